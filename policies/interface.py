@@ -1,0 +1,70 @@
+"""What a policy sees each epoch, and what it answers. Radios and paths are numbered from 0."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+from msgspec import Struct
+
+EPOCH_S = 0.05
+
+
+class Sighting(Struct, frozen=True):
+    """An AP as one radio last heard it."""
+
+    rss_dbm: float
+    mean_dbm: float
+    """Smoothed over the last few readings."""
+    heard_s: float
+    """When, on the clock of `Observation.time_s`."""
+
+
+class RadioView(Struct, frozen=True, kw_only=True):
+    ap: str | None = None
+    """The AP that the radio is on, or is joining."""
+    ready: bool = False
+    """The wayside has answered on this path, and still does."""
+    scanning: bool = False
+    silent_s: float = 0.0
+    """How long the radio has had its AP without being ready."""
+    rss_dbm: float | None = None
+    """The latest signal of `ap`. None if that is stale, absent or impossible."""
+    mean_dbm: float | None = None
+    """The same, smoothed."""
+    noise_dbm: float = -95.0
+    window: int = 1
+    """SCTP's congestion window on this path, in packets."""
+    heard: Mapping[str, Sighting] = {}
+    """The APs heard lately, `ap` among them."""
+
+    @property
+    def snr_db(self) -> float | None:
+        return None if self.mean_dbm is None else self.mean_dbm - self.noise_dbm
+
+    @property
+    def strength_dbm(self) -> float:
+        """For comparing radios: `mean_dbm`, with a missing signal weaker than any other."""
+        return -128.0 if self.mean_dbm is None else self.mean_dbm
+
+
+class Observation(Struct, frozen=True, kw_only=True):
+    time_s: float
+    radios: tuple[RadioView, ...]
+    paths: tuple[int, ...] = ()
+    """The radios that carry data now."""
+
+
+class Decision(Struct, frozen=True, kw_only=True):
+    """A wish. The controller grants as much of it as its three rules allow."""
+
+    paths: tuple[int, ...]
+    """The radios to carry data, best first. Bulk traffic takes the first."""
+    reason: str
+    aps: tuple[str | None, ...] = ()
+    """Each radio's AP. None, or no entry, leaves the radio where it is."""
+    scan: tuple[int, ...] = ()
+    """The radios to look for other APs. A radio with no AP looks without being told."""
+
+
+class Policy(Protocol):
+    def decide(self, seen: Observation) -> Decision:
+        """Choose each radio's AP and the paths that carry data, and say why."""

@@ -1,0 +1,50 @@
+"""Finds a policy by name. To add one, write its module and add a line to `BUILT_IN`."""
+
+import pkgutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import cast
+
+from policies.interface import Policy
+from userfiles.errors import InputError
+
+DEFAULT_POLICY = "smdp"
+BUILT_IN = {
+    "smdp": "policies.smdp.policy:SmdpPolicy",
+}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a built-in policy is made from."""
+
+    name: str
+    radios: int
+    table: Path | None = None
+
+    def require_two_radios(self) -> None:
+        if self.radios != 2:
+            raise InputError(
+                f"policy: {self.name} needs two radios. Add one, or choose another policy."
+            )
+
+
+def create(setup: Setup) -> Policy:
+    """A built-in policy, or the user's `package.module:Class`, called with no arguments."""
+    if setup.name in BUILT_IN:
+        return cast(Policy, pkgutil.resolve_name(BUILT_IN[setup.name])(setup))
+    if ":" not in setup.name:
+        raise InputError(
+            f"policy: there is no {setup.name!r}. "
+            f"Use one of {', '.join(BUILT_IN)}, or package.module:Class."
+        )
+    try:
+        policy = pkgutil.resolve_name(setup.name)()
+    except (ImportError, AttributeError, TypeError, ValueError, SyntaxError) as error:
+        raise InputError(
+            f"policy: cannot load {setup.name} ({error}). Put its module on PYTHONPATH, "
+            "and let the class take no arguments."
+        ) from None
+    if not callable(getattr(policy, "decide", None)):
+        raise InputError(f"policy: {setup.name} has no decide(seen) method. Add one.")
+    return cast(Policy, policy)

@@ -1,0 +1,33 @@
+"""The `smdp` policy: the table chooses the paths, and the radios leapfrog."""
+
+from policies.interface import Decision, Observation
+from policies.leapfrog import Leapfrog
+from policies.registry import Setup
+from policies.smdp.model import AHEAD, BEHIND, BOTH
+from policies.smdp.table import DEFAULT_TABLE, TABLE_FILE
+
+_WORDS = {BEHIND: "use the AP behind", AHEAD: "use the AP ahead", BOTH: "use both"}
+
+
+class SmdpPolicy:
+    def __init__(self, setup: Setup) -> None:
+        setup.require_two_radios()
+        self._table = TABLE_FILE.load(setup.table or DEFAULT_TABLE)
+        self._leapfrog = Leapfrog()
+
+    def decide(self, seen: Observation) -> Decision:
+        behind, ahead = self._leapfrog.roles(seen)
+        if not (seen.paths and all(radio.ready for radio in seen.radios)):
+            return self._leapfrog.decide(seen, seen.paths, "no second path is ready")
+        level_of = self._table.parameters.levels.level_of
+        levels = level_of(seen.radios[behind].snr_db), level_of(seen.radios[ahead].snr_db)
+        window = seen.radios[seen.paths[0]].window
+        path = BOTH if len(seen.paths) == 2 else BEHIND if seen.paths[0] == behind else AHEAD
+        action = self._table.action(*levels, window, path)
+        paths = {BEHIND: (behind,), AHEAD: (ahead,), BOTH: (seen.paths[0], 1 - seen.paths[0])}
+        reason = (
+            f"{seen.radios[behind].ap} behind at level {levels[0]}, "
+            f"{seen.radios[ahead].ap} ahead at level {levels[1]}, "
+            f"window {window}: {_WORDS[action]}"
+        )
+        return self._leapfrog.decide(seen, paths[action], reason)

@@ -1,0 +1,1 @@
+"""Reading and writing users' files, and telling users what is wrong with them."""
