@@ -1,0 +1,126 @@
+"""Runs a session over whichever association is up, on asyncio's loop."""
+
+import asyncio
+import secrets
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+
+from trainlink import wire
+from trainlink.association import Association
+from trainlink.session import NEVER, Session
+from trainlink.settings import Channel, Timers
+
+BATCH = 16
+"""Datagrams read from one socket before the others get their turn."""
+
+_EPOCH_S = time.time() - time.monotonic()
+
+
+def now_s() -> float:
+    """Unix time as it was at start-up, advanced by a clock that never steps."""
+    return _EPOCH_S + time.monotonic()
+
+
+class Reader:
+    """Hands on an association's frames until it closes. Garbage is counted and dropped."""
+
+    def __init__(
+        self,
+        association: Association,
+        counts: Counter[str],
+        on_frames: Callable[[list[tuple[wire.Frame, str]]], None],
+        on_close: Callable[[str], None],
+    ) -> None:
+        self.association = association
+        self.heard_s = now_s()
+        self.closed = False
+        self._counts, self._on_frames, self._on_close = counts, on_frames, on_close
+        asyncio.get_running_loop().add_reader(association, self._read)
+
+    def close(self, cause: str) -> None:
+        if not self.closed:
+            self.closed = True
+            asyncio.get_running_loop().remove_reader(self.association)
+            self.association.close()
+            self._on_close(cause)
+
+    def _read(self) -> None:
+        frames, failure = [], None
+        for _ in range(BATCH):
+            try:
+                data, source = self.association.receive()
+                frames.append((wire.decode(data), source))
+            except wire.GarbageError:
+                self._counts["garbage"] += 1
+            except BlockingIOError:
+                break
+            except OSError as error:
+                failure = error.strerror or str(error)
+                break
+        if frames:
+            self.heard_s = now_s()
+            self._on_frames(frames)
+        if failure:
+            self.close(failure)
+
+
+class Link:
+    """The sending half: what the session wants sent goes out, and its timer is kept."""
+
+    def __init__(self, train: str, timers: Timers) -> None:
+        self.session = Session(train, secrets.randbits(63) + 1)
+        self.addresses: dict[int, str] = {}
+        """The peer's address on each path."""
+        self.association: Association | None = None
+        self._ttl_ms = max(1, timers.rto_min_ms // 2)
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_s = NEVER
+
+    def offer(self, channel: Channel, flow: int, payload: bytes) -> None:
+        message = wire.Message(channel.id, flow, payload)
+        self.session.offer(channel.frame_kind, message, now_s() + channel.lifetime_s)
+
+    def use(self, paths: wire.Paths) -> None:
+        lead = paths.carrying[:1]
+        if self.association and lead and lead != self.session.paths.carrying[:1]:
+            with suppress(OSError):  # The reader reports an association that has failed.
+                self.association.set_primary(self.addresses[lead[0]])
+        self.session.use(paths)
+
+    def detach(self) -> None:
+        self.association = None
+        self.session.use(wire.Paths())
+
+    def flush(self) -> None:
+        now = now_s()
+        for path, frame in self.session.poll(now):
+            self._send(path, frame)
+        # A timer that fires early does no harm, and is cheaper than one moved for each message.
+        if self.session.due_s < self._timer_s:
+            if self._timer:
+                self._timer.cancel()
+            self._timer_s = self.session.due_s
+            self._timer = asyncio.get_running_loop().call_later(self._timer_s - now, self._wake)
+
+    def _wake(self) -> None:
+        self._timer, self._timer_s = None, NEVER
+        self.flush()
+
+    def _send(self, path: int, frame: wire.Frame) -> None:
+        if self.association is None or path not in self.addresses:
+            return
+        # A chunk that waits for its path's window holds up those behind it. Only the leading
+        # path is worth that wait, and only a message of several packets needs it elsewhere.
+        leads = (path,) == frame.paths.carrying[:1] or len(frame.message.payload) > 1400
+        try:
+            self.association.send(
+                wire.encode(frame),
+                self.addresses[path],
+                stream=frame.message.channel,
+                ttl_ms=self._ttl_ms if leads else 1,
+                bulk=frame.kind is wire.Kind.BULK,
+            )
+        except OSError:
+            self.session.counts["send failed"] += 1

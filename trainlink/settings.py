@@ -1,0 +1,62 @@
+"""The parts of a config file that mean the same on the train and at the wayside."""
+
+from ipaddress import IPv4Address
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from trainlink.wire import Kind
+from userfiles.schema import Section, require
+
+DEFAULT_PORT = 7300
+CONTROL_PORT, BULK_PORT = 7400, 7401
+
+Port = Annotated[int, Meta(ge=1, le=65535)]
+Milliseconds = Annotated[int, Meta(ge=1, le=60_000)]
+
+
+class Timers(Section, frozen=True):
+    """The kernel's SCTP timers. The defaults suit a round trip of up to about 30 ms."""
+
+    rto_min_ms: Milliseconds = 40
+    rto_max_ms: Milliseconds = 60
+    sack_delay_ms: Annotated[int, Meta(ge=1, le=500)] = 10
+
+    def __post_init__(self) -> None:
+        require(self.rto_max_ms >= self.rto_min_ms, "rto_max_ms", "is below rto_min_ms. Raise it.")
+
+
+class Channel(Section, frozen=True):
+    id: Annotated[int, Meta(ge=1, le=254)]
+    """The same at both ends. It is also the SCTP stream."""
+    kind: Literal["control", "bulk"] = "control"
+    lifetime_ms: Milliseconds | None = None
+
+    @property
+    def frame_kind(self) -> Kind:
+        return Kind.CONTROL if self.kind == "control" else Kind.BULK
+
+    @property
+    def lifetime_s(self) -> float:
+        return (self.lifetime_ms or (500 if self.kind == "control" else 30_000)) / 1000
+
+
+def require_address(address: str, key: str) -> None:
+    try:
+        usable = not (parsed := IPv4Address(address)).is_unspecified and not parsed.is_multicast
+    except ValueError:
+        usable = False
+    require(usable, key, f"{address!r} is not a host's IPv4 address. Write one like 10.1.0.1.")
+
+
+def parse_endpoint(text: str, key: str = "") -> tuple[str, int]:
+    """Split `address:port`."""
+    address, _, port = text.rpartition(":")
+    require(
+        address and port.isdecimal() and 0 < int(port) < 65536,
+        key,
+        f"{text!r} is not an address and a port. Write one like 127.0.0.1:7400.",
+    )
+    if address != "0.0.0.0":
+        require_address(address, key)
+    return address, int(port)

@@ -1,0 +1,119 @@
+"""The wire format: one frame in each SCTP message. docs/formats.md has the layout."""
+
+import struct
+from enum import IntEnum
+
+from msgspec import Struct
+
+VERSION = 1
+MAX_PATHS = 2
+MAX_PAYLOAD_BYTES = 8192
+MAX_ACKS = 255
+SEQUENCES = 2**32
+
+_HEADER = struct.Struct("!BBBBBBHQQIQQH")
+MAX_FRAME_BYTES = _HEADER.size + 255 + 4 * MAX_ACKS + MAX_PAYLOAD_BYTES
+
+
+class Kind(IntEnum):
+    CONTROL = 1
+    BULK = 2
+    PROBE = 3
+    """Asks for an answer on the path that it came by."""
+    ACK = 4
+    """Carries only its header."""
+
+
+class Paths(Struct, frozen=True):
+    carrying: tuple[int, ...] = ()
+    """Every control message goes on each of these, and bulk on the first."""
+    spare: tuple[int, ...] = ()
+    """These work too, and take a message that has gone unanswered."""
+
+
+class Message(Struct, frozen=True):
+    """One datagram of an application."""
+
+    channel: int = 0
+    flow: int = 0
+    """Which of the channel's senders on the train it is from, or for."""
+    payload: bytes = b""
+
+
+class Frame(Struct, frozen=True):
+    kind: Kind
+    train: str
+    session: int
+    """Names this run of the sender. Never 0."""
+    peer: int
+    """The receiver's session as the sender knows it, or 0."""
+    paths: Paths
+    stamp_us: int
+    """When this copy left, on the sender's clock."""
+    echo_us: int = 0
+    """The stamp of the frame that has just come by this path, or 0."""
+    acks: tuple[int, ...] = ()
+    """The sequence numbers that have just come by this path."""
+    sequence: int = 0
+    lifetime_ms: int = 0
+    """What was left of the message's life at `stamp_us`."""
+    message: Message = Message()
+
+
+class GarbageError(ValueError):
+    """The bytes are not a frame of a version that this release speaks."""
+
+
+# Two bits for each path: 0 unusable, 1 spare, 2 carrying, 3 carrying and first.
+_PATH_CODES = {
+    Paths(): 0b0000,
+    Paths((0,)): 0b0011,
+    Paths((1,)): 0b1100,
+    Paths((0,), (1,)): 0b0111,
+    Paths((1,), (0,)): 0b1101,
+    Paths((0, 1)): 0b1011,
+    Paths((1, 0)): 0b1110,
+}
+_PATHS = {code: paths for paths, code in _PATH_CODES.items()}
+_KINDS = {kind.value: kind for kind in Kind}
+
+
+def encode(frame: Frame) -> bytes:
+    train, message = frame.train.encode(), frame.message
+    header = _HEADER.pack(
+        VERSION,
+        frame.kind,
+        _PATH_CODES[frame.paths],
+        len(train),
+        len(frame.acks),
+        message.channel,
+        message.flow,
+        frame.session,
+        frame.peer,
+        frame.sequence,
+        frame.stamp_us,
+        frame.echo_us,
+        frame.lifetime_ms,
+    )
+    return header + train + struct.pack(f"!{len(frame.acks)}I", *frame.acks) + message.payload
+
+
+def decode(data: bytes) -> Frame:
+    try:
+        fields = _HEADER.unpack_from(data)
+        version, kind, paths, name_bytes, ack_count, channel, flow = fields[:7]
+        session, peer, sequence, stamp_us, echo_us, lifetime_ms = fields[7:]
+        acks_at = _HEADER.size + name_bytes
+        train = data[_HEADER.size : acks_at].decode()
+        acks = struct.unpack_from(f"!{ack_count}I", data, acks_at)
+        message = Message(channel, flow, data[acks_at + 4 * ack_count :])
+        kind, paths = _KINDS[kind], _PATHS[paths]
+    except (struct.error, UnicodeDecodeError, KeyError):
+        raise GarbageError("malformed frame") from None
+    if version != VERSION:
+        raise GarbageError(f"wire version {version}")
+    if not (session and train and train.isprintable()) or len(message.payload) > MAX_PAYLOAD_BYTES:
+        raise GarbageError("impossible frame")
+    return Frame(
+        kind, train, session, peer, paths, stamp_us, echo_us, acks, sequence, lifetime_ms, message
+    )
