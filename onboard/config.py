@@ -1,0 +1,108 @@
+"""The train's config file."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from onboard.controller import Settings
+from onboard.wifi_channels import require_channel
+from policies import registry
+from policies.interface import Policy
+from trainlink.settings import (
+    BULK_PORT,
+    CONTROL_PORT,
+    DEFAULT_PORT,
+    Channel,
+    Port,
+    Timers,
+    require_address,
+)
+from userfiles.schema import Dbm, Name, Section, require, require_distinct
+
+RADIO_NAMES = ("front", "rear")
+
+
+class RadioConfig(Section, frozen=True):
+    interface: Annotated[str, Meta(min_length=1, max_length=15)]
+    address: str
+    wayside: str
+    """The wayside's address that is reached through this radio."""
+
+    def __post_init__(self) -> None:
+        require_address(self.address, "address")
+        require_address(self.wayside, "wayside")
+
+
+class AccessPoint(Section, frozen=True):
+    name: Name
+    bssid: str
+    channel: int
+
+    def __post_init__(self) -> None:
+        octets = self.bssid.lower().split(":")
+        valid = len(octets) == 6 and all(len(o) == 2 and not o.strip(_HEX) for o in octets)
+        require(valid, "bssid", f"{self.bssid!r} is no BSSID. Write one like 02:1a:00:00:00:01.")
+        require_channel(self.channel, "channel")
+
+
+_HEX = "0123456789abcdef"
+
+
+class OnboardChannel(Channel, frozen=True, kw_only=True):
+    port: Port
+    address: str = "127.0.0.1"
+    """Where the port listens."""
+
+    def __post_init__(self) -> None:
+        if self.address != "0.0.0.0":
+            require_address(self.address, "address")
+
+
+class OnboardConfig(Section, frozen=True):
+    train: Name | int
+    ssid: str
+    wifi_channels: Annotated[tuple[int, ...], Meta(min_length=1)]
+    radios: Annotated[tuple[RadioConfig, ...], Meta(min_length=1, max_length=2)]
+    version: Literal[1] = 1
+    policy: str = registry.DEFAULT_POLICY
+    table: str | None = None
+    access_points: tuple[AccessPoint, ...] = ()
+    """Names for the log and the record. An AP without one goes by its BSSID."""
+    noise_dbm: Dbm = -95.0
+    trust_driver_noise: bool = True
+    wayside_port: Port = DEFAULT_PORT
+    channels: tuple[OnboardChannel, ...] = (
+        OnboardChannel(1, port=CONTROL_PORT),
+        OnboardChannel(2, "bulk", port=BULK_PORT),
+    )
+    timers: Timers = Timers()
+    record_dir: str | None = None
+
+    def __post_init__(self) -> None:
+        name = str(self.train)
+        require(
+            name.isprintable() and len(name.encode()) <= 64,
+            "train",
+            "is too long or not printable. Use up to 64 bytes of plain text.",
+        )
+        require(0 < len(self.ssid.encode()) <= 32, "ssid", "is no SSID. Give 1 to 32 bytes.")
+        for index, channel in enumerate(self.wifi_channels):
+            require_channel(channel, f"wifi_channels[{index}]")
+        require_distinct(self.wifi_channels, "wifi_channels", "channel")
+        for key in ("interface", "address", "wayside"):
+            require_distinct((getattr(radio, key) for radio in self.radios), "radios", key)
+        require_distinct((ap.name for ap in self.access_points), "access_points", "name")
+        require_distinct((ap.bssid.lower() for ap in self.access_points), "access_points", "bssid")
+        require_distinct((channel.id for channel in self.channels), "channels", "id")
+        require_distinct((channel.port for channel in self.channels), "channels", "port")
+
+    @property
+    def settings(self) -> Settings:
+        radios = len(self.radios)
+        return Settings(radios, self.wifi_channels, self.noise_dbm, self.trust_driver_noise)
+
+    def create_policy(self, folder: Path) -> Policy:
+        """`folder` holds the config file. Paths in the file are relative to it."""
+        table = folder / self.table if self.table else None
+        return registry.create(registry.Setup(self.policy, len(self.radios), table))

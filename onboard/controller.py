@@ -1,0 +1,161 @@
+"""The controller: events and the time in, commands out. It has no I/O and no clock.
+
+Each epoch it asks the policy, and grants as much of the decision as three rules allow:
+
+1. Make before break. A path is ready only after an end-to-end reply on it. Of two radios, the
+   only one that works is never scanned from or moved.
+2. Every reading has an age. Stale, absent or impossible values count as missing.
+3. A dead path is left at once, whatever the policy says and without waiting for the epoch.
+"""
+
+from itertools import cycle, islice
+
+from msgspec import Struct
+
+from onboard import events
+from onboard.events import Command, Event
+from onboard.radio_state import Phase, RadioState
+from policies.interface import Decision, Observation, Policy
+from trainlink.wire import Paths
+
+_SEARCH_CHANNELS = 3
+"""A radio with no path scans this many channels at a time. A ready one scans one, and is back
+on its AP within about 70 ms."""
+_SEARCH_REST_S = {False: 0.0, True: 0.3}
+"""The pause between searches, by whether another radio works."""
+
+
+class Settings(Struct, frozen=True):
+    radios: int
+    wifi_channels: tuple[int, ...]
+    noise_dbm: float
+    trust_driver_noise: bool = True
+
+
+class Controller:
+    def __init__(self, policy: Policy, settings: Settings) -> None:
+        self.radios = [
+            RadioState(index, settings.noise_dbm, settings.trust_driver_noise)
+            for index in range(settings.radios)
+        ]
+        self.paths = Paths()
+        self.decision = Decision(paths=(), reason="starting")
+        self._policy = policy
+        self._search_size = min(_SEARCH_CHANNELS, len(settings.wifi_channels))
+        self._channels = [cycle(settings.wifi_channels) for _ in self.radios]
+
+    def handle(self, event: Event, now_s: float) -> list[Command]:
+        match event:
+            case events.Reading():
+                self.radios[event.radio].read(event, now_s)
+                return []
+            case events.Tick():
+                return self._tick(now_s)
+            case events.PathReply():
+                radio = self.radios[event.radio]
+                radio.replied(event.round_trip_s, now_s)
+                return self._settle() if radio.transitions else []
+            case events.ScanDone():
+                self.radios[event.radio].end_scan(event, now_s)
+            case events.Joined():
+                self.radios[event.radio].joined(event.ap, now_s)
+                return [*self._settle(), events.Probe(event.radio)]
+            case events.JoinFailed():
+                self.radios[event.radio].join_failed(event.cause, now_s)
+            case events.Left():
+                self.radios[event.radio].left(event.cause, now_s)
+            case events.LinkDown():
+                for radio in self.radios:
+                    radio.doubt(event.cause, now_s)
+        return self._settle()
+
+    def _tick(self, now_s: float) -> list[Command]:
+        for radio in self.radios:
+            radio.expire(now_s)
+        seen = Observation(
+            time_s=now_s,
+            radios=tuple([radio.view(now_s) for radio in self.radios]),
+            paths=self.paths.carrying,
+        )
+        self.decision = self._policy.decide(seen)
+        moves = [move for radio in self.radios if (move := self._move(radio, now_s))]
+        # The data leaves a radio before the radio leaves its AP.
+        commands = self._settle() + moves
+        for radio in self.radios:
+            if radio.take_probe(radio.index in self.paths.carrying, now_s):
+                commands.append(events.Probe(radio.index))
+        return commands
+
+    def _move(self, radio: RadioState, now_s: float) -> Command | None:
+        """The join or scan that the radio should begin, if it may."""
+        aps = self.decision.aps
+        ap = aps[radio.index] if radio.index < len(aps) else None
+        join = ap is not None and ap != radio.ap
+        scan = radio.index in self.decision.scan or radio.phase is Phase.IDLE
+        if not (join or scan) or not self._may_move(radio):
+            return None
+        if ap is not None and join:
+            command = events.Join(radio.index, ap, self.decision.reason, radio.ap)
+            radio.begin_join(ap, now_s)
+            return command
+        if radio.ready:
+            if radio.overdue:  # Scan after scan would hide that the path has died.
+                return None
+        elif now_s - radio.scan_s < self._search_rest_s(radio):
+            return None
+        radio.begin_scan(now_s)
+        count = 1 if radio.ready else self._search_size
+        return events.Scan(radio.index, tuple(islice(self._channels[radio.index], count)))
+
+    def _may_move(self, radio: RadioState) -> bool:
+        if radio.scanning or radio.phase is Phase.JOINING:
+            return False
+        return not radio.ready or all(
+            other.ready and not other.scanning and not other.overdue
+            for other in self.radios
+            if other is not radio
+        )
+
+    def _search_rest_s(self, radio: RadioState) -> float:
+        rest_s = _SEARCH_REST_S[any(other.ready for other in self.radios)]
+        # A radio that still has an AP must be home for long enough to probe it.
+        return max(rest_s, 0.1) if radio.associated else rest_s
+
+    def _settle(self) -> list[Command]:
+        """Report what has changed, and fit the paths to the radios as they now are."""
+        commands: list[Command] = []
+        for radio in self.radios:
+            commands += radio.transitions
+            radio.transitions.clear()
+        paths = self._grant(self.decision.paths)
+        if paths != self.paths:
+            commands.append(events.UsePaths(paths, self._why(paths)))
+            self.paths = paths
+        return commands
+
+    def _grant(self, wanted: tuple[int, ...]) -> Paths:
+        ready = [radio.index for radio in self.radios if radio.ready]
+        if not ready:
+            # With nothing better, paths that have only just stopped answering are worth trying.
+            known = self.paths.carrying + self.paths.spare
+            return Paths(tuple([index for index in known if self.radios[index].associated]))
+        usable = [index for index in ready if not self.radios[index].scanning] or ready
+        carrying = (
+            [index for index in dict.fromkeys(wanted) if index in usable]
+            or [index for index in self.paths.carrying if index in usable]
+            or usable
+        )
+        if not set(wanted) & set(usable):
+            carrying = carrying[:1]
+        return Paths(tuple(carrying), tuple([index for index in ready if index not in carrying]))
+
+    def _why(self, paths: Paths) -> str:
+        if paths.carrying == self.paths.carrying:
+            return "the spare path is ready" if paths.spare else "the spare path is not ready"
+        if paths.carrying == self.decision.paths:
+            return self.decision.reason
+        if not any(radio.ready for radio in self.radios):
+            return "no path answers"
+        if any(radio.scanning and radio.ready for radio in self.radios):
+            return "the other radio is scanning"
+        return "the only path that answers"

@@ -1,0 +1,124 @@
+"""The nl80211 requests that Railhop makes of a station interface. Each may raise OSError."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import IntEnum
+
+from onboard.netlink import Family, attribute, number, parse, u32
+
+
+class Cmd(IntEnum):
+    GET_INTERFACE = 5
+    GET_STATION = 17
+    GET_SCAN = 32
+    TRIGGER_SCAN = 33
+    NEW_SCAN_RESULTS = 34
+    SCAN_ABORTED = 35
+    CONNECT = 46
+    DISCONNECT = 48
+    GET_SURVEY = 50
+    SET_POWER_SAVE = 61
+
+
+class Attr(IntEnum):
+    IFINDEX = 3
+    IFTYPE = 5
+    MAC = 6
+    STA_INFO = 21
+    WIPHY_FREQ = 38
+    SCAN_FREQUENCIES = 44
+    SCAN_SSIDS = 45
+    BSS = 47
+    SSID = 52
+    AUTH_TYPE = 53
+    REASON_CODE = 54
+    STATUS_CODE = 72
+    SURVEY_INFO = 84
+    PS_STATE = 93
+
+
+STATION_TYPE = 2
+_BSS_BSSID, _BSS_FREQUENCY, _BSS_ELEMENTS, _BSS_SIGNAL_MBM, _BSS_SEEN_MS_AGO = 1, 2, 6, 7, 10
+_STA_INACTIVE_MS, _STA_SIGNAL = 1, 7
+_SURVEY_FREQUENCY, _SURVEY_NOISE = 1, 2
+
+
+@dataclass(frozen=True)
+class Bss:
+    bssid: bytes
+    frequency_mhz: int
+    rss_dbm: float
+    age_s: float
+
+
+class Interface:
+    """Has a socket of its own, so each thread takes its own Interface."""
+
+    def __init__(self, index: int) -> None:
+        self._family = Family("nl80211")
+        self._which = u32(Attr.IFINDEX, index)
+        self._get_survey = self._family.dump_message(Cmd.GET_SURVEY, self._which)
+
+    def close(self) -> None:
+        self._family.close()
+
+    def describe(self) -> dict[int, bytes]:
+        return parse(self._family.ask(self._family.message(Cmd.GET_INTERFACE, self._which)))
+
+    def signal(self, bssid: bytes) -> tuple[int | None, float]:
+        """The AP's latest signal in dBm, and the seconds since the AP was last heard."""
+        request = self._family.message(Cmd.GET_STATION, self._which + attribute(Attr.MAC, bssid))
+        station = parse(parse(self._family.ask(request)).get(Attr.STA_INFO, b""))
+        age_s = number(station.get(_STA_INACTIVE_MS, b"")) / 1000
+        return _dbm(station.get(_STA_SIGNAL)), age_s
+
+    def noise_dbm(self, frequency_mhz: int) -> int | None:
+        wanted = u32(_SURVEY_FREQUENCY, frequency_mhz)
+        for answer in self._family.dump(self._get_survey):
+            if wanted in answer:  # Cheaper than parsing every channel's entry.
+                return _dbm(parse(parse(answer)[Attr.SURVEY_INFO]).get(_SURVEY_NOISE))
+        return None
+
+    def scan(self, ssid: bytes, frequencies_mhz: Iterable[int]) -> None:
+        """Begin an active scan. An event tells of its end."""
+        frequencies = b"".join(u32(at, mhz) for at, mhz in enumerate(frequencies_mhz, 1))
+        ssids = attribute(Attr.SCAN_SSIDS, attribute(1, ssid))
+        request = self._which + ssids + attribute(Attr.SCAN_FREQUENCIES, frequencies)
+        self._family.command(Cmd.TRIGGER_SCAN, request)
+
+    def scan_results(self, ssid: bytes) -> list[Bss]:
+        """What the kernel remembers of the network, which goes back 30 s."""
+        answers = self._family.dump(self._family.dump_message(Cmd.GET_SCAN, self._which))
+        element = bytes([0, len(ssid)]) + ssid
+        entries = (parse(parse(answer).get(Attr.BSS, b"")) for answer in answers if ssid in answer)
+        return [
+            Bss(
+                entry[_BSS_BSSID],
+                number(entry[_BSS_FREQUENCY]),
+                number(entry.get(_BSS_SIGNAL_MBM, b""), signed=True) / 100,
+                number(entry.get(_BSS_SEEN_MS_AGO, b"")) / 1000,
+            )
+            for entry in entries
+            if entry.get(_BSS_ELEMENTS, b"").startswith(element)
+        ]
+
+    def connect(self, ssid: bytes, bssid: bytes, frequency_mhz: int) -> None:
+        """Begin to join an open network's AP. An event tells how it went."""
+        self.disconnect()
+        target = attribute(Attr.SSID, ssid) + attribute(Attr.MAC, bssid)
+        how = u32(Attr.WIPHY_FREQ, frequency_mhz) + u32(Attr.AUTH_TYPE, 0)
+        self._family.command(Cmd.CONNECT, self._which + target + how)
+
+    def disconnect(self) -> None:
+        with suppress(OSError):  # Some drivers object when there is nothing to leave.
+            self._family.command(Cmd.DISCONNECT, self._which)
+
+    def stay_awake(self) -> None:
+        """A dozing radio gets its frames only after the next beacon."""
+        with suppress(OSError):  # A driver without power saving refuses.
+            self._family.command(Cmd.SET_POWER_SAVE, self._which + u32(Attr.PS_STATE, 0))
+
+
+def _dbm(value: bytes | None) -> int | None:
+    return None if value is None else number(value, signed=True)

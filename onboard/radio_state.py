@@ -1,0 +1,148 @@
+"""One radio's progress from having no AP to having a path that works.
+
+    idle --join--> joining --associated--> proving --reply--> ready
+                                              ^--probes unanswered--'
+
+A failed join or a lost AP leads back to idle, and a new join leads to joining from anywhere.
+Scanning is no state: a radio can scan while idle, proving or ready.
+"""
+
+from enum import StrEnum
+
+from onboard import events
+from onboard.hearing import Hearing, plausible
+from policies.interface import EPOCH_S, RadioView
+
+_JOIN_TIMEOUT_S = 1.5
+_SCAN_TIMEOUT_S = 2.0
+_REFUSED_S = 3.0
+"""An AP that could not be joined gives way to others for this long."""
+_PROBES_TO_DEAD = 2
+_QUIET_S = {True: 0.07, False: 0.22}
+"""How long a ready path may go without a reply before it is probed, by whether it carries data."""
+
+
+class Phase(StrEnum):
+    IDLE = "idle"
+    JOINING = "joining"
+    PROVING = "proving"
+    READY = "ready"
+
+
+class RadioState:
+    def __init__(self, index: int, noise_dbm: float, trust_noise: bool) -> None:
+        self.index = index
+        self.phase = Phase.IDLE
+        self.ap: str | None = None
+        self.hearing = Hearing()
+        self.scanning = False
+        self.scan_s = float("-inf")
+        """When the last scan began or, if it is over, ended."""
+        self.transitions: list[events.Command] = []
+        """For the controller to hand on."""
+        self._fallback_noise_dbm = self._noise_dbm = noise_dbm
+        self._trust_noise = trust_noise
+        self._window = 1
+        self._since_s = self._replied_s = self._round_trip_s = 0.0
+        self._unanswered = 0
+        self._refused: tuple[str | None, float] = None, 0.0
+
+    @property
+    def ready(self) -> bool:
+        return self.phase is Phase.READY
+
+    @property
+    def associated(self) -> bool:
+        return self.phase is Phase.READY or self.phase is Phase.PROVING
+
+    @property
+    def overdue(self) -> int:
+        """The unanswered probes that have had time to be answered."""
+        return max(0, self._unanswered - int(self._round_trip_s / EPOCH_S))
+
+    def view(self, now_s: float) -> RadioView:
+        own = self.hearing.fresh(self.ap, now_s)
+        heard = dict(self.hearing.sightings)
+        refused, until_s = self._refused
+        if refused and now_s < until_s and len(heard) > 1:
+            heard.pop(refused, None)
+        return RadioView(
+            ap=self.ap,
+            ready=self.ready,
+            scanning=self.scanning,
+            silent_s=now_s - self._since_s if self.phase is Phase.PROVING else 0.0,
+            rss_dbm=own.rss_dbm if own else None,
+            mean_dbm=own.mean_dbm if own else None,
+            noise_dbm=self._noise_dbm,
+            window=self._window,
+            heard=heard,
+        )
+
+    def read(self, reading: events.Reading, now_s: float) -> None:
+        self._window = reading.window
+        noise_dbm = plausible(reading.noise_dbm) if self._trust_noise else None
+        self._noise_dbm = noise_dbm or self._fallback_noise_dbm
+        if self.ap and self.associated and (rss_dbm := plausible(reading.rss_dbm)):
+            self.hearing.hear(self.ap, rss_dbm, now_s - max(reading.age_s, 0.0))
+
+    def begin_scan(self, now_s: float) -> None:
+        self.scanning, self.scan_s = True, now_s
+
+    def end_scan(self, scan: events.ScanDone, now_s: float) -> None:
+        self.scanning, self.scan_s = False, now_s
+        self.hearing.scanned(scan, self.ap, now_s)
+
+    def begin_join(self, ap: str, now_s: float) -> None:
+        self._enter(Phase.JOINING, ap, "told to join", now_s)
+
+    def joined(self, ap: str, now_s: float) -> None:
+        self._enter(Phase.PROVING, ap, "associated", now_s)
+
+    def join_failed(self, cause: str, now_s: float) -> None:
+        if self.phase is Phase.JOINING:
+            self._refused = self.ap, now_s + _REFUSED_S
+            self._lose_ap(cause, now_s)
+
+    def left(self, cause: str, now_s: float) -> None:
+        # While joining, this is only the news of having left the AP before.
+        if self.associated:
+            self._lose_ap(cause, now_s)
+
+    def replied(self, round_trip_s: float, now_s: float) -> None:
+        if self.phase is Phase.PROVING and now_s - round_trip_s >= self._since_s - 1e-3:
+            self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
+        self._replied_s, self._unanswered = now_s, 0
+        self._round_trip_s += (round_trip_s - self._round_trip_s) / (4 if self._round_trip_s else 1)
+
+    def doubt(self, cause: str, now_s: float) -> None:
+        if self.ready:
+            self._enter(Phase.PROVING, self.ap, cause, now_s)
+
+    def expire(self, now_s: float) -> None:
+        self.hearing.expire(now_s)
+        if self.scanning and now_s - self.scan_s > _SCAN_TIMEOUT_S:
+            self.end_scan(events.ScanDone(self.index, ()), now_s)
+        if now_s - self._since_s > _JOIN_TIMEOUT_S:
+            self.join_failed("timed out", now_s)
+        if self.overdue >= _PROBES_TO_DEAD:
+            self.doubt("probes unanswered", now_s)
+
+    def take_probe(self, carrying: bool, now_s: float) -> bool:
+        """Whether to probe the path in this epoch."""
+        if not self.associated or self.scanning:
+            return False
+        due = not self.ready or now_s - self._replied_s > _QUIET_S[carrying]
+        self._unanswered += due
+        return due
+
+    def _lose_ap(self, cause: str, now_s: float) -> None:
+        self.hearing.forget(self.ap)
+        self._enter(Phase.IDLE, None, cause, now_s)
+
+    def _enter(self, phase: Phase, ap: str | None, cause: str, now_s: float) -> None:
+        old = self._describe()
+        self.phase, self.ap, self._since_s, self._unanswered = phase, ap, now_s, 0
+        self.transitions.append(events.Transition(self.index, old, self._describe(), cause))
+
+    def _describe(self) -> str:
+        return f"{self.phase} {self.ap}" if self.ap else str(self.phase)

@@ -1,0 +1,50 @@
+"""The record of a ride: a header, then one JSON line for each event and each command."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from onboard.controller import Settings
+from onboard.events import Command, Event
+from userfiles.errors import InputError
+from userfiles.files import read_text
+
+Entry = tuple[float, Event | Command]
+
+
+class Header(msgspec.Struct, frozen=True):
+    train: str
+    policy: str
+    settings: Settings
+    format: Literal["railhop-record"] = "railhop-record"
+    version: Literal[1] = 1
+
+
+_ENCODER = msgspec.json.Encoder()
+_DECODER = msgspec.json.Decoder(Entry)
+
+
+def encode(lines: list[Entry] | list[Header]) -> bytes:
+    return _ENCODER.encode_lines(lines)
+
+
+def read(path: Path) -> tuple[Header, Iterator[Entry]]:
+    """A last line that a power cut has left unfinished is passed over."""
+    first, *lines = read_text(path).split("\n")
+    try:
+        header = msgspec.json.decode(first, type=Header)
+    except msgspec.DecodeError as error:
+        raise InputError(f"{path}:1: not a record that this release reads ({error}).") from None
+    return header, _entries(path, lines)
+
+
+def _entries(path: Path, lines: list[str]) -> Iterator[Entry]:
+    for number, line in enumerate(lines, 2):
+        try:
+            if line.strip():
+                yield _DECODER.decode(line)
+        except msgspec.DecodeError as error:
+            if number <= len(lines):
+                raise InputError(f"{path}:{number}: damaged ({error}). Delete the line.") from None
