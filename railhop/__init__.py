@@ -1,0 +1,1 @@
+"""The `railhop` command line."""

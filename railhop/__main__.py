@@ -1,0 +1,3 @@
+from railhop.cli import main
+
+main(prog_name="railhop")

@@ -1,0 +1,37 @@
+"""A trip's result in words."""
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from testbed.score import Result
+
+
+def print_result(result: Result, title: str) -> None:
+    rtt = result.rtt_ms
+    rows = {
+        "Messages": f"{result.messages} sent, {result.lost} lost, {result.late} late, "
+        f"{result.duplicates_delivered} delivered twice",
+        "Longest gap": f"{result.longest_gap_ms:.0f} ms",
+        "Round trip": f"p50 {rtt.p50} ms, p99 {rtt.p99} ms, max {rtt.max} ms" if rtt.max else "-",
+        "Copies": f"{result.copied_share:.2%} of messages",
+        "Handoffs": f"{result.handoffs}, with {result.ping_pongs} ping-pongs "
+        f"and {result.path_changes} path changes",
+        "Weak readings": f"{result.low_qos_incidents} low, {result.interruptions} out of range",
+    }
+    if result.bulk_mbps is not None:
+        rows["Bulk"] = f"{result.bulk_mbps:.1f} Mbit/s"
+    table = Table.grid(padding=(0, 2))
+    for row in rows.items():
+        table.add_row(*row)
+    Console(highlight=False).print(
+        Text(f"{title}: {result.policy}", "bold"), table, _verdict(result)
+    )
+
+
+def _verdict(result: Result) -> Text:
+    if not result.messages:
+        return Text("No control message was sent.", "yellow")
+    if result.lost or result.late or result.duplicates_delivered:
+        return Text("Not every message was answered once and in time.", "red")
+    return Text("Every message was answered once and in time.", "green")

@@ -1,0 +1,1 @@
+"""Scenarios, the lab that rides them, and the scoring of trips."""

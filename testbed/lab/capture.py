@@ -1,0 +1,64 @@
+"""Reads the lab's own captures: what applications sent and got, and what SCTP put on the wire.
+
+Scapy would take about as long over a trip's packets as the trip itself takes.
+"""
+
+import socket
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from trainlink import wire
+
+_FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
+_PACKET = struct.Struct("=IIII")
+_OUTGOING = 4
+_DATA_CHUNK, _FIRST_FRAGMENT = 0, 2
+
+
+class Datagram(NamedTuple):
+    time_s: float
+    source_port: int
+    destination_port: int
+    payload: bytes
+
+
+class Capture(NamedTuple):
+    datagrams: list[Datagram]
+    """UDP on loopback."""
+    sent: list[tuple[float, wire.Frame]]
+    """Each transmission of a frame. Of a long one, only the start of the payload is here."""
+
+
+def read(path: Path) -> Capture:
+    capture = Capture([], [])
+    for time_s, outgoing, packet in _packets(path.read_bytes()):
+        protocol, body = packet[9], packet[(packet[0] & 15) * 4 :]
+        if protocol == socket.IPPROTO_UDP and packet[16] == 127:
+            source_port, destination_port = struct.unpack_from("!HH", body)
+            capture.datagrams.append(Datagram(time_s, source_port, destination_port, body[8:]))
+        elif protocol == socket.IPPROTO_SCTP and outgoing:
+            capture.sent.extend((time_s, frame) for frame in _frames(body))
+    return capture
+
+
+def _packets(data: bytes) -> Iterator[tuple[float, bool, bytes]]:
+    at = _FILE_HEADER_BYTES
+    while at + _PACKET.size <= len(data):
+        seconds, microseconds, length, _ = _PACKET.unpack_from(data, at)
+        packet = data[at + _PACKET.size : at + _PACKET.size + length]
+        at += _PACKET.size + length
+        if packet[:2] == b"\x08\x00":
+            yield seconds + microseconds / 1e6, packet[10] == _OUTGOING, packet[_COOKED_BYTES:]
+
+
+def _frames(packet: bytes) -> Iterator[wire.Frame]:
+    at = 12
+    while at + 4 <= len(packet):
+        kind, flags, length = struct.unpack_from("!BBH", packet, at)
+        if kind == _DATA_CHUNK and flags & _FIRST_FRAGMENT:
+            with suppress(wire.GarbageError):  # A user's program may speak SCTP too.
+                yield wire.decode(packet[at + 16 : at + length])
+        at += max(4, (length + 3) & ~3)

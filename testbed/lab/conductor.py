@@ -1,0 +1,179 @@
+"""Conducts one trip, as root in namespaces of its own, and leaves the evidence in its folder.
+
+Everything is loaded before departure and written to memory, because the VM's clock jumps while
+a program waits for the host's disk.
+"""
+
+import sched
+import select
+import shutil
+import signal
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from onboard.config import RADIO_NAMES
+from testbed.lab import LabError, network
+from testbed.lab import plan as plans
+from testbed.lab.medium import Depart, Strike
+from testbed.lab.processes import Program, Programs, run
+from testbed.outcome import train_name
+from testbed.scenario import Fault
+
+_PYTHON = (sys.executable, "-P", "-m")
+_DAEMON = ("nice", "-n", "-10", *_PYTHON, "railhop")
+_CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
+_LINK_WAIT_S = 10
+_PROGRAM_WAIT_S = 30
+_AFTERMATH_S = 2.5
+"""For the last answers, and for tcpdump to be handed its last block."""
+
+
+class Conductor:
+    def __init__(self, folder: Path, live: Path) -> None:
+        self._folder, self._live = folder, live
+        self._plan = plans.load(folder)
+        self._trains = [train_name(index) for index in range(self._plan.scenario.train.count)]
+        self._programs = Programs()
+        self._agenda = sched.scheduler(time.time)
+        self._applications: list[Program] = []
+        self._log = plans.Log()
+
+    def conduct(self) -> None:
+        try:
+            self._set_up()
+            self._ride()
+        finally:
+            self._programs.stop_all()
+            (self._live / "lab" / plans.LOG).write_bytes(msgspec.json.encode(self._log))
+
+    def _set_up(self) -> None:
+        programs, logs = self._programs, self._live / "lab"
+        _say("stage", "Building the line")
+        run("modprobe", "-a", "sctp", "sch_netem", "veth", "bridge", "mac80211_hwsim")
+        command = [*_PYTHON, "testbed.lab.medium", self._folder, logs / plans.ASSOCIATIONS]
+        self._medium = programs.start("the medium", command, logs / "medium.log", piped=True)
+        self._hear_medium()
+        network.build(self._plan)
+        _say("stage", "Starting the daemons")
+        for host in (network.WAYSIDE, *self._trains):
+            command = [*_CAPTURE, self._live / host / "capture.pcap", "sctp or udp"]
+            log = logs / f"tcpdump-{host}.log"
+            programs.expect(programs.start("tcpdump", command, log, namespace=host), "listening")
+        if self._plan.on_wayside:
+            self._start_users(self._plan.on_wayside, network.WAYSIDE, "on-wayside.log")
+        self._start_wayside()
+        daemons = [self._start_daemon("onboard", train) for train in self._trains]
+        for daemon in (self._wayside, *daemons):
+            programs.expect(daemon, "started")
+        network.start_aps(self._plan, programs, logs)
+        programs.wait_until(lambda: all(d.has_said("link up") for d in daemons), _LINK_WAIT_S)
+        self._applications = [self._start_application(n) for n in range(len(self._trains))]
+        programs.wait_until(
+            lambda: all(_has_begun(program) for program in self._applications), _PROGRAM_WAIT_S
+        )
+
+    def _ride(self) -> None:
+        plan, departure_s = self._plan, time.time()
+        self._log.departure_s = departure_s
+        self._tell_medium(Depart(departure_s))
+        _say("stage", "Riding")
+        for index, application in enumerate(self._applications):
+            arrival_s = index * plan.signals.headway_s + plan.duration_s
+            self._agenda.enter(arrival_s, 0, application.signal, (signal.SIGTERM,))
+        for at_s, fault in plan.faults:
+            self._agenda.enter(at_s, 0, self._strike, (fault,))
+        while (elapsed_s := time.time() - departure_s) < arrival_s + _AFTERMATH_S:
+            self._programs.check()
+            _say("progress", f"{min(elapsed_s / arrival_s, 1):.4f}")
+            time.sleep(min(self._agenda.run(blocking=False) or 0.5, 0.5))
+        self._programs.check()
+
+    def _strike(self, fault: Fault) -> None:
+        radio, ap = self._tell_medium(Strike(fault))
+        self._log.faults.append((time.time() - self._log.departure_s, fault, ap))
+        if fault.kind == "radio-down":
+            name = RADIO_NAMES[radio] if fault.radio == "serving" else fault.radio
+            setting = ("ip", "-n", self._trains[0], "link", "set", name)
+            run(*setting, "down")
+            if fault.for_s is not None:
+                self._agenda.enter(fault.for_s, 0, run, (*setting, "up"))
+        elif fault.kind == "wayside-restart" and self._wayside.process.poll() is None:
+            self._programs.stop(self._wayside, signal.SIGKILL)
+            self._agenda.enter(fault.for_s or 0, 0, self._start_wayside)
+
+    def _start_wayside(self) -> None:
+        self._wayside = self._start_daemon("wayside", network.WAYSIDE)
+
+    def _start_daemon(self, kind: str, host: str) -> Program:
+        folder = self._live / host
+        command = [*_DAEMON, kind, "-c", folder / f"{kind}.yaml"]
+        return self._programs.start(
+            f"railhop {kind}", command, folder / f"{kind}.log", namespace=host
+        )
+
+    def _start_application(self, index: int) -> Program:
+        train, traffic = self._trains[index], self._plan.scenario.traffic
+        if self._plan.on_train:
+            log = f"on-train-{index + 1}.log" if index else "on-train.log"
+            return self._start_users(self._plan.on_train, train, log)
+        command = [
+            *_PYTHON,
+            "testbed.lab.traffic",
+            traffic.period_ms,
+            traffic.bytes,
+            traffic.bulk_mbps,
+        ]
+        log_path = self._live / train / "traffic.log"
+        return self._programs.start("the traffic", command, log_path, namespace=train, vital=False)
+
+    def _start_users(self, command: str, host: str, log: str) -> Program:
+        shell = ["env", "PYTHONUNBUFFERED=1", f"RAILHOP_OUT={self._live}", "sh", "-c", command]
+        return self._programs.start(command, shell, self._live / log, namespace=host, vital=False)
+
+    def _tell_medium(self, order: Depart | Strike) -> list[int]:
+        assert self._medium.process.stdin
+        with suppress(BrokenPipeError):
+            self._medium.process.stdin.write(msgspec.json.encode(order) + b"\n")
+        return [int(word) for word in self._hear_medium().split()]
+
+    def _hear_medium(self) -> bytes:
+        answers = self._medium.process.stdout
+        assert answers
+        if not self._programs.wait_until(lambda: bool(select.select([answers], [], [], 0)[0]), 60):
+            raise LabError("the medium does not answer.")
+        if not (line := answers.readline()):
+            self._medium.process.wait()
+            self._programs.check()
+        return line
+
+
+def _has_begun(program: Program) -> bool:
+    return program.has_said("\n") or program.process.poll() is not None
+
+
+def _say(kind: str, text: str) -> None:
+    print(f"@{kind} {text}", flush=True)
+
+
+def main(folder: Path) -> int:
+    live = folder / "live"
+    for private in (live, Path("/run/netns")):
+        private.mkdir(exist_ok=True)
+        run("mount", "-t", "tmpfs", "-o", "size=75%", "tmpfs", private)
+    shutil.copytree(folder / "trip", live, dirs_exist_ok=True)
+    try:
+        Conductor(folder, live).conduct()
+    except LabError as error:
+        print(error)
+        return 1
+    finally:
+        shutil.copytree(live, folder / "trip", dirs_exist_ok=True, copy_function=shutil.copyfile)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])))

@@ -1,0 +1,99 @@
+"""Works out each train's ride from what a lab run left: captures, the air's log and the record."""
+
+import re
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
+from pathlib import Path
+
+from onboard import events, record
+from testbed.lab import LabError, capture
+from testbed.lab import plan as plans
+from testbed.outcome import Request, Ride, train_name
+from trainlink.settings import BULK_PORT, CONTROL_PORT, Channel
+from trainlink.wire import Kind
+
+
+def rides(folder: Path, plan: plans.Plan, departure_s: float) -> list[Ride]:
+    for log in (folder / "lab").glob("tcpdump-*.log"):
+        if not re.search(r"^0 packets dropped by kernel", log.read_text(), re.MULTILINE):
+            raise LabError(f"a capture is incomplete, so the trip cannot be scored. See {log}.")
+    wayside = capture.read(folder / "wayside" / "capture.pcap")
+    return [
+        _ride(folder, plan, index, departure_s + index * plan.signals.headway_s, wayside)
+        for index in range(plan.scenario.train.count)
+    ]
+
+
+def _ride(
+    folder: Path, plan: plans.Plan, index: int, start_s: float, wayside: capture.Capture
+) -> Ride:
+    name, end_s = train_name(index), start_s + plan.duration_s
+    train = capture.read(folder / name / "capture.pcap")
+    copies = Counter(
+        (frame.session, frame.sequence)
+        for time_s, frame in train.sent + wayside.sent
+        if frame.kind is Kind.CONTROL and frame.train == name and start_s <= time_s <= end_s
+    )
+    requests = match_answers(train.datagrams, start_s, echoed=plan.on_wayside is None)
+    return Ride(
+        requests=[request for request in requests if 0 <= request.sent_s <= plan.duration_s],
+        associations=_associations(folder, plan, index, start_s),
+        paths=[
+            (time_s - start_s, entry.paths.carrying)
+            for path in sorted((folder / name / "record").glob("*.jsonl"))
+            for time_s, entry in record.read(path)[1]
+            if isinstance(entry, events.UsePaths)
+        ],
+        messages_on_wire=len(copies),
+        transmissions=copies.total(),
+        bulk_bytes=sum(
+            len(datagram.payload)
+            for datagram in train.datagrams
+            if datagram.source_port == BULK_PORT and start_s <= datagram.time_s <= end_s
+        ),
+    )
+
+
+def match_answers(
+    datagrams: Iterable[capture.Datagram], start_s: float, echoed: bool
+) -> list[Request]:
+    """An answer belongs to the oldest open request with its payload from its socket.
+
+    A user's own ZC need not echo. What matches nothing then answers the socket's latest request.
+    """
+    requests: list[Request] = []
+    waiting: dict[tuple[int, bytes], deque[Request]] = defaultdict(deque)
+    latest: dict[int, Request] = {}
+    for time_s, source_port, destination_port, payload in datagrams:
+        if destination_port == CONTROL_PORT:
+            requests.append(Request(time_s - start_s))
+            waiting[source_port, payload].append(requests[-1])
+            latest[source_port] = requests[-1]
+        elif source_port == CONTROL_PORT:
+            if alike := waiting.get((destination_port, payload)):
+                # The last stays, so that an answer too many is seen. Equal payloads that can no
+                # longer be answered must not take a later one's answer.
+                while len(alike) > 1 and _closed(alike[0], time_s - start_s):
+                    alike.popleft()
+                alike[0].answers_s.append(time_s - start_s)
+            elif not echoed and (request := latest.pop(destination_port, None)):
+                request.answers_s.append(time_s - start_s)
+    return requests
+
+
+def _closed(request: Request, time_s: float) -> bool:
+    return bool(request.answers_s) or time_s - request.sent_s > 2 * Channel(1).lifetime_s
+
+
+def _associations(
+    folder: Path, plan: plans.Plan, train: int, start_s: float
+) -> list[tuple[float, int, int | None]]:
+    associations = []
+    for line in (folder / "lab" / plans.ASSOCIATIONS).read_text().splitlines():
+        time_s, radio, ap = line.split()
+        owner, own_radio = divmod(int(radio), plan.scenario.train.radios)
+        if owner == train:
+            associations.append(
+                (float(time_s) - start_s, own_radio, None if ap == "-1" else int(ap))
+            )
+    return associations

@@ -1,0 +1,126 @@
+"""Debian's stock kernel and a small initramfs, unpacked into a cache and never installed."""
+
+import fcntl
+import lzma
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from testbed.lab.tools import find_tool, require_tools
+from userfiles.errors import InputError
+
+_BOOT_MODULES = ("virtio_pci", "9pnet_virtio", "9p", "overlay")
+
+
+@dataclass(frozen=True)
+class Kernel:
+    folder: Path
+
+    @property
+    def image(self) -> Path:
+        return self.folder / "vmlinux"
+
+    @property
+    def modules(self) -> Path:
+        return self.folder / "lib" / "modules"
+
+    @property
+    def initramfs(self) -> Path:
+        return self.folder / "initramfs.cpio"
+
+
+def cached() -> Kernel:
+    """The kernel in the cache, which is fetched on first use."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "railhop"
+    init = Path(__file__).with_name("init.sh").read_bytes()
+    kernel = Kernel(cache / f"kernel-{zlib.crc32(init):08x}")
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        with (cache / "lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not kernel.folder.exists():
+                partial = Kernel(cache / "partial")
+                shutil.rmtree(partial.folder, ignore_errors=True)
+                _fetch(partial)
+                _unpack_image(partial)
+                _build_initramfs(partial, init)
+                partial.folder.rename(kernel.folder)
+    except OSError as error:
+        raise InputError(
+            f"{cache}: cannot keep the lab's kernel there: {error.strerror}. Set XDG_CACHE_HOME."
+        ) from None
+    return kernel
+
+
+def _fetch(kernel: Kernel) -> None:
+    require_tools("apt-get", "dpkg-deb", "depmod")
+    kernel.folder.mkdir()
+    current = re.search(r"Depends: (linux-image-\S+)", _run("apt-cache depends linux-image-amd64"))
+    if current is None:
+        raise InputError("apt knows no linux-image-amd64. On Debian, run `sudo apt-get update`.")
+    print(f"Fetching {current[1]} and busybox-static for the lab.", file=sys.stderr)
+    _run(f"apt-get download {current[1]} busybox-static", kernel.folder)
+    for package in kernel.folder.glob("*.deb"):
+        _run(f"dpkg-deb -x {package.name} .", kernel.folder)
+        package.unlink()
+    for name in ("lib", "bin"):  # Later Debian releases keep these under /usr.
+        if not (kernel.folder / name).exists():
+            (kernel.folder / name).symlink_to(f"usr/{name}")
+    _run(f"depmod -b . {_release(kernel)}", kernel.folder)
+
+
+def _unpack_image(kernel: Kernel) -> None:
+    """QEMU can boot the bare image, which spares the guest seconds of decompression."""
+    packed = next((kernel.folder / "boot").glob("vmlinuz-*")).read_bytes()
+    try:
+        image = lzma.LZMADecompressor().decompress(packed[packed.index(b"\xfd7zXZ\0\0") :])
+    except (ValueError, lzma.LZMAError):
+        image = packed
+    kernel.image.write_bytes(image)
+
+
+def _build_initramfs(kernel: Kernel, init: bytes) -> None:
+    root = kernel.folder / "initramfs"
+    (root / "modules").mkdir(parents=True)
+    shutil.copy(kernel.folder / "bin" / "busybox", root)
+    (root / "init").write_bytes(init)
+    (root / "init").chmod(0o755)
+    asking = f"modprobe -d . -S {_release(kernel)} --show-depends -a {' '.join(_BOOT_MODULES)}"
+    needed = dict.fromkeys(re.findall(r"insmod \S*?(lib/modules/\S+)", _run(asking, kernel.folder)))
+    for order, module in enumerate(needed):
+        shutil.copy(kernel.folder / module, root / "modules" / f"{order:02}-{Path(module).name}")
+    names = "\n".join(sorted(str(path.relative_to(root)) for path in root.rglob("*")))
+    archive = ["./busybox", "cpio", "-o", "-H", "newc", "-F", f"../{kernel.initramfs.name}"]
+    subprocess.run(archive, input=names.encode(), cwd=root, check=True, capture_output=True)
+
+
+def _release(kernel: Kernel) -> str:
+    return next(kernel.modules.iterdir()).name
+
+
+def _run(command: str, folder: Path | None = None) -> str:
+    tool, *arguments = command.split()
+    done = subprocess.run(
+        [find_tool(tool) or tool, *arguments],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        env={**os.environ, "LC_ALL": "C"},
+    )
+    if done.returncode:
+        raise InputError(
+            f"`{command}` failed: {done.stderr.strip()}\nRun `sudo apt-get update`, and try again."
+        )
+    return done.stdout
+
+
+if __name__ == "__main__":
+    try:
+        cached()
+    except InputError as error:
+        sys.exit(str(error))

@@ -1,0 +1,60 @@
+"""What host and guest tell each other about a trip, and the addresses that both rely on."""
+
+from pathlib import Path
+
+import msgspec
+
+from testbed.air import Signals
+from testbed.scenario import Fault, Scenario
+
+SSID = "railhop"
+FILE = "plan.msgpack"
+LOG = "conductor.json"
+ASSOCIATIONS = "associations.log"
+
+
+class Plan(msgspec.Struct, frozen=True, kw_only=True):
+    scenario: Scenario
+    seed: int
+    duration_s: float
+    signals: Signals
+    faults: list[tuple[float, Fault]]
+    on_train: str | None
+    on_wayside: str | None
+
+    @property
+    def radios(self) -> int:
+        """On all trains together."""
+        return self.scenario.train.count * self.scenario.train.radios
+
+    def save(self, folder: Path) -> None:
+        (folder / FILE).write_bytes(msgspec.msgpack.encode(self))
+
+
+class Log(msgspec.Struct):
+    """What the guest tells the host."""
+
+    departure_s: float = 0.0
+    faults: list[tuple[float, Fault, int]] = []
+    """When each began, and the AP that was serving."""
+
+
+def load(folder: Path) -> Plan:
+    return msgspec.msgpack.decode((folder / FILE).read_bytes(), type=Plan)
+
+
+def ap_mac(ap: int) -> bytes:
+    return bytes([2, 0, 0, 0, 0, ap + 1])
+
+
+def radio_mac(radio: int) -> bytes:
+    """`radio` counts through all the trains."""
+    return bytes([2, 0, 0, 0, 1, radio + 1])
+
+
+def train_address(train: int, radio: int) -> str:
+    return f"10.{radio + 1}.0.{train + 11}"
+
+
+def wayside_address(radio: int) -> str:
+    return f"10.{radio + 1}.0.1"

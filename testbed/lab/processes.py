@@ -1,0 +1,102 @@
+"""The programs that the conductor starts. A trip counts only if the vital ones last."""
+
+import os
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from testbed.lab import LabError
+
+
+@dataclass(frozen=True)
+class Program:
+    name: str
+    process: subprocess.Popen[bytes]
+    log: Path
+
+    def has_said(self, text: str) -> bool:
+        return text in self.log.read_text(errors="replace")
+
+    def signal(self, number: int) -> None:
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, number)
+
+
+class Programs:
+    def __init__(self) -> None:
+        self._vital: list[Program] = []
+        self._started: list[Program] = []
+
+    def start(
+        self,
+        name: str,
+        command: Sequence[object],
+        log: Path,
+        *,
+        namespace: str | None = None,
+        vital: bool = True,
+        piped: bool = False,
+    ) -> Program:
+        """With `piped`, only standard error goes to the log."""
+        log.parent.mkdir(parents=True, exist_ok=True)
+        entering = ["ip", "netns", "exec", namespace] if namespace else []
+        with log.open("ab") as file:
+            process = subprocess.Popen(
+                [*entering, *map(str, command)],
+                stdin=subprocess.PIPE if piped else subprocess.DEVNULL,
+                stdout=subprocess.PIPE if piped else file,
+                stderr=file,
+                bufsize=0,
+                start_new_session=True,
+            )
+        program = Program(name, process, log)
+        self._started.append(program)
+        if vital:
+            self._vital.append(program)
+        return program
+
+    def check(self) -> None:
+        for program in self._vital:
+            if (status := program.process.poll()) is not None:
+                tail = program.log.read_text(errors="replace")[-1500:]
+                raise LabError(f"{program.name} died with status {status}.\n{tail}".strip())
+
+    def wait_until(self, holds: Callable[[], bool], timeout_s: float) -> bool:
+        end_s = time.monotonic() + timeout_s
+        while not holds():
+            self.check()
+            if time.monotonic() > end_s:
+                return False
+            # While a program waits for the host's disk, the VM's clock jumps to the next timer.
+            # Short naps keep those jumps short.
+            for _ in range(50):
+                time.sleep(0.001)
+        return True
+
+    def expect(self, program: Program, text: str) -> None:
+        if not self.wait_until(lambda: program.has_said(text), 120):
+            raise LabError(f"{program.name} never said {text!r}.")
+
+    def stop(self, program: Program, number: int = signal.SIGTERM) -> None:
+        if program in self._vital:
+            self._vital.remove(program)
+        self._started.remove(program)
+        program.signal(number)
+        with suppress(subprocess.TimeoutExpired):
+            program.process.wait(10)
+        program.signal(signal.SIGKILL)
+
+    def stop_all(self) -> None:
+        for program in self._started[::-1]:
+            self.stop(program)
+
+
+def run(*command: object, script: str = "") -> str:
+    done = subprocess.run([*map(str, command)], input=script, capture_output=True, text=True)
+    if done.returncode:
+        raise LabError(f"`{' '.join(map(str, command))}` failed: {done.stderr.strip()}")
+    return done.stdout

@@ -1,0 +1,34 @@
+"""The programs that the lab needs, and the Debian packages that hold them."""
+
+import os
+import shutil
+
+from userfiles.errors import InputError
+
+PATH = os.environ.get("PATH", "") + ":/usr/sbin:/usr/bin:/sbin:/bin"
+
+_PACKAGES = {
+    "apt-get": "apt",
+    "depmod": "kmod",
+    "dpkg-deb": "dpkg",
+    "hostapd": "hostapd",
+    "ip": "iproute2",
+    "iw": "iw",
+    "modprobe": "kmod",
+    "qemu-system-x86_64": "qemu-system-x86",
+    "setpriv": "util-linux",
+    "tcpdump": "tcpdump",
+    "unshare": "util-linux",
+}
+
+
+def find_tool(name: str) -> str | None:
+    return shutil.which(name, path=PATH)
+
+
+def require_tools(*names: str) -> None:
+    if missing := [name for name in names if not find_tool(name)]:
+        packages = " ".join(sorted({_PACKAGES[name] for name in missing}))
+        raise InputError(
+            f"the lab needs {', '.join(missing)}. On Debian, run `sudo apt-get install {packages}`."
+        )

@@ -1,0 +1,75 @@
+"""Runs a command as root in a throw-away VM that sees the host's files but cannot change them.
+
+The clock counts instructions, so the guest behaves as a computer that runs 10^9 of them a
+second, whatever the host's load, and idle time is skipped. KVM is never used: it would bring
+back the host's clock, and /dev/kvm can exist and still hang the guest. There is no network card.
+"""
+
+import os
+import shlex
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from testbed.lab import LabError, kernel
+from testbed.lab.tools import PATH, require_tools
+from testbed.lab.watch import watch
+
+JOB = Path("/run/job")
+"""Where the guest finds the job's folder."""
+
+_JOB_SCRIPT = """\
+trap '/run/busybox sync; /run/busybox poweroff -f' EXIT
+/run/busybox mkdir -p /lib/modules
+/run/busybox mount --bind {modules} /lib/modules
+/run/busybox ip link set lo up
+/run/busybox stty -F /dev/ttyS1 raw
+cd {cwd} || cd /
+/usr/bin/env -i {command} >/dev/ttyS1 2>&1 </dev/null
+echo $? >/run/job/status
+"""
+_KERNEL_OPTIONS = (
+    "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests init_on_alloc=0 "
+    # Australia's rules let an AP use channels 1 to 13, 36 to 48 and 149 to 165.
+    "cfg80211.ieee80211_regdom=AU mac80211_hwsim.radios=0"
+)
+_PASSED_ON = ("HOME", "LANG", "PYTHONPATH", "LD_LIBRARY_PATH", "VIRTUAL_ENV")
+
+
+def run(command: Sequence[str], folder: Path, on_line: Callable[[str], None]) -> int:
+    """The command's exit status. The guest may write in `folder`, which it knows as `JOB`."""
+    require_tools("qemu-system-x86_64", "setpriv")
+    guest = kernel.cached()
+    environment = [f"{name}={os.environ[name]}" for name in _PASSED_ON if name in os.environ]
+    script = _JOB_SCRIPT.format(
+        modules=shlex.quote(str(guest.modules)),
+        cwd=shlex.quote(os.getcwd()),
+        command=shlex.join([f"PATH={PATH}", *environment, *command]),
+    )
+    (folder / "job").write_text(script)
+    shared = str(folder).replace(",", ",,")
+    qemu = [
+        *("qemu-system-x86_64", "-nodefaults", "-no-reboot", "-display", "none", "-nic", "none"),
+        *(
+            "-accel",
+            "tcg",
+            "-icount",
+            "shift=0,sleep=off",
+            "-cpu",
+            "Nehalem",
+            "-smp",
+            "1",
+            "-m",
+            "2G",
+        ),
+        *("-kernel", str(guest.image), "-initrd", str(guest.initramfs), "-append", _KERNEL_OPTIONS),
+        *("-virtfs", "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap"),
+        *("-virtfs", f"local,path={shared},mount_tag=job,security_model=none"),
+        *("-serial", f"file:{folder / 'console.log'}", "-serial", "stdio"),
+    ]
+    watch(qemu, on_line)
+    try:
+        return int((folder / "status").read_text())
+    except (OSError, ValueError):
+        console = folder / "console.log"
+        tail = console.read_text(errors="replace")[-1500:] if console.exists() else ""
+        raise LabError(f"the VM stopped early.\n{tail}") from None

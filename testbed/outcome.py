@@ -1,0 +1,27 @@
+"""What happened on one train's ride, as any engine reports it. Times count from its departure."""
+
+from msgspec import Struct, field
+
+
+class Request(Struct):
+    sent_s: float
+    answers_s: list[float] = field(default_factory=list)
+    """When the application got each answer. There should be one."""
+
+
+class Ride(Struct, kw_only=True):
+    requests: list[Request]
+    associations: list[tuple[float, int, int | None]]
+    """Time, radio and AP, or None when the radio has lost its AP."""
+    paths: list[tuple[float, tuple[int, ...]]]
+    """Each change of the radios that carry data."""
+    messages_on_wire: int
+    """Distinct control messages, both ways."""
+    transmissions: int
+    """Of those messages, with every copy and retransmission."""
+    bulk_bytes: int = 0
+    """That came back to the application."""
+
+
+def train_name(index: int) -> str:
+    return f"train-{index + 1}"

@@ -1,0 +1,184 @@
+"""A scenario file: the line, the train, the signal, the traffic and the faults."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta
+from msgspec.structs import replace
+
+from onboard.wifi_channels import require_channel
+from trainlink.wire import MAX_PAYLOAD_BYTES
+from userfiles import yamlfile
+from userfiles.errors import InputError
+from userfiles.schema import (
+    Count,
+    Dbm,
+    Name,
+    NotNegative,
+    Positive,
+    Section,
+    require,
+    require_distinct,
+)
+
+SHIPPED = Path(__file__).parent / "scenarios"
+
+
+class AccessPoint(Section, frozen=True):
+    name: Name
+    position_m: float
+    channel: int
+
+    def __post_init__(self) -> None:
+        require_channel(self.channel, "channel")
+
+
+class Line(Section, frozen=True):
+    access_points: Annotated[tuple[AccessPoint, ...], Meta(min_length=1, max_length=200)]
+    length_m: Positive | None = None
+    backbone_delay_ms: Annotated[float, Meta(ge=0, le=500)] = 2.0
+    """Each way."""
+
+    def __post_init__(self) -> None:
+        require_distinct((ap.name for ap in self.access_points), "access_points", "name")
+
+    @property
+    def wifi_channels(self) -> tuple[int, ...]:
+        return tuple(sorted({ap.channel for ap in self.access_points}))
+
+
+class Stop(Section, frozen=True):
+    at_m: NotNegative
+    for_s: NotNegative
+
+
+class Train(Section, frozen=True):
+    speed_kmh: Positive = 80.0
+    direction: Literal["up", "down"] = "up"
+    stops: tuple[Stop, ...] = ()
+    radios: Literal[1, 2] = 2
+    radio_spacing_m: NotNegative = 0.0
+    position_error_m: NotNegative = 0.0
+    count: Annotated[int, Meta(ge=1, le=8)] = 1
+    """Trains that ride the line one after another."""
+    headway_s: NotNegative = 30.0
+
+
+class FixedShadowing(Section, frozen=True):
+    sigma_db: NotNegative
+    length_m: Positive
+    seed: Annotated[int, Meta(ge=0)] = 1
+
+
+class VaryingShadowing(Section, frozen=True):
+    sigma_db: NotNegative
+    time_s: Positive
+
+
+class Trace(Section, frozen=True):
+    file: str
+    trip: str | int
+    max_gap_s: Positive = 3.0
+
+
+class Signal(Section, frozen=True):
+    noise_dbm: Dbm
+    sensitivity_dbm: Dbm
+    rss_at_1m_dbm: float | None = None
+    exponent: Positive | None = None
+    trace: Trace | None = None
+    fixed_shadowing: FixedShadowing | None = None
+    varying_shadowing: VaryingShadowing | None = None
+    fading: Literal["none", "rayleigh"] = "none"
+
+    def __post_init__(self) -> None:
+        for key in ("rss_at_1m_dbm", "exponent"):
+            given = getattr(self, key) is not None
+            require(given or self.trace, key, "missing. Add this key, or give a trace.")
+            require(not (given and self.trace), key, "has no meaning with a trace. Remove one.")
+
+
+class Traffic(Section, frozen=True):
+    period_ms: Annotated[float, Meta(ge=1)] = 50.0
+    bytes: Annotated[int, Meta(ge=8, le=MAX_PAYLOAD_BYTES)] = 400
+    deadline_ms: Positive = 100.0
+    bulk_mbps: Annotated[float, Meta(ge=0, le=100)] = 0.0
+    """Offered on the bulk channel, beside the control messages."""
+
+
+class Survey(Section, frozen=True):
+    trips: Count = 30
+    coverage_dbm: Dbm = -70.0
+    overlap_m: NotNegative = 100.0
+
+
+class Fault(Section, frozen=True):
+    at_m: float
+    kind: Literal[
+        "ap-down", "ap-weak", "backhaul-cut", "radio-down", "position-lost", "wayside-restart"
+    ]
+    for_s: NotNegative | None = None
+    """Without it the fault stays, except that the wayside restarts at once."""
+    ap: Name | None = None
+    radio: Literal["serving", "front", "rear"] | None = None
+    by_db: Positive | None = None
+
+    def __post_init__(self) -> None:
+        needs = {
+            "ap": self.kind in ("ap-down", "ap-weak", "backhaul-cut"),
+            "radio": self.kind == "radio-down",
+            "by_db": self.kind == "ap-weak",
+        }
+        for key, needed in needs.items():
+            mend = "needs this key. Add it." if needed else "does not take this key. Remove it."
+            require((getattr(self, key) is not None) == needed, key, f"{self.kind} {mend}")
+
+
+class Scenario(Section, frozen=True):
+    line: Line
+    signal: Signal
+    version: Literal[1] = 1
+    train: Train = Train()
+    traffic: Traffic = Traffic()
+    survey: Survey = Survey()
+    faults: tuple[Fault, ...] = ()
+
+    def __post_init__(self) -> None:
+        length_m = self.line.length_m
+        require(length_m or self.signal.trace, "line.length_m", "missing. Add it, or give a trace.")
+        require(
+            not (self.signal.trace and self.train.stops),
+            "train.stops",
+            "a trace has its own stops. Remove these.",
+        )
+        places_m = {
+            "train.stops": [stop.at_m for stop in self.train.stops],
+            "faults": [fault.at_m for fault in self.faults],
+        }
+        for key, places in places_m.items():
+            for index, at_m in enumerate(places):
+                on_line = length_m is None or 0 <= at_m <= length_m
+                require(on_line, f"{key}[{index}].at_m", f"is off the line. Use 0 to {length_m}.")
+        names = ["serving", *(ap.name for ap in self.line.access_points)]
+        for index, fault in enumerate(self.faults):
+            known = fault.ap is None or fault.ap in names
+            require(known, f"faults[{index}].ap", f"no such AP. Use one of: {', '.join(names)}.")
+            exists = fault.radio != "rear" or self.train.radios == 2
+            require(exists, f"faults[{index}].radio", "the train has one radio. Use front.")
+
+
+def locate(file_or_name: str) -> Path:
+    for path in (Path(file_or_name), SHIPPED / f"{file_or_name}.yaml"):
+        if path.is_file():
+            return path
+    names = ", ".join(sorted(path.stem for path in SHIPPED.glob("*.yaml")))
+    raise InputError(f"{file_or_name}: no such scenario. Give a file, or one of: {names}.")
+
+
+def load(file_or_name: str) -> Scenario:
+    path = locate(file_or_name)
+    scenario = yamlfile.load(path, Scenario)
+    if trace := scenario.signal.trace:
+        trace = replace(trace, file=str((path.parent / trace.file).resolve()))
+        scenario = replace(scenario, signal=replace(scenario.signal, trace=trace))
+    return scenario

@@ -1,0 +1,162 @@
+"""Turns rides into the figures of a trip's result."""
+
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+from msgspec import Struct
+
+from testbed.air import Air
+from testbed.outcome import Request, Ride
+from testbed.trip import Trip
+
+T = TypeVar("T")
+
+_READING_EVERY_S = 0.2
+
+
+class RoundTrips(Struct, frozen=True):
+    p50: float | None
+    p99: float | None
+    max: float | None
+
+
+class Result(Struct, frozen=True, omit_defaults=True):
+    policy: str
+    trips: int
+    messages: int
+    lost: int
+    late: int
+    duplicates_delivered: int
+    longest_gap_ms: float
+    rtt_ms: RoundTrips
+    copied_share: float
+    handoffs: int
+    ping_pongs: int
+    path_changes: int
+    low_qos_incidents: int
+    interruptions: int
+    bulk_mbps: float | None = None
+
+
+class Tally:
+    """Sums rides as they come, so that a long series need not be kept."""
+
+    def __init__(self, policy: str) -> None:
+        self._policy = policy
+        self._counts: Counter[str] = Counter()
+        self._round_trips_ms: list[float] = []
+        self._longest_gap_s = self._ridden_s = 0.0
+
+    def add(self, trip: Trip, rides: Sequence[Ride], air: Air) -> None:
+        """`air` has had the trip's faults."""
+        self._counts["trips"] += 1
+        for train, ride in enumerate(rides):
+            self._ridden_s += trip.duration_s
+            self._longest_gap_s = max(self._longest_gap_s, longest_gap_s(ride.requests))
+            self._add_messages(ride, trip.scenario.traffic.deadline_ms)
+            self._add_handoffs(ride, trip.duration_s)
+            for dbm in _serving_readings_dbm(trip, train, ride, air):
+                self._counts["low_qos_incidents"] += dbm < trip.scenario.survey.coverage_dbm
+                self._counts["interruptions"] += dbm < trip.scenario.signal.sensitivity_dbm
+
+    def result(self) -> Result:
+        counts, round_trips = self._counts, RoundTrips(None, None, None)
+        if self._round_trips_ms:
+            percentiles = np.percentile(self._round_trips_ms, (50, 99, 100))
+            round_trips = RoundTrips(*percentiles.round(2).tolist())
+        bulk_mbps = round(counts["bulk_bytes"] * 8e-6 / self._ridden_s, 3)
+        return Result(
+            policy=self._policy,
+            longest_gap_ms=round(self._longest_gap_s * 1000, 1),
+            rtt_ms=round_trips,
+            copied_share=round(counts["copies"] / max(counts["on_wire"], 1), 5),
+            bulk_mbps=bulk_mbps if counts["bulk_bytes"] else None,
+            **{key: counts[key] for key in _COUNTED},
+        )
+
+    def _add_messages(self, ride: Ride, deadline_ms: float) -> None:
+        answered = [request for request in ride.requests if request.answers_s]
+        round_trips_ms = [(each.answers_s[0] - each.sent_s) * 1000 for each in answered]
+        self._round_trips_ms += round_trips_ms
+        twice = sum(len(request.answers_s) > 1 for request in answered)
+        self._counts.update(
+            messages=len(ride.requests),
+            lost=len(ride.requests) - len(answered),
+            late=sum(round_trip_ms > deadline_ms for round_trip_ms in round_trips_ms),
+            duplicates_delivered=twice,
+            on_wire=ride.messages_on_wire,
+            copies=ride.transmissions - ride.messages_on_wire,
+            bulk_bytes=ride.bulk_bytes,
+        )
+
+    def _add_handoffs(self, ride: Ride, duration_s: float) -> None:
+        current: dict[int, int | None] = {}
+        visited: set[int] = set()
+        for time_s, radio, ap in ride.associations:
+            if ap is not None and time_s <= duration_s:
+                self._counts["handoffs"] += radio in current
+                self._counts["ping_pongs"] += ap in visited and ap not in current.values()
+                visited.add(ap)
+            if ap is not None or radio in current:
+                current[radio] = ap
+        for (_, old), (time_s, new) in pairwise(ride.paths):
+            self._counts["path_changes"] += 0 <= time_s <= duration_s and set(old) != set(new)
+
+
+_COUNTED = (
+    "trips",
+    "messages",
+    "lost",
+    "late",
+    "duplicates_delivered",
+    "handoffs",
+    "ping_pongs",
+    "path_changes",
+    "low_qos_incidents",
+    "interruptions",
+)
+
+
+def longest_gap_s(requests: Sequence[Request]) -> float:
+    """Silence before the first answer and after the last counts too."""
+    if not requests:
+        return 0.0
+    answers_s = sorted(request.answers_s[0] for request in requests if request.answers_s)
+    marks_s = [requests[0].sent_s, *answers_s, requests[-1].sent_s]
+    return max(later - earlier for earlier, later in pairwise(marks_s))
+
+
+def _serving_readings_dbm(trip: Trip, train: int, ride: Ride, air: Air) -> list[float]:
+    """The signal of the AP that serves the train, every 0.2 s as Chan et al. read it.
+
+    Of two APs the stronger serves, and between two the last one still does.
+    """
+    radios = trip.signals.radios_per_train
+    joins = [
+        [
+            (time_s, ap)
+            for time_s, radio, ap in ride.associations
+            if radio == each and ap is not None
+        ]
+        for each in range(radios)
+    ]
+    paths = [(time_s, carrying) for time_s, carrying in ride.paths if carrying]
+    readings = []
+    for time_s in np.arange(0, trip.duration_s, _READING_EVERY_S).tolist():
+        strongest_dbm = -128.0
+        for radio in _latest(paths, time_s) or ():
+            if (ap := _latest(joins[radio], time_s)) is not None:
+                line_time_s = time_s + train * trip.signals.headway_s
+                dbm = air.rss_dbm(train * radios + radio, ap, line_time_s)
+                strongest_dbm = max(strongest_dbm, dbm)
+        readings.append(strongest_dbm)
+    return readings
+
+
+def _latest(changes: Sequence[tuple[float, T]], time_s: float) -> T | None:
+    count = bisect_right(changes, time_s, key=lambda change: change[0])
+    return changes[count - 1][1] if count else None

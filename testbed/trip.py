@@ -1,0 +1,119 @@
+"""One ride through a scenario, worked out beforehand: where the train is, and what it can hear.
+
+Every engine reads the same tables, so a scenario and a seed mean the same thing to each.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from policies.link_delay import Floats
+from testbed import trace
+from testbed.air import MAX_DBM, STEP_S, Signals
+from testbed.scenario import Scenario
+from userfiles.errors import InputError
+
+_MAX_SAMPLES = 100_000_000
+_GRID_M = 1.0
+
+
+@dataclass(frozen=True)
+class Trip:
+    scenario: Scenario
+    seed: int
+    duration_s: float
+    """Of one train's ride."""
+    positions_m: Floats
+    """Of a train's front, each `STEP_S` from its departure."""
+    signals: Signals
+
+    @property
+    def heading(self) -> int:
+        return 1 if self.positions_m[-1] >= self.positions_m[0] else -1
+
+    def position_m(self, time_s: float) -> float:
+        return float(self.positions_m[self.signals.step_at(time_s)])
+
+    def time_at(self, position_m: float) -> float:
+        """When the first train first reaches a place, or infinity."""
+        reached = self.heading * (self.positions_m - position_m) >= -1e-6
+        return float(reached.argmax() * STEP_S) if reached.any() else float("inf")
+
+
+def prepare(scenario: Scenario, seed: int) -> Trip:
+    aps, train = scenario.line.access_points, scenario.train
+    recording = None
+    if scenario.signal.trace:
+        recording = trace.load(scenario.signal.trace, [ap.name for ap in aps])
+    marks_s, marks_m = (
+        (recording.times_s, recording.positions_m) if recording else _timetable(scenario)
+    )
+    duration_s = float(marks_s[-1])
+    if duration_s / STEP_S * len(aps) * train.radios * train.count > _MAX_SAMPLES:
+        raise InputError(
+            f"line.length_m: a ride of {duration_s:.0f} s past {len(aps)} APs is too long to hold. "
+            "Shorten the line, or raise train.speed_kmh."
+        )
+    times_s = np.arange(int(duration_s / STEP_S) + 2) * STEP_S
+    positions_m = np.interp(times_s, marks_s, marks_m)
+    heading = 1 if marks_m[-1] >= marks_m[0] else -1
+
+    table = np.empty((train.count, train.radios, len(aps), len(times_s)), np.float32)
+    for radio in range(train.radios):
+        places_m = positions_m - heading * radio * train.radio_spacing_m
+        for index, ap in enumerate(aps):
+            if recording:
+                mean_dbm = recording.rss_dbm(ap.name, times_s.clip(max=duration_s))
+            else:
+                mean_dbm = _path_loss_dbm(scenario, np.abs(places_m - ap.position_m))
+            table[:, radio, index] = mean_dbm + _fixed_shadowing_db(scenario, index, places_m)
+    if varying := scenario.signal.varying_shadowing:
+        # Radios in one place stand in one shadow.
+        shape = train.count, train.radios if train.radio_spacing_m else 1, len(aps), len(times_s)
+        random = np.random.default_rng([seed, 0])
+        table += varying.sigma_db * _correlated(random, shape, varying.time_s / STEP_S)
+    signals = Signals(table.tobytes(), train.radios, len(aps), len(times_s), train.headway_s)
+    return Trip(scenario, seed, duration_s, positions_m, signals)
+
+
+def _timetable(scenario: Scenario) -> tuple[Floats, Floats]:
+    """The times and places at which the train starts or stops."""
+    train, length_m = scenario.train, scenario.line.length_m or 0.0
+    start_m, end_m = (0.0, length_m) if train.direction == "up" else (length_m, 0.0)
+    stops = sorted(((s.at_m, s.for_s) for s in train.stops), reverse=train.direction == "down")
+    times_s, places_m = [0.0], [start_m]
+    for at_m, for_s in (*stops, (end_m, 0.0)):
+        arrival_s = times_s[-1] + abs(at_m - places_m[-1]) / (train.speed_kmh / 3.6)
+        times_s += [arrival_s, arrival_s + for_s]
+        places_m += [at_m, at_m]
+    return np.array(times_s), np.array(places_m)
+
+
+def _path_loss_dbm(scenario: Scenario, distance_m: Floats) -> Floats:
+    at_1m_dbm, exponent = scenario.signal.rss_at_1m_dbm or 0.0, scenario.signal.exponent or 0.0
+    loss_db: Floats = 10 * exponent * np.log10(distance_m.clip(min=1))
+    return (at_1m_dbm - loss_db).clip(max=MAX_DBM)
+
+
+def _fixed_shadowing_db(scenario: Scenario, ap: int, places_m: Floats) -> Floats | float:
+    """Drawn outward from position 0, so that a place keeps its shadow on any trip."""
+    fixed = scenario.signal.fixed_shadowing
+    if fixed is None:
+        return 0.0
+    reach = int(np.abs(places_m).max() / _GRID_M) + 2
+    random = np.random.default_rng([fixed.seed, 1, ap])
+    shadow = _correlated(random, (reach,), fixed.length_m / _GRID_M)
+    return fixed.sigma_db * np.interp(np.abs(places_m), np.arange(reach) * _GRID_M, shadow)
+
+
+def _correlated(random: np.random.Generator, shape: tuple[int, ...], steps: float) -> Floats:
+    """Unit Gaussian noise whose correlation along the last axis falls to 1/e in `steps`."""
+    keep = np.exp(-1 / steps)
+    noise = random.standard_normal(shape)
+    noise[..., 1:] *= np.sqrt(1 - keep**2)
+    # x[n] = keep * x[n-1] + noise[n], by doubling the reach of the sum.
+    reach = 1
+    while reach < shape[-1] and keep**reach > 1e-9:
+        noise[..., reach:] += keep**reach * noise[..., :-reach]
+        reach *= 2
+    return noise
