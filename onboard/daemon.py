@@ -31,8 +31,7 @@ class Onboard:
             self._recorder = Recorder(folder / config.record_dir, header)
         names = ApNames(config.access_points)
         self._radios = [
-            Radio(index, radio.interface, config.ssid, names, self._handle)
-            for index, radio in enumerate(config.radios)
+            Radio(index, config, names, self._handle) for index in range(len(config.radios))
         ]
         self._loop = asyncio.get_running_loop()
         self._epoch = self._loop.call_at(self._loop.time(), self._tick)

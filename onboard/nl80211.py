@@ -26,6 +26,7 @@ class Attr(IntEnum):
     IFTYPE = 5
     MAC = 6
     STA_INFO = 21
+    HT_CAPABILITY = 31
     WIPHY_FREQ = 38
     SCAN_FREQUENCIES = 44
     SCAN_SSIDS = 45
@@ -36,6 +37,7 @@ class Attr(IntEnum):
     STATUS_CODE = 72
     SURVEY_INFO = 84
     PS_STATE = 93
+    HT_CAPABILITY_MASK = 148
 
 
 STATION_TYPE = 2
@@ -103,12 +105,18 @@ class Interface:
             if entry.get(_BSS_ELEMENTS, b"").startswith(element)
         ]
 
-    def connect(self, ssid: bytes, bssid: bytes, frequency_mhz: int) -> None:
-        """Begin to join an open network's AP. An event tells how it went."""
+    def connect(self, ssid: bytes, bssid: bytes, frequency_mhz: int, mcs: Iterable[int]) -> None:
+        """Begin to join an open network's AP. An event tells how it went.
+
+        The radio claims to know only the rates in `mcs`, which holds both ends to them.
+        """
         self.disconnect()
         target = attribute(Attr.SSID, ssid) + attribute(Attr.MAC, bssid)
         how = u32(Attr.WIPHY_FREQ, frequency_mhz) + u32(Attr.AUTH_TYPE, 0)
-        self._family.command(Cmd.CONNECT, self._which + target + how)
+        known = _ht_capability(sum(1 << index for index in mcs))
+        rates = attribute(Attr.HT_CAPABILITY, known)
+        rates += attribute(Attr.HT_CAPABILITY_MASK, _ht_capability(0xFFFFFFFF))
+        self._family.command(Cmd.CONNECT, self._which + target + how + rates)
 
     def disconnect(self) -> None:
         with suppress(OSError):  # Some drivers object when there is nothing to leave.
@@ -118,6 +126,10 @@ class Interface:
         """A dozing radio gets its frames only after the next beacon."""
         with suppress(OSError):  # A driver without power saving refuses.
             self._family.command(Cmd.SET_POWER_SAVE, self._which + u32(Attr.PS_STATE, 0))
+
+
+def _ht_capability(mcs_bits: int) -> bytes:
+    return bytes(3) + mcs_bits.to_bytes(4, "little") + bytes(19)
 
 
 def _dbm(value: bytes | None) -> int | None:

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from onboard import events
 from onboard.ap_names import ApNames
+from onboard.config import OnboardConfig
 from onboard.netlink import Attributes, Family, number
 from onboard.nl80211 import Attr, Bss, Cmd, Interface
 from onboard.wifi_channels import CHANNEL, FREQUENCY_MHZ
@@ -28,13 +29,14 @@ class Radio:
     def __init__(
         self,
         index: int,
-        interface: str,
-        ssid: str,
+        config: OnboardConfig,
         names: ApNames,
         emit: Callable[[events.Event], None],
     ) -> None:
+        interface = config.radios[index].interface
         self._index, self._name, self._names, self._emit = index, interface, names, emit
-        self._ssid = ssid.encode()
+        self._ssid = config.ssid.encode()
+        self._mcs = range(config.max_mcs + 1)
         self._ifindex = socket.if_nametoindex(interface)
         self._reader, self._commander = Interface(self._ifindex), Interface(self._ifindex)
         self._worker = ThreadPoolExecutor(1, interface)
@@ -86,7 +88,7 @@ class Radio:
             self._ask(self._commander.disconnect, lambda _: failed("unknown AP"), failed)
             return
         target = self._joining = place[0], FREQUENCY_MHZ[place[1]]
-        self._ask(lambda: self._commander.connect(self._ssid, *target), None, failed)
+        self._ask(lambda: self._commander.connect(self._ssid, *target, self._mcs), None, failed)
 
     def _ask(
         self,

@@ -2,7 +2,7 @@
 
 A message stays pending until the peer acknowledges it or its life runs out. A control message
 goes once on every carrying path, including one that starts to carry while it is pending. If no
-answer comes within about two round trips it goes again, first on the spare path and then on all.
+answer comes within about two round trips it goes again, on the spare path too.
 
 Every frame is answered on the path that it came by, so an answer proves that path both ways.
 
@@ -184,13 +184,9 @@ class Session:
         control = kind is Kind.CONTROL
         carrying = self.paths.carrying if control else self.paths.carrying[:1]
         if now_s >= pending.retry_s:
+            due = carrying + self.paths.spare if control else carrying
             if not control:
-                due = carrying
                 self._bulk_window.lost()
-            elif pending.retries == 0 and self.paths.spare:
-                due = self.paths.spare
-            else:
-                due = carrying + self.paths.spare
             pending.retries += 1
         elif not pending.sent_on:
             due = carrying

@@ -84,6 +84,7 @@ class Conductor:
         for index, application in enumerate(self._applications):
             arrival_s = index * plan.signals.headway_s + plan.duration_s
             self._agenda.enter(arrival_s, 0, application.signal, (signal.SIGTERM,))
+        cpu_s = {program: program.cpu_s() for program in self._programs.vital}
         for at_s, fault in plan.faults:
             self._agenda.enter(at_s, 0, self._strike, (fault,))
         while (elapsed_s := time.time() - departure_s) < arrival_s + _AFTERMATH_S:
@@ -91,6 +92,13 @@ class Conductor:
             _say("progress", f"{min(elapsed_s / arrival_s, 1):.4f}")
             time.sleep(min(self._agenda.run(blocking=False) or 0.5, 0.5))
         self._programs.check()
+        self._log.usage = [
+            plans.Usage(
+                program.name, (program.cpu_s() - before_s) / elapsed_s, program.peak_memory_mb()
+            )
+            for program, before_s in cpu_s.items()
+            if program in self._programs.vital
+        ]
 
     def _strike(self, fault: Fault) -> None:
         radio, ap = self._tell_medium(Strike(fault))

@@ -31,12 +31,20 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
         (folder / FILE).write_bytes(msgspec.msgpack.encode(self))
 
 
+class Usage(msgspec.Struct):
+    program: str
+    cpu_share: float
+    peak_memory_mb: float
+
+
 class Log(msgspec.Struct):
     """What the guest tells the host."""
 
     departure_s: float = 0.0
     faults: list[tuple[float, Fault, int]] = []
     """When each began, and the AP that was serving."""
+    usage: list[Usage] = []
+    """Of the programs that ran throughout the ride."""
 
 
 def load(folder: Path) -> Plan:

@@ -21,6 +21,15 @@ class Program:
     def has_said(self, text: str) -> bool:
         return text in self.log.read_text(errors="replace")
 
+    def cpu_s(self) -> float:
+        """Used so far, by all its threads."""
+        threads = Path(f"/proc/{self.process.pid}/task").glob("*/schedstat")
+        return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
+    def peak_memory_mb(self) -> float:
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
     def signal(self, number: int) -> None:
         with suppress(ProcessLookupError):
             os.killpg(self.process.pid, number)
@@ -28,7 +37,7 @@ class Program:
 
 class Programs:
     def __init__(self) -> None:
-        self._vital: list[Program] = []
+        self.vital: list[Program] = []
         self._started: list[Program] = []
 
     def start(
@@ -56,11 +65,11 @@ class Programs:
         program = Program(name, process, log)
         self._started.append(program)
         if vital:
-            self._vital.append(program)
+            self.vital.append(program)
         return program
 
     def check(self) -> None:
-        for program in self._vital:
+        for program in self.vital:
             if (status := program.process.poll()) is not None:
                 tail = program.log.read_text(errors="replace")[-1500:]
                 raise LabError(f"{program.name} died with status {status}.\n{tail}".strip())
@@ -82,8 +91,8 @@ class Programs:
             raise LabError(f"{program.name} never said {text!r}.")
 
     def stop(self, program: Program, number: int = signal.SIGTERM) -> None:
-        if program in self._vital:
-            self._vital.remove(program)
+        if program in self.vital:
+            self.vital.remove(program)
         self._started.remove(program)
         program.signal(number)
         with suppress(subprocess.TimeoutExpired):

@@ -29,6 +29,8 @@ echo $? >/run/job/status
 """
 _KERNEL_OPTIONS = (
     "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests init_on_alloc=0 "
+    # With fixed addresses, QEMU translates Python once and not once for each process.
+    "norandmaps "
     # Australia's rules let an AP use channels 1 to 13, 36 to 48 and 149 to 165.
     "cfg80211.ieee80211_regdom=AU mac80211_hwsim.radios=0"
 )

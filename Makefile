@@ -1,0 +1,20 @@
+BIN := .venv/bin
+
+.PHONY: setup demo test quick lint
+
+setup:
+	@scripts/setup
+
+demo: setup
+	$(BIN)/railhop lab open-line
+
+test: setup
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+quick: setup
+	$(BIN)/pytest -m "not vm"
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
