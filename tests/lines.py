@@ -1,0 +1,24 @@
+"""Scenarios for tests: the shipped open line, with its APs moved and its keys changed."""
+
+import yaml
+
+from testbed.scenario import SHIPPED
+
+
+def line(positions_m, channels=(1, 6, 11), length_m=None, **sections):
+    scenario = yaml.safe_load((SHIPPED / "open-line.yaml").read_text())
+    scenario["line"]["length_m"] = length_m or max(positions_m)
+    scenario["line"]["access_points"] = [
+        {"name": f"ap{n + 1}", "position_m": at_m, "channel": channels[n % len(channels)]}
+        for n, at_m in enumerate(positions_m)
+    ]
+    for name, changes in sections.items():
+        scenario[name] = scenario[name] | changes if name in scenario else changes
+    return scenario
+
+
+def assert_flawless(result, longest_gap_ms=70):
+    assert result["messages"] > 100
+    faults = {key: result[key] for key in ("lost", "late", "duplicates_delivered", "ping_pongs")}
+    assert not any(faults.values()), faults
+    assert result["longest_gap_ms"] <= longest_gap_ms

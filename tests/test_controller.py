@@ -1,0 +1,141 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from onboard import events
+from onboard.controller import Controller, Settings
+from policies import Decision
+from trainlink.wire import Paths
+
+
+class Bench:
+    """A controller whose policy wishes whatever the test says."""
+
+    def __init__(self, radios=2):
+        self.wish = Decision(paths=(0,), reason="test")
+        self.now_s = 0.0
+        self.controller = Controller(self, Settings(radios, (1, 6, 11), -100))
+
+    def decide(self, seen):
+        self.seen = seen
+        return self.wish
+
+    def tell(self, *news):
+        return [command for event in news for command in self.controller.handle(event, self.now_s)]
+
+    def tick(self, *news):
+        self.now_s += 0.05
+        return self.tell(*news, events.Tick())
+
+    def connect(self, *radios):
+        for radio in radios:
+            self.tell(events.Joined(radio, f"ap{radio}"))
+            self.now_s += 0.01
+            self.tell(events.PathReply(radio, 0.005))
+        return self
+
+
+def moves(commands):
+    return [(type(c), c.radio) for c in commands if isinstance(c, events.Scan | events.Join)]
+
+
+def test_a_path_carries_nothing_until_the_wayside_has_answered_on_it():
+    bench = Bench().connect(0)
+    bench.wish = Decision(paths=(1,), reason="test")
+    assert events.Probe(1) in bench.tell(events.Joined(1, "ap1"))
+    bench.tick(events.PathReply(1, 0.3))  # An answer to something sent before the join.
+    assert bench.controller.paths == Paths((0,))
+    bench.tell(events.PathReply(1, 0.005))
+    assert bench.controller.paths == Paths((1,), (0,))
+
+
+def test_the_data_leaves_a_radio_before_the_radio_leaves_its_ap():
+    bench = Bench().connect(0, 1)
+    bench.wish = Decision(paths=(0,), aps=("ap7", "ap8"), reason="test")
+    commands = [c for c in bench.tick() if isinstance(c, events.UsePaths | events.Join)]
+    assert [type(command) for command in commands] == [events.UsePaths, events.Join]
+    assert (commands[0].paths, commands[1].radio) == (Paths((1,)), 0)
+
+
+def test_a_single_radio_may_break_before_it_makes():
+    bench = Bench(radios=1).connect(0)
+    bench.wish = Decision(paths=(0,), aps=("ap7",), reason="test")
+    assert moves(bench.tick()) == [(events.Join, 0)]
+
+
+@pytest.mark.parametrize(
+    ("rss_dbm", "age_s", "expected"),
+    [
+        (-60, 0.1, -60),
+        (-60, 0.5, None),
+        (0, 0, None),
+        (75, 0, None),
+        (-128, 0, None),
+        (None, 0, None),
+    ],
+)
+def test_stale_and_impossible_readings_are_missing(rss_dbm, age_s, expected):
+    bench = Bench().connect(0)
+    bench.tick(events.Reading(0, rss_dbm, age_s))
+    assert bench.seen.radios[0].rss_dbm == expected
+
+
+@pytest.mark.parametrize(("noise_dbm", "snr_db"), [(-92, 32), (None, 40), (164, 40), (0, 40)])
+def test_snr_uses_the_drivers_noise_or_else_the_configured_one(noise_dbm, snr_db):
+    bench = Bench().connect(0)
+    bench.tick(events.Reading(0, -60, 0, noise_dbm))
+    assert bench.seen.radios[0].snr_db == snr_db
+
+
+def test_a_lost_ap_is_left_without_waiting_for_the_epoch():
+    bench = Bench().connect(0, 1)
+    bench.tell(events.Left(0, "gone"))
+    assert bench.controller.paths == Paths((1,))
+
+
+def test_a_path_that_stops_answering_is_left_however_strong_its_signal():
+    bench = Bench().connect(0, 1)
+    for _ in range(4):
+        bench.tick(events.Reading(0, -40), events.PathReply(1, 0.005))
+    assert bench.controller.paths == Paths((1,))
+
+
+def test_a_scan_that_is_never_answered_is_given_up_and_tried_again():
+    bench = Bench(radios=1)
+    scans = [move for _ in range(100) for move in moves(bench.tick())]
+    assert scans == [(events.Scan, 0)] * 3
+
+
+RADIO, AP = st.integers(0, 1), st.sampled_from(["a", "b", "c"])
+STEPS = st.one_of(
+    st.just(events.Tick()),
+    st.builds(events.PathReply, RADIO, st.just(0.0)),
+    st.builds(events.Joined, RADIO, AP),
+    st.builds(events.ScanDone, RADIO, st.just((1,))),
+    st.builds(events.Left, RADIO, st.just("gone")),
+    st.builds(events.JoinFailed, RADIO, st.just("refused")),
+    st.builds(
+        Decision,
+        paths=st.lists(st.integers(0, 2), max_size=3).map(tuple),
+        aps=st.tuples(st.none() | AP, st.none() | AP),
+        scan=st.lists(RADIO, max_size=2).map(tuple),
+        reason=st.just("test"),
+    ),
+)
+
+
+@settings(max_examples=300, derandomize=True)
+@given(st.lists(STEPS, min_size=10, max_size=60))
+def test_no_policy_and_no_order_of_events_moves_the_only_working_radio(steps):
+    bench = Bench().connect(0, 1)
+    radios = bench.controller.radios
+    for step in steps:
+        if isinstance(step, Decision):
+            bench.wish, step = step, events.Tick()
+        moved = moves(bench.tick() if step == events.Tick() else bench.tell(step))
+        for _, radio in moved:
+            if bench.seen.radios[radio].ready:
+                other = radios[1 - radio]
+                assert (other.ready, other.scanning) == (True, False)
+        if ready := {radio.index for radio in radios if radio.ready}:
+            assert set() < set(bench.controller.paths.carrying) <= ready

@@ -1,0 +1,39 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = {
+    "userfiles": 0,
+    "policies": 1,
+    "trainlink": 1,
+    "onboard": 2,
+    "wayside": 2,
+    "testbed": 3,
+    "railhop": 4,
+}
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_point_one_way(package):
+    imported = {
+        node.module.partition(".")[0]
+        for file in (ROOT / package).rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.ImportFrom)
+    }
+    assert not {name for name in imported - {package} if LAYERS.get(name, -1) >= LAYERS[package]}
+
+
+def test_a_train_loads_no_heavy_library():
+    script = (
+        "import sys, railhop.cli, railhop.commands.onboard, onboard.daemon, onboard.host;"
+        "from policies import registry; registry.create(registry.Setup('smdp', 2));"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "onboard.daemon" in loaded
+    assert not {"scipy", "polars", "scapy", "matplotlib", "plotly"} & set(loaded)

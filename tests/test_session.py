@@ -1,0 +1,157 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from trainlink import wire
+from trainlink.filters import CopyFilter
+from trainlink.session import MAX_WAITING, Session
+from trainlink.wire import SEQUENCES, Kind, Message, Paths
+
+
+def meet(train, wayside, now_s):
+    train.probe(0)
+    carry(train, wayside, now_s)
+    carry(wayside, train, now_s + 0.005)
+
+
+def pair(paths, first_sequence=0):
+    train, wayside = Session("t1", 1, first_sequence), Session("t1", 2)
+    train.use(paths)
+    meet(train, wayside, 1.0)
+    return train, wayside
+
+
+def carry(sender, receiver, now_s):
+    """Pass everything across, through the wire format, and return the payloads delivered."""
+    return arrive(sender.poll(now_s), receiver, now_s)
+
+
+def arrive(sent, receiver, now_s):
+    got = [
+        receiver.receive(wire.decode(wire.encode(frame)), path, now_s)[0] for path, frame in sent
+    ]
+    return [message.payload for message in got if message]
+
+
+def offer(session, payload, now_s, kind=Kind.CONTROL):
+    session.offer(kind, Message(1, 1, payload), now_s + 0.5)
+
+
+def paths_of(sent):
+    return [path for path, frame in sent if frame.kind in (Kind.CONTROL, Kind.BULK)]
+
+
+def test_control_goes_on_both_paths_and_is_delivered_once():
+    train, wayside = pair(Paths((0, 1)))
+    offer(train, b"a", 2.0)
+    sent = train.poll(2.0)
+    assert paths_of(sent) == [0, 1]
+    assert arrive(sent, wayside, 2.0) == [b"a"]
+    assert wayside.peer_paths == Paths((0, 1))
+
+
+def test_bulk_takes_only_the_first_path():
+    train, _ = pair(Paths((1, 0)))
+    offer(train, b"a", 2.0, Kind.BULK)
+    assert paths_of(train.poll(2.0)) == [1]
+
+
+def test_what_is_unanswered_is_copied_when_copying_begins():
+    train, wayside = pair(Paths((0,), (1,)))
+    offer(train, b"answered", 2.0)
+    carry(train, wayside, 2.0)
+    carry(wayside, train, 2.004)
+    offer(train, b"unanswered", 2.005)
+    train.poll(2.005)
+    train.use(Paths((0, 1)))
+    assert [(p, frame.message.payload) for p, frame in train.poll(2.006)] == [(1, b"unanswered")]
+
+
+def test_an_unanswered_message_tries_the_spare_path_until_its_life_ends():
+    train, _ = pair(Paths((0,), (1,)))
+    offer(train, b"a", 2.0)
+    assert paths_of(train.poll(2.0)) == [0]
+    assert train.due_s < 2.02
+    assert 1 in paths_of(train.poll(train.due_s))
+    assert train.poll(2.5) == []
+    assert train.counts["unanswered"] == 1
+
+
+def test_a_message_held_up_past_its_life_is_not_delivered():
+    train, wayside = pair(Paths((0,)))
+    offer(train, b"a", 2.0)
+    assert arrive(train.poll(2.3), wayside, 2.55) == []
+    assert wayside.counts["stale"] == 1
+
+
+def test_a_restarted_wayside_is_not_sent_what_the_old_one_may_have_delivered():
+    train, wayside = pair(Paths((0,)))
+    offer(train, b"old", 2.0)
+    assert carry(train, wayside, 2.0) == [b"old"]
+    restarted = Session("t1", 3)
+    assert carry(train, restarted, 2.1) == []
+    carry(restarted, train, 2.1)
+    offer(train, b"new", 2.2)
+    assert carry(train, restarted, 2.2) == [b"new"]
+
+
+def test_queues_are_bounded():
+    session = Session("t1", 1)
+    for kind in (Kind.CONTROL, Kind.BULK):
+        for _ in range(MAX_WAITING + 5):
+            offer(session, b"a", 1.0, kind)
+    offer(session, bytes(wire.MAX_PAYLOAD_BYTES + 1), 1.0)
+    assert session.counts == {"queue full": 10, "too large": 1}
+
+
+@given(st.randoms(use_true_random=True), st.sampled_from([0, SEQUENCES - 10]))
+def test_under_loss_copying_reordering_and_wrap_each_message_arrives_at_most_once(random, first):
+    train, wayside = pair(Paths((0, 1)), first)
+    in_air, delivered = [], []
+    for step in range(60):
+        now_s = 2 + step * 0.01
+        offer(train, bytes([step]), now_s, random.choice([Kind.CONTROL, Kind.BULK]))
+        for sender, receiver in ((train, wayside), (wayside, train)):
+            for sent in sender.poll(now_s):
+                in_air += [(receiver, sent)] * random.choice([0, 1, 1, 2])
+        random.shuffle(in_air)
+        for _ in range(len(in_air) // 2):
+            receiver, sent = in_air.pop()
+            delivered += arrive([sent], receiver, now_s)
+    assert len(delivered) == len(set(delivered)) > 10
+
+
+@given(st.integers(0, SEQUENCES - 1), st.lists(st.integers(0, CopyFilter.SPAN - 1)))
+def test_the_copy_filter_agrees_with_a_set(base, offsets):
+    copies = CopyFilter()
+    for at, offset in enumerate(offsets):
+        assert copies.is_new((base + offset) % SEQUENCES) == (offset not in offsets[:at])
+
+
+FRAME = wire.Frame(
+    Kind.CONTROL, "t1", 1, 2, Paths((1,), (0,)), 3, 4, (5,), 6, 7, Message(8, 9, b"x")
+)
+VERSION_1 = bytes.fromhex(
+    "01 01 0d 02 01 08 0009 0000000000000001 0000000000000002 00000006"
+    "0000000000000003 0000000000000004 0007 7431 00000005 78"
+)
+
+
+def test_version_1_of_the_wire_format_stays_as_it_is():
+    assert wire.encode(FRAME) == VERSION_1
+    assert wire.decode(VERSION_1) == FRAME
+
+
+@given(st.integers(0, len(VERSION_1)), st.binary(max_size=4), st.integers(0, len(VERSION_1)))
+def test_damaged_bytes_are_garbage_or_exactly_one_frame(at, noise, length):
+    data = (VERSION_1[:at] + noise + VERSION_1[at + len(noise) :])[:length]
+    try:
+        frame = wire.decode(data)
+    except wire.GarbageError:
+        return
+    assert wire.encode(frame) == data
+
+
+def test_an_unknown_wire_version_is_garbage():
+    with pytest.raises(wire.GarbageError, match="version 9"):
+        wire.decode(b"\x09" + VERSION_1[1:])

@@ -1,0 +1,16 @@
+from policies.leapfrog import Leapfrog
+
+
+class CopyAfterRoam:
+    """Uses both paths from the moment that a radio has roamed, for half a second."""
+
+    def __init__(self):
+        self.leapfrog = Leapfrog()
+        self.until_s = 0
+
+    def decide(self, seen):
+        if not all(radio.ready for radio in seen.radios):
+            self.until_s = seen.time_s + 0.5
+        best = max((0, 1), key=lambda index: seen.radios[index].strength_dbm)
+        paths = (best, 1 - best) if seen.time_s < self.until_s else (best,)
+        return self.leapfrog.decide(seen, paths, "test")

@@ -1,0 +1,67 @@
+"""The lab itself: it fails when it should, cleans up, and works wherever it is installed."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.lines import line
+from tests.vm.lab import FAST, ROOT, attempt, command
+
+pytestmark = pytest.mark.vm
+
+
+def test_a_dead_medium_fails_the_run(tmp_path):
+    # The program sees only the lab's own processes.
+    find = "grep -la 'lab[.]medium' /proc/[0-9]*/cmdline | cut -d/ -f3"
+    done = attempt(tmp_path, line([0, 600]), "--on-train", f"echo go; sleep 1; kill $({find})")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "the medium died" in done.stderr
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_lab_leaves_no_vm_and_no_scratch_files(number, tmp_path):
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
+    lab = subprocess.Popen(
+        command(tmp_path, "open-line"),
+        stderr=subprocess.PIPE,
+        env={**os.environ, "TMPDIR": str(scratch)},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    with lab:
+        while not list(scratch.glob("*/console.log")):
+            with pytest.raises(subprocess.TimeoutExpired):
+                lab.wait(0.2)
+        qemu = Path(f"/proc/{lab.pid}/task/{lab.pid}/children").read_text().split()[0]
+        lab.send_signal(number)
+        assert b"Traceback" not in lab.stderr.read()
+    assert lab.returncode == 130
+    assert not Path(f"/proc/{qemu}").exists()
+    assert not list(scratch.iterdir())
+
+
+def test_the_lab_runs_from_a_wheel_outside_the_checkout(tmp_path, write):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "runs", "build", "*.egg-info")
+    )
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source], check=True)
+    wheel = next(tmp_path.glob("*.whl"))
+    subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
+
+    def installed(*arguments):
+        environment = {**os.environ, "PYTHONPATH": str(site)}
+        return subprocess.check_output([sys.executable, *arguments], cwd=site, env=environment)
+
+    shipped = installed("-c", "from testbed import scenario; print(scenario.locate('open-line'))")
+    assert shipped.decode().startswith(str(site))
+    scenario = write(line([0, 300], length_m=50, train=FAST))
+    result = json.loads(installed("-m", "railhop", "lab", scenario, "--json"))
+    assert (result["messages"] > 20, result["lost"]) == (True, 0)

@@ -1,0 +1,102 @@
+import re
+from collections import Counter, defaultdict
+
+import pytest
+from scapy.layers.inet import IP
+from scapy.layers.l2 import CookedLinuxV2
+from scapy.layers.sctp import SCTPChunkData
+from scapy.utils import PcapReader
+
+from onboard import events
+from tests.lines import assert_flawless, line
+from tests.vm.lab import FAST, program, ride
+from trainlink import wire
+
+pytestmark = pytest.mark.vm
+
+
+def test_smdp_leapfrogs_down_the_line_and_loses_nothing(tmp_path):
+    scenario = line([0, 500, 1000], (13, 36, 4), train=FAST | {"direction": "down"})
+    trip = ride(tmp_path, scenario, "--policy", "smdp", "--seed", "7")
+    assert_flawless(trip.result)
+    joins = [(join.radio, join.ap) for _, join in trip.entries(events.Join)]
+    assert joins == [(0, "ap3"), (1, "ap2"), (0, "ap1")]
+    assert any("use both" in use.reason for _, use in trip.entries(events.UsePaths))
+    assert {row["fate"] for row in trip.messages()} == {"answered"}
+    readings = [reading for _, reading in trip.entries(events.Reading)]
+    assert min(reading.window for reading in readings[-100:]) > 1
+    assert -92 in {reading.noise_dbm for reading in readings}  # What hwsim always reports.
+
+
+def departures(capture, start_s):
+    """For each control message: when it first left, and each copy's device and destination."""
+    first_s, copies = {}, defaultdict(list)
+    with PcapReader(str(capture)) as packets:
+        for packet in packets:
+            if SCTPChunkData in packet and packet[CookedLinuxV2].pkttype == 4:
+                frame = wire.decode(bytes(packet[SCTPChunkData].data))
+                if frame.kind is wire.Kind.CONTROL:
+                    first_s.setdefault(frame.sequence, float(packet.time) - start_s)
+                    copies[frame.sequence].append((packet[CookedLinuxV2].ifindex, packet[IP].dst))
+    return [(first_s[sequence], sent) for sequence, sent in copies.items()]
+
+
+def test_copies_leave_by_different_radios_even_just_after_a_roam(tmp_path):
+    policy = "tests.vm.programs.copy_after_roam:CopyAfterRoam"
+    trip = ride(tmp_path, line([0, 200, 400], train=FAST), "--policy", policy)
+    roam_s = trip.entries(events.Joined)[-1][0]
+    uses = [(time_s, use.paths.carrying) for time_s, use in trip.entries(events.UsePaths)]
+    both_s = next(time_s for time_s, paths in uses if time_s > roam_s and len(paths) == 2)
+    single_s = next(time_s for time_s, paths in uses if time_s > both_s and len(paths) == 1)
+    assert 0 < roam_s < both_s < roam_s + 0.1
+
+    up, down = (
+        departures(trip.folder / host / "capture.pcap", trip.departure_s)
+        for host in ("train-1", "wayside")
+    )
+    # The wayside has one device, and its copies differ by the radio that they are sent to.
+    for messages, differ_by in ((up, 0), (down, 1)):
+        during = [sent for time_s, sent in messages if both_s + 0.005 < time_s < single_s - 0.005]
+        after = [sent for time_s, sent in messages if time_s > single_s + 0.05]
+        assert len(during) >= 5
+        assert all(len(sent) == 2 and sent[0][differ_by] != sent[1][differ_by] for sent in during)
+        assert len(after) >= 20
+        assert {len(sent) for sent in after} == {1}
+    assert_flawless(trip.result)
+
+
+def test_a_hole_in_coverage_loses_messages_and_the_link_returns_within_a_second(tmp_path):
+    calm = {"rss_at_1m_dbm": 0, "fixed_shadowing": None, "varying_shadowing": None}
+    trip = ride(tmp_path, line([0, 600], signal=calm, train=FAST))
+    reach_m = 10 ** (85 / 40)
+    assert trip.result["lost"] > 100
+    assert trip.result["duplicates_delivered"] == 0
+    assert "link down" in (trip.folder / "train-1" / "onboard.log").read_text()
+    lost_m = [float(row["position_m"]) for row in trip.messages() if row["fate"] != "answered"]
+    assert reach_m - 20 < min(lost_m)
+    assert max(lost_m) < 600 - reach_m + 160 / 3.6
+
+
+def test_a_users_program_gets_its_echoes_beside_a_saturating_bulk_flow(tmp_path):
+    scenario = line([0, 100], length_m=150, train=FAST, signal={"rss_at_1m_dbm": -4})
+    trip = ride(tmp_path, scenario, "--on-train", program("flood"))
+    log = (trip.folder / "on-train.log").read_text()
+    echoes, sent = map(int, re.search(r"echoes (\d+) of (\d+)", log).groups())
+    assert echoes >= sent - 1 > 60
+    assert (trip.result["lost"], trip.result["late"]) == (0, 0)
+    assert trip.result["path_changes"] > 0
+    assert 1 < trip.result["bulk_mbps"] < 200 * 20 * 1200 * 8e-6 / 2
+
+
+def test_the_gateway_routes_a_zcs_answers_to_the_right_train(tmp_path):
+    scenario = line([0, 300], length_m=150, train=FAST | {"count": 2, "headway_s": 1})
+    trip = ride(tmp_path, scenario, "--on-wayside", program("zone_controller"))
+    assert_flawless(trip.result)
+    requests = Counter((trip.folder / "on-wayside.log").read_text().splitlines())
+    assert set(requests.values()) == {1}
+    assert len({request.split()[0] for request in requests}) == 2
+
+
+def test_the_recorded_drive_loses_nothing(tmp_path, outside):
+    result = ride(tmp_path, outside("scenarios/recorded-drive.yaml")).result
+    assert (result["messages"], result["lost"]) == (1000, 0)
