@@ -5,7 +5,12 @@ from typing import Protocol
 
 from msgspec import Struct
 
+from policies.maps.handoff_map import HandoffMap
+from policies.maps.profile import Direction
+
 EPOCH_S = 0.05
+PROOF_S = 1.0
+"""An AP that passes no data for this long is given up, however strong."""
 
 
 class Sighting(Struct, frozen=True):
@@ -24,6 +29,8 @@ class RadioView(Struct, frozen=True, kw_only=True):
     ready: bool = False
     """The wayside has answered on this path, and still does."""
     scanning: bool = False
+    swept: bool = False
+    """It has scanned every channel of the line lately, so `heard` lacks no AP in reach."""
     silent_s: float = 0.0
     """How long the radio has had its AP without being ready."""
     rss_dbm: float | None = None
@@ -31,6 +38,8 @@ class RadioView(Struct, frozen=True, kw_only=True):
     mean_dbm: float | None = None
     """The same, smoothed."""
     noise_dbm: float = -95.0
+    offset_m: float = 0.0
+    """How far the radio trails the point whose position the feed gives."""
     window: int = 1
     """SCTP's congestion window on this path, in packets."""
     heard: Mapping[str, Sighting] = {}
@@ -39,6 +48,11 @@ class RadioView(Struct, frozen=True, kw_only=True):
     @property
     def snr_db(self) -> float | None:
         return None if self.mean_dbm is None else self.mean_dbm - self.noise_dbm
+
+    @property
+    def lost(self) -> bool:
+        """The radio has an AP that is no longer heard, or that passes no data."""
+        return self.silent_s > (PROOF_S / 4 if self.mean_dbm is None else PROOF_S)
 
     @property
     def strength_dbm(self) -> float:
@@ -51,6 +65,13 @@ class Observation(Struct, frozen=True, kw_only=True):
     radios: tuple[RadioView, ...]
     paths: tuple[int, ...] = ()
     """The radios that carry data now."""
+    position_m: float | None = None
+    """Reckoned from the position feed. None without one, or once it is stale."""
+    speed_mps: float = 0.0
+    direction: Direction | None = None
+    handoff_map: HandoffMap | None = None
+    failed_aps: frozenset[str] = frozenset()
+    """As this train has found, or the wayside has said."""
 
 
 class Decision(Struct, frozen=True, kw_only=True):
@@ -63,6 +84,8 @@ class Decision(Struct, frozen=True, kw_only=True):
     """Each radio's AP. None, or no entry, leaves the radio where it is."""
     scan: tuple[int, ...] = ()
     """The radios to look for other APs. A radio with no AP looks without being told."""
+    note: str | None = None
+    """Something for the log and the record, such as a change of plan."""
 
 
 class Policy(Protocol):

@@ -1,7 +1,8 @@
 """Finds a policy by name. To add one, write its module and add a line to `BUILT_IN`."""
 
 import pkgutil
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import cast
 
@@ -11,7 +12,13 @@ from userfiles.errors import InputError
 DEFAULT_POLICY = "smdp"
 BUILT_IN = {
     "smdp": "policies.smdp.policy:SmdpPolicy",
+    "map": "policies.maps.policy:MapPolicy",
+    "best-snr": "policies.baselines:BestSnr",
+    "threshold": "policies.baselines:Threshold",
+    "location": "policies.baselines:Location",
 }
+LEARNERS = {"map"}
+"""The policies that use a handoff map."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,8 @@ class Setup:
     name: str
     radios: int
     table: Path | None = None
+    threshold_dbm: float = -70.0
+    ap_positions_m: Mapping[str, float] = field(default_factory=dict)
 
     def require_two_radios(self) -> None:
         if self.radios != 2:

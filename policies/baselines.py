@@ -1,0 +1,96 @@
+"""The simple rules that the papers compare themselves with."""
+
+from policies.channel import Levels
+from policies.follower import Follower
+from policies.interface import Decision, Observation
+from policies.leapfrog import MARGIN_DB, Leapfrog
+from policies.maps.profile import HEADING
+from policies.registry import Setup
+from userfiles.errors import InputError
+
+_READING_EVERY_S = 0.2
+"""The pace at which Chan et al. read the signal."""
+
+
+class Threshold:
+    """Stay until a reading falls below the threshold, then take the strongest AP."""
+
+    def __init__(self, setup: Setup, follower: Follower | None = None) -> None:
+        self._threshold_dbm = setup.threshold_dbm
+        self._follower = follower or Follower()
+        self._target: str | None = None
+        self._reason = "no AP is heard"
+        self._read_s = float("-inf")
+
+    def decide(self, seen: Observation) -> Decision:
+        serving = seen.radios[seen.paths[0]] if seen.paths else None
+        if seen.time_s - self._read_s >= _READING_EVERY_S - 0.01 or self._target is None:
+            if seen.time_s - self._read_s > 2 * _READING_EVERY_S:  # Another policy has been ruling.
+                self._target = serving.ap if serving else None
+            self._read_s = seen.time_s
+            self._read(self._follower.usable(seen))
+        return self._follower.decide(seen, self._target, self._reason)
+
+    def _read(self, heard_dbm: dict[str, float]) -> None:
+        own_dbm = heard_dbm.get(self._target or "")
+        if heard_dbm and (own_dbm is None or own_dbm < self._threshold_dbm):
+            best = max(heard_dbm, key=heard_dbm.__getitem__)
+            if best != self._target:
+                cause = "" if own_dbm is None else f", and {self._target} read {own_dbm:.0f} dBm"
+                self._target = best
+                self._reason = f"{best} is the strongest at {heard_dbm[best]:.0f} dBm{cause}"
+
+
+class Location:
+    """Use the nearest AP ahead."""
+
+    def __init__(self, setup: Setup) -> None:
+        if not setup.ap_positions_m:
+            raise InputError(
+                "access_points: location needs them, each with a position_m. Add them."
+            )
+        self._positions_m = setup.ap_positions_m
+        self._follower = Follower()
+        self._fallback = Threshold(setup, self._follower)
+
+    def decide(self, seen: Observation) -> Decision:
+        if seen.position_m is None or seen.direction is None:
+            return self._fallback.decide(seen)
+        ahead_m = {
+            ap: HEADING[seen.direction] * (at_m - seen.position_m)
+            for ap, at_m in self._positions_m.items()
+        }
+        # Past the last AP there is none ahead, and the nearest behind serves.
+        order = sorted(ahead_m, key=lambda ap: (ahead_m[ap] <= 0, abs(ahead_m[ap])))
+        upcoming = order[1] if order[1:] and ahead_m[order[1]] > 0 else None
+        return self._follower.decide(seen, order[0], f"{order[0]} is the nearest ahead", upcoming)
+
+
+class BestSnr:
+    """With two radios, Zhu et al.'s rule on SNR levels. With one, the strongest AP by a margin."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._leapfrog, self._follower = Leapfrog(), Follower()
+        self._level_of = Levels().level_of
+
+    def decide(self, seen: Observation) -> Decision:
+        if len(seen.radios) == 1:
+            return self._decide_alone(seen)
+        behind, ahead = self._leapfrog.roles(seen)
+        levels = [self._level_of(radio.snr_db) if radio.ready else 0 for radio in seen.radios]
+        paths = seen.paths
+        if len(paths) == 2:
+            paths = (behind,) if levels[behind] > levels[ahead] else (ahead,)
+        elif paths and levels[1 - paths[0]] > levels[paths[0]]:
+            paths = paths[0], 1 - paths[0]
+        reason = f"level {levels[behind]} behind, {levels[ahead]} ahead"
+        return self._leapfrog.decide(seen, paths, reason)
+
+    def _decide_alone(self, seen: Observation) -> Decision:
+        radio = seen.radios[0]
+        score_dbm = {
+            ap: radio.heard[ap].mean_dbm + MARGIN_DB * (ap == radio.ap)
+            for ap in self._follower.usable(seen)
+        }
+        best = max(score_dbm, key=score_dbm.__getitem__, default=None)
+        return self._follower.decide(seen, best, f"{best} has the best SNR")

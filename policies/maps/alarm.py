@@ -1,0 +1,46 @@
+"""Notices an AP that reads lower than the survey has ever seen it, and one that has recovered.
+
+The paper expects 10^-9 false alarms from three readings below the 0.001 quantile. That needs a
+thousand samples a segment, an exact position and independent readings, and a train has none of
+these. So the bar is the lowest of three neighbouring segments, less a margin.
+"""
+
+from policies.maps.profile import ApProfile, LineProfile
+
+MARGIN_DB = 6.0
+LOW_READINGS = 3
+GOOD_READINGS = 5
+
+_ALWAYS_HEARD = 0.995
+
+
+class Alarm:
+    def __init__(self) -> None:
+        self._runs: dict[str, int] = {}
+        """By AP, the good readings in a row, or minus the low ones."""
+
+    def judge(
+        self, profile: LineProfile, ap: str, rss_dbm: float | None, position_m: float
+    ) -> bool | None:
+        """True while the AP looks failed, False while it looks sound, and None if unsure."""
+        known, segment = profile.aps.get(ap), profile.segment_of(position_m)
+        low = known and _is_low(known, segment, rss_dbm)
+        if low is None:
+            return None
+        run = self._runs.get(ap, 0)
+        run = self._runs[ap] = min(run, 0) - 1 if low else max(run, 0) + 1
+        return True if run <= -LOW_READINGS else False if run >= GOOD_READINGS else None
+
+
+def _is_low(known: ApProfile, segment: int, rss_dbm: float | None) -> bool | None:
+    at = segment - known.first
+    if known.mean_at(segment) is None:
+        return None
+    near = slice(max(at - 1, 0), at + 2)
+    if rss_dbm is None:
+        return (known.covers(segment) and min(known.heard_share[near]) >= _ALWAYS_HEARD) or None
+    lowest_dbm = min(dbm for dbm in known.lowest_dbm[near] if dbm is not None)
+    if rss_dbm < lowest_dbm - MARGIN_DB:
+        return True
+    # Far from the AP, a failed one and a sound one sound much alike.
+    return False if rss_dbm >= lowest_dbm and known.covers(segment) else None

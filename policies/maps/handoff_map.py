@@ -1,0 +1,43 @@
+"""What a train carries: each direction's profile, from which it plans and replans by itself."""
+
+from collections.abc import Collection
+
+from msgspec import Struct
+
+from policies.maps import chain
+from policies.maps.profile import Direction, LineProfile
+from userfiles.schema import Dbm, NotNegative, Positive, Section
+from userfiles.sealed import SealedFormat
+
+
+class MapOptions(Section, frozen=True):
+    """The defaults are the paper's."""
+
+    segment_m: Positive = 10.0
+    coverage_dbm: Dbm = -70.0
+    overlap_m: NotNegative = 100.0
+    from_m: float | None = None
+    to_m: float | None = None
+    exclude: tuple[str, ...] = ()
+    two_aps: bool = False
+
+
+class HandoffMap(Struct, frozen=True):
+    options: MapOptions
+    profiles: dict[Direction, LineProfile]
+    variant: int = 0
+
+    def plan(
+        self, direction: Direction, failed: Collection[str] = (), from_m: float | None = None
+    ) -> chain.Plan:
+        return chain.plan(
+            self.profiles[direction],
+            self.options.overlap_m,
+            exclude={*self.options.exclude, *failed},
+            from_m=from_m,
+            two_aps=self.options.two_aps,
+            variant=self.variant,
+        )
+
+
+MAP_FILE = SealedFormat("railhop-map", 1, HandoffMap, "railhop map STORE -o FILE")

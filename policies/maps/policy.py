@@ -1,0 +1,60 @@
+"""The `map` policy: follow the planned chain, and plan again when an AP has failed."""
+
+from msgspec.structs import replace
+
+from policies.baselines import Threshold
+from policies.follower import Follower
+from policies.interface import Decision, Observation, Policy
+from policies.maps.chain import Plan
+from policies.maps.handoff_map import HandoffMap
+from policies.maps.profile import HEADING, Direction, LineProfile
+from policies.registry import Setup
+from policies.smdp.policy import SmdpPolicy
+
+_STEP_BACK_M = 30.0
+"""A position that wavers at a handover point must not undo the handover."""
+
+
+class MapPolicy:
+    def __init__(self, setup: Setup) -> None:
+        self._follower = Follower()
+        self._threshold = Threshold(setup, self._follower)
+        self._fallback: Policy = SmdpPolicy(setup) if setup.radios == 2 else self._threshold
+        self._planned_for: tuple[HandoffMap, Direction, frozenset[str]] | None = None
+        self._plan = Plan([], [])
+        self._step = 0
+
+    def decide(self, seen: Observation) -> Decision:
+        line, direction, position_m = seen.handoff_map, seen.direction, seen.position_m
+        if not (line and direction and direction in line.profiles) or position_m is None:
+            self._planned_for = None
+            return self._fallback.decide(seen)
+        if self._planned_for == (line, direction, seen.failed_aps):
+            return self._follow(seen, line.profiles[direction], position_m)
+        self._planned_for = line, direction, seen.failed_aps
+        self._plan, self._step = line.plan(direction, seen.failed_aps, position_m), 0
+        steps = ", ".join(f"{step.ap} from {step.from_m:.0f} m" for step in self._plan.chain)
+        note = f"planned{_avoiding(seen)}: {steps or 'no AP covers the rest of the line'}"
+        return replace(self._follow(seen, line.profiles[direction], position_m), note=note)
+
+    def _follow(self, seen: Observation, profile: LineProfile, position_m: float) -> Decision:
+        self._advance(position_m, HEADING[profile.direction])
+        ahead = self._plan.chain[self._step :]
+        if not ahead or not _near_coverage(profile, ahead[0].ap, position_m):
+            return self._threshold.decide(seen)
+        reason = f"the map has {ahead[0].ap} from {ahead[0].from_m:.0f} m{_avoiding(seen)}"
+        return self._follower.decide(seen, ahead[0].ap, reason, ahead[1].ap if ahead[1:] else None)
+
+    def _advance(self, position_m: float, heading: int) -> None:
+        latest = self._plan.index_at(position_m + heading * _STEP_BACK_M, heading)
+        self._step = min(max(self._step, self._plan.index_at(position_m, heading)), latest)
+
+
+def _avoiding(seen: Observation) -> str:
+    return f", avoiding {', '.join(sorted(seen.failed_aps))}" if seen.failed_aps else ""
+
+
+def _near_coverage(profile: LineProfile, ap: str, position_m: float) -> bool:
+    """False in a gap, and off the surveyed line."""
+    segment = profile.segment_of(position_m)
+    return any(profile.aps[ap].covers(segment + step) for step in (0, -1, 1))

@@ -1,0 +1,150 @@
+"""Sums a survey trip by trip, in memory that grows with the line and not with the survey."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from policies.link_delay import Floats
+from policies.maps.profile import ApProfile, Direction, LineProfile, Span
+from userfiles.errors import InputError
+
+COVERAGE_QUANTILE, LOWEST_QUANTILE = 0.1, 0.001
+
+_BINS = 1280
+"""A bin holds the samples up to a tenth of a dB, so comparing with such a threshold is exact."""
+_MAX_CELLS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One trip, in order of time."""
+
+    names: list[str]
+    ap: NDArray[np.integer]
+    """Indexes `names`."""
+    time_s: Floats
+    position_m: Floats
+    """NaN where unknown."""
+    rss_dbm: Floats
+    """NaN where the AP was listened for and not heard."""
+    whole_scans: bool = True
+    """The rows of one time are a scan, and any AP without a row in it is missing there."""
+
+
+class Statistics:
+    """A cell is one AP in one segment. Each cell that has samples keeps their histogram."""
+
+    def __init__(self, names: list[str], span: Span, segment_m: float) -> None:
+        self._names, self._span, self._segment_m = names, span, segment_m
+        self._index = {name: index for index, name in enumerate(names)}
+        self._segments = span[1] - span[0]
+        if len(names) * self._segments > _MAX_CELLS:
+            raise InputError(
+                f"{len(names)} APs over {self._segments} segments are too many. "
+                "Narrow the line with --from-m and --to-m, or raise --segment-m."
+            )
+        self._scans = np.zeros(self._segments, np.int64)
+        self._row_of = np.full(len(names) * self._segments, -1, np.int32)
+        self._rows = 0
+        self._histograms = np.zeros((0, _BINS), np.uint32)
+        self._sums = np.zeros((3, 0))
+        """Of each row: its signal, its samples known to be missing, and the scans that heard it."""
+
+    def add(self, trip: Samples) -> None:
+        segment = np.floor(trip.position_m / self._segment_m + 1e-9) - self._span[0]
+        inside = (segment >= 0) & (segment < self._segments)
+        keep = slice(None) if inside.all() else inside
+        segments, rss_dbm = segment[keep].astype(np.intp), trip.rss_dbm[keep]
+        if not len(segments):
+            return
+        aps = np.array([self._index[name] for name in trip.names])[trip.ap[keep]]
+        rows = self._rows_for(aps * self._segments + segments)
+        heard = ~np.isnan(rss_dbm)
+        if trip.whole_scans:
+            new_scan = np.diff(trip.time_s[keep], prepend=-np.inf) != 0
+            new_scan[1:] |= np.diff(trip.position_m[keep]) != 0
+            np.add.at(self._scans, segments[new_scan], 1)
+        else:
+            np.add.at(self._sums[1], rows[~heard], 1.0)
+        if not heard.all():
+            rows, rss_dbm = rows[heard], rss_dbm[heard]
+        np.add.at(self._sums[0], rows, rss_dbm)
+        if trip.whole_scans:
+            np.add.at(self._sums[2], rows, 1.0)
+        bins = (np.ceil(rss_dbm * 10 - 1e-3).astype(np.intp) + _BINS).clip(0, _BINS - 1)
+        np.add.at(self._histograms.reshape(-1), rows.astype(np.intp) * _BINS + bins, np.uint32(1))
+
+    def profile(self, direction: Direction, coverage_dbm: float) -> LineProfile:
+        aps, samples = {}, []
+        for name, rows in zip(self._names, self._row_of.reshape(-1, self._segments), strict=True):
+            if (rows >= 0).any():
+                aps[name], counts = self._ap_profile(rows, coverage_dbm)
+                samples += counts
+        median = int(np.median(samples)) if samples else 0
+        return LineProfile(direction, self._segment_m, coverage_dbm, self._span, aps, median)
+
+    def _rows_for(self, cells: NDArray[np.intp]) -> NDArray[np.int32]:
+        rows = self._row_of[cells]
+        if rows.min() >= 0:
+            return rows
+        new = np.unique(cells[rows < 0])
+        self._row_of[new] = np.arange(self._rows, self._rows + len(new))
+        self._rows += len(new)
+        if (short := self._rows - len(self._histograms)) > 0:
+            more = max(short, self._rows // 4)
+            self._histograms = np.pad(self._histograms, ((0, more), (0, 0)))
+            self._sums = np.pad(self._sums, ((0, 0), (0, more)))
+        return self._row_of[cells]
+
+    def _ap_profile(
+        self, all_rows: NDArray[np.int32], coverage_dbm: float
+    ) -> tuple[ApProfile, list[int]]:
+        """The profile, and the number of samples in each covered segment."""
+        sampled = np.flatnonzero(all_rows >= 0)
+        first, end = int(sampled[0]), int(sampled[-1]) + 1
+        rows = all_rows[first:end]
+        below = np.cumsum(self._histograms[rows], axis=1, dtype=np.uint32) * (rows >= 0)[:, None]
+        heard = below[:, -1].astype(np.int64)
+        total_dbm, said_missing, in_scans = self._sums[:, rows] * (rows >= 0)
+        missing = said_missing + np.maximum(self._scans[first:end] - in_scans, 0)
+        count = heard + missing
+
+        def bin_dbm(rank: Floats) -> Floats:
+            levels: Floats = ((below >= rank[:, None]).argmax(axis=1) - _BINS) / 10
+            return levels
+
+        # The q quantile of n samples is the ceil(q * n)-th smallest, and missing ones come first.
+        rank = np.ceil(COVERAGE_QUANTILE * count - 1e-9) - missing
+        covered = (heard > 0) & (rank > 0) & (bin_dbm(rank) > coverage_dbm)
+        lowest_dbm = bin_dbm(np.ceil(LOWEST_QUANTILE * heard - 1e-9))
+        offset = self._span[0] + first
+        run = _longest_run(covered)
+        profile = ApProfile(
+            first=offset,
+            mean_dbm=_where_heard(heard, (total_dbm / np.maximum(heard, 1)).round(4)),
+            lowest_dbm=_where_heard(heard, lowest_dbm),
+            heard_share=(heard / np.maximum(count, 1)).round(3).tolist(),
+            coverage=run and (offset + run[0], offset + run[1]),
+        )
+        return profile, heard[covered].tolist()
+
+
+def span_of(from_m: float, to_m: float, segment_m: float) -> Span:
+    """The segments that a stretch touches."""
+    first = math.floor(from_m / segment_m + 1e-9)
+    return first, max(first + 1, math.ceil(to_m / segment_m - 1e-9))
+
+
+def _where_heard(heard: NDArray[np.int64], values: Floats) -> list[float | None]:
+    return [value if n else None for n, value in zip(heard.tolist(), values.tolist(), strict=True)]
+
+
+def _longest_run(flags: NDArray[np.bool_]) -> Span | None:
+    """The earliest wins a tie."""
+    starts, ends = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
+    if not len(starts):
+        return None
+    longest = (ends - starts).argmax()
+    return int(starts[longest]), int(ends[longest])
