@@ -1,0 +1,31 @@
+"""Fits a model's FSMC matrices to a store."""
+
+from msgspec.structs import replace
+
+from policies import fitting
+from policies.maps.handoff_map import MapOptions
+from policies.maps.profile import HEADING
+from policies.smdp.model import SmdpModel
+from surveys import learning
+from surveys.store import Store
+from userfiles.errors import InputError
+
+_MAX_SEGMENTS = 2000
+
+
+def fit_model(store: Store, base: SmdpModel, noise_dbm: float) -> tuple[SmdpModel, fitting.Fit]:
+    fitter = fitting.Fitter(base.levels, noise_dbm, base.epoch_ms / 1000)
+    trips = store.trips()
+    for direction, placed in learning.by_direction(trips).items():
+        low_m, high_m = learning.extent_m(placed) or (0.0, 0.0)
+        coarse = MapOptions(segment_m=max(10.0, (high_m - low_m) / _MAX_SEGMENTS))
+        cells = fitting.find_cells(learning.profile(placed, coarse), noise_dbm)
+        for samples in learning.read_ahead(placed):
+            fitter.add(samples, cells, HEADING[direction])
+    fit = fitter.fit()
+    if not any(map(sum, fit.counts.values())):
+        raise InputError(
+            f"{store.folder}: has no run of samples with positions to fit. "
+            "Add trips with `railhop survey add`."
+        )
+    return replace(base, transitions=fit.transitions), fit
