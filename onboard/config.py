@@ -1,24 +1,29 @@
 """The train's config file."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from onboard.controller import Settings
+from onboard.settings import Settings
 from onboard.wifi_channels import require_channel
 from policies import registry
 from policies.interface import Policy
+from policies.maps.handoff_map import MAP_FILE, HandoffMap
 from trainlink.settings import (
     BULK_PORT,
     CONTROL_PORT,
     DEFAULT_PORT,
+    POSITION_PORT,
     Channel,
     Port,
     Timers,
     require_address,
+    require_listening_address,
 )
-from userfiles.schema import Dbm, Name, Section, require, require_distinct
+from userfiles.errors import InputError
+from userfiles.schema import Count, Dbm, Name, Positive, Section, require, require_distinct
 
 RADIO_NAMES = ("front", "rear")
 
@@ -28,6 +33,8 @@ class RadioConfig(Section, frozen=True):
     address: str
     wayside: str
     """The wayside's address that is reached through this radio."""
+    offset_m: float = 0.0
+    """How far the radio trails the point whose position the feed gives."""
 
     def __post_init__(self) -> None:
         require_address(self.address, "address")
@@ -38,6 +45,7 @@ class AccessPoint(Section, frozen=True):
     name: Name
     bssid: str
     channel: int
+    position_m: float | None = None
 
     def __post_init__(self) -> None:
         octets = self.bssid.lower().split(":")
@@ -55,8 +63,21 @@ class OnboardChannel(Channel, frozen=True, kw_only=True):
     """Where the port listens."""
 
     def __post_init__(self) -> None:
-        if self.address != "0.0.0.0":
-            require_address(self.address, "address")
+        require_listening_address(self.address)
+
+
+class PositionConfig(Section, frozen=True):
+    port: Port = POSITION_PORT
+    address: str = "127.0.0.1"
+
+    def __post_init__(self) -> None:
+        require_listening_address(self.address)
+
+
+class FleetConfig(Section, frozen=True):
+    dir: str
+    """For the trips that wait to be uploaded, and the wayside's latest map."""
+    trip_end_s: Positive = 120.0
 
 
 class OnboardConfig(Section, frozen=True):
@@ -80,6 +101,11 @@ class OnboardConfig(Section, frozen=True):
     )
     timers: Timers = Timers()
     record_dir: str | None = None
+    record_max_mb: Count = 1000
+    position: PositionConfig = PositionConfig()
+    map: str | None = None
+    threshold_dbm: Dbm = -70.0
+    fleet: FleetConfig | None = None
 
     def __post_init__(self) -> None:
         name = str(self.train)
@@ -101,10 +127,31 @@ class OnboardConfig(Section, frozen=True):
 
     @property
     def settings(self) -> Settings:
-        radios = len(self.radios)
-        return Settings(radios, self.wifi_channels, self.noise_dbm, self.trust_driver_noise)
+        return Settings(
+            len(self.radios),
+            self.wifi_channels,
+            self.noise_dbm,
+            self.trust_driver_noise,
+            tuple(radio.offset_m for radio in self.radios),
+            {ap.name: ap.channel for ap in self.access_points},
+        )
 
     def create_policy(self, folder: Path) -> Policy:
         """`folder` holds the config file. Paths in the file are relative to it."""
         table = folder / self.table if self.table else None
-        return registry.create(registry.Setup(self.policy, len(self.radios), table))
+        placed_m = {
+            ap.name: ap.position_m for ap in self.access_points if ap.position_m is not None
+        }
+        setup = registry.Setup(self.policy, len(self.radios), table, self.threshold_dbm, placed_m)
+        return registry.create(setup)
+
+    def kept_map(self, folder: Path) -> Path | None:
+        return folder / self.fleet.dir / "map.json" if self.fleet else None
+
+    def load_map(self, folder: Path) -> HandoffMap | None:
+        """The wayside's latest if the train has kept one, or else the configured one."""
+        configured = MAP_FILE.load(folder / self.map) if self.map else None
+        if kept := self.kept_map(folder):
+            with suppress(InputError):
+                return MAP_FILE.load(kept)
+        return configured

@@ -10,12 +10,15 @@ Each epoch it asks the policy, and grants as much of the decision as three rules
 
 from itertools import cycle, islice
 
-from msgspec import Struct
-
 from onboard import events
 from onboard.events import Command, Event
+from onboard.navigation import Navigation
 from onboard.radio_state import Phase, RadioState
+from onboard.sampling import Sampling
+from onboard.settings import Settings
+from onboard.watch import Watch
 from policies.interface import Decision, Observation, Policy
+from policies.maps.profile import HEADING
 from trainlink.wire import Paths
 
 _SEARCH_CHANNELS = 3
@@ -25,65 +28,79 @@ _SEARCH_REST_S = {False: 0.0, True: 0.3}
 """The pause between searches, by whether another radio works."""
 
 
-class Settings(Struct, frozen=True):
-    radios: int
-    wifi_channels: tuple[int, ...]
-    noise_dbm: float
-    trust_driver_noise: bool = True
-
-
 class Controller:
     def __init__(self, policy: Policy, settings: Settings) -> None:
-        self.radios = [
-            RadioState(index, settings.noise_dbm, settings.trust_driver_noise)
-            for index in range(settings.radios)
-        ]
+        self.radios = [RadioState(index, settings) for index in range(settings.radios)]
+        self.navigation, self.watch = Navigation(), Watch()
         self.paths = Paths()
         self.decision = Decision(paths=(), reason="starting")
-        self._policy = policy
+        self._policy, self._sampling = policy, Sampling()
         self._search_size = min(_SEARCH_CHANNELS, len(settings.wifi_channels))
         self._channels = [cycle(settings.wifi_channels) for _ in self.radios]
 
     def handle(self, event: Event, now_s: float) -> list[Command]:
         match event:
-            case events.Reading():
-                self.radios[event.radio].read(event, now_s)
-                return []
             case events.Tick():
                 return self._tick(now_s)
-            case events.PathReply():
-                radio = self.radios[event.radio]
-                radio.replied(event.round_trip_s, now_s)
-                return self._settle() if radio.transitions else []
-            case events.ScanDone():
-                self.radios[event.radio].end_scan(event, now_s)
-            case events.Joined():
-                self.radios[event.radio].joined(event.ap, now_s)
-                return [*self._settle(), events.Probe(event.radio)]
-            case events.JoinFailed():
-                self.radios[event.radio].join_failed(event.cause, now_s)
-            case events.Left():
-                self.radios[event.radio].left(event.cause, now_s)
+            case events.Position():
+                self.navigation.take(event, now_s)
+            case events.NewMap():
+                self.watch.handoff_map = event.handoff_map
+            case events.News():
+                self.watch.hear(event, now_s)
             case events.LinkDown():
                 for radio in self.radios:
                     radio.doubt(event.cause, now_s)
-        return self._settle()
+                return self._settle()
+            case _:
+                radio = self.radios[event.radio]
+                radio.take(event, now_s)
+                if isinstance(event, events.Joined):
+                    return [*self._settle(), events.Probe(event.radio)]
+                if radio.transitions or isinstance(event, events.ScanDone):
+                    return self._settle()
+        return []
 
     def _tick(self, now_s: float) -> list[Command]:
         for radio in self.radios:
             radio.expire(now_s)
+        position_m = self.navigation.position_m(now_s)
+        commands = self._survey(position_m, now_s)
         seen = Observation(
             time_s=now_s,
             radios=tuple([radio.view(now_s) for radio in self.radios]),
             paths=self.paths.carrying,
+            position_m=position_m,
+            speed_mps=self.navigation.speed_mps,
+            direction=self.navigation.direction,
+            handoff_map=self.watch.handoff_map,
+            failed_aps=self.watch.failed,
         )
         self.decision = self._policy.decide(seen)
+        if self.decision.note:
+            commands.append(events.Note(self.decision.note))
         moves = [move for radio in self.radios if (move := self._move(radio, now_s))]
         # The data leaves a radio before the radio leaves its AP.
-        commands = self._settle() + moves
+        commands += self._settle() + moves
         for radio in self.radios:
             if radio.take_probe(radio.index in self.paths.carrying, now_s):
                 commands.append(events.Probe(radio.index))
+        return commands
+
+    def _survey(self, position_m: float | None, now_s: float) -> list[Command]:
+        """Place the epoch's samples on the track, and hold them against the map."""
+        commands: list[Command] = []
+        direction = self.navigation.direction
+        for radio in self.radios:
+            behind_m = radio.offset_m * HEADING[direction] if direction else 0.0
+            place_m = None if position_m is None else round(position_m - behind_m, 2)
+            for ap, rss_dbm in radio.hearing.samples:
+                sample = events.Sample(ap, rss_dbm, place_m)
+                if self._sampling.keeps(sample, now_s):
+                    commands.append(sample)
+                commands += self.watch.judge(sample, direction, now_s)
+            radio.hearing.samples.clear()
+        self.watch.expire(now_s)
         return commands
 
     def _move(self, radio: RadioState, now_s: float) -> Command | None:

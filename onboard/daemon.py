@@ -7,14 +7,20 @@ from pathlib import Path
 
 from onboard import events, record
 from onboard.ap_names import ApNames
-from onboard.config import RADIO_NAMES, OnboardConfig
+from onboard.config import OnboardConfig
 from onboard.controller import Controller
+from onboard.fleet import FleetClient
+from onboard.narrator import Narrator
+from onboard.outbox import Outbox
 from onboard.ports import Ports
+from onboard.position_feed import open_feed
 from onboard.radio import Radio
 from onboard.recorder import Recorder
 from onboard.uplink import Uplink
 from policies.interface import EPOCH_S, Policy
+from trainlink import fleet
 from trainlink.link import now_s
+from trainlink.wire import Message
 
 log = logging.getLogger("railhop")
 
@@ -22,13 +28,30 @@ log = logging.getLogger("railhop")
 class Onboard:
     def __init__(self, config: OnboardConfig, policy: Policy, folder: Path) -> None:
         self._controller = Controller(policy, config.settings)
+        self._narrator = Narrator()
         self._inbox: deque[events.Event] = deque()
-        self._uplink = Uplink(config, self._handle, lambda messages: self._ports.deliver(messages))
-        self._ports: Ports = Ports(config.channels, self._uplink.link)
-        self._recorder: Recorder | None = None
+        self._uplink = Uplink(config, self._handle, self._deliver)
+        link = self._uplink.link
+        self._ports = Ports(config.channels, link)
+        self._feed = open_feed(config.position, self._handle, link.session.counts)
+        header = record.Header(str(config.train), config.policy, config.settings)
+        self._recorder = self._outbox = None
         if config.record_dir:
-            header = record.Header(str(config.train), config.policy, config.settings)
-            self._recorder = Recorder(folder / config.record_dir, header)
+            max_bytes = config.record_max_mb * 1_000_000
+            self._recorder = Recorder(folder / config.record_dir, header, max_bytes)
+        if config.fleet:
+            self._outbox = Outbox(
+                folder / config.fleet.dir / "trips", header, config.fleet.trip_end_s
+            )
+        self._fleet = FleetClient(
+            link,
+            self._handle,
+            lambda: self._controller.watch.sound(now_s()),
+            self._outbox,
+            config.kept_map(folder),
+        )
+        if handoff_map := config.load_map(folder):
+            self._handle(events.NewMap(handoff_map))
         names = ApNames(config.access_points)
         self._radios = [
             Radio(index, config, names, self._handle) for index in range(len(config.radios))
@@ -42,12 +65,24 @@ class Onboard:
 
     def close(self) -> None:
         self._epoch.cancel()
+        self._fleet.close()
+        self._feed.close()
         self._uplink.close()
         self._ports.close()
         for radio in self._radios:
             radio.close()
+        if self._outbox:
+            self._outbox.close()
         if self._recorder:
             self._recorder.close()
+
+    def _deliver(self, messages: list[Message]) -> None:
+        for message in messages:
+            if message.channel == fleet.CHANNEL_ID:
+                self._fleet.hear(message.payload)
+            else:
+                self._ports.deliver(message)
+        self._ports.regulate()
 
     def _tick(self) -> None:
         # Epochs that a stall has cost are skipped, not made up in a burst.
@@ -56,6 +91,9 @@ class Onboard:
         readings = [radio.read(self._uplink.window(at)) for at, radio in enumerate(self._radios)]
         self._handle(*filter(None, readings), events.Tick())
         self._ports.regulate()
+        if self._outbox:
+            navigation, now = self._controller.navigation, now_s()
+            self._outbox.follow(navigation.position_m(now), navigation.direction, now)
 
     def _handle(self, *news: events.Event) -> None:
         """An event that a command causes waits until that command's fellows have been given."""
@@ -70,29 +108,27 @@ class Onboard:
                 for entry in (self._inbox[0], *commands):
                     self._recorder.add((now, entry))
             for command in commands:
-                self._obey(command)
+                if line := self._narrator.tell(
+                    command, self._controller.navigation.position_m(now)
+                ):
+                    log.info("%s", line)
+                self._obey(command, now)
                 acted = True
             self._inbox.popleft()
         if acted:
             self._uplink.link.flush()
 
-    def _obey(self, command: events.Command) -> None:
+    def _obey(self, command: events.Command, now: float) -> None:
         match command:
             case events.Probe(radio):
                 self._uplink.probe(radio)
             case events.Scan(radio, channels):
                 self._radios[radio].scan(channels)
-            case events.Join(radio, ap, reason, leaving):
-                log.info("%s: %s -> %s (%s)", RADIO_NAMES[radio], leaving or "no AP", ap, reason)
+            case events.Join(radio, ap):
                 self._radios[radio].join(ap)
-            case events.UsePaths(paths, reason):
-                if paths.carrying != self._uplink.paths.carrying:
-                    old, new = _named(self._uplink.paths.carrying), _named(paths.carrying)
-                    log.info("data: %s -> %s (%s)", old, new, reason)
+            case events.UsePaths(paths):
                 self._uplink.use(paths)
-            case events.Transition(radio, old, new, cause):
-                log.info("%s: %s -> %s (%s)", RADIO_NAMES[radio], old, new, cause)
-
-
-def _named(paths: tuple[int, ...]) -> str:
-    return " and ".join(RADIO_NAMES[path] for path in paths) or "none"
+            case events.Sample() if self._outbox:
+                self._outbox.add(command, now)
+            case events.Report(ap, failed):
+                self._fleet.report(ap, failed)

@@ -1,7 +1,11 @@
 """What the controller is told, and what it answers. Trip records store both as they are."""
 
-from msgspec import Struct
+from typing import Annotated
 
+from msgspec import Meta, Struct
+
+from policies.maps.handoff_map import HandoffMap
+from policies.maps.profile import Direction
 from trainlink.wire import Paths
 
 
@@ -62,7 +66,28 @@ class LinkDown(_Entry, frozen=True):
     cause: str
 
 
-Event = Tick | Reading | ScanDone | Joined | JoinFailed | Left | PathReply | LinkDown
+class Position(_Entry, frozen=True):
+    """A fix, just as the position feed sends it."""
+
+    position_m: Annotated[float, Meta(ge=-1e8, le=1e8)]
+    speed_mps: Annotated[float, Meta(ge=-200, le=200)] | None = None
+    direction: Direction | None = None
+
+
+class NewMap(_Entry, frozen=True):
+    handoff_map: HandoffMap
+
+
+class News(_Entry, frozen=True):
+    """The wayside's word on the APs."""
+
+    failed: tuple[str, ...]
+    overruled: tuple[str, ...] = ()
+    """This train's reports that it does not believe."""
+
+
+RadioEvent = Reading | ScanDone | Joined | JoinFailed | Left | PathReply
+Event = Tick | RadioEvent | LinkDown | Position | NewMap | News
 
 
 class Scan(_Entry, frozen=True):
@@ -95,4 +120,26 @@ class Transition(_Entry, frozen=True):
     cause: str
 
 
-Command = Scan | Join | Probe | UsePaths | Transition
+class Sample(_Entry, frozen=True):
+    """Keep this for the survey. No signal means that the AP was listened for and missed."""
+
+    ap: str
+    rss_dbm: float | None
+    position_m: float | None
+
+
+class Report(_Entry, frozen=True):
+    """Tell the wayside that an AP has failed, or recovered."""
+
+    ap: str
+    failed: bool
+    reason: str
+
+
+class Note(_Entry, frozen=True):
+    """From the policy, for the log."""
+
+    text: str
+
+
+Command = Note | Scan | Join | Probe | UsePaths | Transition | Sample | Report

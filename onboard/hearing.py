@@ -1,6 +1,7 @@
 """What one radio has heard lately. Rule 2 lives here: every reading has an age."""
 
 import math
+from collections.abc import Mapping
 
 from onboard.events import ScanDone
 from policies.interface import Sighting
@@ -8,8 +9,11 @@ from policies.interface import Sighting
 STALE_S = 0.35
 """Three beacons at the usual interval."""
 
-_KEEP_S = 4.0
+_KEEP_S = 6.0
 _SMOOTHING_S = 0.4
+_SAME_FRAME_S = 0.015
+"""The kernel tells a frame's age only to the nearest jiffy."""
+_MAX_CHANNELS = 1024
 
 
 def plausible(dbm: float | None) -> float | None:
@@ -18,39 +22,53 @@ def plausible(dbm: float | None) -> float | None:
 
 
 class Hearing:
-    def __init__(self) -> None:
+    def __init__(self, ap_channels: Mapping[str, int]) -> None:
         self.sightings: dict[str, Sighting] = {}
-        self._channels: dict[str, int] = {}
+        self.samples: list[tuple[str, float | None]] = []
+        """For the controller to take: each new reading, or None for an AP that was missed."""
+        self._channels = dict(ap_channels)
+        self._missed_s = 0.0
 
     def hear(self, ap: str, rss_dbm: float, heard_s: float) -> None:
         mean_dbm = rss_dbm
         if last := self.sightings.get(ap):
-            if heard_s < last.heard_s:
+            if heard_s < last.heard_s + _SAME_FRAME_S:
                 return
             mean_dbm += (last.mean_dbm - rss_dbm) * math.exp(
                 (last.heard_s - heard_s) / _SMOOTHING_S
             )
         self.sightings[ap] = Sighting(rss_dbm, mean_dbm, heard_s)
+        self.samples.append((ap, rss_dbm))
+
+    def listen_for(self, own_ap: str, now_s: float) -> None:
+        """The radio's own AP is missed once for each stretch of silence that makes it stale."""
+        if self.fresh(own_ap, now_s):
+            self._missed_s = now_s - STALE_S / 2
+        elif now_s - self._missed_s > STALE_S:
+            self._missed_s = now_s
+            self.samples.append((own_ap, None))
 
     def scanned(self, scan: ScanDone, own_ap: str | None, now_s: float) -> None:
         """An AP that a scan of its channel did not find is gone, however recent its last sign."""
-        for found in scan.found:
-            if plausible(found.rss_dbm):
-                self.hear(found.ap, found.rss_dbm, now_s)
-                self._channels[found.ap] = found.channel
-        for ap, sighting in list(self.sightings.items()):
-            looked_for = not scan.channels or self._channels.get(ap) in scan.channels
-            if looked_for and sighting.heard_s < now_s and ap != own_ap:
+        found = {each.ap: each for each in scan.found if plausible(each.rss_dbm)}
+        for ap, each in found.items():
+            self.hear(ap, each.rss_dbm, now_s)
+            self._channels[ap] = each.channel
+        for ap, channel in self._channels.items():
+            if channel in scan.channels and ap not in found and ap != own_ap:
                 self.forget(ap)
+                self.samples.append((ap, None))
+        if not scan.channels:
+            self.sightings = {ap: last for ap, last in self.sightings.items() if ap == own_ap}
+        while len(self._channels) > _MAX_CHANNELS:
+            del self._channels[next(iter(self._channels))]
 
     def forget(self, ap: str | None) -> None:
-        if ap in self.sightings:
-            del self.sightings[ap]
-            self._channels.pop(ap, None)
+        self.sightings.pop(ap or "", None)
 
     def expire(self, now_s: float) -> None:
         for ap in [ap for ap, last in self.sightings.items() if now_s - last.heard_s > _KEEP_S]:
-            self.forget(ap)
+            del self.sightings[ap]
 
     def fresh(self, ap: str | None, now_s: float) -> Sighting | None:
         sighting = self.sightings.get(ap) if ap else None

@@ -5,9 +5,8 @@ from functools import partial
 
 from onboard.config import OnboardChannel
 from trainlink.link import BATCH, Link
-from trainlink.udp import Address, Flows, UdpSocket
+from trainlink.udp import Address, Flows, UdpSocket, listen
 from trainlink.wire import Message
-from userfiles.errors import InputError
 
 
 class Ports:
@@ -21,13 +20,7 @@ class Ports:
         self._sockets: dict[int, UdpSocket] = {}
         self._bulk: list[UdpSocket] = []
         for channel in channels:
-            try:
-                sock = UdpSocket(partial(self._take, channel), bind=(channel.address, channel.port))
-            except OSError as error:
-                raise InputError(
-                    f"channels: cannot listen on UDP {channel.address}:{channel.port}: "
-                    f"{error.strerror}. Stop the program that holds it, or choose another."
-                ) from None
+            sock = listen((channel.address, channel.port), partial(self._take, channel), "channels")
             self._sockets[channel.id] = sock
             if channel.kind == "bulk":
                 self._bulk.append(sock)
@@ -36,14 +29,10 @@ class Ports:
         for sock in self._sockets.values():
             sock.close()
 
-    def deliver(self, messages: list[Message]) -> None:
-        for message in messages:
-            channel, sender = self._senders.get(message.flow, (None, ("", 0)))
-            if channel != message.channel or not self._sockets[channel].send(
-                message.payload, sender
-            ):
-                self._link.session.counts["no receiver"] += 1
-        self.regulate()
+    def deliver(self, message: Message) -> None:
+        channel, sender = self._senders.get(message.flow, (None, ("", 0)))
+        if channel != message.channel or not self._sockets[channel].send(message.payload, sender):
+            self._link.session.counts["no receiver"] += 1
 
     def regulate(self) -> None:
         """Leave bulk datagrams in the kernel while there is no room, so a flood costs no time."""

@@ -11,10 +11,12 @@ from enum import StrEnum
 
 from onboard import events
 from onboard.hearing import Hearing, plausible
+from onboard.settings import Settings
 from policies.interface import EPOCH_S, RadioView
 
 _JOIN_TIMEOUT_S = 1.5
 _SCAN_TIMEOUT_S = 2.0
+_SWEEP_LAPSES_S = 1.5
 _REFUSED_S = 3.0
 """An AP that could not be joined gives way to others for this long."""
 _PROBES_TO_DEAD = 2
@@ -30,18 +32,21 @@ class Phase(StrEnum):
 
 
 class RadioState:
-    def __init__(self, index: int, noise_dbm: float, trust_noise: bool) -> None:
+    def __init__(self, index: int, settings: Settings) -> None:
         self.index = index
         self.phase = Phase.IDLE
         self.ap: str | None = None
-        self.hearing = Hearing()
+        self.hearing = Hearing(settings.ap_channels)
+        self.offset_m = settings.offsets_m[index] if settings.offsets_m else 0.0
         self.scanning = False
         self.scan_s = float("-inf")
         """When the last scan began or, if it is over, ended."""
         self.transitions: list[events.Command] = []
         """For the controller to hand on."""
-        self._fallback_noise_dbm = self._noise_dbm = noise_dbm
-        self._trust_noise = trust_noise
+        self._fallback_noise_dbm = self._noise_dbm = settings.noise_dbm
+        self._trust_noise = settings.trust_driver_noise
+        self._all_channels = settings.wifi_channels
+        self._unswept = set(settings.wifi_channels)
         self._window = 1
         self._since_s = self._replied_s = self._round_trip_s = 0.0
         self._unanswered = 0
@@ -70,45 +75,60 @@ class RadioState:
             ap=self.ap,
             ready=self.ready,
             scanning=self.scanning,
+            swept=not self._unswept and now_s - self.scan_s <= _SWEEP_LAPSES_S,
             silent_s=now_s - self._since_s if self.phase is Phase.PROVING else 0.0,
             rss_dbm=own.rss_dbm if own else None,
             mean_dbm=own.mean_dbm if own else None,
             noise_dbm=self._noise_dbm,
+            offset_m=self.offset_m,
             window=self._window,
             heard=heard,
         )
 
-    def read(self, reading: events.Reading, now_s: float) -> None:
+    def take(self, event: events.RadioEvent, now_s: float) -> None:
+        match event:
+            case events.Reading():
+                self._read(event, now_s)
+            case events.PathReply():
+                self._replied(event.round_trip_s, now_s)
+            case events.ScanDone():
+                self._end_scan(event, now_s)
+            case events.Joined():
+                self._enter(Phase.PROVING, event.ap, "associated", now_s)
+            case events.JoinFailed():
+                self._join_failed(event.cause, now_s)
+            # While joining, this is only the news of having left the AP before.
+            case events.Left() if self.associated:
+                self._lose_ap(event.cause, now_s)
+
+    def _read(self, reading: events.Reading, now_s: float) -> None:
         self._window = reading.window
         noise_dbm = plausible(reading.noise_dbm) if self._trust_noise else None
         self._noise_dbm = noise_dbm or self._fallback_noise_dbm
-        if self.ap and self.associated and (rss_dbm := plausible(reading.rss_dbm)):
-            self.hearing.hear(self.ap, rss_dbm, now_s - max(reading.age_s, 0.0))
+        if self.ap and self.associated:
+            if rss_dbm := plausible(reading.rss_dbm):
+                self.hearing.hear(self.ap, rss_dbm, now_s - max(reading.age_s, 0.0))
+            self.hearing.listen_for(self.ap, now_s)
 
     def begin_scan(self, now_s: float) -> None:
+        if now_s - self.scan_s > _SWEEP_LAPSES_S:
+            self._unswept = set(self._all_channels)
         self.scanning, self.scan_s = True, now_s
 
-    def end_scan(self, scan: events.ScanDone, now_s: float) -> None:
+    def _end_scan(self, scan: events.ScanDone, now_s: float) -> None:
         self.scanning, self.scan_s = False, now_s
+        self._unswept.difference_update(scan.channels)
         self.hearing.scanned(scan, self.ap, now_s)
 
     def begin_join(self, ap: str, now_s: float) -> None:
         self._enter(Phase.JOINING, ap, "told to join", now_s)
 
-    def joined(self, ap: str, now_s: float) -> None:
-        self._enter(Phase.PROVING, ap, "associated", now_s)
-
-    def join_failed(self, cause: str, now_s: float) -> None:
+    def _join_failed(self, cause: str, now_s: float) -> None:
         if self.phase is Phase.JOINING:
             self._refused = self.ap, now_s + _REFUSED_S
             self._lose_ap(cause, now_s)
 
-    def left(self, cause: str, now_s: float) -> None:
-        # While joining, this is only the news of having left the AP before.
-        if self.associated:
-            self._lose_ap(cause, now_s)
-
-    def replied(self, round_trip_s: float, now_s: float) -> None:
+    def _replied(self, round_trip_s: float, now_s: float) -> None:
         if self.phase is Phase.PROVING and now_s - round_trip_s >= self._since_s - 1e-3:
             self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
         self._replied_s, self._unanswered = now_s, 0
@@ -121,9 +141,9 @@ class RadioState:
     def expire(self, now_s: float) -> None:
         self.hearing.expire(now_s)
         if self.scanning and now_s - self.scan_s > _SCAN_TIMEOUT_S:
-            self.end_scan(events.ScanDone(self.index, ()), now_s)
+            self._end_scan(events.ScanDone(self.index, ()), now_s)
         if now_s - self._since_s > _JOIN_TIMEOUT_S:
-            self.join_failed("timed out", now_s)
+            self._join_failed("timed out", now_s)
         if self.overdue >= _PROBES_TO_DEAD:
             self.doubt("probes unanswered", now_s)
 

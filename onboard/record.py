@@ -6,8 +6,8 @@ from typing import Literal
 
 import msgspec
 
-from onboard.controller import Settings
 from onboard.events import Command, Event
+from onboard.settings import Settings
 from userfiles.errors import InputError
 from userfiles.files import read_text
 

@@ -1,9 +1,11 @@
-"""Writes the record from a thread, so that a slow or full disk never holds up the link."""
+"""Writes a record from a thread, so that a slow or full disk never holds up the link."""
 
+import os
 import queue
 import threading
 from contextlib import suppress
 from datetime import UTC, datetime
+from io import FileIO
 from pathlib import Path
 
 from onboard import record
@@ -11,23 +13,25 @@ from userfiles.errors import InputError
 
 _BATCH_ENTRIES = 100
 _MAX_BATCHES = 600
+_FILES = 8
+"""The size cap is shared among this many, and the oldest makes way."""
+_STOP, _CUT = "stop", "cut"
 
 
 class Recorder:
-    def __init__(self, folder: Path, header: record.Header) -> None:
+    def __init__(self, folder: Path, header: record.Header, max_bytes: int) -> None:
         self.dropped = 0
         """Entries that the disk had no time or room for."""
+        self.writing: Path | None = None
+        self._folder, self._header, self._max_bytes = folder, header, max_bytes
+        self._file: FileIO | None = None
         self._batch: list[record.Entry] = []
-        self._queue: queue.Queue[list[record.Entry] | None] = queue.Queue(_MAX_BATCHES)
-        try:
+        self._queue: queue.SimpleQueue[list[record.Entry] | str] = queue.SimpleQueue()
+        with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            self._file = (folder / f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}.jsonl").open("xb", 0)
-            self._file.write(record.encode([header]))
-        except OSError as error:
-            raise InputError(
-                f"record_dir: cannot write in {folder}: {error.strerror}. Choose another folder."
-            ) from None
-        self._thread = threading.Thread(target=self._write, name="recorder", daemon=True)
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise InputError(f"{folder}: cannot write in this folder. Choose another.")
+        self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
 
     def add(self, entry: record.Entry) -> None:
@@ -35,28 +39,53 @@ class Recorder:
         if len(self._batch) >= _BATCH_ENTRIES:
             self._hand_over()
 
-    def close(self) -> None:
+    def cut(self) -> None:
+        """Finish the file. The next entry begins another."""
         self._hand_over()
-        self._queue.put(None)
+        self._queue.put(_CUT)
+
+    def close(self) -> None:
+        self.cut()
+        self._queue.put(_STOP)
         self._thread.join(timeout=5)
+
+    def finished(self) -> list[Path]:
+        """Oldest first. This reads the disk."""
+        files = sorted(self._folder.glob("[0-9]*Z.jsonl"))
+        return [path for path in files if path != self.writing]
 
     def _hand_over(self) -> None:
         batch, self._batch = self._batch, []
-        # The last place is kept for the signal to stop.
-        if self._queue.qsize() < _MAX_BATCHES - 1:
-            self._queue.put(batch)
-        else:
+        if self._queue.qsize() >= _MAX_BATCHES:
             self.dropped += len(batch)
+        elif batch:
+            self._queue.put(batch)
 
-    def _write(self) -> None:
-        with self._file:
-            while (batch := self._queue.get()) is not None:
-                lines, start = record.encode(batch), self._file.tell()
-                try:
-                    whole = self._file.write(lines) == len(lines)
-                except OSError:
-                    whole = False
-                if not whole:
-                    self.dropped += len(batch)
-                    with suppress(OSError):
-                        self._file.truncate(self._file.seek(start))
+    def _work(self) -> None:
+        while (batch := self._queue.get()) != _STOP:
+            try:
+                if isinstance(batch, list):
+                    self._write(record.encode(batch))
+                if self._file and (batch == _CUT or self._file.tell() > self._max_bytes / _FILES):
+                    self._file.close()
+                    self._file = self.writing = None
+            except OSError:
+                self.dropped += len(batch)
+
+    def _write(self, lines: bytes) -> None:
+        if self._file is None:
+            self._make_room()
+            self.writing = self._folder / f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}.jsonl"
+            self._file = self.writing.open("xb", 0)
+        start = self._file.tell()
+        lines = lines if start else record.encode([self._header]) + lines
+        if self._file.write(lines) < len(lines):
+            self._file.truncate(self._file.seek(start))
+            raise OSError("the disk is full")
+
+    def _make_room(self) -> None:
+        kept_bytes = self._max_bytes // _FILES
+        for path in reversed(self.finished()):
+            with suppress(FileNotFoundError):
+                if (kept_bytes := kept_bytes + path.stat().st_size) > self._max_bytes:
+                    path.unlink()

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import signal
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from typing import Any, Protocol
 
 log = logging.getLogger("railhop")
@@ -25,6 +25,13 @@ def serve(start: Callable[[], Service]) -> None:
         level=logging.INFO, format="%(asctime)s.%(msecs)03d %(message)s", datefmt="%H:%M:%S"
     )
     asyncio.run(_serve(start))
+
+
+def background(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+    """A task whose fault is as fatal as a callback's."""
+    task = asyncio.create_task(work)
+    task.add_done_callback(lambda _: task.cancelled() or task.result())
+    return task
 
 
 async def _serve(start: Callable[[], Service]) -> None:

@@ -9,7 +9,7 @@ from trainlink.wire import Kind
 from userfiles.schema import Section, require
 
 DEFAULT_PORT = 7300
-CONTROL_PORT, BULK_PORT = 7400, 7401
+CONTROL_PORT, BULK_PORT, POSITION_PORT = 7400, 7401, 7402
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Milliseconds = Annotated[int, Meta(ge=1, le=60_000)]
@@ -49,6 +49,11 @@ def require_address(address: str, key: str) -> None:
     require(usable, key, f"{address!r} is not a host's IPv4 address. Write one like 10.1.0.1.")
 
 
+def require_listening_address(address: str, key: str = "address") -> None:
+    if address != "0.0.0.0":
+        require_address(address, key)
+
+
 def parse_endpoint(text: str, key: str = "") -> tuple[str, int]:
     """Split `address:port`."""
     address, _, port = text.rpartition(":")
@@ -57,6 +62,5 @@ def parse_endpoint(text: str, key: str = "") -> tuple[str, int]:
         key,
         f"{text!r} is not an address and a port. Write one like 127.0.0.1:7400.",
     )
-    if address != "0.0.0.0":
-        require_address(address, key)
+    require_listening_address(address, key)
     return address, int(port)

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 from trainlink.link import BATCH
 from trainlink.wire import MAX_PAYLOAD_BYTES
+from userfiles.errors import InputError
 
 Address = tuple[str, int]
 K = TypeVar("K", bound=Hashable)
@@ -66,6 +67,19 @@ class UdpSocket:
             except OSError:  # Nothing more, or an ICMP error for an earlier datagram.
                 break
         self._on_datagrams(datagrams)
+
+
+def listen(
+    address: Address, on_datagrams: Callable[[list[tuple[bytes, Address]]], None], key: str
+) -> UdpSocket:
+    """`key` is where the config gives the address."""
+    try:
+        return UdpSocket(on_datagrams, bind=address)
+    except OSError as error:
+        raise InputError(
+            f"{key}: cannot listen on UDP {address[0]}:{address[1]}: {error.strerror}. "
+            "Stop the program that holds it, or choose another."
+        ) from None
 
 
 class Flows(Generic[K, V]):

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from policies.maps.handoff_map import MapOptions
 from trainlink.settings import DEFAULT_PORT, Channel, Port, Timers, parse_endpoint, require_address
 from userfiles.schema import Count, Section, require_distinct
 
@@ -17,6 +18,16 @@ class WaysideChannel(Channel, frozen=True):
             parse_endpoint(self.forward, "forward")
 
 
+class FleetConfig(Section, frozen=True):
+    store: str | None = None
+    """The survey store that trains' trips are added to, and that the map is built from."""
+    map: str | None = None
+    """The map that is served. With a store it is rebuilt, by default as the store's map.json."""
+    options: MapOptions = MapOptions()
+    vary_maps: bool = False
+    """Give consecutive trains different maps that are equally short."""
+
+
 class WaysideConfig(Section, frozen=True):
     addresses: Annotated[tuple[str, ...], Meta(min_length=1)]
     """One in the subnet of each of a train's radios."""
@@ -25,6 +36,7 @@ class WaysideConfig(Section, frozen=True):
     channels: tuple[WaysideChannel, ...] = (WaysideChannel(1), WaysideChannel(2, "bulk"))
     timers: Timers = Timers()
     max_trains: Count = 500
+    fleet: FleetConfig = FleetConfig()
 
     def __post_init__(self) -> None:
         for index, address in enumerate(self.addresses):

@@ -4,12 +4,14 @@ import asyncio
 import errno
 import logging
 from collections import Counter
+from pathlib import Path
 
 from trainlink.association import Listener, require_sctp
 from trainlink.link import Reader, now_s
 from trainlink.wire import Frame
 from userfiles.errors import InputError
 from wayside.config import WaysideConfig
+from wayside.fleet import Fleet
 from wayside.train import Train
 
 log = logging.getLogger("railhop")
@@ -37,12 +39,13 @@ def listen(config: WaysideConfig, port: int) -> Listener:
 
 
 class Wayside:
-    def __init__(self, config: WaysideConfig) -> None:
+    def __init__(self, config: WaysideConfig, folder: Path) -> None:
         self._config = config
         self._counts: Counter[str] = Counter()
         self._trains: dict[str, Train] = {}
         self._readers: dict[Reader, Train | None] = {}
         self._listener = listen(config, config.port)
+        self._fleet = Fleet(config.fleet, folder)
         self._loop = asyncio.get_running_loop()
         self._sweep()
 
@@ -53,6 +56,7 @@ class Wayside:
         self._sweeper.cancel()
         self._loop.remove_reader(self._listener)
         self._listener.close()
+        self._fleet.close()
         for reader in list(self._readers):
             reader.close("the wayside is stopping")
         for train in self._trains.values():
@@ -90,7 +94,7 @@ class Wayside:
             reader.close(objection)
             return None
         if first.train not in self._trains:
-            self._trains[first.train] = Train(first.train, self._config)
+            self._trains[first.train] = Train(first.train, self._config, self._fleet)
         train = self._readers[reader] = self._trains[first.train]
         train.attach(reader)
         return train
@@ -116,4 +120,5 @@ class Wayside:
             reader.close(f"silent for {_SILENCE_S:g} s")
         for train in [train for train in self._trains.values() if now - train.heard_s > _FORGET_S]:
             self._counts += self._trains.pop(train.name).link.session.counts
+            self._fleet.forget(train.name)
             train.close()

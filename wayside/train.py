@@ -4,18 +4,20 @@ import logging
 from contextlib import suppress
 from functools import partial
 
+from trainlink.fleet import CHANNEL_ID
 from trainlink.link import Link, Reader, now_s
-from trainlink.settings import parse_endpoint
+from trainlink.settings import Channel, parse_endpoint
 from trainlink.udp import Address, Flows, UdpSocket
 from trainlink.wire import MAX_PATHS, Frame, Kind, Message, Paths
 from wayside.config import WaysideChannel, WaysideConfig
+from wayside.fleet import Fleet
 
 log = logging.getLogger("railhop")
 
 
 class Train:
-    def __init__(self, name: str, config: WaysideConfig) -> None:
-        self.name = name
+    def __init__(self, name: str, config: WaysideConfig, fleet: Fleet) -> None:
+        self.name, self._fleet = name, fleet
         self.link = Link(name, config.timers)
         self.reader: Reader | None = None
         self.heard_s = now_s()
@@ -48,9 +50,9 @@ class Train:
                 session.counts["misrouted"] += 1
                 continue
             message, _ = session.receive(frame, path, self.heard_s)
+            self.link.use(self._known(session.peer_paths))
             if message is not None:
                 self._deliver(message)
-        self.link.use(self._known(session.peer_paths))
         self.link.flush()
 
     def _path_of(self, frame: Frame, source: str) -> int | None:
@@ -74,12 +76,19 @@ class Train:
 
     def _deliver(self, message: Message) -> None:
         channel = self._channels.get(message.channel)
-        if channel is None:
+        if message.channel == CHANNEL_ID:
+            if not self._fleet.hear(self.name, message.payload, self._tell):
+                self.link.session.counts["garbage"] += 1
+        elif channel is None:
             self.link.session.counts[f"unknown channel {message.channel}"] += 1
         elif channel.forward is None:
             self.link.offer(channel, message.flow, message.payload)
         elif not self._forward(channel, message):
             self.link.session.counts["ZC unreachable"] += 1
+
+    def _tell(self, channel: Channel, payload: bytes) -> None:
+        self.link.offer(channel, 0, payload)
+        self.link.flush()
 
     def _forward(self, channel: WaysideChannel, message: Message) -> bool:
         try:

@@ -1,0 +1,130 @@
+"""The train's side of the fleet loop: reports, the map's download and the trips' upload."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from onboard import events
+from onboard.outbox import Outbox
+from onboard.reporter import HELLO_EVERY_S, Reporter
+from policies.maps.handoff_map import MAP_FILE
+from trainlink import fleet
+from trainlink.link import Link
+from trainlink.service import background
+from userfiles.errors import InputError
+from userfiles.files import write_whole
+
+log = logging.getLogger("railhop")
+
+T = TypeVar("T", fleet.Stored, fleet.Piece)
+
+_PATIENCE_S = 2.0
+
+
+class FleetClient:
+    def __init__(
+        self,
+        link: Link,
+        emit: Callable[[events.Event], None],
+        sound: Callable[[], list[str]],
+        outbox: Outbox | None,
+        kept_map: Path | None,
+    ) -> None:
+        self._link, self._emit, self._sound = link, emit, sound
+        self._outbox, self._kept_map = outbox, kept_map
+        self._reporter = Reporter()
+        self._awaited: dict[type, asyncio.Future[fleet.Talk]] = {}
+        self._content = b""
+        self._swapped_in: tuple[str | None, int] = None, 0
+        self._partial = "", bytearray()
+        self._tasks = [background(self._greet()), background(self._transfer())]
+
+    def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+
+    def report(self, ap: str, failed: bool) -> None:
+        self._reporter.report(ap, failed)
+        self._hello()
+
+    def hear(self, payload: bytes) -> None:
+        talk = fleet.decode(payload)
+        if talk is None:
+            self._link.session.counts["garbage"] += 1
+        elif isinstance(talk, fleet.Bulletin):
+            if news := self._reporter.take(talk):
+                self._emit(news)
+        elif (awaited := self._awaited.get(type(talk))) and not awaited.done():
+            awaited.set_result(talk)
+
+    def _hello(self) -> None:
+        self._link.offer(fleet.PROMPT, 0, self._reporter.hello(self._sound()))
+        self._link.flush()
+
+    async def _greet(self) -> None:
+        while True:
+            if self._link.session.paths.carrying:
+                self._hello()
+            await asyncio.sleep(HELLO_EVERY_S)
+
+    async def _transfer(self) -> None:
+        while True:
+            await asyncio.sleep(HELLO_EVERY_S / 2)
+            with suppress(TimeoutError):  # The next round goes on from the same place.
+                bulletin = self._reporter.bulletin
+                digest, variant = bulletin.map_digest, bulletin.variant
+                if digest and (digest, variant) != self._swapped_in:
+                    await self._swap_in(digest, variant)
+                if self._outbox and bulletin.takes_trips:
+                    await self._upload(self._outbox)
+
+    async def _ask(self, request: fleet.Get | fleet.Put, answer: type[T]) -> T:
+        awaited = self._awaited[answer] = asyncio.get_running_loop().create_future()
+        self._link.offer(fleet.BULK, 0, fleet.encode(request))
+        self._link.flush()
+        talk = await asyncio.wait_for(awaited, _PATIENCE_S)
+        if not isinstance(talk, answer) or talk.digest != request.digest:
+            raise TimeoutError
+        return talk
+
+    async def _swap_in(self, digest: str, variant: int) -> None:
+        if digest != self._swapped_in[0]:
+            self._content = await self._download(digest)
+        self._swapped_in = digest, variant
+        try:
+            line = await asyncio.to_thread(MAP_FILE.decode, self._content, "the wayside's map")
+            self._emit(events.NewMap(replace(line, variant=line.variant + variant)))
+            log.info("map %s swapped in", digest[:8])
+            if self._kept_map:
+                await asyncio.to_thread(write_whole, self._kept_map, self._content)
+        except InputError as error:
+            log.warning("%s", error)
+
+    async def _download(self, digest: str) -> bytes:
+        if self._partial[0] != digest:
+            self._partial = digest, bytearray()
+        content = self._partial[1]
+        while True:
+            piece = await self._ask(fleet.Get(digest, len(content)), fleet.Piece)
+            if piece.offset == len(content):
+                if not piece.data:
+                    self._partial = "", bytearray()
+                    return bytes(content)
+                content += piece.data
+
+    async def _upload(self, outbox: Outbox) -> None:
+        if (trip := await asyncio.to_thread(outbox.oldest)) is None:
+            return
+        path, content = trip
+        digest, size = fleet.digest_of(content), len(content)
+        offset, data = 0, b""  # An empty piece only asks how far the wayside has got.
+        while offset < size:
+            offset = (await self._ask(fleet.Put(digest, size, offset, data), fleet.Stored)).offset
+            data = content[offset : offset + fleet.PIECE_BYTES]
+        await asyncio.to_thread(outbox.remove, path)
+        log.info("trip %s uploaded", path.stem)

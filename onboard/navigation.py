@@ -1,0 +1,52 @@
+"""Where the train is: the last fix, reckoned forward until it is stale."""
+
+from onboard.events import Position
+from policies.maps.profile import Direction
+
+STALE_S = 2.0
+
+_MOVING_MPS = 0.5
+_BASELINE_S = 0.9
+_TURN_M = 5.0
+"""Without a speed in the feed, moving this far shows the direction."""
+
+
+class Navigation:
+    def __init__(self) -> None:
+        self.direction: Direction | None = None
+        self.fix = Position(0.0)
+        self._velocity_mps = 0.0
+        self._fix_s = self._base_s = float("-inf")
+        self._base_m = self._furthest_m = 0.0
+
+    def position_m(self, now_s: float) -> float | None:
+        age_s = now_s - self._fix_s
+        return self.fix.position_m + self._velocity_mps * age_s if age_s <= STALE_S else None
+
+    @property
+    def speed_mps(self) -> float:
+        return abs(self._velocity_mps)
+
+    def take(self, fix: Position, now_s: float) -> None:
+        if now_s - self._fix_s > STALE_S:
+            self._velocity_mps, self._base_s = 0.0, now_s
+            self._base_m = self._furthest_m = fix.position_m
+        self.fix, self._fix_s = fix, now_s
+        self.direction = fix.direction or self._direction_of(fix)
+        if fix.speed_mps is not None:
+            sign = {"up": 1, "down": -1, None: 0}[self.direction]
+            self._velocity_mps = sign * abs(fix.speed_mps)
+        elif now_s - self._base_s >= _BASELINE_S:
+            self._velocity_mps = (fix.position_m - self._base_m) / (now_s - self._base_s)
+            self._base_s, self._base_m = now_s, fix.position_m
+
+    def _direction_of(self, fix: Position) -> Direction | None:
+        """Some feeds give the speed no sign, so only a negative one is believed."""
+        moved_m, direction = fix.position_m - self._furthest_m, self.direction
+        if (fix.speed_mps or 0) < -_MOVING_MPS:
+            direction = "down"
+        elif abs(moved_m) > _TURN_M:
+            direction = "up" if moved_m > 0 else "down"
+        if direction and (direction != self.direction or (moved_m > 0) == (direction == "up")):
+            self._furthest_m = fix.position_m
+        return direction

@@ -1,0 +1,12 @@
+"""What the controller needs to know of the config. A record keeps it, for replaying."""
+
+from msgspec import Struct
+
+
+class Settings(Struct, frozen=True):
+    radios: int
+    wifi_channels: tuple[int, ...]
+    noise_dbm: float
+    trust_driver_noise: bool = True
+    offsets_m: tuple[float, ...] = ()
+    ap_channels: dict[str, int] = {}

@@ -1,0 +1,69 @@
+"""Holds each sample against the map, and keeps the list of APs that have failed.
+
+An AP that reads too low is reported to the wayside. It counts as failed once the wayside
+confirms that, or has not answered in time. It recovers when this train or another hears it well.
+"""
+
+from onboard.events import Command, News, Report, Sample
+from policies.maps.alarm import Alarm
+from policies.maps.handoff_map import HandoffMap
+from policies.maps.profile import Direction
+
+CONFIRM_S = 0.4
+
+_OVERRULED_S = 5.0
+_SOUND_S = 2.0
+
+
+class Watch:
+    def __init__(self) -> None:
+        self.handoff_map: HandoffMap | None = None
+        self.failed: frozenset[str] = frozenset()
+        self._alarm = Alarm()
+        self._told: frozenset[str] = frozenset()
+        self._suspect_until_s: dict[str, float] = {}
+        self._overruled_until_s: dict[str, float] = {}
+        self._sound_s: dict[str, float] = {}
+
+    def sound(self, now_s: float) -> list[str]:
+        """The APs that have just been heard as the survey heard them."""
+        return [ap for ap, heard_s in self._sound_s.items() if now_s - heard_s < _SOUND_S]
+
+    def judge(self, sample: Sample, direction: Direction | None, now_s: float) -> list[Command]:
+        profile = direction and self.handoff_map and self.handoff_map.profiles.get(direction)
+        if not profile or sample.position_m is None:
+            return []
+        ap = sample.ap
+        failed = self._alarm.judge(profile, ap, sample.rss_dbm, sample.position_m)
+        if failed is False:
+            self._sound_s[ap] = now_s
+            if ap in self.failed:
+                self.failed -= {ap}
+                return [Report(ap, False, "it reads as surveyed again")]
+        elif failed and self._is_news(ap, now_s):
+            self._suspect_until_s[ap] = now_s + CONFIRM_S
+            self._sound_s.pop(ap, None)
+            last = "nothing" if sample.rss_dbm is None else f"{sample.rss_dbm:.0f} dBm"
+            return [Report(ap, True, f"three low readings, the last {last}")]
+        return []
+
+    def hear(self, news: News, now_s: float) -> None:
+        told = frozenset(news.failed)
+        confirmed = told & self._suspect_until_s.keys()
+        self.failed = (self.failed - (self._told - told)) | (told - self._told) | confirmed
+        self.failed -= set(news.overruled)
+        self._told = told
+        for ap in (*confirmed, *news.overruled):
+            self._suspect_until_s.pop(ap, None)
+        for ap in news.overruled:
+            self._overruled_until_s[ap] = now_s + _OVERRULED_S
+
+    def expire(self, now_s: float) -> None:
+        for ap, until_s in list(self._suspect_until_s.items()):
+            if now_s >= until_s:
+                del self._suspect_until_s[ap]
+                self.failed |= {ap}
+
+    def _is_news(self, ap: str, now_s: float) -> bool:
+        known = ap in self.failed or ap in self._suspect_until_s
+        return not known and now_s >= self._overruled_until_s.get(ap, now_s)

@@ -1,0 +1,107 @@
+"""Keeps the served map current: with uploads, and with trips and maps that people put there."""
+
+import asyncio
+import importlib.util
+import logging
+import sys
+from concurrent.futures import Executor
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from policies.maps.handoff_map import MAP_FILE
+from trainlink.fleet import digest_of
+from trainlink.service import background
+from userfiles.errors import InputError
+from userfiles.files import read_bytes
+from wayside.config import FleetConfig
+from wayside.inbox import Inbox
+
+log = logging.getLogger("railhop")
+
+_LOOK_EVERY_S = 1.0
+_RETRY_S = 60.0
+
+
+def require_usable(config: FleetConfig, folder: Path) -> None:
+    if config.store and not importlib.util.find_spec("polars"):
+        raise InputError(
+            "fleet.store: a store needs Railhop's tools. Run `pip install '.[tools]'`."
+        )
+    if config.map and not config.store:
+        MAP_FILE.load(folder / config.map)
+
+
+class MapKeeper:
+    def __init__(self, config: FleetConfig, folder: Path, disk: Executor) -> None:
+        require_usable(config, folder)
+        self.content, self.digest = b"", ""
+        self.inbox: Inbox | None = None
+        self._options, self._disk = config.options, disk
+        self._tasks = []
+        if config.map or config.store:
+            map_file = folder / (config.map or f"{config.store}/map.json")
+            self._tasks.append(background(self._serve(map_file)))
+        if config.store:
+            try:
+                self.inbox = Inbox(folder / config.store / "inbox")
+            except OSError as error:
+                raise InputError(f"fleet.store: {error.strerror}. Choose another folder.") from None
+            self._tasks.append(background(self._rebuild(self.inbox, map_file)))
+
+    def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+
+    async def _serve(self, map_file: Path) -> None:
+        loop, loaded_ns = asyncio.get_running_loop(), 0
+        while True:
+            changed_ns = await loop.run_in_executor(self._disk, _changed_ns, map_file)
+            if changed_ns and changed_ns != loaded_ns:
+                loaded_ns = changed_ns
+                try:
+                    self.content, self.digest = await loop.run_in_executor(
+                        self._disk, _load, map_file
+                    )
+                    log.info("serving map %s", self.digest[:8])
+                except InputError as error:
+                    log.warning("the old map stays: %s", error)
+            await asyncio.sleep(_LOOK_EVERY_S)
+
+    async def _rebuild(self, inbox: Inbox, map_file: Path) -> None:
+        loop, store, mapped_ns = asyncio.get_running_loop(), inbox.folder.parent, 0
+        while True:
+            uploads = await loop.run_in_executor(self._disk, inbox.whole)
+            if uploads or mapped_ns != await loop.run_in_executor(
+                self._disk, _changed_ns, store / "trips"
+            ):
+                if not await self._remap(store, map_file):
+                    await asyncio.sleep(_RETRY_S)
+                    continue
+                mapped_ns = await loop.run_in_executor(self._disk, _changed_ns, store / "trips")
+            await asyncio.sleep(_LOOK_EVERY_S)
+
+    async def _remap(self, store: Path, map_file: Path) -> bool:
+        arguments = store, map_file, msgspec.json.encode(self._options)
+        process = await asyncio.create_subprocess_exec(
+            sys.executable, "-Pm", "wayside.remap", *arguments
+        )
+        try:
+            return await process.wait() == 0
+        finally:
+            with suppress(ProcessLookupError):
+                process.kill()
+
+
+def _changed_ns(path: Path) -> int:
+    try:
+        return path.stat().st_mtime_ns
+    except OSError:
+        return 0
+
+
+def _load(map_file: Path) -> tuple[bytes, str]:
+    content = read_bytes(map_file)
+    MAP_FILE.decode(content, map_file)
+    return content, digest_of(content)
