@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: setup demo test quick lint
+.PHONY: bench setup demo test quick lint
 
 setup:
 	@scripts/setup
@@ -18,3 +18,6 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: setup
+	$(BIN)/python -m benchmarks

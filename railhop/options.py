@@ -1,18 +1,25 @@
 """Options and habits that the commands share."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import click
 import msgspec
 
 from policies.registry import BUILT_IN, DEFAULT_POLICY
-from userfiles.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., None])
 
+
+class Finite(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        return number if math.isfinite(number) else self.fail(f"{value} is not finite.", param, ctx)
+
+
+DBM = Finite(-128, 0, min_open=True, max_open=True)
 PATH = click.Path(path_type=Path, readable=False)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
@@ -23,13 +30,9 @@ def print_json(result: object) -> None:
     click.echo(msgspec.json.encode(result))
 
 
-@contextmanager
-def blaming(path: Path | str) -> Iterator[None]:
-    """Name the file in complaints from code that was given only its content."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def warn(lines: Iterable[str], heading: str = "Warning") -> None:
+    for line in lines:
+        click.echo(f"{heading}: {line}", err=True)
 
 
 def trip_options(function: F) -> F:
@@ -37,6 +40,7 @@ def trip_options(function: F) -> F:
     for decorator in (
         click.option("--out", type=PATH, metavar="DIR", help="Where the trip's record goes."),
         click.option("--seed", type=click.IntRange(0, 2**32), default=1, show_default=True),
+        click.option("--map", "map_file", type=PATH, help="A map, in place of the earlier trips'."),
         click.option("--table", type=PATH, help="A policy table, in place of the shipped one."),
         click.option(
             "--policy",

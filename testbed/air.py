@@ -17,7 +17,7 @@ STEP_S = 0.025
 MAX_DBM = -30.0
 SILENT_DBM = -200.0
 
-_SLOPE_DB = 1 / math.log(9)
+SLOPE_DB = 1 / math.log(9)
 """Loss falls from 90% to 10% over 2 dB."""
 _REFERENCE_BYTES = 400
 _ACK_BYTES = 14
@@ -71,10 +71,12 @@ class Air:
         """AP, by how many dB, from when and until when."""
         self._cut_until_s = [-math.inf] * signals.aps
 
-    def rss_dbm(self, radio: int, ap: int, time_s: float) -> float:
-        """Before fading."""
+    def rss_dbm(self, radio: int, ap: int, time_s: float, delay_s: float = 0.0) -> float:
+        """Before fading, for a train that is `delay_s` behind its timetable."""
         signals = self._signals
-        step = signals.step_at(time_s - radio // signals.radios_per_train * signals.headway_s)
+        step = signals.step_at(
+            time_s - delay_s - radio // signals.radios_per_train * signals.headway_s
+        )
         dbm: float = self._dbm[(radio * signals.aps + ap) * signals.steps + step]
         for weak_ap, by_db, from_s, until_s in self._weakened:
             if weak_ap == ap and from_s <= time_s < until_s:
@@ -116,7 +118,7 @@ class Air:
     def _survives(self, margin_db: float, size_bytes: int) -> bool:
         if abs(margin_db) > _CLEAR_DB:
             return margin_db > 0
-        reference = 1 / (1 + math.exp(-margin_db / _SLOPE_DB))
+        reference = 1 / (1 + math.exp(-margin_db / SLOPE_DB))
         # A short frame still needs its preamble heard, so it counts as at least 100 bytes.
         chance: float = reference ** (max(size_bytes, 100) / _REFERENCE_BYTES)
         return self._random() < chance

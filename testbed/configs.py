@@ -1,39 +1,64 @@
-"""The config files that the lab gives the daemons: what a user would write for the same line."""
+"""The daemons' configs in either engine: what a user would write for the same line."""
+
+from dataclasses import dataclass
+from pathlib import Path
 
 from onboard.config import RADIO_NAMES, AccessPoint, OnboardConfig, RadioConfig
-from testbed.lab import plan
-from testbed.outcome import train_name
+from policies import registry
+from policies.maps.handoff_map import MAP_FILE, HandoffMap
+from testbed import earlier
+from testbed.addresses import SSID, ap_mac, train_address, train_name, wayside_address
 from testbed.scenario import Scenario
 from trainlink.settings import BULK_PORT, CONTROL_PORT, Timers
 from wayside.config import WaysideChannel, WaysideConfig
 
 
-def onboard(scenario: Scenario, train: int, policy: str, table: str | None) -> OnboardConfig:
+@dataclass(frozen=True)
+class Choice:
+    """The policy to ride with, and the user's own files for it."""
+
+    policy: str
+    table: Path | None = None
+    map_file: Path | None = None
+
+    def handoff_map(self, scenario: Scenario) -> HandoffMap | None:
+        """The user's, or else one from the scenario's earlier trips if the policy could use it."""
+        if self.map_file:
+            return MAP_FILE.load(self.map_file)
+        learns = self.policy in registry.LEARNERS or self.policy not in registry.BUILT_IN
+        return earlier.handoff_map(scenario) if learns else None
+
+
+def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
+    spacing_m = scenario.train.radio_spacing_m
     return OnboardConfig(
         train=train_name(train),
-        ssid=plan.SSID,
+        ssid=SSID,
         wifi_channels=scenario.line.wifi_channels,
         radios=tuple(
-            RadioConfig(name, plan.train_address(train, radio), plan.wayside_address(radio))
+            RadioConfig(
+                name, train_address(train, radio), wayside_address(radio), radio * spacing_m
+            )
             for radio, name in enumerate(RADIO_NAMES[: scenario.train.radios])
         ),
-        policy=policy,
-        table=table,
+        policy=choice.policy,
+        table=str(choice.table.resolve()) if choice.table else None,
         access_points=tuple(
-            AccessPoint(ap.name, plan.ap_mac(index).hex(":"), ap.channel)
+            AccessPoint(ap.name, ap_mac(index).hex(":"), ap.channel, ap.position_m)
             for index, ap in enumerate(scenario.line.access_points)
         ),
         noise_dbm=scenario.signal.noise_dbm,
         trust_driver_noise=False,  # hwsim reports -92 dBm whatever the air is like.
         timers=_timers(scenario),
         record_dir="record",
+        threshold_dbm=scenario.survey.coverage_dbm,
     )
 
 
 def wayside(scenario: Scenario, own_zc: bool) -> WaysideConfig:
     control, bulk = (f"127.0.0.1:{port}" if own_zc else None for port in (CONTROL_PORT, BULK_PORT))
     return WaysideConfig(
-        addresses=tuple(plan.wayside_address(radio) for radio in range(2)),
+        addresses=tuple(wayside_address(radio) for radio in range(2)),
         channels=(WaysideChannel(1, forward=control), WaysideChannel(2, "bulk", forward=bulk)),
         timers=_timers(scenario),
     )

@@ -21,7 +21,3 @@ class Ride(Struct, kw_only=True):
     """Of those messages, with every copy and retransmission."""
     bulk_bytes: int = 0
     """That came back to the application."""
-
-
-def train_name(index: int) -> str:
-    return f"train-{index + 1}"

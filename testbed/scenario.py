@@ -11,7 +11,6 @@ from trainlink.wire import MAX_PAYLOAD_BYTES
 from userfiles import yamlfile
 from userfiles.errors import InputError
 from userfiles.schema import (
-    Count,
     Dbm,
     Name,
     NotNegative,
@@ -107,7 +106,7 @@ class Traffic(Section, frozen=True):
 
 
 class Survey(Section, frozen=True):
-    trips: Count = 30
+    trips: Annotated[int, Meta(ge=0, le=10_000)] = 30
     coverage_dbm: Dbm = -70.0
     overlap_m: NotNegative = 100.0
 

@@ -1,75 +1,74 @@
-"""A recorded trip as a scenario's signal: a table of trip, t_s, pos_m, ap and rss_dbm."""
+"""A recorded trip as a scenario's signal. The file is read as `survey add` would read it."""
 
-import csv
-import io
-import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from policies.link_delay import Floats
+from policies.maps.statistics import Samples
+from policies.series import interpolate
 from testbed.air import SILENT_DBM
 from testbed.scenario import Trace
 from userfiles.errors import InputError
-from userfiles.files import read_text
 
-_COLUMNS = ("trip", "t_s", "pos_m", "ap", "rss_dbm")
+if TYPE_CHECKING:
+    from surveys.trips import Trip
 
 
 @dataclass(frozen=True)
 class Recording:
-    times_s: Floats
-    """Rising from 0."""
-    positions_m: Floats
-    samples: dict[str, tuple[Floats, Floats]]
-    """By AP, the times and the signal then."""
+    samples: Samples
+    """Timed from 0."""
     max_gap_s: float
 
     def rss_dbm(self, ap: str, times_s: Floats) -> Floats:
         """Interpolated between samples that are close enough. Elsewhere the AP is out of range."""
-        heard_s, rss_dbm = self.samples[ap]
-        after = np.searchsorted(heard_s, times_s).clip(max=len(heard_s) - 1)
-        before = (np.searchsorted(heard_s, times_s, "right") - 1).clip(min=0)
-        inside = (heard_s[0] <= times_s) & (times_s <= heard_s[-1])
-        bridged = inside & (heard_s[after] - heard_s[before] <= self.max_gap_s)
-        return np.where(bridged, np.interp(times_s, heard_s, rss_dbm), SILENT_DBM)
+        samples = self.samples
+        rows = (samples.ap == samples.names.index(ap)) & ~np.isnan(samples.rss_dbm)
+        if not rows.any():
+            return np.full(len(times_s), SILENT_DBM)
+        known = samples.time_s[rows], samples.rss_dbm[rows]
+        return np.nan_to_num(interpolate(*known, times_s, self.max_gap_s), nan=SILENT_DBM)
 
 
 def load(trace: Trace, aps: list[str]) -> Recording:
-    path = Path(trace.file)
-    rows = sorted(_rows(path, str(trace.trip)))
-    if not rows or rows[0][0] == rows[-1][0]:
-        raise InputError(f"{path}: trip {trace.trip} is not in it. Correct signal.trace.trip.")
-    times_s, positions_m, names, rss_dbm = (np.array(column) for column in zip(*rows, strict=True))
-    if absent := [ap for ap in aps if ap not in names]:
+    samples = _chosen(trace).samples
+    if absent := [ap for ap in aps if ap not in samples.names]:
         raise InputError(
-            f"{path}: trip {trace.trip} never hears {absent[0]}. "
-            f"In line.access_points, use: {', '.join(sorted(set(names)))}."
+            f"line.access_points: {trace.file} has no {absent[0]}. Use: {', '.join(samples.names)}."
         )
-    times_s -= times_s[0]
-    samples = {ap: (times_s[names == ap], rss_dbm[names == ap]) for ap in aps}
-    return Recording(times_s, positions_m, samples, trace.max_gap_s)
+    return Recording(replace(samples, time_s=samples.time_s - samples.time_s[0]), trace.max_gap_s)
 
 
-def _rows(path: Path, trip: str) -> list[tuple[float, float, str, float]]:
-    reader = csv.DictReader(io.StringIO(read_text(path), newline=""), restval="")
-    if absent := [column for column in _COLUMNS if column not in (reader.fieldnames or ())]:
-        raise InputError(f"{path}:1: no column {absent[0]}. Head it with {','.join(_COLUMNS)}.")
-    rows = []
-    for row in reader:
-        if row["trip"] == trip:
-            at = f"{path}:{reader.line_num}"
-            time_s, position_m, rss_dbm = (_number(row, k, at) for k in ("t_s", "pos_m", "rss_dbm"))
-            rows.append((time_s, position_m, row["ap"], rss_dbm))
-    return rows
+def other_trips(trace: Trace, aps: list[str]) -> Iterator[Samples]:
+    """Those in the same direction, with every other AP counted as unheard."""
+    chosen = _chosen(trace)
+    for trip in _trips(trace.file).values():
+        if trip is not chosen and trip.direction == chosen.direction:
+            samples = trip.samples
+            codes = np.array([aps.index(name) if name in aps else -1 for name in samples.names])
+            ap = codes[samples.ap]
+            rss_dbm = np.where(ap >= 0, samples.rss_dbm, np.nan)
+            yield replace(samples, names=aps, ap=ap.clip(min=0), rss_dbm=rss_dbm)
 
 
-def _number(row: dict[str, str], column: str, at: str) -> float:
-    try:
-        number = float(row[column])
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{at}: {column}: cannot be {row[column]!r}. Write a number.")
-    return number
+def _chosen(trace: Trace) -> "Trip":
+    trips = _trips(trace.file)
+    trip = trips.get(str(trace.trip))
+    if trip is None or not np.ptp(trip.samples.time_s) or np.isnan(trip.samples.position_m[0]):
+        raise InputError(
+            f"signal.trace.trip: {trace.file} has no ride {trace.trip} with positions. "
+            f"It has: {', '.join(list(trips)[:8])}."
+        )
+    return trip
+
+
+@lru_cache(maxsize=1)
+def _trips(file: str) -> dict[str, "Trip"]:
+    from surveys.importing import read_trips  # Only a trace needs the tools.
+
+    return {trip.name: trip for trip in read_trips(Path(file))}

@@ -7,11 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from onboard.events import Position
 from policies.link_delay import Floats
+from policies.maps.profile import Direction
 from testbed import trace
 from testbed.air import MAX_DBM, STEP_S, Signals
-from testbed.scenario import Scenario
+from testbed.scenario import Fault, Scenario
 from userfiles.errors import InputError
+
+FIX_EVERY_S = 0.2
 
 _MAX_SAMPLES = 100_000_000
 _GRID_M = 1.0
@@ -26,6 +30,8 @@ class Trip:
     positions_m: Floats
     """Of a train's front, each `STEP_S` from its departure."""
     signals: Signals
+    feed_offsets_m: list[float]
+    """By train, the error of its position feed on this trip."""
 
     @property
     def heading(self) -> int:
@@ -33,6 +39,20 @@ class Trip:
 
     def position_m(self, time_s: float) -> float:
         return float(self.positions_m[self.signals.step_at(time_s)])
+
+    def fix(self, train: int, time_s: float) -> Position:
+        """What a train's position feed says, `time_s` after its departure."""
+        here_m = self.position_m(time_s)
+        speed_mps = abs(self.position_m(time_s + STEP_S * 1.001) - here_m) / STEP_S
+        direction: Direction = "up" if self.heading > 0 else "down"
+        return Position(
+            round(here_m + self.feed_offsets_m[train], 2), round(speed_mps, 2), direction
+        )
+
+    def faults(self) -> list[tuple[float, Fault]]:
+        """Those that the first train reaches, and when."""
+        timed = [(self.time_at(fault.at_m), fault) for fault in self.scenario.faults]
+        return [(at_s, fault) for at_s, fault in timed if at_s <= self.duration_s + STEP_S]
 
     def time_at(self, position_m: float) -> float:
         """When the first train first reaches a place, or infinity."""
@@ -46,7 +66,9 @@ def prepare(scenario: Scenario, seed: int) -> Trip:
     if scenario.signal.trace:
         recording = trace.load(scenario.signal.trace, [ap.name for ap in aps])
     marks_s, marks_m = (
-        (recording.times_s, recording.positions_m) if recording else _timetable(scenario)
+        (recording.samples.time_s, recording.samples.position_m)
+        if recording
+        else _timetable(scenario)
     )
     duration_s = float(marks_s[-1])
     if duration_s / STEP_S * len(aps) * train.radios * train.count > _MAX_SAMPLES:
@@ -73,7 +95,8 @@ def prepare(scenario: Scenario, seed: int) -> Trip:
         random = np.random.default_rng([seed, 0])
         table += varying.sigma_db * _correlated(random, shape, varying.time_s / STEP_S)
     signals = Signals(table.tobytes(), train.radios, len(aps), len(times_s), train.headway_s)
-    return Trip(scenario, seed, duration_s, positions_m, signals)
+    offsets_m = np.random.default_rng([seed, 2]).normal(0, train.position_error_m, train.count)
+    return Trip(scenario, seed, duration_s, positions_m, signals, offsets_m.tolist())
 
 
 def _timetable(scenario: Scenario) -> tuple[Floats, Floats]:

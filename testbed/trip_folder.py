@@ -9,9 +9,11 @@ from typing import Literal
 
 import msgspec
 
-from testbed.outcome import Ride, train_name
+from testbed.addresses import train_name
+from testbed.air import Air
+from testbed.outcome import Ride
 from testbed.scenario import Scenario
-from testbed.score import Result
+from testbed.score import Result, Tally
 from testbed.trip import Trip
 from userfiles.errors import InputError
 from userfiles.files import write_whole
@@ -20,6 +22,7 @@ _OURS = (
     "trip.json",
     "messages.csv",
     "train-[0-9]",
+    "seed-[0-9]*",
     "wayside",
     "lab",
     "on-train*.log",
@@ -54,7 +57,31 @@ def make_room(folder: Path) -> None:
         raise InputError(f"{folder}: cannot write in it: {error.strerror}. Change --out.") from None
 
 
-def write(folder: Path, summary: Summary, trip: Trip, rides: Sequence[Ride]) -> None:
+def write(
+    folder: Path,
+    engine: Literal["lab", "sim"],
+    policy: str,
+    departure_s: float,
+    trip: Trip,
+    rides: Sequence[Ride],
+    air: Air,
+) -> Result:
+    tally = Tally(policy)
+    tally.add(trip, rides, air)
+    summary = Summary(
+        engine=engine,
+        seed=trip.seed,
+        departure_s=departure_s,
+        duration_s=trip.duration_s,
+        result=tally.result(),
+        scenario=trip.scenario,
+    )
+    write_whole(folder / "messages.csv", _fates(trip, rides))
+    write_whole(folder / "trip.json", msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+    return summary.result
+
+
+def _fates(trip: Trip, rides: Sequence[Ride]) -> bytes:
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     table.writerow(("train", "sent_s", "position_m", "rtt_ms", "answers", "fate"))
@@ -66,5 +93,4 @@ def write(folder: Path, summary: Summary, trip: Trip, rides: Sequence[Ride]) -> 
                 fate = "late" if rtt_ms > trip.scenario.traffic.deadline_ms else "answered"
             place = f"{request.sent_s:.4f}", f"{trip.position_m(request.sent_s):.1f}"
             table.writerow((train_name(index), *place, rtt_ms, len(request.answers_s), fate))
-    write_whole(folder / "messages.csv", text.getvalue().encode())
-    write_whole(folder / "trip.json", msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+    return text.getvalue().encode()

@@ -3,7 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from onboard import events
-from onboard.controller import Controller, Settings
+from onboard.controller import Controller
+from onboard.settings import Settings
 from policies import Decision
 from trainlink.wire import Paths
 

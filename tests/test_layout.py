@@ -11,9 +11,10 @@ LAYERS = {
     "policies": 1,
     "trainlink": 1,
     "onboard": 2,
-    "wayside": 2,
-    "testbed": 3,
-    "railhop": 4,
+    "surveys": 3,
+    "wayside": 4,
+    "testbed": 5,
+    "railhop": 6,
 }
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from onboard import events, record
-from onboard.controller import Settings
 from onboard.recorder import Recorder
+from onboard.settings import Settings
 from userfiles.errors import InputError
 
 HEADER = record.Header("t1", "smdp", Settings(2, (1, 6), -95))
@@ -11,7 +11,7 @@ ENTRIES = [(n / 20, events.Reading(0, -60.0 - n % 9, 0.01)) for n in range(250)]
 
 @pytest.fixture
 def recorded(tmp_path):
-    recorder = Recorder(tmp_path, HEADER)
+    recorder = Recorder(tmp_path, HEADER, 1 << 20)
     for entry in ENTRIES:
         recorder.add(entry)
     recorder.close()

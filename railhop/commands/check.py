@@ -1,16 +1,17 @@
+import re
 from pathlib import Path
 
 import click
 
-from railhop.options import PATH, blaming, json_option, print_json
-from userfiles.errors import InputError
+from railhop.options import PATH, json_option, print_json
+from userfiles.errors import InputError, blaming
 
 
 @click.command("check", epilog="Example: railhop check examples/onboard.yaml")
 @click.argument("file", type=PATH)
 @json_option
 def command(file: Path, as_json: bool) -> None:
-    """Validate a config, model, scenario or table. For a config, check this host too."""
+    """Validate a config, model, scenario, table or map. For a config, check this host too."""
     kind = _kind_of(file)
     _CHECKS[kind](file)
     if as_json:
@@ -24,8 +25,8 @@ def _kind_of(file: Path) -> str:
     from userfiles import yamlfile
     from userfiles.files import read_text
 
-    if "railhop-smdp-table" in read_text(file)[:100]:
-        return "policy table"
+    if sealed := re.match(r'\s*{\s*"format":\s*"railhop-(map)?', read_text(file)):
+        return "map" if sealed[1] else "policy table"
     keys = set(yamlfile.load_mapping(file))
     kind = max(_TELLING_KEYS, key=lambda kind: len(keys & _TELLING_KEYS[kind]))
     if not keys & _TELLING_KEYS[kind]:
@@ -44,6 +45,7 @@ def _onboard(file: Path) -> None:
     config = yamlfile.load(file, OnboardConfig)
     with blaming(file):
         config.create_policy(file.parent)
+        config.load_map(file.parent)
         require_host(config)
 
 
@@ -51,9 +53,11 @@ def _wayside(file: Path) -> None:
     from userfiles import yamlfile
     from wayside.config import WaysideConfig
     from wayside.daemon import listen
+    from wayside.map_keeper import require_usable
 
     config = yamlfile.load(file, WaysideConfig)
     with blaming(file):
+        require_usable(config.fleet, file.parent)
         listen(config, port=0).close()
 
 
@@ -76,6 +80,12 @@ def _table(file: Path) -> None:
     TABLE_FILE.load(file)
 
 
+def _map(file: Path) -> None:
+    from policies.maps.handoff_map import MAP_FILE
+
+    MAP_FILE.load(file)
+
+
 _TELLING_KEYS = {
     "onboard config": {"radios", "ssid", "wifi_channels", "policy"},
     "wayside config": {"addresses", "port", "max_trains"},
@@ -88,4 +98,5 @@ _CHECKS = {
     "model": _model,
     "scenario": _scenario,
     "policy table": _table,
+    "map": _map,
 }

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import click
 
-from railhop.options import blaming, config_option
+from railhop.options import config_option
+from userfiles.errors import blaming
 
 
 @click.command("onboard", epilog="Example: sudo railhop onboard -c examples/onboard.yaml")

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import click
 
-from railhop.options import blaming, config_option
+from railhop.options import config_option
+from userfiles.errors import blaming
 
 
 @click.command("wayside", epilog="Example: railhop wayside -c examples/wayside.yaml")
@@ -16,4 +17,4 @@ def command(config: Path) -> None:
 
     settings = yamlfile.load(config, WaysideConfig)
     with blaming(config):
-        serve(lambda: Wayside(settings))
+        serve(lambda: Wayside(settings, config.parent))

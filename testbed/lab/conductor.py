@@ -4,23 +4,26 @@ Everything is loaded before departure and written to memory, because the VM's cl
 a program waits for the host's disk.
 """
 
+import math
 import sched
 import select
 import shutil
 import signal
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
 from onboard.config import RADIO_NAMES
+from testbed.addresses import train_name
 from testbed.lab import LabError, network
 from testbed.lab import plan as plans
-from testbed.lab.medium import Depart, Strike
+from testbed.lab.feed import Feed
+from testbed.lab.medium import Depart, Order, Strike, SwitchOn
 from testbed.lab.processes import Program, Programs, run
-from testbed.outcome import train_name
 from testbed.scenario import Fault
 
 _PYTHON = (sys.executable, "-P", "-m")
@@ -28,6 +31,7 @@ _DAEMON = ("nice", "-n", "-10", *_PYTHON, "railhop")
 _CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
 _LINK_WAIT_S = 10
 _PROGRAM_WAIT_S = 30
+_FLEET_WAIT_S = 120
 _AFTERMATH_S = 2.5
 """For the last answers, and for tcpdump to be handed its last block."""
 
@@ -46,6 +50,8 @@ class Conductor:
         try:
             self._set_up()
             self._ride()
+            if self._plan.learning:
+                self._await_new_map()
         finally:
             self._programs.stop_all()
             (self._live / "lab" / plans.LOG).write_bytes(msgspec.json.encode(self._log))
@@ -66,15 +72,40 @@ class Conductor:
         if self._plan.on_wayside:
             self._start_users(self._plan.on_wayside, network.WAYSIDE, "on-wayside.log")
         self._start_wayside()
-        daemons = [self._start_daemon("onboard", train) for train in self._trains]
+        daemons = self._daemons = [self._start_daemon("onboard", train) for train in self._trains]
+        self._feeds = [Feed(train) for train in self._trains]
         for daemon in (self._wayside, *daemons):
             programs.expect(daemon, "started")
         network.start_aps(self._plan, programs, logs)
-        programs.wait_until(lambda: all(d.has_said("link up") for d in daemons), _LINK_WAIT_S)
+        self._tell_medium(SwitchOn())
+        self._stand_until(lambda: all(d.has_said("link up") for d in daemons), _LINK_WAIT_S)
+        if any((self._live / network.WAYSIDE).glob("store/trips/*")):
+            self._stand_until(lambda: all(d.has_said("swapped in") for d in daemons), _FLEET_WAIT_S)
         self._applications = [self._start_application(n) for n in range(len(self._trains))]
-        programs.wait_until(
-            lambda: all(_has_begun(program) for program in self._applications), _PROGRAM_WAIT_S
-        )
+        self._stand_until(lambda: all(map(_has_begun, self._applications)), _PROGRAM_WAIT_S)
+
+    def _stand_until(self, holds: Callable[[], bool], timeout_s: float) -> None:
+        """A standing train still knows where it is."""
+
+        def fed_and_holds() -> bool:
+            self._feed(time.time() - self._log.departure_s if self._log.departure_s else -1.0)
+            return holds()
+
+        self._programs.wait_until(fed_and_holds, timeout_s)
+
+    def _feed(self, elapsed_s: float) -> None:
+        plan = self._plan
+        for index, (feed, fixes) in enumerate(zip(self._feeds, plan.fixes, strict=True)):
+            step = round((elapsed_s - index * plan.signals.headway_s) / plan.fix_every_s)
+            feed.send(fixes[min(max(step + 1, 0), len(fixes) - 1)], time.time())
+
+    def _await_new_map(self) -> None:
+        _say("stage", "Uploading the trips")
+
+        def learnt(daemon: Program) -> bool:
+            return "swapped in" in daemon.log.read_text().partition("uploaded")[2]
+
+        self._stand_until(lambda: all(map(learnt, self._daemons)), _FLEET_WAIT_S)
 
     def _ride(self) -> None:
         plan, departure_s = self._plan, time.time()
@@ -90,7 +121,10 @@ class Conductor:
         while (elapsed_s := time.time() - departure_s) < arrival_s + _AFTERMATH_S:
             self._programs.check()
             _say("progress", f"{min(elapsed_s / arrival_s, 1):.4f}")
-            time.sleep(min(self._agenda.run(blocking=False) or 0.5, 0.5))
+            self._feed(elapsed_s)
+            next_s = departure_s + (round(elapsed_s / plan.fix_every_s) + 1) * plan.fix_every_s
+            while (left_s := next_s - time.time()) > 0:
+                time.sleep(min(self._agenda.run(blocking=False) or left_s, left_s))
         self._programs.check()
         self._log.usage = [
             plans.Usage(
@@ -109,6 +143,10 @@ class Conductor:
             run(*setting, "down")
             if fault.for_s is not None:
                 self._agenda.enter(fault.for_s, 0, run, (*setting, "up"))
+        elif fault.kind == "position-lost":
+            self._feeds[0].silent_until_s = time.time() + (
+                math.inf if fault.for_s is None else fault.for_s
+            )
         elif fault.kind == "wayside-restart" and self._wayside.process.poll() is None:
             self._programs.stop(self._wayside, signal.SIGKILL)
             self._agenda.enter(fault.for_s or 0, 0, self._start_wayside)
@@ -142,7 +180,7 @@ class Conductor:
         shell = ["env", "PYTHONUNBUFFERED=1", f"RAILHOP_OUT={self._live}", "sh", "-c", command]
         return self._programs.start(command, shell, self._live / log, namespace=host, vital=False)
 
-    def _tell_medium(self, order: Depart | Strike) -> list[int]:
+    def _tell_medium(self, order: Order) -> list[int]:
         assert self._medium.process.stdin
         with suppress(BrokenPipeError):
             self._medium.process.stdin.write(msgspec.json.encode(order) + b"\n")

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from onboard import events, record
+from testbed.addresses import train_name
 from testbed.lab import LabError, capture
 from testbed.lab import plan as plans
-from testbed.outcome import Request, Ride, train_name
+from testbed.outcome import Request, Ride
 from trainlink.settings import BULK_PORT, CONTROL_PORT, Channel
-from trainlink.wire import Kind
 
 
 def rides(folder: Path, plan: plans.Plan, departure_s: float) -> list[Ride]:
@@ -32,7 +32,7 @@ def _ride(
     copies = Counter(
         (frame.session, frame.sequence)
         for time_s, frame in train.sent + wayside.sent
-        if frame.kind is Kind.CONTROL and frame.train == name and start_s <= time_s <= end_s
+        if frame.message.channel == 1 and frame.train == name and start_s <= time_s <= end_s
     )
     requests = match_answers(train.datagrams, start_s, echoed=plan.on_wayside is None)
     return Ride(

@@ -15,6 +15,7 @@ from typing import TextIO
 
 import msgspec
 
+from testbed.addresses import ap_mac, radio_mac
 from testbed.air import OFDM_RATES, Air, Fate
 from testbed.lab import plan as plans
 from testbed.lab.hwsim import Hwsim, Transmission
@@ -28,6 +29,10 @@ _FRAMING_BYTES = 110
 """A data frame holds at least this much beside an application's message."""
 
 
+class SwitchOn(msgspec.Struct, tag=True):
+    """Until now no AP could be found, so that the first to start gained nothing by it."""
+
+
 class Depart(msgspec.Struct, tag=True):
     unix_s: float
 
@@ -38,12 +43,15 @@ class Strike(msgspec.Struct, tag=True):
     fault: Fault
 
 
+Order = SwitchOn | Depart | Strike
+
+
 class Medium:
     def __init__(self, plan: plans.Plan, log: TextIO) -> None:
         self._air = Air(plan.scenario, plan.signals, plan.seed)
         self._log = log
-        self._aps = {plans.ap_mac(ap): ap for ap in range(plan.signals.aps)}
-        self._radios = {plans.radio_mac(radio): radio for radio in range(plan.radios)}
+        self._aps = {ap_mac(ap): ap for ap in range(plan.signals.aps)}
+        self._radios = {radio_mac(radio): radio for radio in range(plan.radios)}
         self._message_bytes = plan.scenario.traffic.bytes + _FRAMING_BYTES
         self._period_s = plan.scenario.traffic.period_ms / 1000
         self._first_train = range(plan.scenario.train.radios)
@@ -53,6 +61,7 @@ class Medium:
         self._carried = dict.fromkeys(range(plan.radios), (0.0, 0))
         """When each radio last sent a message, and to which AP."""
         self._under_way: list[tuple[float, int, Transmission, Fate, int, int]] = []
+        self._on = False
         self._order = count()
         self._hwsim = Hwsim()
         for mac in (*self._aps, *self._radios):
@@ -66,13 +75,16 @@ class Medium:
             if 0 in select.select(sources, [], [], 0 if self._hwsim.has_backlog else wait_s)[0]:
                 if not (line := sys.stdin.readline()):
                     return
-                print(*self._obey(msgspec.json.decode(line, type=Depart | Strike)), flush=True)
+                print(*self._obey(msgspec.json.decode(line, type=Order)), flush=True)
             for sent in self._hwsim.receive():
                 self._launch(sent)
             while self._under_way and self._under_way[0][0] <= time.time():
                 self._land(*heapq.heappop(self._under_way)[2:])
 
-    def _obey(self, order: Depart | Strike) -> tuple[int, ...]:
+    def _obey(self, order: Order) -> tuple[int, ...]:
+        if isinstance(order, SwitchOn):
+            self._on = True
+            return ()
         if isinstance(order, Depart):
             self._departure_s = order.unix_s
             return ()
@@ -123,7 +135,7 @@ class Medium:
             links = [(radio, ap, mac) for mac, radio in self._radios.items()]
         else:
             links = [(self._radios[sent.transmitter], ap, mac) for mac, ap in self._aps.items()]
-        for radio, ap, listener in links:
+        for radio, ap, listener in links if self._on else ():
             rss_dbm = self._air.rss_dbm(radio, ap, time_s)
             if self._air.audible(rss_dbm) and self._passes(sent, ap, time_s):
                 fate = self._air.transmit(rss_dbm, len(sent.body), OFDM_RATES[:1])

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from onboard.config import RADIO_NAMES
 from onboard.wifi_channels import FREQUENCY_MHZ
+from testbed.addresses import SSID, train_address, train_name, wayside_address
 from testbed.lab import plan as plans
 from testbed.lab.processes import Programs, run
-from testbed.outcome import train_name
 
 WAYSIDE = "wayside"
 
@@ -45,8 +45,8 @@ def build(plan: plans.Plan) -> None:
         "link add name bridge up type bridge forward_delay 0 mcast_snooping 0",
         f"link add name trunk up master bridge type veth peer name backbone netns {WAYSIDE}",
     )
-    addresses = [f"address add {plans.wayside_address(n)}/24 dev backbone" for n in range(2)]
-    _ip(WAYSIDE, *addresses, "link set backbone up")
+    additions = [f"address add {wayside_address(n)}/24 dev backbone" for n in range(2)]
+    _ip(WAYSIDE, *additions, "link set backbone up")
     _retry_arp_quickly(WAYSIDE, "backbone")
     run("tc", "qdisc", "add", "dev", "trunk", *delay)
     run("tc", "-n", WAYSIDE, "qdisc", "add", "dev", "backbone", *delay)
@@ -64,7 +64,7 @@ def _equip_train(plan: plans.Plan, train: int) -> None:
         _ip(
             namespace,
             f"link set {born} name {name}",
-            f"address add {plans.train_address(train, radio)}/24 dev {name}",
+            f"address add {train_address(train, radio)}/24 dev {name}",
             f"link set {name} up",
         )
         _retry_arp_quickly(namespace, name)
@@ -76,9 +76,7 @@ def start_aps(plan: plans.Plan, programs: Programs, logs: Path) -> None:
         config = logs / f"hostapd-{index + 1}.conf"
         mode = "g" if FREQUENCY_MHZ[ap.channel] < 3000 else "a"
         config.write_text(
-            _HOSTAPD.format(
-                interface=f"wlan{index}", ssid=plans.SSID, channel=ap.channel, mode=mode
-            )
+            _HOSTAPD.format(interface=f"wlan{index}", ssid=SSID, channel=ap.channel, mode=mode)
         )
         name = f"hostapd for {ap.name} on channel {ap.channel}"
         started.append(programs.start(name, ["hostapd", config], config.with_suffix(".log")))

@@ -1,4 +1,4 @@
-"""What host and guest tell each other about a trip, and the addresses that both rely on."""
+"""What host and guest tell each other about a trip."""
 
 from pathlib import Path
 
@@ -7,7 +7,6 @@ import msgspec
 from testbed.air import Signals
 from testbed.scenario import Fault, Scenario
 
-SSID = "railhop"
 FILE = "plan.msgpack"
 LOG = "conductor.json"
 ASSOCIATIONS = "associations.log"
@@ -19,6 +18,11 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     duration_s: float
     signals: Signals
     faults: list[tuple[float, Fault]]
+    fixes: list[list[bytes]]
+    """By train, the position feed's datagrams: one for before departure, and then one a step."""
+    fix_every_s: float
+    learning: bool
+    """The trains upload their trips, and the run waits for the map that comes of them."""
     on_train: str | None
     on_wayside: str | None
 
@@ -49,20 +53,3 @@ class Log(msgspec.Struct):
 
 def load(folder: Path) -> Plan:
     return msgspec.msgpack.decode((folder / FILE).read_bytes(), type=Plan)
-
-
-def ap_mac(ap: int) -> bytes:
-    return bytes([2, 0, 0, 0, 0, ap + 1])
-
-
-def radio_mac(radio: int) -> bytes:
-    """`radio` counts through all the trains."""
-    return bytes([2, 0, 0, 0, 1, radio + 1])
-
-
-def train_address(train: int, radio: int) -> str:
-    return f"10.{radio + 1}.0.{train + 11}"
-
-
-def wayside_address(radio: int) -> str:
-    return f"10.{radio + 1}.0.1"

@@ -10,36 +10,49 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
-from testbed import trip_folder
+from onboard.config import FleetConfig as TrainFleet
+from policies.maps.handoff_map import MAP_FILE
+from testbed import configs, earlier, trip_folder
+from testbed.addresses import train_name
 from testbed.air import Air
-from testbed.lab import LabError, configs, evidence, vm
+from testbed.lab import LabError, evidence, vm
 from testbed.lab import plan as plans
 from testbed.lab.tools import require_tools
 from testbed.lab.watch import watch
-from testbed.outcome import train_name
 from testbed.scenario import Scenario
-from testbed.score import Result, Tally
-from testbed.trip import Trip
+from testbed.score import Result
+from testbed.trip import FIX_EVERY_S, Trip
 from userfiles import yamlfile
 from userfiles.errors import InputError
 from userfiles.files import write_whole
+from wayside.config import FleetConfig as WaysideFleet
 
 Progress = Callable[[str, float], None]
 """Takes the stage, and the share of the ride that is done."""
 
 _CHANNELS = (*range(1, 14), *range(36, 49, 4), *range(149, 166, 4))
-_PACKAGES = ("onboard", "policies", "railhop", "testbed", "trainlink", "userfiles", "wayside")
+_PACKAGES = (
+    "onboard",
+    "policies",
+    "railhop",
+    "surveys",
+    "testbed",
+    "trainlink",
+    "userfiles",
+    "wayside",
+)
 _ISOLATE = ("unshare", "--net", "--mount", "--pid", "--mount-proc", "--fork", "--kill-child")
 
 
 @dataclass(frozen=True)
 class Options:
-    policy: str
-    table: Path | None = None
+    choice: configs.Choice
     on_train: str | None = None
     on_wayside: str | None = None
     native: bool = False
+    store: Path | None = None
 
 
 def run(trip: Trip, options: Options, out: Path, progress: Progress) -> Result:
@@ -61,28 +74,23 @@ def run(trip: Trip, options: Options, out: Path, progress: Progress) -> Result:
     for time_s, fault, serving_ap in log.faults:
         if fault.ap:
             air.strike(fault, serving_ap, time_s)
-    tally = Tally(options.policy)
-    tally.add(trip, rides, air)
-    summary = trip_folder.Summary(
-        engine="lab",
-        seed=trip.seed,
-        departure_s=log.departure_s,
-        duration_s=trip.duration_s,
-        result=tally.result(),
-        scenario=trip.scenario,
-    )
-    trip_folder.write(out, summary, trip, rides)
-    return summary.result
+    return trip_folder.write(out, "lab", options.choice.policy, log.departure_s, trip, rides, air)
 
 
 def _plan(trip: Trip, options: Options) -> plans.Plan:
-    faults = [(trip.time_at(fault.at_m), fault) for fault in trip.scenario.faults]
+    times_s = [step * FIX_EVERY_S for step in range(int(trip.duration_s / FIX_EVERY_S) + 2)]
     return plans.Plan(
         scenario=trip.scenario,
         seed=trip.seed,
         duration_s=trip.duration_s,
         signals=trip.signals,
-        faults=[(at_s, fault) for at_s, fault in faults if at_s <= trip.duration_s],
+        faults=trip.faults(),
+        fixes=[
+            [msgspec.json.encode(trip.fix(train, time_s)) for time_s in [-1.0, *times_s]]
+            for train in range(trip.scenario.train.count)
+        ],
+        fix_every_s=FIX_EVERY_S,
+        learning=options.store is not None,
         on_train=options.on_train,
         on_wayside=options.on_wayside,
     )
@@ -99,6 +107,8 @@ def require_runnable(scenario: Scenario) -> None:
 
 def _require_host(options: Options) -> None:
     require_tools("hostapd", "ip", "iw", "modprobe", "setpriv", "tcpdump", "unshare")
+    if options.store and options.store.is_file():
+        raise InputError(f"{options.store}: a file, where --store needs a survey store's folder.")
     if options.native and os.geteuid() != 0:
         raise InputError("--native needs root. Run it with sudo, or drop --native to use the VM.")
     if options.native and not Path("/sys/module/mac80211_hwsim").exists():
@@ -109,13 +119,24 @@ def _require_host(options: Options) -> None:
 
 
 def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
-    table = str(options.table.resolve()) if options.table else None
-    for index in range(trip.scenario.train.count):
-        config = configs.onboard(trip.scenario, index, options.policy, table)
-        config.create_policy(folder)  # A bad policy is better refused now than after booting.
-        write_whole(folder / train_name(index) / "onboard.yaml", yamlfile.dump(config))
-    wayside = configs.wayside(trip.scenario, own_zc=options.on_wayside is not None)
+    scenario = trip.scenario
+    wayside = configs.wayside(scenario, own_zc=options.on_wayside is not None)
+    if options.store:
+        if options.store.exists():
+            shutil.copytree(options.store, folder / "wayside" / "store")
+        wayside = replace(
+            wayside, fleet=WaysideFleet("store", options=earlier.map_options(scenario))
+        )
     write_whole(folder / "wayside" / "wayside.yaml", yamlfile.dump(wayside))
+    for index in range(scenario.train.count):
+        config, train = configs.onboard(scenario, index, options.choice), folder / train_name(index)
+        config.create_policy(train)  # A bad policy is better refused now than after booting.
+        if options.store:
+            config = replace(config, fleet=TrainFleet("fleet", trip_end_s=2.0))
+        elif handoff_map := options.choice.handoff_map(scenario):
+            MAP_FILE.save(handoff_map, train / "map.json")
+            config = replace(config, map="map.json")
+        write_whole(train / "onboard.yaml", yamlfile.dump(config))
     (folder / "lab").mkdir()
 
 

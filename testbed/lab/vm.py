@@ -57,7 +57,7 @@ def run(command: Sequence[str], folder: Path, on_line: Callable[[str], None]) ->
             "-icount",
             "shift=0,sleep=off",
             "-cpu",
-            "Nehalem",
+            "max",
             "-smp",
             "1",
             "-m",

@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import msgspec
 import pytest
@@ -46,7 +47,7 @@ class Client:
 
 def test_the_echo_serves_many_trains_at_once():
     async def scene():
-        with closing(Wayside(LOOPBACK)):
+        with closing(Wayside(LOOPBACK, Path())):
             names = [f"t{n}" for n in range(30)]
             answers = await asyncio.gather(*(Client(name).ask(name.encode()) for name in names))
             assert answers == [[name.encode()] for name in names]
@@ -57,7 +58,7 @@ def test_the_echo_serves_many_trains_at_once():
 def test_garbage_is_counted_and_dropped_and_a_name_in_use_is_refused():
     async def scene():
         with (
-            closing(Wayside(LOOPBACK)) as wayside,
+            closing(Wayside(LOOPBACK, Path())) as wayside,
             socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_SCTP) as stranger,
         ):
             stranger.connect(("127.0.0.1", DEFAULT_PORT))
@@ -77,7 +78,7 @@ def test_the_link_returns_after_the_wayside_restarts():
     async def scene():
         train = Client("t1")
         for payload in (b"a", b"b"):
-            with closing(Wayside(LOOPBACK)):
+            with closing(Wayside(LOOPBACK, Path())):
                 await train.ask(payload)
             await asyncio.sleep(0.1)
         assert [message.payload for message in train.answers] == [b"a", b"b"]

@@ -1,0 +1,26 @@
+"""Runs `railhop` as a process, and measures it."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from typing import Any, NamedTuple
+
+
+class Run(NamedTuple):
+    output: Any
+    wall_s: float
+    peak_mb: float
+
+
+def railhop(*arguments: object) -> Run:
+    command = [sys.executable, "-m", "railhop", *map(str, arguments), "--json"]
+    start_s = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout
+        output = process.stdout.read()
+        usage = os.wait4(process.pid, 0)[2]
+    if not output:
+        raise RuntimeError(f"`railhop {' '.join(command[3:])}` failed")
+    return Run(json.loads(output), time.perf_counter() - start_s, usage.ru_maxrss / 1024)

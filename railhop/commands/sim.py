@@ -1,0 +1,35 @@
+from pathlib import Path
+
+import click
+
+from railhop.options import json_option, print_json, trip_options
+from userfiles.errors import blaming
+
+
+@click.command("sim", epilog="Example: railhop sim dense-line --policy map --trips 20")
+@trip_options
+@click.option("--trips", type=click.IntRange(1), default=1, help="Each takes the next seed.")
+@json_option
+def command(
+    scenario: str,
+    policy: str,
+    table: Path | None,
+    map_file: Path | None,
+    seed: int,
+    out: Path | None,
+    trips: int,
+    as_json: bool,
+) -> None:
+    """Simulate SCENARIO, a file or a shipped name. It needs no VM and no root."""
+    from railhop.views.result import print_result
+    from testbed import scenario as scenarios
+    from testbed.configs import Choice
+    from testbed.sim import run
+
+    loaded = scenarios.load(scenario)
+    with blaming(scenario):
+        result = run.run(loaded, Choice(policy, table, map_file), range(seed, seed + trips), out)
+    if as_json:
+        print_json(result)
+    else:
+        print_result(result, f"{Path(scenario).stem} in the simulator, {trips} from seed {seed}")

@@ -1,0 +1,5 @@
+"""The simulator: the daemon's own controller and session, with no kernel under them.
+
+`radio` stands in for a radio and its driver, at costs measured in the lab. `link` stands in for
+SCTP and the wayside, `train` wires them to the controller, and `run` rides a trip.
+"""

@@ -1,0 +1,76 @@
+"""Simulated trips. The same scenario, policy and seed always give the same trip."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from onboard import events, record
+from testbed import configs, trip_folder
+from testbed.air import Air
+from testbed.outcome import Ride
+from testbed.scenario import Fault, Scenario
+from testbed.score import Result, Tally
+from testbed.sim.clock import DEPARTURE_S, Clock
+from testbed.sim.train import Line, SimTrain
+from testbed.trip import Trip, prepare
+from userfiles.files import write_whole
+from wayside.outages import Outages
+
+_WARM_UP_S = 1.0
+_AFTERMATH_S = 1.0
+
+
+class Simulation:
+    def __init__(
+        self,
+        trip: Trip,
+        choice: configs.Choice,
+        recording: bool = False,
+        make_train: Callable[..., SimTrain] = SimTrain,
+    ) -> None:
+        self.trip, self.air = trip, Air(trip.scenario, trip.signals, trip.seed)
+        self.clock = Clock(DEPARTURE_S - _WARM_UP_S)
+        self._line = Line(trip, self.air, self.clock, Outages())
+        self.trains = []
+        for index in range(trip.scenario.train.count):
+            config = configs.onboard(trip.scenario, index, choice)
+            train = make_train(index, self._line, config, config.create_policy(Path()), recording)
+            if handoff_map := choice.handoff_map(trip.scenario):
+                train.handle(events.NewMap(handoff_map))
+            self.trains.append(train)
+        for at_s, fault in trip.faults():
+            self.clock.at(DEPARTURE_S + at_s, self._strike, fault)
+
+    def run(self) -> list[Ride]:
+        self.clock.run_until(self.trains[-1].end_s + _AFTERMATH_S)
+        return [train.ride() for train in self.trains]
+
+    def _strike(self, fault: Fault) -> None:
+        if fault.kind != "wayside-restart":
+            self.trains[0].strike(fault)
+            return
+        self._line.outages.failed.clear()
+        for train in self.trains:
+            train.link.restart_wayside(fault.for_s or 0.0)
+
+
+def run(
+    scenario: Scenario, choice: configs.Choice, seeds: Iterable[int], out: Path | None
+) -> Result:
+    """With several seeds, each trip's record goes in a folder of its own under `out`."""
+    seeds, tally = list(seeds), Tally(choice.policy)
+    for seed in seeds:
+        simulation = Simulation(prepare(scenario, seed), choice, recording=out is not None)
+        rides = simulation.run()
+        tally.add(simulation.trip, rides, simulation.air)
+        if out:
+            if seed == seeds[0]:
+                trip_folder.make_room(out)
+            _keep(out / f"seed-{seed}" if len(seeds) > 1 else out, simulation, rides, choice.policy)
+    return tally.result()
+
+
+def _keep(folder: Path, simulation: Simulation, rides: list[Ride], policy: str) -> None:
+    for train in simulation.trains:
+        lines = record.encode([train.header]) + record.encode(train.entries or [])
+        write_whole(folder / train.header.train / "record" / "simulated.jsonl", lines)
+    trip_folder.write(folder, "sim", policy, DEPARTURE_S, simulation.trip, rides, simulation.air)

@@ -1,0 +1,72 @@
+import pytest
+
+from onboard import events
+from tests import weak_ap
+from tests.lines import assert_flawless, line
+from tests.rides import SimTrip
+
+
+def test_a_seed_repeats_its_trip_and_another_seed_does_not(cli):
+    first, again, other = (cli.json("sim", "harsh-line", "--seed", seed) for seed in (4, 4, 5))
+    assert first == again != other
+
+
+def test_handovers_on_the_dense_line_are_near_the_published_ones(cli):
+    for policy, published in (("map", 4), ("threshold", 7), ("location", 20)):
+        result = cli.json("sim", "dense-line", "--policy", policy, "--trips", 3)
+        assert result["handoffs"] / 3 == pytest.approx(published, abs=1.5)
+        assert result["lost"] == 0
+
+
+@pytest.mark.parametrize("policy", ["smdp", "best-snr", "map"])
+@pytest.mark.parametrize("direction", ["up", "down"])
+@pytest.mark.parametrize("spacing_m", [150, 450, 750])
+def test_two_radios_lose_nothing_at_any_spacing_in_either_direction(policy, direction, spacing_m):
+    scenario = line(range(0, 1501, spacing_m), train={"speed_kmh": 160, "direction": direction})
+    assert_flawless(SimTrip(scenario, policy).result)
+
+
+@pytest.mark.parametrize("policy", ["smdp", "best-snr", "map"])
+def test_sudden_failures_lose_nothing_while_another_ap_is_in_range(policy, cli):
+    assert cli.json("sim", "failing-line", "--policy", policy)["lost"] == 0
+
+
+def test_a_weakened_ap_is_planned_around_and_the_train_behind_is_told():
+    weak_ap.assert_replanned_and_shared(SimTrip(weak_ap.SCENARIO, "map"))
+
+
+def test_a_failure_is_withdrawn_when_the_ap_recovers():
+    fault = weak_ap.SCENARIO["faults"][0] | {"for_s": 12}
+    trip = SimTrip(weak_ap.SCENARIO | {"faults": [fault]}, "map")
+    assert [news.failed for _, news in trip.entries(events.News, "train-2")] == [("ap3",), ()]
+
+
+def test_a_train_acts_alone_when_the_wayside_does_not_answer():
+    faults = [*weak_ap.SCENARIO["faults"], {"at_m": 245, "kind": "wayside-restart", "for_s": 60}]
+    trip = SimTrip(weak_ap.SCENARIO | {"faults": faults}, "map")
+    assert not trip.entries(events.News)
+    assert trip.simulation.trains[0].controller.watch.failed == {"ap3"}
+
+
+@pytest.mark.parametrize("radios", [1, 2])
+def test_the_map_policy_goes_on_without_its_position(radios):
+    scenario = line(
+        [0, 600, 1200], train={"radios": radios}, faults=[{"at_m": 100, "kind": "position-lost"}]
+    )
+    trip = SimTrip(scenario, "map")
+    assert (trip.result["lost"], trip.entries(events.Joined)[-1][1].ap) == (0, "ap3")
+
+
+def test_a_gap_in_the_map_is_crossed_on_the_threshold_rule():
+    trip = SimTrip(line([0, 600, 1200], survey={"coverage_dbm": -62}), "map")
+    assert any("is the strongest" in use.reason for _, use in trip.entries(events.UsePaths))
+    assert trip.result["lost"] == 0
+
+
+def test_several_trips_leave_a_record_each(cli, write, tmp_path):
+    cli.json("sim", write(line([0, 300])), "--trips", 2, "--out", tmp_path / "out")
+    assert {path.parent.name for path in tmp_path.glob("out/*/trip.json")} == {"seed-1", "seed-2"}
+
+
+def test_a_policy_that_needs_two_radios_says_so(cli):
+    assert "needs two radios" in cli.refusal("sim", "dense-line", "--policy", "smdp")
