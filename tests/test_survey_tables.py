@@ -40,6 +40,8 @@ SAVED = {
     "upper-case BSSID": CLEAN.replace("aa:bb:cc:00:00:01", "AA-BB-CC-00-00-01", 1),
     "ISO times": with_times("2026-01-01T11:00:00+01:00", "2026-01-01 10:00:01"),
     "milliseconds": with_times(f"{START_S}000", f"{START_S + 1}000"),
+    "a spreadsheet's days": with_times("46023.4166666667", "46023.4166782407"),
+    "a line of spaces": CLEAN + "   \n",
     "local dates": with_times("1/1/2026 10:00:00 AM", "01.01.2026 10:00:01"),
     "rows out of order": plain(ROWS[::-1]),
     "two files pasted together": plain(ROWS[:1]) + plain(ROWS[1:]),
@@ -100,9 +102,10 @@ def test_a_workbook_is_the_same_trip_too(add, cli, tmp_path):
         ),
         (
             "t_s;pos_m;ap;rss_dbm\n1;1,234;a;-60",
-            "1,234 could have a decimal comma",
+            "1,234 could have a decimal mark",
             ["--decimal", ","],
         ),
+        ("t_s;pos_m;ap;rss_dbm\n1;1.234;a;-60", "1.234 could have", ["--decimal", "."]),
         (with_times("1/2/2026 10:00", "1/2/2026 10:01"), "day or month first", ["--dates", "dmy"]),
         (
             CLEAN.replace("Süd", "Łódź").encode("cp852") + b"\x81",
@@ -111,7 +114,7 @@ def test_a_workbook_is_the_same_trip_too(add, cli, tmp_path):
         ),
         ("t_s,pos_m,ap,rss_dbm\n1,1,a,0\n2,2,a,0\n3,3,a,-60", "not in dBm", ["--missing", "0"]),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_an_ambiguous_file_names_the_cause_and_an_option_settles_it(
     text, cause, options, add, tmp_path
@@ -167,3 +170,12 @@ def test_a_killed_import_leaves_whole_trips_and_a_second_one_finishes_it(cli, wr
     assert 0 < len(kept) < 12
     assert {len(trip.samples().time_s) for trip in kept} == {len(rows) // 12}
     assert cli.json(*arguments)["added"] == 12 - len(kept)
+
+
+def test_a_log_without_trips_is_cut_at_turns_and_a_long_stand_is_left_out(add):
+    places_m = [0] * 200 + list(range(0, 300, 10)) + list(range(300, 0, -10))
+    done = add("t,pos,ap,rss\n" + "".join(f"{t},{x},a,-60\n" for t, x in enumerate(places_m)))
+    assert done["added"] == 2
+    assert [(e["reason"], e["rows"]) for e in done["skipped"]] == [
+        ("parked before or after a trip", 197)
+    ]

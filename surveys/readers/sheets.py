@@ -32,6 +32,7 @@ class Sheet:
     first_line: int
     overlong: pl.Series | None = None
     """The rows with more cells than the header."""
+    semicolons: bool = False
 
 
 def read(path: Path, options: Options, remarks: Remarks) -> list[Sheet]:
@@ -59,6 +60,8 @@ def _decode(path: Path, encoding: str | None, remarks: Remarks) -> str:
         except UnicodeError:
             continue
         if attempt == "cp1252" and not encoding:
+            if re.search(r"[^\0-\x7f]", raw.decode(errors="ignore")):
+                break  # Some of it is UTF-8, so it is no code page.
             remarks.note(path, "not UTF-8, so read as Windows-1252. --encoding names another.")
         return text
     raise InputError(
@@ -97,8 +100,9 @@ def _text(path: Path, source: Path | bytes, head: bytes, options: Options) -> Sh
 
     overlong = None
     try:
-        # With a decimal comma, 1.234 could be over a thousand.
-        plain = options.decimal != ","
+        # Where commas may be decimal, 1.234 could be over a thousand.
+        proven = separator != ";" or re.search(rb"\d\.(\d\d?|\d{4,})\b", whole)
+        plain = options.decimal == "." or (options.decimal is None and proven)
         frame = load(plain_type if plain else lambda _: pl.String, len(header), False)
     except pl.exceptions.PolarsError:
         try:
@@ -109,7 +113,7 @@ def _text(path: Path, source: Path | bytes, head: bytes, options: Options) -> Sh
             raise InputError(f"{path}: not a readable table. Check its quotation marks.") from None
         overlong = frame[:, -1].str.strip_chars().fill_null("") != ""
     cells = {column: frame[:, column] for column in roles}
-    return Sheet(path, header, candidates, cells, at + 2, overlong)
+    return Sheet(path, header, candidates, cells, at + 2, overlong, separator == ";")
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -77,6 +77,10 @@ def _signal(table: "_Table", options: Options) -> SignalLog:
     if trip and any(trip.names):
         table.drop(_is(trip, ""), "no trip")
     keep = table.kept()
+    if np.isnan(rss_dbm).all():
+        raise InputError(
+            "rss_dbm: no row has a signal. Name its column with --column rss_dbm=NAME."
+        )
     return SignalLog(
         time_s[keep],
         ap.take(keep),
@@ -108,7 +112,7 @@ class _Table:
             and (cells := sheet.cells[self._roles[role][0]]).dtype == pl.String
             and not values.is_calendar(cells)
         }
-        self._mark = values.decimal_mark(texts, options)
+        self._mark = values.decimal_mark(texts, options, sheet.semicolons)
 
     def drop(self, rows: Flags, reason: str) -> None:
         if (fresh := rows & self._good).any():
@@ -186,10 +190,14 @@ class _Table:
     def _filled(self) -> Flags:
         """Empty rows and repeats of the header are no loss, and are not counted as one."""
         filled = np.zeros(len(next(iter(self._sheet.cells.values()))), bool)
-        for column, cells in self._sheet.cells.items():
+        for column, cells in sorted(
+            self._sheet.cells.items(), key=lambda c: not c[1].dtype.is_float()
+        ):
             if cells.dtype == pl.String:
                 text = cells.fill_null("").str.strip_chars()
                 filled |= (~text.is_in(["", self._sheet.header[column].strip()])).to_numpy()
+            elif cells.dtype == pl.Categorical:
+                filled |= True if filled.all() else ~_is(values.labels(cells), "")
             else:
                 filled |= cells.is_not_null().to_numpy() if cells.null_count() else True
         return filled

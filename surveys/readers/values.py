@@ -16,7 +16,7 @@ _UNITS = r"(?i)(dbm|km|ms|m|s|°)$"
 _MAC = re.compile(r"([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|([0-9a-f]{4}\.){2}[0-9a-f]{4}", re.IGNORECASE)
 _LOCAL_DATE = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4})(.*)")
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
-_DAY_S = 86400
+_DAY_S, _SHEET_DAYS_TO_1970 = 86400, 25569
 
 
 def tidy(cells: pl.Series) -> pl.Series:
@@ -25,7 +25,7 @@ def tidy(cells: pl.Series) -> pl.Series:
     return cells.str.replace(_UNITS, "")
 
 
-def decimal_mark(columns: dict[str, pl.Series], options: Options) -> str:
+def decimal_mark(columns: dict[str, pl.Series], options: Options, semicolons: bool) -> str:
     """The mark that the cells prove, by using it where no thousands separator could stand."""
     if options.decimal:
         return options.decimal
@@ -37,11 +37,11 @@ def decimal_mark(columns: dict[str, pl.Series], options: Options) -> str:
             grouped = last.str.contains(_GROUPED.replace("MARK", f"\\{mark}"))
             # A signal is never in the thousands.
             proof[mark] += len(last) if name == "rss_dbm" else int((~grouped).sum())
-            if mark == "," and grouped.any():
+            if (mark == "," or semicolons) and grouped.any():
                 doubtful = f"{name}: {last.filter(grouped)[0]}"
     if doubtful and not any(proof.values()):
         raise InputError(
-            f"{doubtful} could have a decimal comma or a thousands separator. "
+            f"{doubtful} could have a decimal mark or a thousands separator. "
             "Say which mark is decimal with --decimal."
         )
     return "," if proof[","] > proof["."] else "."
@@ -58,10 +58,13 @@ def numbers(cells: pl.Series, mark: str) -> Floats:
 
 
 def unix_seconds(values: Floats) -> Floats:
-    """Unix times in milli-, micro- or nanoseconds are told by their size."""
+    """Milli-, micro- and nanoseconds, and a spreadsheet's days, are told by their size."""
     sample = values[:: max(1, len(values) // 1000)]
     sample = sample[np.isfinite(sample)]
     size = np.median(sample) if len(sample) else 0
+    steps = np.diff(np.unique(values[:1000]))
+    if 36_000 < size < 73_000 and len(steps) and np.nanmedian(steps) < 5e-4:
+        return ((values - _SHEET_DAYS_TO_1970) * _DAY_S).round(3)
     return next((values / unit for unit in (1e9, 1e6, 1e3) if size > 2e8 * unit * 2), values)
 
 
@@ -106,6 +109,8 @@ def _bssid(text: str) -> str:
 
 def _date_order(texts: list[str]) -> str:
     dates = [found for text in texts if (found := _LOCAL_DATE.fullmatch(text))]
+    if all("." in found[0][:3] for found in dates):  # No custom writes the month first with dots.
+        return "dmy"
     if any(int(found[2]) > 12 for found in dates):
         return "mdy"
     if any(int(found[1]) > 12 for found in dates):

@@ -44,6 +44,7 @@ class Conductor:
         self._programs = Programs()
         self._agenda = sched.scheduler(time.time)
         self._applications: list[Program] = []
+        self._daemons: list[Program] = []
         self._log = plans.Log()
 
     def conduct(self) -> None:
@@ -53,7 +54,7 @@ class Conductor:
             if self._plan.learning:
                 self._await_new_map()
         finally:
-            self._programs.stop_all()
+            self._programs.stop_all(first=self._daemons)
             (self._live / "lab" / plans.LOG).write_bytes(msgspec.json.encode(self._log))
 
     def _set_up(self) -> None:

@@ -99,8 +99,8 @@ class Programs:
             program.process.wait(10)
         program.signal(signal.SIGKILL)
 
-    def stop_all(self) -> None:
-        for program in self._started[::-1]:
+    def stop_all(self, first: Sequence[Program]) -> None:
+        for program in dict.fromkeys([*first, *self._started[::-1]]):
             self.stop(program)
 
 
