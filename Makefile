@@ -12,7 +12,7 @@ test: setup
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 quick: setup
-	$(BIN)/pytest -m "not vm"
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not vm and not slow"
 
 lint: setup
 	$(BIN)/ruff check .

@@ -92,7 +92,7 @@ class OnboardConfig(Section, frozen=True):
     """Names for the log and the record. An AP without one goes by its BSSID."""
     noise_dbm: Dbm = -95.0
     trust_driver_noise: bool = True
-    max_mcs: Annotated[int, Meta(ge=0, le=31)] = 2
+    max_mcs: Annotated[int, Meta(ge=0, le=7)] = 2
     """Rate control lags a moving train's signal, and loses whole frames at the fast rates."""
     wayside_port: Port = DEFAULT_PORT
     channels: tuple[OnboardChannel, ...] = (

@@ -72,6 +72,8 @@ class Controller:
             paths=self.paths.carrying,
             position_m=position_m,
             speed_mps=self.navigation.speed_mps,
+            speed_error_mps=None if position_m is None else self.navigation.fix.speed_error_mps,
+            unanswered_s=now_s - max([radio.replied_s for radio in self.radios]),
             direction=self.navigation.direction,
             handoff_map=self.watch.handoff_map,
             failed_aps=self.watch.failed,
@@ -83,7 +85,12 @@ class Controller:
         # The data leaves a radio before the radio leaves its AP.
         commands += self._settle() + moves
         for radio in self.radios:
-            if radio.take_probe(radio.index in self.paths.carrying, now_s):
+            carrying, gain = radio.index in self.paths.carrying, self.decision.multiplexing_gain
+            # A path that is not known to work is tried on one stream.
+            if (gain := gain if carrying and radio.ready else None) != radio.gain:
+                radio.gain = gain
+                commands.append(events.UseGain(radio.index, gain))
+            if radio.take_probe(carrying, now_s):
                 commands.append(events.Probe(radio.index))
         return commands
 

@@ -17,7 +17,7 @@ from onboard.position_feed import open_feed
 from onboard.radio import Radio
 from onboard.recorder import Recorder
 from onboard.uplink import Uplink
-from policies.interface import EPOCH_S, Policy
+from policies.interface import EPOCH_S, Policy, streams_of
 from trainlink import fleet
 from trainlink.link import now_s
 from trainlink.wire import Message
@@ -54,7 +54,8 @@ class Onboard:
             self._handle(events.NewMap(handoff_map))
         names = ApNames(config.access_points)
         self._radios = [
-            Radio(index, config, names, self._handle) for index in range(len(config.radios))
+            Radio(index, config, streams_of(policy), names, self._handle)
+            for index in range(len(config.radios))
         ]
         self._loop = asyncio.get_running_loop()
         self._epoch = self._loop.call_at(self._loop.time(), self._tick)
@@ -128,6 +129,8 @@ class Onboard:
                 self._radios[radio].join(ap)
             case events.UsePaths(paths):
                 self._uplink.use(paths)
+            case events.UseGain(radio, gain):
+                self._radios[radio].use_gain(gain)
             case events.Sample() if self._outbox:
                 self._outbox.add(command, now)
             case events.Report(ap, failed):

@@ -72,6 +72,7 @@ class Position(_Entry, frozen=True):
     position_m: Annotated[float, Meta(ge=-1e8, le=1e8)]
     speed_mps: Annotated[float, Meta(ge=-200, le=200)] | None = None
     direction: Direction | None = None
+    speed_error_mps: Annotated[float, Meta(ge=-200, le=200)] | None = None
 
 
 class NewMap(_Entry, frozen=True):
@@ -111,6 +112,13 @@ class UsePaths(_Entry, frozen=True):
     reason: str
 
 
+class UseGain(_Entry, frozen=True):
+    """Send with this multiplexing gain."""
+
+    radio: int
+    gain: float | None
+
+
 class Transition(_Entry, frozen=True):
     """Asks for nothing but a line in the log."""
 
@@ -142,4 +150,4 @@ class Note(_Entry, frozen=True):
     text: str
 
 
-Command = Note | Scan | Join | Probe | UsePaths | Transition | Sample | Report
+Command = UseGain | Note | Scan | Join | Probe | UsePaths | Transition | Sample | Report

@@ -18,6 +18,7 @@ class Cmd(IntEnum):
     CONNECT = 46
     DISCONNECT = 48
     GET_SURVEY = 50
+    SET_TX_BITRATE_MASK = 57
     SET_POWER_SAVE = 61
 
 
@@ -36,12 +37,16 @@ class Attr(IntEnum):
     REASON_CODE = 54
     STATUS_CODE = 72
     SURVEY_INFO = 84
+    TX_RATES = 90
     PS_STATE = 93
     HT_CAPABILITY_MASK = 148
+    DISABLE_VHT = 175
+    DISABLE_HE = 301
 
 
 STATION_TYPE = 2
 _BSS_BSSID, _BSS_FREQUENCY, _BSS_ELEMENTS, _BSS_SIGNAL_MBM, _BSS_SEEN_MS_AGO = 1, 2, 6, 7, 10
+_TXRATE_HT = 2
 _STA_INACTIVE_MS, _STA_SIGNAL = 1, 7
 _SURVEY_FREQUENCY, _SURVEY_NOISE = 1, 2
 
@@ -116,7 +121,13 @@ class Interface:
         known = _ht_capability(sum(1 << index for index in mcs))
         rates = attribute(Attr.HT_CAPABILITY, known)
         rates += attribute(Attr.HT_CAPABILITY_MASK, _ht_capability(0xFFFFFFFF))
+        rates += attribute(Attr.DISABLE_VHT, b"") + attribute(Attr.DISABLE_HE, b"")
         self._family.command(Cmd.CONNECT, self._which + target + how + rates)
+
+    def limit_rates(self, frequency_mhz: int, mcs: Iterable[int]) -> None:
+        """Send data at these rates only. The legacy rates stay, as the kernel insists."""
+        band = attribute(int(frequency_mhz > 3000), attribute(_TXRATE_HT, bytes(mcs)))
+        self._family.command(Cmd.SET_TX_BITRATE_MASK, self._which + attribute(Attr.TX_RATES, band))
 
     def disconnect(self) -> None:
         with suppress(OSError):  # Some drivers object when there is nothing to leave.

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
-from onboard import events
+from onboard import events, rates
 from onboard.ap_names import ApNames
 from onboard.config import OnboardConfig
 from onboard.netlink import Attributes, Family, number
@@ -30,13 +30,17 @@ class Radio:
         self,
         index: int,
         config: OnboardConfig,
+        streams: int,
         names: ApNames,
         emit: Callable[[events.Event], None],
     ) -> None:
         interface = config.radios[index].interface
         self._index, self._name, self._names, self._emit = index, interface, names, emit
         self._ssid = config.ssid.encode()
-        self._mcs = range(config.max_mcs + 1)
+        self._max_mcs, self._mcs = config.max_mcs, rates.advertised_mcs(streams, config.max_mcs)
+        self._gain: float | None = None
+        self._masking = streams > 1
+        self._refused_mask = False
         self._ifindex = socket.if_nametoindex(interface)
         self._reader, self._commander = Interface(self._ifindex), Interface(self._ifindex)
         self._worker = ThreadPoolExecutor(1, interface)
@@ -90,6 +94,27 @@ class Radio:
         target = self._joining = place[0], FREQUENCY_MHZ[place[1]]
         self._ask(lambda: self._commander.connect(self._ssid, *target, self._mcs), None, failed)
 
+    def use_gain(self, gain: float | None) -> None:
+        self._gain, self._masking = gain, True
+        self._mask_rates()
+
+    def _mask_rates(self) -> None:
+        if self._masking and self._joined:
+            mcs = [
+                m for m in rates.mcs_for(self._gain, self._max_mcs) if m in self._mcs
+            ] or self._mcs
+            limit = partial(self._commander.limit_rates, self._joined[1], mcs)
+            self._ask(limit, None, self._mask_refused)
+
+    def _mask_refused(self, cause: str) -> None:
+        if not self._refused_mask:
+            self._refused_mask = True
+            log.warning(
+                "%s: the driver refuses a bitrate mask (%s), so it picks the rates",
+                self._name,
+                cause,
+            )
+
     def _ask(
         self,
         request: Callable[[], T],
@@ -135,6 +160,7 @@ class Radio:
             self._emit(events.JoinFailed(self._index, f"802.11 status {status}"))
         elif self._joining and attributes.get(Attr.MAC) == self._joining[0]:
             self._joined = self._joining
+            self._mask_rates()
             self._emit(events.Joined(self._index, self._names.name(self._joined[0])))
 
     def _scan_done(self, results: list[Bss]) -> None:

@@ -38,6 +38,7 @@ class RadioState:
         self.ap: str | None = None
         self.hearing = Hearing(settings.ap_channels)
         self.offset_m = settings.offsets_m[index] if settings.offsets_m else 0.0
+        self.gain: float | None = None
         self.scanning = False
         self.scan_s = float("-inf")
         """When the last scan began or, if it is over, ended."""
@@ -48,7 +49,7 @@ class RadioState:
         self._all_channels = settings.wifi_channels
         self._unswept = set(settings.wifi_channels)
         self._window = 1
-        self._since_s = self._replied_s = self._round_trip_s = 0.0
+        self._since_s = self.replied_s = self._round_trip_s = 0.0
         self._unanswered = 0
         self._refused: tuple[str | None, float] = None, 0.0
 
@@ -131,7 +132,7 @@ class RadioState:
     def _replied(self, round_trip_s: float, now_s: float) -> None:
         if self.phase is Phase.PROVING and now_s - round_trip_s >= self._since_s - 1e-3:
             self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
-        self._replied_s, self._unanswered = now_s, 0
+        self.replied_s, self._unanswered = now_s, 0
         self._round_trip_s += (round_trip_s - self._round_trip_s) / (4 if self._round_trip_s else 1)
 
     def doubt(self, cause: str, now_s: float) -> None:
@@ -151,7 +152,7 @@ class RadioState:
         """Whether to probe the path in this epoch."""
         if not self.associated or self.scanning:
             return False
-        due = not self.ready or now_s - self._replied_s > _QUIET_S[carrying]
+        due = not self.ready or now_s - self.replied_s > _QUIET_S[carrying]
         self._unanswered += due
         return due
 

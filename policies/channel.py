@@ -2,14 +2,16 @@
 
 from bisect import bisect_right
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from userfiles.schema import Section, Share, require
+from userfiles.schema import Positive, Section, Share, require
 
 Matrix = tuple[tuple[Share, ...], ...]
 Decibels = Annotated[float, Meta(ge=-100, le=200)]
+
+MAX_STATES = 250_000
 
 _ROW_TOLERANCE = 1e-6
 
@@ -73,3 +75,41 @@ class Transitions(Section, frozen=True):
                     at,
                     f"the row sums to {sum(row):.8g}. Make it sum to 1.",
                 )
+
+
+class CellModel(Section, frozen=True, kw_only=True):
+    """What every model says of the channel and of one cell."""
+
+    version: Literal[1] = 1
+    epoch_ms: Positive = 50.0
+    cell_length_m: Positive = 600.0
+    speed_kmh: Positive = 80.0
+    levels: Levels = Levels()
+    transitions: Transitions = Transitions()
+
+    def __post_init__(self) -> None:
+        self.transitions.check(self.levels)
+        require(
+            1 < self.cell_epochs <= 1e5,
+            "cell_length_m",
+            f"the cell lasts {self.cell_epochs:.3g} epochs. Choose a length, speed and epoch "
+            "that give between 1 and 100,000.",
+        )
+        require(
+            self.states <= MAX_STATES,
+            "levels",
+            f"the model has {self.states} states, over the limit of {MAX_STATES}. Make it coarser.",
+        )
+
+    @property
+    def cell_epochs(self) -> float:
+        return self.cell_length_m / (self.speed_kmh / 3.6) / (self.epoch_ms / 1000)
+
+    @property
+    def states(self) -> int:
+        raise NotImplementedError
+
+    def require_positive_snr(self) -> None:
+        require(
+            self.levels.snr_db[0] > 0, "levels.snr_db[0]", "carries nothing. Put it above 0 dB."
+        )

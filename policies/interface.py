@@ -68,6 +68,10 @@ class Observation(Struct, frozen=True, kw_only=True):
     position_m: float | None = None
     """Reckoned from the position feed. None without one, or once it is stale."""
     speed_mps: float = 0.0
+    speed_error_mps: float | None = None
+    """How far the train is below its planned speed, if the feed says."""
+    unanswered_s: float = 0.0
+    """Since the wayside last answered on any path."""
     direction: Direction | None = None
     handoff_map: HandoffMap | None = None
     failed_aps: frozenset[str] = frozenset()
@@ -84,6 +88,8 @@ class Decision(Struct, frozen=True, kw_only=True):
     """Each radio's AP. None, or no entry, leaves the radio where it is."""
     scan: tuple[int, ...] = ()
     """The radios to look for other APs. A radio with no AP looks without being told."""
+    multiplexing_gain: float | None = None
+    """For the radios that carry data. To go above 1, give the policy a `streams` attribute."""
     note: str | None = None
     """Something for the log and the record, such as a change of plan."""
 
@@ -91,3 +97,8 @@ class Decision(Struct, frozen=True, kw_only=True):
 class Policy(Protocol):
     def decide(self, seen: Observation) -> Decision:
         """Choose each radio's AP and the paths that carry data, and say why."""
+
+
+def streams_of(policy: Policy) -> int:
+    """The most spatial streams that a policy will ask for."""
+    return int(getattr(policy, "streams", 1))

@@ -12,10 +12,16 @@ from userfiles.errors import InputError
 DEFAULT_POLICY = "smdp"
 BUILT_IN = {
     "smdp": "policies.smdp.policy:SmdpPolicy",
+    "pomdp": "policies.pomdp.policy:PomdpPolicy",
+    "control": "policies.control.policy:ControlPolicy",
     "map": "policies.maps.policy:MapPolicy",
     "best-snr": "policies.baselines:BestSnr",
     "threshold": "policies.baselines:Threshold",
     "location": "policies.baselines:Location",
+    "naive": "policies.pomdp.policy:NaivePolicy",
+    "siso": "policies.pomdp.policy:PomdpPolicy",
+    "greedy": "policies.control.policy:ControlPolicy",
+    "capacity-max": "policies.control.policy:ControlPolicy",
 }
 LEARNERS = {"map"}
 """The policies that use a handoff map."""

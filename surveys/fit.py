@@ -3,9 +3,9 @@
 from msgspec.structs import replace
 
 from policies import fitting
+from policies.catalog import Model
 from policies.maps.handoff_map import MapOptions
 from policies.maps.profile import HEADING
-from policies.smdp.model import SmdpModel
 from surveys import learning
 from surveys.store import Store
 from userfiles.errors import InputError
@@ -13,7 +13,7 @@ from userfiles.errors import InputError
 _MAX_SEGMENTS = 2000
 
 
-def fit_model(store: Store, base: SmdpModel, noise_dbm: float) -> tuple[SmdpModel, fitting.Fit]:
+def fit_model(store: Store, base: Model, noise_dbm: float) -> tuple[Model, fitting.Fit]:
     fitter = fitting.Fitter(base.levels, noise_dbm, base.epoch_ms / 1000)
     trips = store.trips()
     for direction, placed in learning.by_direction(trips).items():

@@ -34,8 +34,12 @@ class Rate(NamedTuple):
 
 OFDM_RATES = tuple(map(Rate, (6, 9, 12, 18, 24, 36, 48, 54), (0, 1, 3, 5, 8, 12, 16, 17)))
 _ONE_STREAM = tuple(map(Rate, (6.5, 13, 19.5, 26, 39, 52, 58.5, 65), (0, 3, 5, 8, 12, 16, 17, 18)))
-HT_RATES = _ONE_STREAM + tuple(Rate(2 * mbps, needs_db + 4) for mbps, needs_db in _ONE_STREAM)
-"""By MCS. Two streams share the power, and each disturbs the other."""
+HT_RATES = tuple(
+    Rate(streams * mbps, needs_db + more_db)
+    for streams, more_db in enumerate((0, 4, 6.5, 8), 1)
+    for mbps, needs_db in _ONE_STREAM
+)
+"""By MCS. Streams share the power, and each disturbs the others."""
 
 
 class Signals(Struct, frozen=True):
@@ -66,7 +70,8 @@ class Air:
         self._names = [ap.name for ap in scenario.line.access_points]
         self._sensitivity_dbm = scenario.signal.sensitivity_dbm
         self._fades = scenario.signal.fading == "rayleigh"
-        self._random = random.Random(seed).random
+        self._random, self._gauss = random.Random(seed).random, random.Random(f"{seed} error").gauss
+        self._error_db = scenario.signal.estimation_error_db
         self._weakened: list[tuple[int, float, float, float]] = []
         """AP, by how many dB, from when and until when."""
         self._cut_until_s = [-math.inf] * signals.aps
@@ -110,7 +115,8 @@ class Air:
             margin_db = dbm - self._sensitivity_dbm
             if self._survives(margin_db - rate.needs_db, size_bytes):
                 if arrival_s is None:
-                    arrival_s, heard_dbm = busy_s, dbm
+                    arrival_s = busy_s
+                    heard_dbm = dbm + self._gauss(0, self._error_db) if self._error_db else dbm
                 if self._survives(margin_db, _ACK_BYTES):
                     return Fate(arrival_s, busy_s, True, count, heard_dbm)
         return Fate(arrival_s, busy_s, False, len(attempts), heard_dbm)

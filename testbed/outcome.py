@@ -9,6 +9,12 @@ class Request(Struct):
     """When the application got each answer. There should be one."""
 
 
+class Handling(Struct, frozen=True):
+    h2: float
+    trip_time_error_s: float
+    needless_brakings: int
+
+
 class Ride(Struct, kw_only=True):
     requests: list[Request]
     associations: list[tuple[float, int, int | None]]
@@ -21,3 +27,4 @@ class Ride(Struct, kw_only=True):
     """Of those messages, with every copy and retransmission."""
     bulk_bytes: int = 0
     """That came back to the application."""
+    handling: Handling | None = None

@@ -89,6 +89,8 @@ class Signal(Section, frozen=True):
     fixed_shadowing: FixedShadowing | None = None
     varying_shadowing: VaryingShadowing | None = None
     fading: Literal["none", "rayleigh"] = "none"
+    estimation_error_db: NotNegative = 0.0
+    """The deviation of the error in each signal that a radio reports."""
 
     def __post_init__(self) -> None:
         for key in ("rss_at_1m_dbm", "exponent"):
@@ -109,6 +111,14 @@ class Survey(Section, frozen=True):
     trips: Annotated[int, Meta(ge=0, le=10_000)] = 30
     coverage_dbm: Dbm = -70.0
     overlap_m: NotNegative = 100.0
+
+
+class Driving(Section, frozen=True):
+    acceleration_mps2: Positive = 0.8
+    """Of the guidance curve, into and out of each stop."""
+    braking_mps2: Positive = 1.2
+    authority_ms: Positive = 200.0
+    """An authority, or a report, older than this is stale."""
 
 
 class Fault(Section, frozen=True):
@@ -140,6 +150,7 @@ class Scenario(Section, frozen=True):
     train: Train = Train()
     traffic: Traffic = Traffic()
     survey: Survey = Survey()
+    driving: Driving | None = None
     faults: tuple[Fault, ...] = ()
 
     def __post_init__(self) -> None:
@@ -149,6 +160,9 @@ class Scenario(Section, frozen=True):
             not (self.signal.trace and self.train.stops),
             "train.stops",
             "a trace has its own stops. Remove these.",
+        )
+        require(
+            not (self.signal.trace and self.driving), "driving", "a trace drives itself. Remove it."
         )
         places_m = {
             "train.stops": [stop.at_m for stop in self.train.stops],
@@ -181,3 +195,10 @@ def load(file_or_name: str) -> Scenario:
         trace = replace(trace, file=str((path.parent / trace.file).resolve()))
         scenario = replace(scenario, signal=replace(scenario.signal, trace=trace))
     return scenario
+
+
+def with_driven_trains(scenario: Scenario) -> Scenario:
+    if scenario.signal.trace:
+        raise InputError("signal.trace: a trace drives itself. Drop --trains.")
+    train = replace(scenario.train, count=3, headway_s=16.0)
+    return replace(scenario, train=train, driving=scenario.driving or Driving())

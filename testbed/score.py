@@ -4,13 +4,15 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import fmean
 from typing import TypeVar
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import astuple, replace
 
 from testbed.air import Air
-from testbed.outcome import Request, Ride
+from testbed.outcome import Handling, Request, Ride
 from testbed.trip import Trip
 
 T = TypeVar("T")
@@ -40,6 +42,9 @@ class Result(Struct, frozen=True, omit_defaults=True):
     low_qos_incidents: int
     interruptions: int
     bulk_mbps: float | None = None
+    h2: float | None = None
+    trip_time_error_s: float | None = None
+    needless_brakings: int | None = None
 
 
 class Tally:
@@ -49,6 +54,7 @@ class Tally:
         self._policy = policy
         self._counts: Counter[str] = Counter()
         self._round_trips_ms: list[float] = []
+        self._handlings: list[Handling] = []
         self._longest_gap_s = self._ridden_s = 0.0
 
     def add(self, trip: Trip, rides: Sequence[Ride], air: Air) -> None:
@@ -58,7 +64,9 @@ class Tally:
             self._ridden_s += trip.duration_s
             self._longest_gap_s = max(self._longest_gap_s, longest_gap_s(ride.requests))
             self._add_messages(ride, trip.scenario.traffic.deadline_ms)
-            self._add_handoffs(ride, trip.duration_s)
+            late_s = ride.handling.trip_time_error_s if ride.handling else 0.0
+            self._handlings += [ride.handling] if ride.handling else []
+            self._add_handoffs(ride, trip.duration_s + late_s)
             for dbm in _serving_readings_dbm(trip, train, ride, air):
                 self._counts["low_qos_incidents"] += dbm < trip.scenario.survey.coverage_dbm
                 self._counts["interruptions"] += dbm < trip.scenario.signal.sensitivity_dbm
@@ -69,13 +77,22 @@ class Tally:
             percentiles = np.percentile(self._round_trips_ms, (50, 99, 100))
             round_trips = RoundTrips(*percentiles.round(2).tolist())
         bulk_mbps = round(counts["bulk_bytes"] * 8e-6 / self._ridden_s, 3)
-        return Result(
+        result = Result(
             policy=self._policy,
             longest_gap_ms=round(self._longest_gap_s * 1000, 1),
             rtt_ms=round_trips,
             copied_share=round(counts["copies"] / max(counts["on_wire"], 1), 5),
             bulk_mbps=bulk_mbps if counts["bulk_bytes"] else None,
             **{key: counts[key] for key in _COUNTED},
+        )
+        if not self._handlings:
+            return result
+        h2, late_s, brakings = zip(*map(astuple, self._handlings), strict=True)
+        return replace(
+            result,
+            h2=round(fmean(h2), 3),
+            trip_time_error_s=round(fmean(late_s), 3) + 0.0,
+            needless_brakings=sum(brakings),
         )
 
     def _add_messages(self, ride: Ride, deadline_ms: float) -> None:

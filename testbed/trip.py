@@ -40,10 +40,16 @@ class Trip:
     def position_m(self, time_s: float) -> float:
         return float(self.positions_m[self.signals.step_at(time_s)])
 
+    def speed_mps(self, time_s: float) -> float:
+        if not 0 <= time_s < self.duration_s:
+            return 0.0
+        step = self.signals.step_at(time_s)
+        return abs(float(self.positions_m[step + 1] - self.positions_m[step])) / STEP_S
+
     def fix(self, train: int, time_s: float) -> Position:
         """What a train's position feed says, `time_s` after its departure."""
         here_m = self.position_m(time_s)
-        speed_mps = abs(self.position_m(time_s + STEP_S * 1.001) - here_m) / STEP_S
+        speed_mps = self.speed_mps(time_s)
         direction: Direction = "up" if self.heading > 0 else "down"
         return Position(
             round(here_m + self.feed_offsets_m[train], 2), round(speed_mps, 2), direction
@@ -100,16 +106,28 @@ def prepare(scenario: Scenario, seed: int) -> Trip:
 
 
 def _timetable(scenario: Scenario) -> tuple[Floats, Floats]:
-    """The times and places at which the train starts or stops."""
+    """Times and places, between which the train moves evenly."""
     train, length_m = scenario.train, scenario.line.length_m or 0.0
     start_m, end_m = (0.0, length_m) if train.direction == "up" else (length_m, 0.0)
     stops = sorted(((s.at_m, s.for_s) for s in train.stops), reverse=train.direction == "down")
     times_s, places_m = [0.0], [start_m]
     for at_m, for_s in (*stops, (end_m, 0.0)):
-        arrival_s = times_s[-1] + abs(at_m - places_m[-1]) / (train.speed_kmh / 3.6)
-        times_s += [arrival_s, arrival_s + for_s]
-        places_m += [at_m, at_m]
+        run_s, run_m = _run(scenario, abs(at_m - places_m[-1]))
+        times_s += [*(times_s[-1] + run_s), times_s[-1] + run_s[-1] + for_s]
+        places_m += [*(places_m[-1] + np.sign(end_m - start_m) * run_m), at_m]
     return np.array(times_s), np.array(places_m)
+
+
+def _run(scenario: Scenario, length_m: float) -> tuple[Floats, Floats]:
+    """From one stop to the next: at once at full speed, or along the guidance curve."""
+    top_mps = scenario.train.speed_kmh / 3.6
+    if scenario.driving is None or not length_m:
+        return np.array([length_m / top_mps]), np.array([length_m])
+    rate_mps2 = scenario.driving.acceleration_mps2
+    top_mps = min(top_mps, (length_m * rate_mps2) ** 0.5)
+    ramp_s = np.linspace(0, top_mps / rate_mps2, 2000)
+    ramp_m, total_s = rate_mps2 * ramp_s**2 / 2, length_m / top_mps + ramp_s[-1]
+    return np.r_[ramp_s, total_s - ramp_s[::-1]], np.r_[ramp_m, length_m - ramp_m[::-1]]
 
 
 def _path_loss_dbm(scenario: Scenario, distance_m: Floats) -> Floats:

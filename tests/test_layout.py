@@ -14,7 +14,8 @@ LAYERS = {
     "surveys": 3,
     "wayside": 4,
     "testbed": 5,
-    "railhop": 6,
+    "papers": 6,
+    "railhop": 7,
 }
 
 

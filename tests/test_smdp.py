@@ -49,7 +49,7 @@ def test_the_solver_matches_the_check_values(name, outside, cli, write):
         for *target, chance in row["next"]:
             expected[index[*target]] = chance
         assert process.rewards[action, state] == pytest.approx(row["reward"], abs=1e-9)
-        found = process.transitions[[action * len(index) + state]].toarray()[0]
+        found = process.advance(np.ones(1), process.moves[[action * len(index) + state]])
         np.testing.assert_allclose(found, expected, atol=1e-9)
 
 

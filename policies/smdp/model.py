@@ -4,11 +4,10 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from policies.channel import Levels, Transitions
-from userfiles.schema import Count, NotNegative, Positive, Section, Share, require
+from policies.channel import CellModel
+from userfiles.schema import Count, NotNegative, Positive, Section, Share
 
 BEHIND, AHEAD, BOTH = 1, 2, 3
-MAX_STATES = 250_000
 
 
 class Link(Section, frozen=True):
@@ -31,35 +30,11 @@ class Reward(Section, frozen=True):
     """The paper's K."""
 
 
-class SmdpModel(Section, frozen=True):
+class SmdpModel(CellModel, frozen=True):
     model: Literal["smdp"]
-    version: Literal[1] = 1
-    epoch_ms: Positive = 50.0
-    cell_length_m: Positive = 600.0
-    speed_kmh: Positive = 80.0
-    levels: Levels = Levels()
-    transitions: Transitions = Transitions()
     link: Link = Link()
     window: Window = Window()
     reward: Reward = Reward()
-
-    def __post_init__(self) -> None:
-        self.transitions.check(self.levels)
-        require(
-            1 < self.cell_epochs <= 1e6,
-            "cell_length_m",
-            f"the cell lasts {self.cell_epochs:.3g} epochs. Choose a length, speed and epoch "
-            "that give between 1 and a million.",
-        )
-        require(
-            self.states <= MAX_STATES,
-            "window.max",
-            f"makes {self.states} states, over the limit of {MAX_STATES}. Lower it or the levels.",
-        )
-
-    @property
-    def cell_epochs(self) -> float:
-        return self.cell_length_m / (self.speed_kmh / 3.6) / (self.epoch_ms / 1000)
 
     @property
     def states(self) -> int:

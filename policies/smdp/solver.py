@@ -14,6 +14,8 @@ from policies.link_delay import Floats, Mac, frame_error_rate
 from policies.smdp.model import AHEAD, BEHIND, BOTH, SmdpModel
 from policies.smdp.table import SmdpTable
 
+ACTIONS = (BEHIND, AHEAD, BOTH)
+
 
 @dataclass(frozen=True)
 class States:
@@ -34,7 +36,7 @@ class States:
 
 def solve(model: SmdpModel) -> SmdpTable:
     states = enumerate_states(model)
-    solution = mdp.solve(build(model, states), preferred=states.path - 1)
+    solution = mdp.solve(build(model, states), preferred=np.equal.outer(ACTIONS, states.path))
     return SmdpTable(model, (solution.actions + 1).tolist(), solution.values.tolist())
 
 
@@ -54,15 +56,10 @@ def enumerate_states(model: SmdpModel) -> States:
 
 
 def build(model: SmdpModel, states: States) -> mdp.Mdp:
-    behind = sparse.csr_array(np.array(model.transitions.behind))
-    ahead = sparse.csr_array(np.array(model.transitions.ahead))
-    channel = sparse.kron(
-        sparse.kron(behind, ahead, "csr"), sparse.eye_array(model.window.max * 3), "csr"
-    )
-    actions = (BEHIND, AHEAD, BOTH)
-    windows = sparse.vstack([_window_moves(model, states, action) for action in actions])
-    rewards = np.array([_reward(model, states, action) for action in actions])
-    return mdp.Mdp((windows @ channel).tocsr(), rewards, 1 - 1 / model.cell_epochs)
+    moves = sparse.vstack([_window_moves(model, states, action) for action in ACTIONS], "csr")
+    rewards = np.array([_reward(model, states, action) for action in ACTIONS])
+    channel = np.array(model.transitions.behind), np.array(model.transitions.ahead)
+    return mdp.Mdp(moves, rewards, 1 - 1 / model.cell_epochs, channel)
 
 
 def _reward(model: SmdpModel, states: States, action: int) -> Floats:

@@ -62,10 +62,9 @@ def _wayside(file: Path) -> None:
 
 
 def _model(file: Path) -> None:
-    from policies.smdp.model import SmdpModel
-    from userfiles import yamlfile
+    from policies import catalog
 
-    yamlfile.load(file, SmdpModel)
+    catalog.load_model(file)
 
 
 def _scenario(file: Path) -> None:
@@ -75,9 +74,9 @@ def _scenario(file: Path) -> None:
 
 
 def _table(file: Path) -> None:
-    from policies.smdp.table import TABLE_FILE
+    from policies import catalog
 
-    TABLE_FILE.load(file)
+    catalog.load_table(file)
 
 
 def _map(file: Path) -> None:

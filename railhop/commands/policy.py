@@ -16,16 +16,13 @@ def command() -> None:
 @json_option
 def solve(model: Path, out: Path, as_json: bool) -> None:
     """Compute the policy table for MODEL."""
-    from policies.smdp import solver
-    from policies.smdp.model import SmdpModel
-    from policies.smdp.table import TABLE_FILE
-    from userfiles import yamlfile
+    from policies import catalog
     from userfiles.errors import InputError
 
-    parameters = yamlfile.load(model, SmdpModel)
+    parameters = catalog.load_model(model)
     if out.exists() and out.samefile(model):
         raise InputError(f"{out}: that is the model itself. Give -o another name.")
-    TABLE_FILE.save(solver.solve(parameters), out)
+    catalog.save_table(catalog.solve(parameters), out)
     if as_json:
         print_json({"table": str(out), "model": parameters.model, "states": parameters.states})
     else:
@@ -33,14 +30,14 @@ def solve(model: Path, out: Path, as_json: bool) -> None:
 
 
 @command.command(epilog="Example: railhop policy show smdp.json")
-@click.argument("table", type=PATH, required=False)
+@click.argument("table", type=PATH, default="smdp")
 @json_option
-def show(table: Path | None, as_json: bool) -> None:
-    """Show TABLE, or the shipped default."""
-    from policies.smdp.table import DEFAULT_TABLE, TABLE_FILE
+def show(table: Path, as_json: bool) -> None:
+    """Show TABLE, a file or the name of a shipped one: smdp, pomdp or control."""
+    from policies import catalog
     from railhop.views.policy_table import print_table
 
-    solved = TABLE_FILE.load(table or DEFAULT_TABLE)
+    solved = catalog.load_table(table)
     if as_json:
         lists = {"states": solved.states(), "actions": solved.actions, "values": solved.values}
         print_json({"parameters": solved.parameters, **lists})

@@ -9,6 +9,7 @@ from userfiles.errors import blaming
 @click.command("sim", epilog="Example: railhop sim dense-line --policy map --trips 20")
 @trip_options
 @click.option("--trips", type=click.IntRange(1), default=1, help="Each takes the next seed.")
+@click.option("--trains", is_flag=True, help="Drive three trains, 16 s apart, by ATO and ATP.")
 @json_option
 def command(
     scenario: str,
@@ -18,6 +19,7 @@ def command(
     seed: int,
     out: Path | None,
     trips: int,
+    trains: bool,
     as_json: bool,
 ) -> None:
     """Simulate SCENARIO, a file or a shipped name. It needs no VM and no root."""
@@ -28,6 +30,7 @@ def command(
 
     loaded = scenarios.load(scenario)
     with blaming(scenario):
+        loaded = scenarios.with_driven_trains(loaded) if trains else loaded
         result = run.run(loaded, Choice(policy, table, map_file), range(seed, seed + trips), out)
     if as_json:
         print_json(result)

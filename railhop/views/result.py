@@ -21,6 +21,11 @@ def print_result(result: Result, title: str) -> None:
     }
     if result.bulk_mbps is not None:
         rows["Bulk"] = f"{result.bulk_mbps:.1f} Mbit/s"
+    if result.h2 is not None:
+        rows["Driving"] = (
+            f"H2 norm {result.h2}, {result.trip_time_error_s} s late, "
+            f"{result.needless_brakings} needless brakings"
+        )
     table = Table.grid(padding=(0, 2))
     for row in rows.items():
         table.add_row(*row)

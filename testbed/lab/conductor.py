@@ -61,7 +61,7 @@ class Conductor:
         programs, logs = self._programs, self._live / "lab"
         _say("stage", "Building the line")
         run("modprobe", "-a", "sctp", "sch_netem", "veth", "bridge", "mac80211_hwsim")
-        command = [*_PYTHON, "testbed.lab.medium", self._folder, logs / plans.ASSOCIATIONS]
+        command = [*_PYTHON, "testbed.lab.medium", self._folder, logs]
         self._medium = programs.start("the medium", command, logs / "medium.log", piped=True)
         self._hear_medium()
         network.build(self._plan)

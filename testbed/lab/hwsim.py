@@ -35,6 +35,11 @@ class Transmission(NamedTuple):
             attempts += [HT_RATES[index] if flag & _MCS else OFDM_RATES[legacy]] * count
         return attempts or [OFDM_RATES[0]]
 
+    def streams(self) -> int | None:
+        """Of the first attempt, if that is at an 802.11n rate."""
+        is_mcs = number(self.attributes[_TX_RATE_FLAGS][1:3]) & _MCS
+        return self.attributes[_TX_RATES][0] // 8 + 1 if is_mcs else None
+
 
 class Hwsim:
     """While one is open, no frame in this network namespace arrives unless it is delivered here."""

@@ -1,12 +1,13 @@
 """The medium: a process that carries every frame between the train's radios and the APs.
 
 It makes the radios and prints `ready`. Each line on its standard input is then an order, and it
-answers each with a line. It logs the associations that it sees on the air.
+answers each with a line. It logs the associations on the air, and each message's streams.
 """
 
 import heapq
 import os
 import select
+import signal
 import sys
 import time
 from itertools import count
@@ -47,9 +48,9 @@ Order = SwitchOn | Depart | Strike
 
 
 class Medium:
-    def __init__(self, plan: plans.Plan, log: TextIO) -> None:
+    def __init__(self, plan: plans.Plan, log: TextIO, streams_log: TextIO) -> None:
         self._air = Air(plan.scenario, plan.signals, plan.seed)
-        self._log = log
+        self._log, self._streams_log = log, streams_log
         self._aps = {ap_mac(ap): ap for ap in range(plan.signals.aps)}
         self._radios = {radio_mac(radio): radio for radio in range(plan.radios)}
         self._message_bytes = plan.scenario.traffic.bytes + _FRAMING_BYTES
@@ -112,6 +113,7 @@ class Medium:
             return
         if upward and len(sent.body) >= self._message_bytes:
             self._carried[radio] = now_s, ap
+            print(now_s, radio, sent.streams() or 0, file=self._streams_log)
         rss_dbm = self._air.rss_dbm(radio, ap, now_s - self._departure_s)
         fate = self._air.transmit(rss_dbm, len(sent.body), sent.attempts())
         end_s = self._free_s[radio] = max(now_s, self._free_s[radio]) + fate.busy_s
@@ -152,5 +154,10 @@ class Medium:
 if __name__ == "__main__":
     # The air waits for no program.
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
-    with Path(sys.argv[2]).open("w") as associations:
-        Medium(plans.load(Path(sys.argv[1])), associations).run()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit("told to stop"))
+    logs = Path(sys.argv[2])
+    with (
+        (logs / plans.ASSOCIATIONS).open("w") as joins,
+        (logs / plans.STREAMS).open("w") as streams,
+    ):
+        Medium(plans.load(Path(sys.argv[1])), joins, streams).run()

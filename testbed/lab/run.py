@@ -97,6 +97,8 @@ def _plan(trip: Trip, options: Options) -> plans.Plan:
 
 
 def require_runnable(scenario: Scenario) -> None:
+    if scenario.driving:
+        raise InputError("driving: the lab's trains keep their timetable. Use `railhop sim`.")
     for index, ap in enumerate(scenario.line.access_points):
         if ap.channel not in _CHANNELS:
             raise InputError(

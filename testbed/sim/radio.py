@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from onboard import events
+from onboard import events, rates
+from onboard.config import OnboardConfig
 from testbed.air import HT_RATES, OFDM_RATES, Air, Rate
 from testbed.scenario import Scenario
 from testbed.sim.clock import DEPARTURE_S, Clock
@@ -28,6 +29,8 @@ class SimRadio:
         self,
         number: int,
         scenario: Scenario,
+        config: OnboardConfig,
+        streams: int,
         air: Air,
         clock: Clock,
         emit: Callable[[events.Event], None],
@@ -46,16 +49,22 @@ class SimRadio:
         self._down_until_s = self._free_s = self._beacon_s = self._heard_s = 0.0
         self._heard_dbm = 0.0
         self._joins = 0
-        self.use_rates(HT_RATES[:3])
+        self._max_mcs = config.max_mcs
+        self._downward = self._chains(rates.advertised_mcs(streams, config.max_mcs))
+        self.use_gain(None)
 
-    def use_rates(self, rates: Sequence[Rate]) -> None:
-        """Rate control tries the fastest that has lately worked, and then the next two down."""
-        self._chains = [
+    def use_gain(self, gain: float | None) -> None:
+        self._upward = self._chains(rates.mcs_for(gain, self._max_mcs))
+
+    def _chains(self, mcs: Sequence[int]) -> list[tuple[float, list[Rate]]]:
+        """Rate control tries the fastest rate that has lately worked, then the next two down."""
+        allowed = sorted((HT_RATES[index] for index in mcs), key=lambda rate: rate.needs_db)
+        return [
             (
                 self._sensitivity_dbm + rate.needs_db + _RATE_MARGIN_DB if top else -1000.0,
-                [rates[max(top - down, 0)] for down in range(3) for _ in range(_TRIES_PER_RATE)],
+                [allowed[max(top - down, 0)] for down in range(3) for _ in range(_TRIES_PER_RATE)],
             )
-            for top, rate in reversed(list(enumerate(rates)))
+            for top, rate in reversed(list(enumerate(allowed)))
         ]
 
     def rss_dbm(self, ap: int, time_s: float) -> float:
@@ -83,9 +92,8 @@ class SimRadio:
             return None
         start_s = max(start_s, self._free_s, self.away_until_s)
         lately_dbm = self.rss_dbm(ap, start_s - _RATE_LAG_S)
-        for needs_dbm, chain in self._chains:  # noqa: B007
-            if lately_dbm >= needs_dbm:
-                break
+        chains = self._downward if downward else self._upward
+        chain = next(chain for needs_dbm, chain in chains if lately_dbm >= needs_dbm)
         fate = self._air.transmit(self.rss_dbm(ap, start_s), size_bytes, chain)
         self._free_s = start_s + fate.busy_s
         if fate.arrival_s is None or not self._air.forwards(ap, start_s - DEPARTURE_S):

@@ -1,6 +1,6 @@
 """Simulated trips. The same scenario, policy and seed always give the same trip."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
 from onboard import events, record
@@ -10,6 +10,7 @@ from testbed.outcome import Ride
 from testbed.scenario import Fault, Scenario
 from testbed.score import Result, Tally
 from testbed.sim.clock import DEPARTURE_S, Clock
+from testbed.sim.driving import DrivenTrain
 from testbed.sim.train import Line, SimTrain
 from testbed.trip import Trip, prepare
 from userfiles.files import write_whole
@@ -25,15 +26,20 @@ class Simulation:
         trip: Trip,
         choice: configs.Choice,
         recording: bool = False,
-        make_train: Callable[..., SimTrain] = SimTrain,
     ) -> None:
         self.trip, self.air = trip, Air(trip.scenario, trip.signals, trip.seed)
         self.clock = Clock(DEPARTURE_S - _WARM_UP_S)
         self._line = Line(trip, self.air, self.clock, Outages())
-        self.trains = []
+        self.trains: list[SimTrain] = []
+        ahead = None
         for index in range(trip.scenario.train.count):
             config = configs.onboard(trip.scenario, index, choice)
-            train = make_train(index, self._line, config, config.create_policy(Path()), recording)
+            parts = index, self._line, config, config.create_policy(Path()), recording
+            train: SimTrain
+            if trip.scenario.driving:
+                train = ahead = DrivenTrain(ahead, *parts)
+            else:
+                train = SimTrain(*parts)
             if handoff_map := choice.handoff_map(trip.scenario):
                 train.handle(events.NewMap(handoff_map))
             self.trains.append(train)
@@ -41,7 +47,8 @@ class Simulation:
             self.clock.at(DEPARTURE_S + at_s, self._strike, fault)
 
     def run(self) -> list[Ride]:
-        self.clock.run_until(self.trains[-1].end_s + _AFTERMATH_S)
+        while self.clock.now_s < max(train.end_s for train in self.trains) + _AFTERMATH_S:
+            self.clock.run_until(self.clock.now_s + _AFTERMATH_S)
         return [train.ride() for train in self.trains]
 
     def _strike(self, fault: Fault) -> None:

@@ -8,7 +8,7 @@ from onboard import events, record
 from onboard.config import OnboardConfig
 from onboard.controller import Controller
 from onboard.reporter import HELLO_EVERY_S, Reporter
-from policies.interface import EPOCH_S, Policy
+from policies.interface import EPOCH_S, Policy, streams_of
 from testbed.air import Air
 from testbed.outcome import Request, Ride
 from testbed.scenario import Fault
@@ -44,7 +44,15 @@ class SimTrain:
         self.start_s = DEPARTURE_S + index * trip.signals.headway_s
         self.end_s = self.start_s + trip.duration_s
         self.radios = [
-            SimRadio(index * count + radio, trip.scenario, line.air, clock, self.handle)
+            SimRadio(
+                index * count + radio,
+                trip.scenario,
+                config,
+                streams_of(policy),
+                line.air,
+                clock,
+                self.handle,
+            )
             for radio in range(count)
         ]
         backbone_s = trip.scenario.line.backbone_delay_ms / 1000
@@ -132,6 +140,8 @@ class SimTrain:
                 self.radios[radio].scan(channels)
             case events.Join(radio, ap):
                 self.radios[radio].join(ap)
+            case events.UseGain(radio, gain):
+                self.radios[radio].use_gain(gain)
             case events.Report(ap, failed):
                 self._reporter.report(ap, failed)
                 self._hello()

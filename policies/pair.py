@@ -1,0 +1,74 @@
+"""The two APs that the MIMO models choose between, as a train with one or two radios finds them."""
+
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from policies.follower import Follower
+from policies.interface import Decision, Observation, Sighting
+from policies.leapfrog import MARGIN_DB, Leapfrog
+
+_EMPTY = Sighting(-128.0, -128.0, float("-inf"))
+
+
+class Side(NamedTuple):
+    ap: str | None
+    sighting: Sighting
+    """At -128 dBm if the AP is not heard, or not usable."""
+    noise_dbm: float
+
+
+class Pair:
+    """Call `look`, and then `go` with the model's choice: 1 for behind, 2 for ahead."""
+
+    def __init__(self) -> None:
+        self._leapfrog, self._follower = Leapfrog(), Follower()
+        self._roles = 0, 1
+        self._aps: list[str | None] = [None, None]
+        self._on = 1
+
+    def look(self, seen: Observation) -> tuple[Side, Side, int]:
+        """The APs behind and ahead, and which of them the train is on."""
+        if len(seen.radios) == 1:
+            return self._look_alone(seen)
+        self._roles = self._leapfrog.roles(seen)
+        behind, ahead = (
+            Side(r.ap, r.heard[r.ap] if r.ap and r.ready and r.rss_dbm else _EMPTY, r.noise_dbm)
+            for r in (seen.radios[index] for index in self._roles)
+        )
+        return behind, ahead, 2 if seen.paths[:1] == self._roles[1:] else 1
+
+    def go(self, seen: Observation, ap: int, gain: float, reason: str) -> Decision:
+        if len(seen.radios) == 2:
+            index = self._roles[ap - 1]
+            paths = (index,) if seen.radios[index].ready else seen.paths[:1]
+            decision = self._leapfrog.decide(seen, paths, reason)
+        else:
+            radio = seen.radios[0]
+            if radio.ready and self._aps[ap - 1] in radio.heard:
+                self._on = ap
+            decision = self._follower.decide(seen, self._aps[self._on - 1], reason)
+        return replace(decision, multiplexing_gain=gain)
+
+    def _look_alone(self, seen: Observation) -> tuple[Side, Side, int]:
+        """The other AP is the best that is heard. A new one is ahead, and so is a stronger one."""
+        radio, usable = seen.radios[0], self._follower.usable(seen)
+
+        def dbm(ap: str | None) -> float:
+            return radio.heard[ap].mean_dbm if ap and ap in usable else -128.0
+
+        own, other = radio.ap, self._aps[2 - self._on]
+        if radio.ap == other:
+            own, other = other, self._aps[self._on - 1]
+            self._on = 3 - self._on
+        best = max((ap for ap in usable if ap != own), key=dbm, default=None)
+        if dbm(best) > dbm(other) + MARGIN_DB:
+            other, self._on = best, 1
+        elif dbm(other) > dbm(own) + MARGIN_DB:
+            self._on = 1
+        self._aps = [own, other] if self._on == 1 else [other, own]
+        behind, ahead = (
+            Side(ap, radio.heard[ap] if ap and ap in usable else _EMPTY, radio.noise_dbm)
+            for ap in self._aps
+        )
+        return behind, ahead, self._on

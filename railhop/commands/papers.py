@@ -1,0 +1,34 @@
+from pathlib import Path
+
+import click
+
+from railhop.options import PATH, json_option, print_json
+
+
+@click.command("papers", epilog="Example: railhop papers --out figures")
+@click.option("--out", type=PATH, default="runs/papers", show_default=True, help="For the figures.")
+@json_option
+def command(out: Path, as_json: bool) -> None:
+    """Recompute the four papers' results, and set each claim beside our figure."""
+    from rich.console import Console
+    from rich.markdown import Markdown
+
+    from papers import cross_layer, handoff_map, mimo_pomdp, sctp_smdp
+    from papers.claims import as_markdown
+    from railhop.views.progress import progress_display
+    from userfiles.files import write_whole
+
+    modules = {"A": sctp_smdp, "B": mimo_pomdp, "C": cross_layer, "D": handoff_map}
+    claims = []
+    with progress_display() as progress:
+        for name, module in modules.items():
+            progress(f"Paper {name}", 0.0)
+            claims += module.run(out)
+    chosen = {name: module.CHOSEN for name, module in modules.items()}
+    table = as_markdown(claims, chosen)
+    write_whole(out / "claims.md", table.encode())
+    if as_json:
+        print_json({"claims": claims, "chosen": chosen})
+    else:
+        Console().print(Markdown(table))
+        click.echo(f"The table and the figures are in {out}.")
