@@ -23,7 +23,7 @@ from trainlink.settings import (
     require_listening_address,
 )
 from userfiles.errors import InputError
-from userfiles.schema import Count, Dbm, Name, Positive, Section, require, require_distinct
+from userfiles.schema import Count, Dbm, Name, Positive, Section, Share, require, require_distinct
 
 RADIO_NAMES = ("front", "rear")
 
@@ -105,6 +105,8 @@ class OnboardConfig(Section, frozen=True):
     position: PositionConfig = PositionConfig()
     map: str | None = None
     threshold_dbm: Dbm = -70.0
+    sensitivity_dbm: Dbm = -85.0
+    copy_price: Share = registry.COPY_PRICE
     fleet: FleetConfig | None = None
 
     def __post_init__(self) -> None:
@@ -142,7 +144,15 @@ class OnboardConfig(Section, frozen=True):
         placed_m = {
             ap.name: ap.position_m for ap in self.access_points if ap.position_m is not None
         }
-        setup = registry.Setup(self.policy, len(self.radios), table, self.threshold_dbm, placed_m)
+        setup = registry.Setup(
+            self.policy,
+            len(self.radios),
+            table,
+            self.threshold_dbm,
+            placed_m,
+            self.sensitivity_dbm,
+            self.copy_price,
+        )
         return registry.create(setup)
 
     def kept_map(self, folder: Path) -> Path | None:

@@ -9,8 +9,11 @@ from typing import cast
 from policies.interface import Policy
 from userfiles.errors import InputError
 
-DEFAULT_POLICY = "smdp"
+COPY_PRICE = 0.1
+DEFAULT_POLICY = "predictive"
 BUILT_IN = {
+    "predictive": "policies.predictive.policy:PredictivePolicy",
+    "duplicate": "policies.predictive.policy:PredictivePolicy",
     "smdp": "policies.smdp.policy:SmdpPolicy",
     "pomdp": "policies.pomdp.policy:PomdpPolicy",
     "control": "policies.control.policy:ControlPolicy",
@@ -23,7 +26,7 @@ BUILT_IN = {
     "greedy": "policies.control.policy:ControlPolicy",
     "capacity-max": "policies.control.policy:ControlPolicy",
 }
-LEARNERS = {"map"}
+LEARNERS = {"map", "predictive", "duplicate"}
 """The policies that use a handoff map."""
 
 
@@ -36,6 +39,8 @@ class Setup:
     table: Path | None = None
     threshold_dbm: float = -70.0
     ap_positions_m: Mapping[str, float] = field(default_factory=dict)
+    sensitivity_dbm: float = -85.0
+    copy_price: float = COPY_PRICE
 
     def require_two_radios(self) -> None:
         if self.radios != 2:

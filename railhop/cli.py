@@ -8,7 +8,18 @@ import click
 
 from userfiles.errors import InputError
 
-_COMMANDS = ("check", "lab", "map", "onboard", "papers", "policy", "sim", "survey", "wayside")
+_COMMANDS = (
+    "check",
+    "lab",
+    "map",
+    "onboard",
+    "papers",
+    "policy",
+    "race",
+    "sim",
+    "survey",
+    "wayside",
+)
 _TOOLS = {"gpxpy", "matplotlib", "threadpoolctl", "openpyxl", "polars", "pynmea2", "scapy", "scipy"}
 _INTERRUPTED = 128 + signal.SIGINT
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -35,20 +36,30 @@ def warn(lines: Iterable[str], heading: str = "Warning") -> None:
         click.echo(f"{heading}: {line}", err=True)
 
 
-def trip_options(function: F) -> F:
-    """The scenario and how to ride it."""
+def run_folder(scenario: str) -> Path:
+    return Path("runs") / f"{Path(scenario).stem}-{datetime.now():%Y%m%d-%H%M%S}"
+
+
+def riding_options(function: F) -> F:
+    """The scenario, and what every policy that rides it is given."""
     for decorator in (
-        click.option("--out", type=PATH, metavar="DIR", help="Where the trip's record goes."),
+        click.option("--out", type=PATH, metavar="DIR", help="Where the record goes."),
         click.option("--seed", type=click.IntRange(0, 2**32), default=1, show_default=True),
         click.option("--map", "map_file", type=PATH, help="A map, in place of the earlier trips'."),
-        click.option("--table", type=PATH, help="A policy table, in place of the shipped one."),
-        click.option(
-            "--policy",
-            default=DEFAULT_POLICY,
-            show_default=True,
-            help=f"One of {', '.join(BUILT_IN)}, or package.module:Class.",
-        ),
+        click.option("--copy-price", type=Finite(0, 1), help="For predictive. Lower copies more."),
         click.argument("scenario"),
     ):
         function = decorator(function)
     return function
+
+
+def policy_options(function: F) -> F:
+    """The riding options, for a single policy."""
+    names = f"One of {', '.join(BUILT_IN)}, or package.module:Class."
+    for decorator in (
+        click.option("--radios", type=click.IntRange(1, 2), help="In place of the scenario's."),
+        click.option("--table", type=PATH, help="A policy table, in place of the shipped one."),
+        click.option("--policy", default=DEFAULT_POLICY, show_default=True, help=names),
+    ):
+        function = decorator(function)
+    return riding_options(function)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from onboard.config import RADIO_NAMES, AccessPoint, OnboardConfig, RadioConfig
 from policies import registry
 from policies.maps.handoff_map import MAP_FILE, HandoffMap
@@ -12,6 +14,9 @@ from testbed.scenario import Scenario
 from trainlink.settings import BULK_PORT, CONTROL_PORT, Timers
 from wayside.config import WaysideChannel, WaysideConfig
 
+RIVALS = {"wpa-supplicant": 1, "plain-sctp": 2, "mptcp": 2}
+"""The real programs that the lab can run in Railhop's place, and the radios that each uses."""
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -20,6 +25,14 @@ class Choice:
     policy: str
     table: Path | None = None
     map_file: Path | None = None
+    copy_price: float | None = None
+    radios: int | None = None
+
+    def fitted(self, scenario: Scenario) -> Scenario:
+        """With as many radios as this choice rides with. A lone one is the front one."""
+        radios = RIVALS.get(self.policy) or self.radios or scenario.train.radios
+        faults = tuple(fault for fault in scenario.faults if radios == 2 or fault.radio != "rear")
+        return replace(scenario, train=replace(scenario.train, radios=radios), faults=faults)
 
     def handoff_map(self, scenario: Scenario) -> HandoffMap | None:
         """The user's, or else one from the scenario's earlier trips if the policy could use it."""
@@ -50,6 +63,8 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
         noise_dbm=scenario.signal.noise_dbm,
         trust_driver_noise=False,  # hwsim reports -92 dBm whatever the air is like.
         timers=_timers(scenario),
+        sensitivity_dbm=scenario.signal.sensitivity_dbm,
+        copy_price=registry.COPY_PRICE if choice.copy_price is None else choice.copy_price,
         record_dir="record",
         threshold_dbm=scenario.survey.coverage_dbm,
     )

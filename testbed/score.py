@@ -46,6 +46,10 @@ class Result(Struct, frozen=True, omit_defaults=True):
     trip_time_error_s: float | None = None
     needless_brakings: int | None = None
 
+    @property
+    def missed_per_1000(self) -> float:
+        return 1000 * (self.lost + self.late) / max(self.messages, 1)
+
 
 class Tally:
     """Sums rides as they come, so that a long series need not be kept."""
@@ -70,6 +74,13 @@ class Tally:
             for dbm in _serving_readings_dbm(trip, train, ride, air):
                 self._counts["low_qos_incidents"] += dbm < trip.scenario.survey.coverage_dbm
                 self._counts["interruptions"] += dbm < trip.scenario.signal.sensitivity_dbm
+
+    def merge(self, other: "Tally") -> None:
+        self._counts += other._counts
+        self._round_trips_ms += other._round_trips_ms
+        self._handlings += other._handlings
+        self._longest_gap_s = max(self._longest_gap_s, other._longest_gap_s)
+        self._ridden_s += other._ridden_s
 
     def result(self) -> Result:
         counts, round_trips = self._counts, RoundTrips(None, None, None)

@@ -97,9 +97,10 @@ def prepare(scenario: Scenario, seed: int) -> Trip:
             table[:, radio, index] = mean_dbm + _fixed_shadowing_db(scenario, index, places_m)
     if varying := scenario.signal.varying_shadowing:
         # Radios in one place stand in one shadow.
-        shape = train.count, train.radios if train.radio_spacing_m else 1, len(aps), len(times_s)
-        random = np.random.default_rng([seed, 0])
-        table += varying.sigma_db * _correlated(random, shape, varying.time_s / STEP_S)
+        for number, radio in np.ndindex(train.count, train.radios):
+            random = np.random.default_rng([seed, 0, number, radio if train.radio_spacing_m else 0])
+            shadow = _correlated(random, (len(aps), len(times_s)), varying.time_s / STEP_S)
+            table[number, radio] += varying.sigma_db * shadow
     signals = Signals(table.tobytes(), train.radios, len(aps), len(times_s), train.headway_s)
     offsets_m = np.random.default_rng([seed, 2]).normal(0, train.position_error_m, train.count)
     return Trip(scenario, seed, duration_s, positions_m, signals, offsets_m.tolist())

@@ -10,10 +10,9 @@ from typing import Literal
 import msgspec
 
 from testbed.addresses import train_name
-from testbed.air import Air
 from testbed.outcome import Ride
 from testbed.scenario import Scenario
-from testbed.score import Result, Tally
+from testbed.score import Result
 from testbed.trip import Trip
 from userfiles.errors import InputError
 from userfiles.files import write_whole
@@ -23,6 +22,9 @@ _OURS = (
     "messages.csv",
     "train-[0-9]",
     "seed-[0-9]*",
+    "race.json",
+    "entrants",
+    "report.html",
     "wayside",
     "lab",
     "on-train*.log",
@@ -60,25 +62,21 @@ def make_room(folder: Path) -> None:
 def write(
     folder: Path,
     engine: Literal["lab", "sim"],
-    policy: str,
     departure_s: float,
     trip: Trip,
     rides: Sequence[Ride],
-    air: Air,
-) -> Result:
-    tally = Tally(policy)
-    tally.add(trip, rides, air)
+    result: Result,
+) -> None:
     summary = Summary(
         engine=engine,
         seed=trip.seed,
         departure_s=departure_s,
         duration_s=trip.duration_s,
-        result=tally.result(),
+        result=result,
         scenario=trip.scenario,
     )
     write_whole(folder / "messages.csv", _fates(trip, rides))
     write_whole(folder / "trip.json", msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
-    return summary.result
 
 
 def _fates(trip: Trip, rides: Sequence[Ride]) -> bytes:

@@ -111,7 +111,7 @@ def test_the_mimo_policies_ride_with_one_radio_or_two(policy, radios, gap_ms):
 
 
 def test_with_estimation_error_pomdp_makes_under_half_of_naives_handoffs():
-    noisy = line([0, 600, 1200, 1800], train={"radios": 1}, signal={"estimation_error_db": 3})
+    noisy = line([0, 900, 1800], train={"radios": 1}, signal={"estimation_error_db": 3})
     pomdp, naive = (
         sum(SimTrip(noisy, policy, seed).result["handoffs"] for seed in (1, 2))
         for policy in ("pomdp", "naive")

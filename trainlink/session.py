@@ -22,6 +22,8 @@ NEVER = float("inf")
 
 _BACKOFF = 1.5
 _MAX_BACKOFFS = 8
+_BLIND_RETRIES = 4
+"""After these, a message waits for a sign that the link is back."""
 _BULK_PATIENCE = 4
 _NOTHING = Message()
 
@@ -32,6 +34,7 @@ class _Pending:
     expires_s: float
     sent_on: tuple[int, ...] = ()
     retries: int = 0
+    sent_s: float = 0.0
     retry_s: float = NEVER
 
 
@@ -58,6 +61,7 @@ class Session:
         self._copies = CopyFilter()
         self._transit = TransitClock()
         self._newest_stamp_us = 0
+        self._answered_s = 0.0
 
     @property
     def bulk_room(self) -> int:
@@ -154,6 +158,7 @@ class Session:
         round_trip_s = now_s - frame.echo_us / 1e6
         if not frame.echo_us or round_trip_s < 0:
             return None
+        self._answered_s = now_s
         self.round_trip.add(round_trip_s)
         self._bulk_window.add(round_trip_s, in_flight, now_s)
         return round_trip_s
@@ -181,9 +186,16 @@ class Session:
 
     def _schedule(self, kind: Kind, pending: _Pending, now_s: float) -> tuple[int, ...]:
         """The paths on which `pending` is due now. Sets its next retry."""
+        due: tuple[int, ...]
         control = kind is Kind.CONTROL
         carrying = self.paths.carrying if control else self.paths.carrying[:1]
-        if now_s >= pending.retry_s:
+        if (
+            now_s >= pending.retry_s
+            and pending.retries >= _BLIND_RETRIES
+            and self._answered_s < pending.sent_s
+        ):
+            pending.retry_s, due = now_s + 2 * self.round_trip.retry_s, ()
+        elif now_s >= pending.retry_s:
             due = carrying + self.paths.spare if control else carrying
             if not control:
                 self._bulk_window.lost()
@@ -196,6 +208,7 @@ class Session:
             wait_s = self.round_trip.retry_s * _BACKOFF ** min(pending.retries, _MAX_BACKOFFS)
             pending.retry_s = now_s + (wait_s if control else wait_s * _BULK_PATIENCE)
             pending.sent_on += due
+            pending.sent_s = now_s
         return due
 
     def _next_sequence(self) -> int:

@@ -16,10 +16,10 @@ _STEP_BACK_M = 30.0
 
 
 class MapPolicy:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, fallback: Policy | None = None) -> None:
         self._follower = Follower()
         self._threshold = Threshold(setup, self._follower)
-        self._fallback: Policy = SmdpPolicy(setup) if setup.radios == 2 else self._threshold
+        self._fallback = fallback or (SmdpPolicy(setup) if setup.radios == 2 else self._threshold)
         self._planned_for: tuple[HandoffMap, Direction, frozenset[str]] | None = None
         self._plan = Plan([], [])
         self._step = 0

@@ -122,4 +122,4 @@ def _likely_beliefs(model: PomdpModel) -> Floats:
     while len(chosen) < _BELIEFS and distance.max() > 1e-6:
         chosen.append(pairs[distance.argmax()])
         distance = np.minimum(distance, np.abs(pairs - chosen[-1]).sum(axis=1))
-    return np.kron(np.array(chosen), np.eye(2))
+    return np.kron(np.array(chosen), np.eye(2)).astype(float)

@@ -1,15 +1,15 @@
-import signal
-from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import click
 
-from railhop.options import PATH, json_option, print_json, trip_options
+from railhop.options import PATH, json_option, policy_options, print_json, run_folder
+from railhop.running import lab_errors
 from userfiles.errors import blaming
 
 
 @click.command("lab", epilog="Example: railhop lab open-line --policy smdp --seed 2")
-@trip_options
+@policy_options
 @click.option("--on-train", metavar="CMD", help="Your program, in place of the built-in traffic.")
 @click.option("--on-wayside", metavar="CMD", help="Your zone controller, in place of the echo.")
 @click.option("--native", is_flag=True, help="Skip the VM. Needs root and mac80211_hwsim.")
@@ -17,9 +17,6 @@ from userfiles.errors import blaming
 @json_option
 def command(
     scenario: str,
-    policy: str,
-    table: Path | None,
-    map_file: Path | None,
     seed: int,
     out: Path | None,
     on_train: str | None,
@@ -27,27 +24,27 @@ def command(
     native: bool,
     store: Path | None,
     as_json: bool,
+    **chosen: Any,
 ) -> None:
-    """Ride SCENARIO, a file or a shipped name, with the real daemons on a real kernel."""
+    """Ride SCENARIO, a file or a shipped name, with the real daemons on a real kernel.
+
+    --policy also takes a rival: wpa-supplicant, plain-sctp or mptcp.
+    """
     from railhop.views.progress import progress_display
     from railhop.views.result import print_result
     from testbed import scenario as scenarios
     from testbed import trip
     from testbed.configs import Choice
-    from testbed.lab import LabError, run
+    from testbed.lab import run
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    loaded = scenarios.load(scenario)
-    out = out or Path("runs") / f"{Path(scenario).stem}-{datetime.now():%Y%m%d-%H%M%S}"
-    options = run.Options(Choice(policy, table, map_file), on_train, on_wayside, native, store)
+    choice, out = Choice(**chosen), out or run_folder(scenario)
+    loaded = choice.fitted(scenarios.load(scenario))
     with blaming(scenario):
-        run.require_runnable(loaded)
+        run.require_runnable(loaded, choice)
         prepared = trip.prepare(loaded, seed)
-    try:
-        with progress_display() as progress:
-            result = run.run(prepared, options, out, progress)
-    except LabError as error:
-        raise click.ClickException(f"the lab failed: {error}\nIts logs are in {out}.") from None
+    options = run.Options(choice, on_train, on_wayside, native, store)
+    with lab_errors(out), progress_display() as progress:
+        result = run.ride(prepared, options, out, progress).result()
     if as_json:
         print_json(result)
     else:

@@ -1,26 +1,25 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
-from railhop.options import json_option, print_json, trip_options
+from railhop.options import json_option, policy_options, print_json
 from userfiles.errors import blaming
 
 
 @click.command("sim", epilog="Example: railhop sim dense-line --policy map --trips 20")
-@trip_options
+@policy_options
 @click.option("--trips", type=click.IntRange(1), default=1, help="Each takes the next seed.")
 @click.option("--trains", is_flag=True, help="Drive three trains, 16 s apart, by ATO and ATP.")
 @json_option
 def command(
     scenario: str,
-    policy: str,
-    table: Path | None,
-    map_file: Path | None,
     seed: int,
     out: Path | None,
     trips: int,
     trains: bool,
     as_json: bool,
+    **chosen: Any,
 ) -> None:
     """Simulate SCENARIO, a file or a shipped name. It needs no VM and no root."""
     from railhop.views.result import print_result
@@ -28,10 +27,11 @@ def command(
     from testbed.configs import Choice
     from testbed.sim import run
 
-    loaded = scenarios.load(scenario)
+    choice = Choice(**chosen)
+    loaded = choice.fitted(scenarios.load(scenario))
     with blaming(scenario):
         loaded = scenarios.with_driven_trains(loaded) if trains else loaded
-        result = run.run(loaded, Choice(policy, table, map_file), range(seed, seed + trips), out)
+        result = run.run(loaded, choice, range(seed, seed + trips), out)
     if as_json:
         print_json(result)
     else:

@@ -3,6 +3,7 @@
 Scapy would take about as long over a trip's packets as the trip itself takes.
 """
 
+import re
 import socket
 import struct
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from trainlink import wire
 _FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
 _PACKET = struct.Struct("=IIII")
 _OUTGOING = 4
+_NUMBERED = re.compile(rb"\0{5}(...)\.{8}", re.DOTALL)
 _DATA_CHUNK, _FIRST_FRAGMENT = 0, 2
 
 
@@ -30,17 +32,21 @@ class Capture(NamedTuple):
     """UDP on loopback."""
     sent: list[tuple[float, wire.Frame]]
     """Each transmission of a frame. Of a long one, only the start of the payload is here."""
+    numbers_sent: list[tuple[float, bytes]]
+    """Each transmission, by any transport, of a request of the built-in traffic or its echo."""
 
 
 def read(path: Path) -> Capture:
-    capture = Capture([], [])
+    capture = Capture([], [], [])
     for time_s, outgoing, packet in _packets(path.read_bytes()):
         protocol, body = packet[9], packet[(packet[0] & 15) * 4 :]
         if protocol == socket.IPPROTO_UDP and packet[16] == 127:
             source_port, destination_port = struct.unpack_from("!HH", body)
             capture.datagrams.append(Datagram(time_s, source_port, destination_port, body[8:]))
-        elif protocol == socket.IPPROTO_SCTP and outgoing:
-            capture.sent.extend((time_s, frame) for frame in _frames(body))
+        elif outgoing:
+            capture.numbers_sent.extend((time_s, number) for number in _NUMBERED.findall(body))
+            if protocol == socket.IPPROTO_SCTP:
+                capture.sent.extend((time_s, frame) for frame in _frames(body))
     return capture
 
 

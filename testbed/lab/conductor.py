@@ -19,7 +19,7 @@ import msgspec
 
 from onboard.config import RADIO_NAMES
 from testbed.addresses import train_name
-from testbed.lab import LabError, network
+from testbed.lab import LabError, network, rivals
 from testbed.lab import plan as plans
 from testbed.lab.feed import Feed
 from testbed.lab.medium import Depart, Order, Strike, SwitchOn
@@ -27,7 +27,7 @@ from testbed.lab.processes import Program, Programs, run
 from testbed.scenario import Fault
 
 _PYTHON = (sys.executable, "-P", "-m")
-_DAEMON = ("nice", "-n", "-10", *_PYTHON, "railhop")
+_DAEMON = ("nice", "-n", "-10", *_PYTHON)
 _CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
 _LINK_WAIT_S = 10
 _PROGRAM_WAIT_S = 30
@@ -59,6 +59,7 @@ class Conductor:
 
     def _set_up(self) -> None:
         programs, logs = self._programs, self._live / "lab"
+        logs.mkdir(exist_ok=True)
         _say("stage", "Building the line")
         run("modprobe", "-a", "sctp", "sch_netem", "veth", "bridge", "mac80211_hwsim")
         command = [*_PYTHON, "testbed.lab.medium", self._folder, logs]
@@ -67,11 +68,15 @@ class Conductor:
         network.build(self._plan)
         _say("stage", "Starting the daemons")
         for host in (network.WAYSIDE, *self._trains):
-            command = [*_CAPTURE, self._live / host / "capture.pcap", "sctp or udp"]
+            command = [*_CAPTURE, self._live / host / "capture.pcap", "sctp or udp or tcp"]
             log = logs / f"tcpdump-{host}.log"
             programs.expect(programs.start("tcpdump", command, log, namespace=host), "listening")
         if self._plan.on_wayside:
             self._start_users(self._plan.on_wayside, network.WAYSIDE, "on-wayside.log")
+        if self._plan.rival:
+            rivals.equip_wayside(self._plan)
+            for train in self._trains:
+                rivals.equip_train(self._plan, train, programs, self._live / train)
         self._start_wayside()
         daemons = self._daemons = [self._start_daemon("onboard", train) for train in self._trains]
         self._feeds = [Feed(train) for train in self._trains]
@@ -80,6 +85,8 @@ class Conductor:
         network.start_aps(self._plan, programs, logs)
         self._tell_medium(SwitchOn())
         self._stand_until(lambda: all(d.has_said("link up") for d in daemons), _LINK_WAIT_S)
+        if self._plan.rival:  # For its second path to be found and joined.
+            self._stand_until(lambda: False, 3.0)
         if any((self._live / network.WAYSIDE).glob("store/trips/*")):
             self._stand_until(lambda: all(d.has_said("swapped in") for d in daemons), _FLEET_WAIT_S)
         self._applications = [self._start_application(n) for n in range(len(self._trains))]
@@ -157,7 +164,9 @@ class Conductor:
 
     def _start_daemon(self, kind: str, host: str) -> Program:
         folder = self._live / host
-        command = [*_DAEMON, kind, "-c", folder / f"{kind}.yaml"]
+        command = [*_DAEMON, "railhop", kind, "-c", folder / f"{kind}.yaml"]
+        if self._plan.rival:
+            command = [*_DAEMON, "testbed.lab.relay", self._plan.rival, kind]
         return self._programs.start(
             f"railhop {kind}", command, folder / f"{kind}.log", namespace=host
         )

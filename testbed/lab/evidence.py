@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from onboard import events, record
@@ -29,21 +29,26 @@ def _ride(
 ) -> Ride:
     name, end_s = train_name(index), start_s + plan.duration_s
     train = capture.read(folder / name / "capture.pcap")
-    copies = Counter(
+    copies: Counter[object] = Counter(
         (frame.session, frame.sequence)
         for time_s, frame in train.sent + wayside.sent
         if frame.message.channel == 1 and frame.train == name and start_s <= time_s <= end_s
     )
+    if plan.rival:
+        copies = Counter(
+            (end, number)
+            for end, seen in enumerate((train, wayside))
+            for time_s, number in seen.numbers_sent
+            if start_s <= time_s <= end_s
+        )
     requests = match_answers(train.datagrams, start_s, echoed=plan.on_wayside is None)
     return Ride(
         requests=[request for request in requests if 0 <= request.sent_s <= plan.duration_s],
-        associations=_associations(folder, plan, index, start_s),
-        paths=[
-            (time_s - start_s, entry.paths.carrying)
-            for path in sorted((folder / name / "record").glob("*.jsonl"))
-            for time_s, entry in record.read(path)[1]
-            if isinstance(entry, events.UsePaths)
+        associations=[
+            (time_s - start_s, radio, None if ap < 0 else ap)
+            for time_s, radio, ap in _air_log(folder, plans.ASSOCIATIONS, plan, index)
         ],
+        paths=[(time_s - start_s, paths) for time_s, paths in _paths(folder, plan, index)],
         messages_on_wire=len(copies),
         transmissions=copies.total(),
         bulk_bytes=sum(
@@ -52,6 +57,16 @@ def _ride(
             if datagram.source_port == BULK_PORT and start_s <= datagram.time_s <= end_s
         ),
     )
+
+
+def _paths(folder: Path, plan: plans.Plan, train: int) -> Iterator[tuple[float, tuple[int, ...]]]:
+    """A rival keeps no record, so its path is the radio that its last message left by."""
+    for path in sorted((folder / train_name(train) / "record").glob("*.jsonl")):
+        for time_s, entry in record.read(path)[1]:
+            if isinstance(entry, events.UsePaths):
+                yield time_s, entry.paths.carrying
+    if plan.rival:
+        yield from ((t, (radio,)) for t, radio, _ in _air_log(folder, plans.STREAMS, plan, train))
 
 
 def match_answers(
@@ -85,15 +100,12 @@ def _closed(request: Request, time_s: float) -> bool:
     return bool(request.answers_s) or time_s - request.sent_s > 2 * Channel(1).lifetime_s
 
 
-def _associations(
-    folder: Path, plan: plans.Plan, train: int, start_s: float
-) -> list[tuple[float, int, int | None]]:
-    associations = []
-    for line in (folder / "lab" / plans.ASSOCIATIONS).read_text().splitlines():
-        time_s, radio, ap = line.split()
-        owner, own_radio = divmod(int(radio), plan.scenario.train.radios)
+def _air_log(
+    folder: Path, name: str, plan: plans.Plan, train: int
+) -> Iterator[tuple[float, int, int]]:
+    """One train's lines of a log of the medium's: the time, the radio and a value."""
+    for line in (folder / "lab" / name).read_text().splitlines():
+        time_s, number, value = line.split()
+        owner, radio = divmod(int(number), plan.scenario.train.radios)
         if owner == train:
-            associations.append(
-                (float(time_s) - start_s, own_radio, None if ap == "-1" else int(ap))
-            )
-    return associations
+            yield float(time_s), radio, int(value)

@@ -26,7 +26,7 @@ _ASSOCIATION_RESPONSES = (0x10, 0x30)
 _PARTINGS = (0xA0, 0xC0)
 _TYPE_MASK, _DATA, _NO_BODY = 0x0C, 0x08, 0x40
 _STATUS_AT = 26
-_FRAMING_BYTES = 110
+_FRAMING_BYTES = 60
 """A data frame holds at least this much beside an application's message."""
 
 

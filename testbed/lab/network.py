@@ -87,19 +87,19 @@ def start_aps(plan: plans.Plan, programs: Programs, logs: Path) -> None:
 def _add_host(namespace: str) -> None:
     run("ip", "netns", "add", namespace)
     _silence_ipv6(namespace)
-    _set(namespace, {f"ipv4/{key}": value for key, value in HOST_SETTINGS.items()})
+    set_sysctls(namespace, {f"ipv4/{key}": value for key, value in HOST_SETTINGS.items()})
     _ip(namespace, "link set lo up")
 
 
 def _silence_ipv6(namespace: str | None) -> None:
-    _set(namespace, {"ipv6/conf/all/disable_ipv6": 1, "ipv6/conf/default/disable_ipv6": 1})
+    set_sysctls(namespace, {"ipv6/conf/all/disable_ipv6": 1, "ipv6/conf/default/disable_ipv6": 1})
 
 
 def _retry_arp_quickly(namespace: str, interface: str) -> None:
-    _set(namespace, {f"ipv4/neigh/{interface}/retrans_time_ms": _ARP_RETRY_MS})
+    set_sysctls(namespace, {f"ipv4/neigh/{interface}/retrans_time_ms": _ARP_RETRY_MS})
 
 
-def _set(namespace: str | None, settings: dict[str, int]) -> None:
+def set_sysctls(namespace: str | None, settings: dict[str, int]) -> None:
     script = "".join(f"echo {value} >/proc/sys/net/{key}\n" for key, value in settings.items())
     run(*(["ip", "netns", "exec", namespace] if namespace else []), "sh", "-e", script=script)
 

@@ -24,6 +24,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     fix_every_s: float
     learning: bool
     """The trains upload their trips, and the run waits for the map that comes of them."""
+    rival: str | None
     on_train: str | None
     on_wayside: str | None
 

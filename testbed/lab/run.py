@@ -22,7 +22,7 @@ from testbed.lab import plan as plans
 from testbed.lab.tools import require_tools
 from testbed.lab.watch import watch
 from testbed.scenario import Scenario
-from testbed.score import Result
+from testbed.score import Tally
 from testbed.trip import FIX_EVERY_S, Trip
 from userfiles import yamlfile
 from userfiles.errors import InputError
@@ -55,7 +55,7 @@ class Options:
     store: Path | None = None
 
 
-def run(trip: Trip, options: Options, out: Path, progress: Progress) -> Result:
+def ride(trip: Trip, options: Options, out: Path, progress: Progress) -> Tally:
     plan = _plan(trip, options)
     _require_host(options)
     with tempfile.TemporaryDirectory(prefix="railhop-") as name:
@@ -74,7 +74,10 @@ def run(trip: Trip, options: Options, out: Path, progress: Progress) -> Result:
     for time_s, fault, serving_ap in log.faults:
         if fault.ap:
             air.strike(fault, serving_ap, time_s)
-    return trip_folder.write(out, "lab", options.choice.policy, log.departure_s, trip, rides, air)
+    tally = Tally(options.choice.policy)
+    tally.add(trip, rides, air)
+    trip_folder.write(out, "lab", log.departure_s, trip, rides, tally.result())
+    return tally
 
 
 def _plan(trip: Trip, options: Options) -> plans.Plan:
@@ -91,12 +94,15 @@ def _plan(trip: Trip, options: Options) -> plans.Plan:
         ],
         fix_every_s=FIX_EVERY_S,
         learning=options.store is not None,
+        rival=options.choice.policy if options.choice.policy in configs.RIVALS else None,
         on_train=options.on_train,
         on_wayside=options.on_wayside,
     )
 
 
-def require_runnable(scenario: Scenario) -> None:
+def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
+    if choice.policy not in configs.RIVALS:
+        configs.onboard(scenario, 0, choice).create_policy(Path())
     if scenario.driving:
         raise InputError("driving: the lab's trains keep their timetable. Use `railhop sim`.")
     for index, ap in enumerate(scenario.line.access_points):
@@ -109,6 +115,10 @@ def require_runnable(scenario: Scenario) -> None:
 
 def _require_host(options: Options) -> None:
     require_tools("hostapd", "ip", "iw", "modprobe", "setpriv", "tcpdump", "unshare")
+    if options.choice.policy in configs.RIVALS:
+        require_tools("wpa_supplicant")
+        if options.on_wayside or options.store:
+            raise InputError("a rival has only an echo. Drop --on-wayside and --store.")
     if options.store and options.store.is_file():
         raise InputError(f"{options.store}: a file, where --store needs a survey store's folder.")
     if options.native and os.geteuid() != 0:
@@ -122,6 +132,9 @@ def _require_host(options: Options) -> None:
 
 def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
     scenario = trip.scenario
+    if options.choice.policy in configs.RIVALS:
+        folder.mkdir()
+        return
     wayside = configs.wayside(scenario, own_zc=options.on_wayside is not None)
     if options.store:
         if options.store.exists():
@@ -132,14 +145,12 @@ def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
     write_whole(folder / "wayside" / "wayside.yaml", yamlfile.dump(wayside))
     for index in range(scenario.train.count):
         config, train = configs.onboard(scenario, index, options.choice), folder / train_name(index)
-        config.create_policy(train)  # A bad policy is better refused now than after booting.
         if options.store:
             config = replace(config, fleet=TrainFleet("fleet", trip_end_s=2.0))
         elif handoff_map := options.choice.handoff_map(scenario):
             MAP_FILE.save(handoff_map, train / "map.json")
             config = replace(config, map="map.json")
         write_whole(train / "onboard.yaml", yamlfile.dump(config))
-    (folder / "lab").mkdir()
 
 
 def _conduct(job: Path, native: bool, progress: Progress) -> None:

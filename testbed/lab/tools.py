@@ -18,6 +18,7 @@ _PACKAGES = {
     "qemu-system-x86_64": "qemu-system-x86",
     "setpriv": "util-linux",
     "tcpdump": "tcpdump",
+    "wpa_supplicant": "wpasupplicant",
     "unshare": "util-linux",
 }
 

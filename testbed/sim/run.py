@@ -1,6 +1,6 @@
 """Simulated trips. The same scenario, policy and seed always give the same trip."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
 from onboard import events, record
@@ -13,6 +13,7 @@ from testbed.sim.clock import DEPARTURE_S, Clock
 from testbed.sim.driving import DrivenTrain
 from testbed.sim.train import Line, SimTrain
 from testbed.trip import Trip, prepare
+from userfiles.errors import InputError
 from userfiles.files import write_whole
 from wayside.outages import Outages
 
@@ -60,24 +61,34 @@ class Simulation:
             train.link.restart_wayside(fault.for_s or 0.0)
 
 
+def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
+    if choice.policy in configs.RIVALS:
+        raise InputError(f"{choice.policy} is a real program, and runs only in the lab.")
+    configs.onboard(scenario, 0, choice).create_policy(Path())
+
+
+def ride(scenario: Scenario, choice: configs.Choice, seed: int, out: Path | None) -> Tally:
+    simulation = Simulation(prepare(scenario, seed), choice, recording=out is not None)
+    rides, tally = simulation.run(), Tally(choice.policy)
+    tally.add(simulation.trip, rides, simulation.air)
+    if out:
+        for train in simulation.trains:
+            lines = record.encode([train.header]) + record.encode(train.entries or [])
+            write_whole(out / train.header.train / "record" / "simulated.jsonl", lines)
+        trip_folder.write(out, "sim", DEPARTURE_S, simulation.trip, rides, tally.result())
+    return tally
+
+
 def run(
-    scenario: Scenario, choice: configs.Choice, seeds: Iterable[int], out: Path | None
+    scenario: Scenario, choice: configs.Choice, seeds: Sequence[int], out: Path | None
 ) -> Result:
     """With several seeds, each trip's record goes in a folder of its own under `out`."""
-    seeds, tally = list(seeds), Tally(choice.policy)
+    require_runnable(scenario, choice)
+    if out:
+        trip_folder.make_room(out)
+    total = Tally(choice.policy)
     for seed in seeds:
-        simulation = Simulation(prepare(scenario, seed), choice, recording=out is not None)
-        rides = simulation.run()
-        tally.add(simulation.trip, rides, simulation.air)
-        if out:
-            if seed == seeds[0]:
-                trip_folder.make_room(out)
-            _keep(out / f"seed-{seed}" if len(seeds) > 1 else out, simulation, rides, choice.policy)
-    return tally.result()
-
-
-def _keep(folder: Path, simulation: Simulation, rides: list[Ride], policy: str) -> None:
-    for train in simulation.trains:
-        lines = record.encode([train.header]) + record.encode(train.entries or [])
-        write_whole(folder / train.header.train / "record" / "simulated.jsonl", lines)
-    trip_folder.write(folder, "sim", policy, DEPARTURE_S, simulation.trip, rides, simulation.air)
+        total.merge(
+            ride(scenario, choice, seed, out / f"seed-{seed}" if out and seeds[1:] else out)
+        )
+    return total.result()

@@ -1,0 +1,121 @@
+"""A finite-horizon decision process along the track, solved backward from the horizon.
+
+Its state is the pair of APs that the radios are on. Its cost is the expected time for which both
+links are down, plus a price for each association.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from policies.maps.profile import HEADING, LineProfile
+from policies.predictive import risk
+
+Pair = tuple[str | None, str | None]
+
+STEP_M = 10.0
+JOIN_PRICE_S = 0.004
+JOIN_S = 0.08
+"""For this long after a move begins, the other radio is alone."""
+SURVEY_SPREAD_DB = 4.5
+
+_HORIZON_STEPS = 70
+_STEPS_AT_ONCE = 2
+_CANDIDATES = 3
+_SLOWEST_MPS = 10.0
+
+
+@dataclass(frozen=True)
+class Stage:
+    aps: tuple[list[str], list[str]]
+    """Worth considering here, by radio."""
+    cost_s: dict[Pair, float]
+    """From here on. A radio on any other AP is as well off as on none."""
+
+    def cost_of(self, front: str | None, rear: str | None) -> float:
+        return self.cost_s[
+            front if front in self.aps[0] else None, rear if rear in self.aps[1] else None
+        ]
+
+
+class Outlook:
+    """Steps count in the direction of travel. The next stretch is solved a little each epoch."""
+
+    def __init__(
+        self,
+        profile: LineProfile,
+        failed: Collection[str],
+        offsets_m: tuple[float, float],
+        odds: risk.Risk,
+    ) -> None:
+        self._profile, self._offsets_m, self._odds = profile, offsets_m, odds
+        self._heading = HEADING[profile.direction]
+        self._reach_m = {
+            name: profile.metres((ap.first - 1, ap.first + len(ap.mean_dbm) + 1))
+            for name, ap in profile.aps.items()
+            if name not in failed
+        }
+        self._stages: dict[int, Stage] = {}
+        self._coming: dict[int, Stage] = {}
+        self._work: Iterator[tuple[int, Stage]] | None = None
+
+    def at(self, position_m: float, speed_mps: float) -> Stage:
+        step = round(self._heading * position_m / STEP_M)
+        if step not in self._stages:
+            self._stages, self._work = dict(self._solve(step - 2, speed_mps)), None
+        elif self._work:
+            self._coming.update(islice(self._work, _STEPS_AT_ONCE))
+            if min(self._coming) <= max(step + 2, max(self._coming) - _HORIZON_STEPS):
+                merged = (self._stages | self._coming).items()
+                self._stages, self._work = (
+                    {at: stage for at, stage in merged if at >= step - 5},
+                    None,
+                )
+        elif step + _HORIZON_STEPS * 3 // 5 not in self._stages:
+            self._coming, self._work = {}, self._solve(step - 5, speed_mps)
+        return self._stages[step]
+
+    def _solve(self, first: int, speed_mps: float) -> Iterator[tuple[int, Stage]]:
+        step_s = STEP_M / max(speed_mps, _SLOWEST_MPS)
+        later = Stage(([], []), {(None, None): 0.0})
+        for step in range(first + _HORIZON_STEPS, first - 1, -1):
+            later = self._stage(step * STEP_M, step_s, later)
+            yield step, later
+
+    def _stage(self, travelled_m: float, step_s: float, later: Stage) -> Stage:
+        fronts, rears = (
+            self._risks(self._heading * (travelled_m - offset_m)) for offset_m in self._offsets_m
+        )
+        apart = self._offsets_m[0] != self._offsets_m[1]
+        staying = {
+            (front, rear): step_s * risk.of_both(p, q, front == rear, apart)
+            + later.cost_of(front, rear)
+            for front, p in fronts.items()
+            for rear, q in rears.items()
+        }
+        front_moves = {
+            rear: min([staying[front, rear] for front in fronts]) + JOIN_PRICE_S + JOIN_S * q
+            for rear, q in rears.items()
+        }
+        rear_moves = {
+            front: min([staying[front, rear] for rear in rears]) + JOIN_PRICE_S + JOIN_S * p
+            for front, p in fronts.items()
+        }
+        cost_s = {
+            (front, rear): min(stay_s, front_moves[rear], rear_moves[front])
+            for (front, rear), stay_s in staying.items()
+        }
+        return Stage(([ap for ap in fronts if ap], [ap for ap in rears if ap]), cost_s)
+
+    def _risks(self, position_m: float) -> dict[str | None, float]:
+        """Of the strongest APs at a place, and of having none."""
+        low_m, high_m = self._profile.metres(self._profile.span)
+        position_m = min(max(position_m, low_m), high_m)
+        strengths = sorted(
+            (-self._odds.surveyed_dbm(self._profile, ap, position_m), ap)
+            for ap, (from_m, to_m) in self._reach_m.items()
+            if from_m <= position_m <= to_m
+        )
+        return {None: 1.0} | {
+            ap: self._odds.of_link(-dbm, SURVEY_SPREAD_DB) for dbm, ap in strengths[:_CANDIDATES]
+        }

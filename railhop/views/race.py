@@ -1,0 +1,45 @@
+"""A race as one table, best first."""
+
+from rich.box import SIMPLE_HEAD
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from testbed.race import Interval, Race
+
+
+def print_race(race: Race, scenario: str) -> None:
+    where = "lab" if race.engine == "lab" else "simulator"
+    table = Table(
+        "Entrant",
+        "Missed per 1000",
+        "Lost",
+        "Late",
+        "Copied share",
+        "Handoffs a trip",
+        "Gap, ms",
+        title=Text(f"{scenario} in the {where}, {len(race.seeds)} trips each"),
+        caption="Brackets hold 95% intervals." if race.confidence else None,
+        box=SIMPLE_HEAD,
+    )
+    for result in sorted(race.results, key=lambda result: result.lost + result.late):
+        spread = race.confidence.get(result.policy)
+        table.add_row(
+            Text(result.policy),
+            _figure(result.missed_per_1000, spread.missed_per_1000 if spread else None, 2),
+            str(result.lost),
+            str(result.late),
+            _figure(result.copied_share, spread.copied_share if spread else None, 3),
+            _figure(
+                result.handoffs / result.trips, spread.handoffs_per_trip if spread else None, 1
+            ),
+            f"{result.longest_gap_ms:.0f}",
+        )
+    console = Console(highlight=False)
+    console.width = max(console.width, 0 if console.is_terminal else 130)
+    console.print(table)
+
+
+def _figure(value: float, interval: Interval | None, places: int) -> str:
+    bounds = f" ({interval[0]:.{places}f}-{interval[1]:.{places}f})" if interval else ""
+    return f"{value:.{places}f}{bounds}"
