@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from onboard.rates import MAX_MCS
 from onboard.settings import Settings
 from onboard.wifi_channels import require_channel
 from policies import registry
@@ -92,8 +93,7 @@ class OnboardConfig(Section, frozen=True):
     """Names for the log and the record. An AP without one goes by its BSSID."""
     noise_dbm: Dbm = -95.0
     trust_driver_noise: bool = True
-    max_mcs: Annotated[int, Meta(ge=0, le=7)] = 2
-    """Rate control lags a moving train's signal, and loses whole frames at the fast rates."""
+    max_mcs: Annotated[int, Meta(ge=0, le=7)] = MAX_MCS
     wayside_port: Port = DEFAULT_PORT
     channels: tuple[OnboardChannel, ...] = (
         OnboardChannel(1, port=CONTROL_PORT),

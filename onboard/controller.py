@@ -41,7 +41,7 @@ class Controller:
     def handle(self, event: Event, now_s: float) -> list[Command]:
         match event:
             case events.Tick():
-                return self._tick(now_s)
+                return self._tick(event.retried, now_s)
             case events.Position():
                 self.navigation.take(event, now_s)
             case events.NewMap():
@@ -61,7 +61,7 @@ class Controller:
                     return self._settle()
         return []
 
-    def _tick(self, now_s: float) -> list[Command]:
+    def _tick(self, retried: bool, now_s: float) -> list[Command]:
         for radio in self.radios:
             radio.expire(now_s)
         position_m = self.navigation.position_m(now_s)
@@ -73,7 +73,7 @@ class Controller:
             position_m=position_m,
             speed_mps=self.navigation.speed_mps,
             speed_error_mps=None if position_m is None else self.navigation.fix.speed_error_mps,
-            unanswered_s=now_s - max([radio.replied_s for radio in self.radios]),
+            unanswered_s=min([radio.unanswered_s(now_s) for radio in self.radios]),
             direction=self.navigation.direction,
             handoff_map=self.watch.handoff_map,
             failed_aps=self.watch.failed,
@@ -90,7 +90,7 @@ class Controller:
             if (gain := gain if carrying and radio.ready else None) != radio.gain:
                 radio.gain = gain
                 commands.append(events.UseGain(radio.index, gain))
-            if radio.take_probe(carrying, now_s):
+            if radio.take_probe(carrying, retried, now_s):
                 commands.append(events.Probe(radio.index))
         return commands
 

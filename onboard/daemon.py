@@ -90,7 +90,7 @@ class Onboard:
         next_s = max(self._epoch.when() + EPOCH_S, self._loop.time() + EPOCH_S / 2)
         self._epoch = self._loop.call_at(next_s, self._tick)
         readings = [radio.read(self._uplink.window(at)) for at, radio in enumerate(self._radios)]
-        self._handle(*filter(None, readings), events.Tick())
+        self._handle(*filter(None, readings), events.Tick(self._uplink.link.session.take_retried()))
         self._ports.regulate()
         if self._outbox:
             navigation, now = self._controller.navigation, now_s()

@@ -16,6 +16,9 @@ class _Entry(Struct, frozen=True, tag=True, omit_defaults=True):
 class Tick(_Entry, frozen=True):
     """An epoch has passed, and its readings are in."""
 
+    retried: bool = False
+    """A message went unanswered in it, and was sent again."""
+
 
 class Reading(_Entry, frozen=True):
     """What the driver says, unchecked."""

@@ -20,8 +20,9 @@ _SWEEP_LAPSES_S = 1.5
 _REFUSED_S = 3.0
 """An AP that could not be joined gives way to others for this long."""
 _PROBES_TO_DEAD = 2
-_QUIET_S = {True: 0.07, False: 0.22}
-"""How long a ready path may go without a reply before it is probed, by whether it carries data."""
+_QUIET_S = {True: 0.22, False: 0.42}
+"""How long a ready path may go without a reply before it is probed, by whether it carries data.
+It is probed sooner when a message has gone unanswered."""
 
 
 class Phase(StrEnum):
@@ -49,7 +50,7 @@ class RadioState:
         self._all_channels = settings.wifi_channels
         self._unswept = set(settings.wifi_channels)
         self._window = 1
-        self._since_s = self.replied_s = self._round_trip_s = 0.0
+        self._since_s = self._replied_s = self._round_trip_s = 0.0
         self._unanswered = 0
         self._refused: tuple[str | None, float] = None, 0.0
 
@@ -65,6 +66,10 @@ class RadioState:
     def overdue(self) -> int:
         """The unanswered probes that have had time to be answered."""
         return max(0, self._unanswered - int(self._round_trip_s / EPOCH_S))
+
+    def unanswered_s(self, now_s: float) -> float:
+        """A path that is merely idle has nothing unanswered."""
+        return 0.0 if self.ready and not self._unanswered else now_s - self._replied_s
 
     def view(self, now_s: float) -> RadioView:
         own = self.hearing.fresh(self.ap, now_s)
@@ -132,7 +137,7 @@ class RadioState:
     def _replied(self, round_trip_s: float, now_s: float) -> None:
         if self.phase is Phase.PROVING and now_s - round_trip_s >= self._since_s - 1e-3:
             self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
-        self.replied_s, self._unanswered = now_s, 0
+        self._replied_s, self._unanswered = now_s, 0
         self._round_trip_s += (round_trip_s - self._round_trip_s) / (4 if self._round_trip_s else 1)
 
     def doubt(self, cause: str, now_s: float) -> None:
@@ -148,11 +153,12 @@ class RadioState:
         if self.overdue >= _PROBES_TO_DEAD:
             self.doubt("probes unanswered", now_s)
 
-    def take_probe(self, carrying: bool, now_s: float) -> bool:
+    def take_probe(self, carrying: bool, retried: bool, now_s: float) -> bool:
         """Whether to probe the path in this epoch."""
         if not self.associated or self.scanning:
             return False
-        due = not self.ready or now_s - self.replied_s > _QUIET_S[carrying]
+        quiet_s = EPOCH_S if retried or self._unanswered else _QUIET_S[carrying]
+        due = not self.ready or now_s - self._replied_s > quiet_s
         self._unanswered += due
         return due
 

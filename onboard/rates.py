@@ -8,6 +8,8 @@ import math
 
 _RATES_PER_STREAM = 8
 MAX_STREAMS = 4
+MAX_MCS = 2
+"""Rate control lags a moving train's signal, and loses whole frames at faster rates."""
 
 
 def mcs_for(gain: float | None, max_mcs: int) -> tuple[int, ...]:

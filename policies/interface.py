@@ -71,7 +71,7 @@ class Observation(Struct, frozen=True, kw_only=True):
     speed_error_mps: float | None = None
     """How far the train is below its planned speed, if the feed says."""
     unanswered_s: float = 0.0
-    """Since the wayside last answered on any path."""
+    """For how long the wayside has been asked on every path, and not answered."""
     direction: Direction | None = None
     handoff_map: HandoffMap | None = None
     failed_aps: frozenset[str] = frozenset()

@@ -60,6 +60,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
             AccessPoint(ap.name, ap_mac(index).hex(":"), ap.channel, ap.position_m)
             for index, ap in enumerate(scenario.line.access_points)
         ),
+        max_mcs=scenario.train.max_mcs,
         noise_dbm=scenario.signal.noise_dbm,
         trust_driver_noise=False,  # hwsim reports -92 dBm whatever the air is like.
         timers=_timers(scenario),

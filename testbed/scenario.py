@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 from msgspec.structs import replace
 
+from onboard.rates import MAX_MCS
 from onboard.wifi_channels import require_channel
 from trainlink.wire import MAX_PAYLOAD_BYTES
 from userfiles import yamlfile
@@ -58,6 +59,7 @@ class Train(Section, frozen=True):
     radios: Literal[1, 2] = 2
     radio_spacing_m: NotNegative = 0.0
     position_error_m: NotNegative = 0.0
+    max_mcs: Annotated[int, Meta(ge=0, le=7)] = MAX_MCS
     count: Annotated[int, Meta(ge=1, le=8)] = 1
     """Trains that ride the line one after another."""
     headway_s: NotNegative = 30.0

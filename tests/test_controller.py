@@ -24,9 +24,9 @@ class Bench:
     def tell(self, *news):
         return [command for event in news for command in self.controller.handle(event, self.now_s)]
 
-    def tick(self, *news):
+    def tick(self, *news, retried=False):
         self.now_s += 0.05
-        return self.tell(*news, events.Tick())
+        return self.tell(*news, events.Tick(retried))
 
     def connect(self, *radios):
         for radio in radios:
@@ -97,7 +97,7 @@ def test_a_lost_ap_is_left_without_waiting_for_the_epoch():
 def test_a_path_that_stops_answering_is_left_however_strong_its_signal():
     bench = Bench().connect(0, 1)
     for _ in range(4):
-        bench.tick(events.Reading(0, -40), events.PathReply(1, 0.005))
+        bench.tick(events.Reading(0, -40), events.PathReply(1, 0.005), retried=True)
     assert bench.controller.paths == Paths((1,))
 
 

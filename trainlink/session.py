@@ -3,6 +3,7 @@
 A message stays pending until the peer acknowledges it or its life runs out. A control message
 goes once on every carrying path, including one that starts to carry while it is pending. If no
 answer comes within about two round trips it goes again, on the spare path too.
+A message that arrives by the spare shows that the others are failing, so its answer goes on all.
 
 Every frame is answered on the path that it came by, so an answer proves that path both ways.
 
@@ -61,11 +62,17 @@ class Session:
         self._copies = CopyFilter()
         self._transit = TransitClock()
         self._newest_stamp_us = 0
-        self._answered_s = 0.0
+        self._answered_s = self._wary_until_s = 0.0
+        self._retried = False
 
     @property
     def bulk_room(self) -> int:
         return MAX_WAITING - len(self._bulk_queue)
+
+    def take_retried(self) -> bool:
+        """Whether anything has been sent again since the last call."""
+        retried, self._retried = self._retried, False
+        return retried
 
     def offer(self, kind: Kind, message: Message, expires_s: float) -> None:
         pending = _Pending(message, expires_s)
@@ -100,7 +107,7 @@ class Session:
             self._newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
         held_up_s = self._transit.held_up_s(frame.stamp_us, now_s)
         for_me = frame.peer == self.number
-        round_trip_s = self._take_answers(frame, now_s) if for_me else None
+        round_trip_s = self._take_answers(frame, path, now_s) if for_me else None
         if frame.kind is Kind.ACK:
             return None, round_trip_s
         acks = self._owed[path][1] if path in self._owed else []
@@ -114,6 +121,8 @@ class Session:
             self.counts["stale"] += 1
         else:
             self.counts["delivered"] += 1
+            if path not in frame.paths.carrying:
+                self._wary_until_s = now_s + self.round_trip.retry_s
             return frame.message, round_trip_s
         return None, round_trip_s
 
@@ -150,7 +159,7 @@ class Session:
                 self.counts["unanswered"] += 1
         return True
 
-    def _take_answers(self, frame: Frame, now_s: float) -> float | None:
+    def _take_answers(self, frame: Frame, path: int, now_s: float) -> float | None:
         in_flight = len(self._bulk)
         for sequence in frame.acks:
             if self._control.pop(sequence, None) is None:
@@ -159,8 +168,9 @@ class Session:
         if not frame.echo_us or round_trip_s < 0:
             return None
         self._answered_s = now_s
-        self.round_trip.add(round_trip_s)
-        self._bulk_window.add(round_trip_s, in_flight, now_s)
+        if path not in self.paths.spare:  # A spare's frames wait out its scans.
+            self.round_trip.add(round_trip_s)
+            self._bulk_window.add(round_trip_s, in_flight, now_s)
         return round_trip_s
 
     def _admit_bulk(self, now_s: float) -> None:
@@ -200,8 +210,11 @@ class Session:
             if not control:
                 self._bulk_window.lost()
             pending.retries += 1
+            self._retried = True
         elif not pending.sent_on:
-            due = carrying
+            due = (
+                carrying + self.paths.spare if control and now_s < self._wary_until_s else carrying
+            )
         else:
             due = tuple(path for path in carrying if control and path not in pending.sent_on)
         if due:

@@ -17,7 +17,8 @@ class ControlPolicy:
         self._table = TABLE_FILE.load(setup.table or DEFAULT_TABLE)
         self._model = self._table.parameters
         self._rule = next(rule for rule in RULES if rule == setup.name)
-        self.streams = math.ceil(max(self._model.mimo.gains))
+        actions = self._model.mimo.actions
+        self.streams = math.ceil(max(actions[n][1] for n in set(self._table.choices[self._rule])))
         self._pair = Pair()
         self._estimate_mps = 0.0
         self._outage = 0

@@ -16,7 +16,7 @@ class _OnTable:
     def __init__(self, setup: Setup) -> None:
         self._table = TABLE_FILE.load(setup.table or DEFAULT_TABLE)
         self._pair = Pair()
-        self.streams = math.ceil(max(self._table.parameters.mimo.gains))
+        self.streams = math.ceil(max(gain for _, gain in self._table.actions))
 
     def _level(self, side: Side) -> int:
         return self._table.parameters.levels.level_of(side.sighting.rss_dbm - side.noise_dbm)

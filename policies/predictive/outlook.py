@@ -14,7 +14,7 @@ from policies.predictive import risk
 Pair = tuple[str | None, str | None]
 
 STEP_M = 10.0
-JOIN_PRICE_S = 0.004
+JOIN_PRICE_S = 0.03
 JOIN_S = 0.08
 """For this long after a move begins, the other radio is alone."""
 SURVEY_SPREAD_DB = 4.5

@@ -16,7 +16,7 @@ _FIRST_TRY_DB = 4.0
 _LEAD_MARGIN_DB = 3.0
 _SAFE = 0.002
 """While the leading link's risk is below this, the other radio can be spared to scan."""
-_SCAN_EVERY_S = 0.3
+_SCAN_EVERY_S = 0.6
 _USELESS = 0.5
 _WEIGH_EVERY_S = 0.14
 

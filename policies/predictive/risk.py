@@ -4,7 +4,7 @@ import math
 
 from policies.maps.profile import LineProfile
 
-SUDDEN = 0.002
+SUDDEN = 0.0005
 """Any AP may fail without warning, so no link is safer than this."""
 UNHEARD_DBM = -110.0
 

@@ -17,6 +17,12 @@ _MEMORY_S = 1.5
 _SMOOTHING_LAG_S = 0.4
 _RETURN_PRICE_S = 0.02
 """On top of the usual price, for an AP that the train has left."""
+_SHAKY_PRICE_S = 0.02
+"""Times a link's risk: an AP that is joined too early is lost, and must be joined again."""
+_FIRM = 0.02
+"""While the other link is safe, only an AP with less risk than this is joined."""
+_IDLE_REBATE_S = 0.9 * JOIN_PRICE_S
+"""A radio with no AP takes a firm one almost for free, to stand by for a sudden failure."""
 _OFF_MAP_M = 50.0
 
 
@@ -67,10 +73,15 @@ class Roaming:
                     continue
                 aps, chances = list(usable), list(risks)
                 aps[index], chances[index] = ap, self._risk(seen, profile, radio, ap)
+                if chances[index] > _FIRM and risks[1 - index] < _FIRM / 5:
+                    continue
                 gain_s = staying_s - cost_s(aps, chances) - JOIN_PRICE_S
                 gain_s -= JOIN_S * risks[1 - index] * (1 - risks[index])
+                gain_s -= _SHAKY_PRICE_S * chances[index]
                 gain_s -= _RETURN_PRICE_S * (ap in self._visited and ap not in held)
-                gain_s += JOIN_PRICE_S * 0.9 * (usable[index] is None) * (ap not in held)
+                gain_s += _IDLE_REBATE_S * (
+                    usable[index] is None and ap not in held and chances[index] < _FIRM
+                )
                 if gain_s > (best.gain_s if best else 0):
                     best = Move(index, ap, gain_s, self._expected_dbm(seen, profile, radio, ap)[0])
         return best

@@ -68,6 +68,7 @@ class Conductor:
         network.build(self._plan)
         _say("stage", "Starting the daemons")
         for host in (network.WAYSIDE, *self._trains):
+            (self._live / host).mkdir(exist_ok=True)
             command = [*_CAPTURE, self._live / host / "capture.pcap", "sctp or udp or tcp"]
             log = logs / f"tcpdump-{host}.log"
             programs.expect(programs.start("tcpdump", command, log, namespace=host), "listening")

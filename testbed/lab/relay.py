@@ -29,7 +29,7 @@ def _open(rival: str) -> socket.socket:
     options = {
         0: struct.pack("=iIII", 0, RTO_MAX_MS, RTO_MAX_MS, RTO_MIN_MS),  # SCTP_RTOINFO
         3: struct.pack("=i", 1),  # SCTP_NODELAY
-        10: struct.pack("=HHHxxIIIIIi", 0, 0, 0x11, 0, 0, LIFETIME_MS, 0, 0, 0),  # Unordered, TTL
+        10: struct.pack("=HHHxxIIIIIi", 0, 0, 1, 0, 0, LIFETIME_MS, 0, 0, 0),  # Unordered, TTL
         16: struct.pack("=iII", 0, 0, 1),  # No delayed SACK
     }
     for option, value in options.items():

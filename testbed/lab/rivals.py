@@ -24,7 +24,7 @@ network={{
     scan_ssid=1
     scan_freq={frequencies}
     bgscan="simple:1:{threshold_dbm}:30"
-    ht_mcs="07 00 00 00 00 00 00 00 00 00"
+    ht_mcs="{mcs_mask:02x} 00 00 00 00 00 00 00 00 00"
 }}
 """
 _SYSCTLS = {
@@ -56,6 +56,7 @@ def equip_train(plan: Plan, host: str, programs: Programs, folder: Path) -> None
     config.write_text(
         _SUPPLICANT.format(
             ssid=SSID,
+            mcs_mask=2 ** (plan.scenario.train.max_mcs + 1) - 1,
             frequencies=" ".join(str(FREQUENCY_MHZ[n]) for n in plan.scenario.line.wifi_channels),
             threshold_dbm=round(plan.scenario.signal.sensitivity_dbm + _SCAN_ABOVE_SENSITIVITY_DB),
         )

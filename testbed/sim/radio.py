@@ -9,18 +9,18 @@ from testbed.scenario import Scenario
 from testbed.sim.clock import DEPARTURE_S, Clock
 
 SCAN_CHANNEL_S = 0.064
-SCAN_EXTRA_S = 0.006
-LEAVE_S = 0.034
-JOIN_S = 0.006
+SCAN_EXTRA_S = 0.011
+OWN_CHANNEL_SCAN_S = 0.044
+LEAVE_S = 0.036
+JOIN_S = 0.007
 
 _BEACON_S = 0.1024
 _GIVE_UP_S = 0.8
 """The kernel drops an AP that has been silent this long."""
 _JOIN_FAILS_S = 0.2
-_JOIN_FRAMES, _JOIN_ROUNDS = 4, 3
+_JOIN_FRAMES, _JOIN_ROUNDS = 4, 2
 _MANAGEMENT_BYTES = 150
-_ONCE, _RETRIED = OFDM_RATES[:1], OFDM_RATES[:1] * 4
-_TRIES_PER_RATE = 4
+_ONCE, _RETRIED = OFDM_RATES[:1], OFDM_RATES[:1] * 11
 _RATE_LAG_S, _RATE_MARGIN_DB = 0.3, 1.0
 
 
@@ -57,12 +57,12 @@ class SimRadio:
         self._upward = self._chains(rates.mcs_for(gain, self._max_mcs))
 
     def _chains(self, mcs: Sequence[int]) -> list[tuple[float, list[Rate]]]:
-        """Rate control tries the fastest rate that has lately worked, then the next two down."""
+        """Rate control tries the fastest rate that has lately worked, two below, and it again."""
         allowed = sorted((HT_RATES[index] for index in mcs), key=lambda rate: rate.needs_db)
         return [
             (
                 self._sensitivity_dbm + rate.needs_db + _RATE_MARGIN_DB if top else -1000.0,
-                [allowed[max(top - down, 0)] for down in range(3) for _ in range(_TRIES_PER_RATE)],
+                _attempts(allowed, top),
             )
             for top, rate in reversed(list(enumerate(allowed)))
         ]
@@ -108,6 +108,8 @@ class SimRadio:
             self._clock.at(now_s, self._emit, events.ScanDone(self.index, ()))
             return
         self.away_until_s = now_s + SCAN_EXTRA_S + SCAN_CHANNEL_S * len(channels)
+        if self.ap is not None and channels == (self._aps[self.ap].channel,):
+            self.away_until_s = now_s + OWN_CHANNEL_SCAN_S
         found = []
         for index, ap in enumerate(self._aps):
             if ap.channel in channels:
@@ -175,3 +177,9 @@ class SimRadio:
     def _drop(self, cause: str) -> None:
         self._part()
         self._clock.at(self._clock.now_s, self._emit, events.Left(self.index, cause))
+
+
+def _attempts(allowed: list[Rate], top: int) -> list[Rate]:
+    """The faster a rate, the more tries it gets: 3, 4 or 5."""
+    steps = [max(top - down, 0) for down in (0, 1, 2, 0)]
+    return [allowed[step] for step in steps for _ in range(3 + min(step, 2))]

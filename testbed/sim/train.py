@@ -152,7 +152,7 @@ class SimTrain:
         for radio in self.radios:
             if reading := radio.read():
                 self.handle(reading)
-        self.handle(_TICK)
+        self.handle(events.Tick(self.link.train.session.take_retried()))
 
     def _feed(self) -> None:
         now_s = self._clock.now_s
@@ -184,6 +184,3 @@ class SimTrain:
             self._bulk_sent += 1
             self.link.offer(BULK, bytes(_BULK_BYTES))
         self.link.train.flush()
-
-
-_TICK = events.Tick()

@@ -9,7 +9,7 @@ pytestmark = pytest.mark.vm
 
 def test_the_transmit_rate_follows_the_chosen_stream_count(tmp_path, cli, write):
     # With fewer errors than the default model expects, two streams pay at the top level.
-    model = write({"model": "pomdp", "mimo": {"error_scale": 0.001}})
+    model = write({"model": "pomdp", "mimo": {"error_scale": 0.0006}})
     cli.json("policy", "solve", model, "-o", tmp_path / "table")
     scenario = line([0, 800], length_m=600, train=FAST)
     trip = ride(tmp_path, scenario, "--policy", "pomdp", "--table", str(tmp_path / "table"))
