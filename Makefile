@@ -6,9 +6,11 @@ setup:
 	@scripts/setup
 
 demo: setup
-	$(BIN)/railhop lab open-line
+	$(BIN)/railhop lab open-line --out runs/demo
+	$(BIN)/railhop report runs/demo -o runs/demo/report.html
 
-test: setup
+test:
+	@scripts/setup chromium systemd
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 quick: setup

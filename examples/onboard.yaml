@@ -1,5 +1,6 @@
 # A train with two radios. docs/configuration.md lists every key.
 train: t101
+key_file: t101.key
 ssid: metro-line-1
 wifi_channels: [1, 6, 11]
 radios:

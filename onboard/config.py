@@ -1,6 +1,5 @@
 """The train's config file."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,20 +9,19 @@ from onboard.rates import MAX_MCS
 from onboard.settings import Settings
 from onboard.wifi_channels import require_channel
 from policies import registry
-from policies.interface import Policy
-from policies.maps.handoff_map import MAP_FILE, HandoffMap
 from trainlink.settings import (
     BULK_PORT,
     CONTROL_PORT,
     DEFAULT_PORT,
     POSITION_PORT,
     Channel,
+    Metrics,
     Port,
     Timers,
+    is_train_name,
     require_address,
     require_listening_address,
 )
-from userfiles.errors import InputError
 from userfiles.schema import Count, Dbm, Name, Positive, Section, Share, require, require_distinct
 
 RADIO_NAMES = ("front", "rear")
@@ -31,14 +29,16 @@ RADIO_NAMES = ("front", "rear")
 
 class RadioConfig(Section, frozen=True):
     interface: Annotated[str, Meta(min_length=1, max_length=15)]
-    address: str
     wayside: str
     """The wayside's address that is reached through this radio."""
+    address: str | None = None
+    """Without it, the interface's own is followed as it changes."""
     offset_m: float = 0.0
     """How far the radio trails the point whose position the feed gives."""
 
     def __post_init__(self) -> None:
-        require_address(self.address, "address")
+        if self.address is not None:
+            require_address(self.address, "address")
         require_address(self.wayside, "wayside")
 
 
@@ -87,6 +87,11 @@ class OnboardConfig(Section, frozen=True):
     wifi_channels: Annotated[tuple[int, ...], Meta(min_length=1)]
     radios: Annotated[tuple[RadioConfig, ...], Meta(min_length=1, max_length=2)]
     version: Literal[1] = 1
+    network: Literal["open", "wpa-supplicant", "ocb"] = "open"
+    supplicant_dir: str = "/run/wpa_supplicant"
+    key_file: str | None = None
+    insecure: bool = False
+    metrics: Metrics | None = None
     policy: str = registry.DEFAULT_POLICY
     table: str | None = None
     access_points: tuple[AccessPoint, ...] = ()
@@ -110,9 +115,15 @@ class OnboardConfig(Section, frozen=True):
     fleet: FleetConfig | None = None
 
     def __post_init__(self) -> None:
-        name = str(self.train)
         require(
-            name.isprintable() and len(name.encode()) <= 64,
+            not (self.insecure and self.key_file), "insecure", "there is a key_file. Remove one."
+        )
+        units = self.access_points or self.network != "ocb"
+        require(
+            units, "access_points", "ocb tells roadside units from trains by this list. Add it."
+        )
+        require(
+            is_train_name(str(self.train)),
             "train",
             "is too long or not printable. Use up to 64 bytes of plain text.",
         )
@@ -121,14 +132,13 @@ class OnboardConfig(Section, frozen=True):
             require_channel(channel, f"wifi_channels[{index}]")
         require_distinct(self.wifi_channels, "wifi_channels", "channel")
         for key in ("interface", "address", "wayside"):
-            require_distinct((getattr(radio, key) for radio in self.radios), "radios", key)
+            require_distinct(filter(None, (getattr(r, key) for r in self.radios)), "radios", key)
         require_distinct((ap.name for ap in self.access_points), "access_points", "name")
         require_distinct((ap.bssid.lower() for ap in self.access_points), "access_points", "bssid")
         require_distinct((channel.id for channel in self.channels), "channels", "id")
         require_distinct((channel.port for channel in self.channels), "channels", "port")
 
-    @property
-    def settings(self) -> Settings:
+    def settings(self, observing: bool = False) -> Settings:
         return Settings(
             len(self.radios),
             self.wifi_channels,
@@ -136,32 +146,17 @@ class OnboardConfig(Section, frozen=True):
             self.trust_driver_noise,
             tuple(radio.offset_m for radio in self.radios),
             {ap.name: ap.channel for ap in self.access_points},
+            observing,
         )
 
-    def create_policy(self, folder: Path) -> Policy:
-        """`folder` holds the config file. Paths in the file are relative to it."""
-        table = folder / self.table if self.table else None
-        placed_m = {
-            ap.name: ap.position_m for ap in self.access_points if ap.position_m is not None
-        }
-        setup = registry.Setup(
+    def policy_setup(self, folder: Path) -> registry.Setup:
+        """`folder` holds the config file."""
+        return registry.Setup(
             self.policy,
             len(self.radios),
-            table,
+            str(folder / self.table) if self.table else None,
             self.threshold_dbm,
-            placed_m,
+            {ap.name: ap.position_m for ap in self.access_points if ap.position_m is not None},
             self.sensitivity_dbm,
             self.copy_price,
         )
-        return registry.create(setup)
-
-    def kept_map(self, folder: Path) -> Path | None:
-        return folder / self.fleet.dir / "map.json" if self.fleet else None
-
-    def load_map(self, folder: Path) -> HandoffMap | None:
-        """The wayside's latest if the train has kept one, or else the configured one."""
-        configured = MAP_FILE.load(folder / self.map) if self.map else None
-        if kept := self.kept_map(folder):
-            with suppress(InputError):
-                return MAP_FILE.load(kept)
-        return configured

@@ -26,6 +26,7 @@ _SEARCH_CHANNELS = 3
 on its AP within about 70 ms."""
 _SEARCH_REST_S = {False: 0.0, True: 0.3}
 """The pause between searches, by whether another radio works."""
+_EAGER_SCANS = 3
 
 
 class Controller:
@@ -34,7 +35,14 @@ class Controller:
         self.navigation, self.watch = Navigation(), Watch()
         self.paths = Paths()
         self.decision = Decision(paths=(), reason="starting")
-        self._policy, self._sampling = policy, Sampling()
+        self.policy, self._sampling = policy, Sampling()
+        self._wished: dict[int, str | None] = {}
+        self._configure(settings)
+
+    def _configure(self, settings: Settings) -> None:
+        self._observing = settings.observing
+        for radio in self.radios:
+            radio.configure(settings)
         self._search_size = min(_SEARCH_CHANNELS, len(settings.wifi_channels))
         self._channels = [cycle(settings.wifi_channels) for _ in self.radios]
 
@@ -50,16 +58,21 @@ class Controller:
                 self.watch.hear(event, now_s)
             case events.LinkDown():
                 for radio in self.radios:
-                    radio.doubt(event.cause, now_s)
+                    if event.radio in (None, radio.index):
+                        radio.doubt(event.cause, now_s)
                 return self._settle()
+            case events.Reloaded():
+                self._configure(event.settings)
             case _:
-                radio = self.radios[event.radio]
-                radio.take(event, now_s)
-                if isinstance(event, events.Joined):
-                    return [*self._settle(), events.Probe(event.radio)]
-                if radio.transitions or isinstance(event, events.ScanDone):
-                    return self._settle()
+                return self._hear_radio(event, now_s)
         return []
+
+    def _hear_radio(self, event: events.RadioEvent, now_s: float) -> list[Command]:
+        radio = self.radios[event.radio]
+        radio.take(event, now_s, self.navigation.position_m(now_s))
+        if isinstance(event, events.Joined) and not self._observing:
+            return [*self._settle(), events.Probe(event.radio)]
+        return self._settle() if radio.transitions or isinstance(event, events.ScanDone) else []
 
     def _tick(self, retried: bool, now_s: float) -> list[Command]:
         for radio in self.radios:
@@ -78,7 +91,7 @@ class Controller:
             handoff_map=self.watch.handoff_map,
             failed_aps=self.watch.failed,
         )
-        self.decision = self._policy.decide(seen)
+        self.decision = self.policy.decide(seen)
         if self.decision.note:
             commands.append(events.Note(self.decision.note))
         moves = [move for radio in self.radios if (move := self._move(radio, now_s))]
@@ -115,6 +128,16 @@ class Controller:
         aps = self.decision.aps
         ap = aps[radio.index] if radio.index < len(aps) else None
         join = ap is not None and ap != radio.ap
+        if self._observing:  # A wish is noted once, and the radio stays where its manager has it.
+            wished, self._wished[radio.index] = (
+                self._wished.get(radio.index),
+                ap or self._wished.get(radio.index),
+            )
+            return (
+                events.Join(radio.index, ap, self.decision.reason, radio.ap)
+                if ap and join and ap != wished
+                else None
+            )
         scan = radio.index in self.decision.scan or radio.phase is Phase.IDLE
         if not (join or scan) or not self._may_move(radio):
             return None
@@ -142,8 +165,11 @@ class Controller:
 
     def _search_rest_s(self, radio: RadioState) -> float:
         rest_s = _SEARCH_REST_S[any(other.ready for other in self.radios)]
-        # A radio that still has an AP must be home for long enough to probe it.
-        return max(rest_s, 0.1) if radio.associated else rest_s
+        # A radio that still has an AP must be home for long enough to probe it. One whose scans
+        # fail or find nothing must not keep the driver busy without a pause.
+        return (
+            max(rest_s, 0.1) if radio.associated or radio.fruitless_scans > _EAGER_SCANS else rest_s
+        )
 
     def _settle(self) -> list[Command]:
         """Report what has changed, and fit the paths to the radios as they now are."""

@@ -1,137 +1,122 @@
-"""Wires the controller to the radios, the link and the record, and gives it its epochs."""
+"""The onboard daemon: a pilot whose commands are obeyed, and the link that it steers."""
 
-import asyncio
 import logging
-from collections import Counter, deque
+import socket
+from functools import partial
 from pathlib import Path
 
-from onboard import events, record
-from onboard.ap_names import ApNames
-from onboard.config import OnboardConfig
-from onboard.controller import Controller
+from onboard import addresses, events
 from onboard.fleet import FleetClient
-from onboard.narrator import Narrator
+from onboard.host import findings, require_host
+from onboard.loading import Loaded, kept_map, load
 from onboard.outbox import Outbox
+from onboard.pilot import Pilot
 from onboard.ports import Ports
-from onboard.position_feed import open_feed
-from onboard.radio import Radio
-from onboard.recorder import Recorder
+from onboard.radios.back_ends import BACK_ENDS
+from onboard.radios.observed import ObservedRadio
 from onboard.uplink import Uplink
-from policies.interface import EPOCH_S, Policy, streams_of
-from trainlink import fleet
+from trainlink import service
 from trainlink.link import now_s
-from trainlink.wire import Message
+from trainlink.wire import OWN_CHANNEL, Message
+from userfiles.errors import blaming
 
 log = logging.getLogger("railhop")
 
 
-class Onboard:
-    def __init__(self, config: OnboardConfig, policy: Policy, folder: Path) -> None:
-        self._controller = Controller(policy, config.settings)
-        self._narrator = Narrator()
-        self._inbox: deque[events.Event] = deque()
-        self._uplink = Uplink(config, self._handle, self._deliver)
-        link = self._uplink.link
-        self._ports = Ports(config.channels, link)
-        self._feed = open_feed(config.position, self._handle, link.session.counts)
-        header = record.Header(str(config.train), config.policy, config.settings)
-        self._recorder = self._outbox = None
-        if config.record_dir:
-            max_bytes = config.record_max_mb * 1_000_000
-            self._recorder = Recorder(folder / config.record_dir, header, max_bytes)
+def run(path: Path, observing: bool) -> None:
+    service.begin()
+    loaded = load(path, observing)
+    with blaming(path):
+        require_host(loaded.config, observing)
+        for finding in [] if observing else findings(loaded.config):
+            log.warning("%s", finding)
+        start = partial(Pilot, loaded, ObservedRadio) if observing else partial(Onboard, loaded)
+        service.serve("onboard", start, partial(load, path, observing))
+
+
+class Onboard(Pilot):
+    observing = False
+
+    def __init__(self, loaded: Loaded) -> None:
+        config = loaded.config
+        if loaded.keys is None:
+            log.warning("insecure: messages are not authenticated")
+        self._uplink = Uplink(config, loaded.keys, self._handle, self._deliver)
+        self._link = self._uplink.link
+        self._ports = Ports(config.channels, self._link)
+        super().__init__(loaded, BACK_ENDS[config.network])
+        self._link.session.counts = self._counts
+        self._asker = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._outbox = None
         if config.fleet:
-            self._outbox = Outbox(
-                folder / config.fleet.dir / "trips", header, config.fleet.trip_end_s
-            )
+            folder = loaded.folder / config.fleet.dir / "trips"
+            self._outbox = Outbox(folder, self._header, config.fleet.trip_end_s)
         self._fleet = FleetClient(
-            link,
+            self._link,
             self._handle,
             lambda: self._controller.watch.sound(now_s()),
             self._outbox,
-            config.kept_map(folder),
+            kept_map(config, loaded.folder),
         )
-        if handoff_map := config.load_map(folder):
-            self._handle(events.NewMap(handoff_map))
-        names = ApNames(config.access_points)
-        self._radios = [
-            Radio(index, config, streams_of(policy), names, self._handle)
-            for index in range(len(config.radios))
-        ]
-        self._loop = asyncio.get_running_loop()
-        self._epoch = self._loop.call_at(self._loop.time(), self._tick)
-
-    def counts(self) -> Counter[str]:
-        unrecorded = Counter({"record entries": self._recorder.dropped if self._recorder else 0})
-        return self._uplink.link.session.counts + unrecorded
 
     def close(self) -> None:
-        self._epoch.cancel()
         self._fleet.close()
-        self._feed.close()
         self._uplink.close()
         self._ports.close()
-        for radio in self._radios:
-            radio.close()
+        self._asker.close()
         if self._outbox:
             self._outbox.close()
-        if self._recorder:
-            self._recorder.close()
+        super().close()
 
-    def _deliver(self, messages: list[Message]) -> None:
-        for message in messages:
-            if message.channel == fleet.CHANNEL_ID:
-                self._fleet.hear(message.payload)
-            else:
-                self._ports.deliver(message)
-        self._ports.regulate()
+    def _reconfigure(self, loaded: Loaded) -> None:
+        self._ports.configure(loaded.config.channels)
+        self._uplink.use_keys(loaded.keys)
+        self._fleet.offer_map_again()
 
-    def _tick(self) -> None:
-        # Epochs that a stall has cost are skipped, not made up in a burst.
-        next_s = max(self._epoch.when() + EPOCH_S, self._loop.time() + EPOCH_S / 2)
-        self._epoch = self._loop.call_at(next_s, self._tick)
+    def _begin(self, loaded: Loaded) -> None:
+        self._follow_addresses()
+        super()._begin(loaded)
+
+    def _run_epoch(self) -> None:
+        self._follow_addresses()
         readings = [radio.read(self._uplink.window(at)) for at, radio in enumerate(self._radios)]
-        self._handle(*filter(None, readings), events.Tick(self._uplink.link.session.take_retried()))
+        self._handle(*filter(None, readings), events.Tick(*self._link.session.take_troubles()))
         self._ports.regulate()
         if self._outbox:
             navigation, now = self._controller.navigation, now_s()
             self._outbox.follow(navigation.position_m(now), navigation.direction, now)
 
-    def _handle(self, *news: events.Event) -> None:
-        """An event that a command causes waits until that command's fellows have been given."""
-        busy = bool(self._inbox)
-        self._inbox += news
-        if busy:
-            return
-        now, acted = round(now_s(), 6), False
-        while self._inbox:
-            commands = self._controller.handle(self._inbox[0], now)
-            if self._recorder:
-                for entry in (self._inbox[0], *commands):
-                    self._recorder.add((now, entry))
-            for command in commands:
-                if line := self._narrator.tell(
-                    command, self._controller.navigation.position_m(now)
-                ):
-                    log.info("%s", line)
-                self._obey(command, now)
-                acted = True
-            self._inbox.popleft()
-        if acted:
-            self._uplink.link.flush()
+    def _follow_addresses(self) -> None:
+        """A fixed address can only come and go with its radio, so it is looked at less often."""
+        for path, radio in enumerate(self._config.radios):
+            if radio.address is None or self._epochs % 10 == 0:
+                self._uplink.use_address(path, addresses.current(radio, self._asker))
 
-    def _obey(self, command: events.Command, now: float) -> None:
-        match command:
-            case events.Probe(radio):
-                self._uplink.probe(radio)
-            case events.Scan(radio, channels):
-                self._radios[radio].scan(channels)
-            case events.Join(radio, ap):
-                self._radios[radio].join(ap)
-            case events.UsePaths(paths):
-                self._uplink.use(paths)
-            case events.UseGain(radio, gain):
-                self._radios[radio].use_gain(gain)
-            case events.Sample() if self._outbox:
-                self._outbox.add(command, now)
-            case events.Report(ap, failed):
-                self._fleet.report(ap, failed)
+    def _deliver(self, messages: list[Message]) -> None:
+        for message in messages:
+            if message.channel == OWN_CHANNEL:
+                self._fleet.hear(message.payload)
+            else:
+                self._ports.deliver(message)
+        self._ports.regulate()
+
+    def _obey(self, commands: list[events.Command], now: float) -> None:
+        for command in commands:
+            match command:
+                case events.Sample():
+                    if self._outbox:
+                        self._outbox.add(command, now)
+                case events.Probe(radio):
+                    self._uplink.probe(radio)
+                    self._link.flush()
+                case events.UsePaths(paths):
+                    self._uplink.use(paths)
+                    self._link.flush()
+                case events.Scan(radio, channels):
+                    self._radios[radio].scan(channels)
+                case events.Join(radio, ap):
+                    self._radios[radio].join(ap)
+                case events.UseGain(radio, gain):
+                    self._radios[radio].use_gain(gain)
+                case events.Report(ap, failed):
+                    self._fleet.report(ap, failed)

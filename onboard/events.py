@@ -4,8 +4,10 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from onboard.settings import Settings
 from policies.maps.handoff_map import HandoffMap
 from policies.maps.profile import Direction
+from policies.registry import Setup
 from trainlink.wire import Paths
 
 
@@ -18,6 +20,8 @@ class Tick(_Entry, frozen=True):
 
     retried: bool = False
     """A message went unanswered in it, and was sent again."""
+    lost: int = 0
+    """Applications' control messages whose life ended in it, unanswered."""
 
 
 class Reading(_Entry, frozen=True):
@@ -67,6 +71,15 @@ class PathReply(_Entry, frozen=True):
 
 class LinkDown(_Entry, frozen=True):
     cause: str
+    radio: int | None = None
+    """If only one path is concerned."""
+
+
+class Reloaded(_Entry, frozen=True):
+    """The controller has been given a new policy, made from `setup`."""
+
+    setup: Setup
+    settings: Settings
 
 
 class Position(_Entry, frozen=True):
@@ -91,7 +104,7 @@ class News(_Entry, frozen=True):
 
 
 RadioEvent = Reading | ScanDone | Joined | JoinFailed | Left | PathReply
-Event = Tick | RadioEvent | LinkDown | Position | NewMap | News
+Event = Tick | RadioEvent | LinkDown | Reloaded | Position | NewMap | News
 
 
 class Scan(_Entry, frozen=True):

@@ -48,6 +48,10 @@ class FleetClient:
         for task in self._tasks:
             task.cancel()
 
+    def offer_map_again(self) -> None:
+        """The wayside's map wins over one that a reload has read."""
+        self._swapped_in = self._swapped_in[0], -1
+
     def report(self, ap: str, failed: bool) -> None:
         self._reporter.report(ap, failed)
         self._hello()

@@ -1,7 +1,6 @@
 """What one radio has heard lately. Rule 2 lives here: every reading has an age."""
 
 import math
-from collections.abc import Mapping
 
 from onboard.events import ScanDone
 from policies.interface import Sighting
@@ -21,12 +20,31 @@ def plausible(dbm: float | None) -> float | None:
     return dbm if dbm is not None and -128 < dbm < 0 else None
 
 
+class FrozenSignal:
+    """Some drivers go on reporting one value. A real signal moves when the train does."""
+
+    _FOR_S, _FOR_M, _SATURATED_DBM = 10.0, 100.0, -35
+
+    def __init__(self) -> None:
+        self._since: tuple[float, float, float | None] = 0.0, 0.0, None
+        """The value, and when and where it began."""
+
+    def check(self, rss_dbm: float, now_s: float, position_m: float | None) -> bool:
+        value_dbm, since_s, since_m = self._since
+        if rss_dbm != value_dbm or rss_dbm > self._SATURATED_DBM:
+            self._since = rss_dbm, now_s, position_m
+            return False
+        if position_m is None or since_m is None:
+            return now_s - since_s > self._FOR_S
+        return abs(position_m - since_m) > self._FOR_M
+
+
 class Hearing:
-    def __init__(self, ap_channels: Mapping[str, int]) -> None:
+    def __init__(self) -> None:
         self.sightings: dict[str, Sighting] = {}
         self.samples: list[tuple[str, float | None]] = []
         """For the controller to take: each new reading, or None for an AP that was missed."""
-        self._channels = dict(ap_channels)
+        self.channels: dict[str, int] = {}
         self._missed_s = 0.0
 
     def hear(self, ap: str, rss_dbm: float, heard_s: float) -> None:
@@ -53,15 +71,15 @@ class Hearing:
         found = {each.ap: each for each in scan.found if plausible(each.rss_dbm)}
         for ap, each in found.items():
             self.hear(ap, each.rss_dbm, now_s)
-            self._channels[ap] = each.channel
-        for ap, channel in self._channels.items():
+            self.channels[ap] = each.channel
+        for ap, channel in self.channels.items():
             if channel in scan.channels and ap not in found and ap != own_ap:
                 self.forget(ap)
                 self.samples.append((ap, None))
         if not scan.channels:
             self.sightings = {ap: last for ap, last in self.sightings.items() if ap == own_ap}
-        while len(self._channels) > _MAX_CHANNELS:
-            del self._channels[next(iter(self._channels))]
+        while len(self.channels) > _MAX_CHANNELS:
+            del self.channels[next(iter(self.channels))]
 
     def forget(self, ap: str | None) -> None:
         self.sightings.pop(ap or "", None)

@@ -5,18 +5,19 @@ from onboard.config import RADIO_NAMES
 
 
 class Narrator:
-    def __init__(self) -> None:
+    def __init__(self, observing: bool = False) -> None:
+        self._would = "would move " if observing else ""
         self._carrying: tuple[int, ...] = ()
 
     def tell(self, command: events.Command, position_m: float | None) -> str | None:
         """None for a command that is routine."""
         match command:
             case events.Join(radio, ap, reason, leaving):
-                change = f"{RADIO_NAMES[radio]}: {leaving or 'no AP'} -> {ap}"
+                change = f"{self._would}{RADIO_NAMES[radio]}: {leaving or 'no AP'} -> {ap}"
             case events.Transition(radio, old, new, reason):
                 change = f"{RADIO_NAMES[radio]}: {old} -> {new}"
             case events.UsePaths(paths, reason) if paths.carrying != self._carrying:
-                change = f"data: {named(self._carrying)} -> {named(paths.carrying)}"
+                change = f"{self._would}data: {named(self._carrying)} -> {named(paths.carrying)}"
                 self._carrying = paths.carrying
             case events.Report(ap, failed, reason):
                 change = f"{ap}: {'suspect' if failed else 'recovered'}"

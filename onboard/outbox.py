@@ -28,7 +28,7 @@ class Outbox:
 
     def add(self, sample: Sample, now_s: float) -> None:
         if self._direction and sample.position_m is not None:
-            self._recorder.add((now_s, sample))
+            self._recorder.add(now_s, sample)
 
     def follow(self, position_m: float | None, direction: Direction | None, now_s: float) -> None:
         if self._last_m is None:

@@ -10,7 +10,7 @@ Scanning is no state: a radio can scan while idle, proving or ready.
 from enum import StrEnum
 
 from onboard import events
-from onboard.hearing import Hearing, plausible
+from onboard.hearing import FrozenSignal, Hearing, plausible
 from onboard.settings import Settings
 from policies.interface import EPOCH_S, RadioView
 
@@ -37,22 +37,26 @@ class RadioState:
         self.index = index
         self.phase = Phase.IDLE
         self.ap: str | None = None
-        self.hearing = Hearing(settings.ap_channels)
-        self.offset_m = settings.offsets_m[index] if settings.offsets_m else 0.0
+        self.hearing = Hearing()
+        self.fruitless_scans = 0
         self.gain: float | None = None
         self.scanning = False
         self.scan_s = float("-inf")
         """When the last scan began or, if it is over, ended."""
         self.transitions: list[events.Command] = []
         """For the controller to hand on."""
-        self._fallback_noise_dbm = self._noise_dbm = settings.noise_dbm
-        self._trust_noise = settings.trust_driver_noise
-        self._all_channels = settings.wifi_channels
-        self._unswept = set(settings.wifi_channels)
+        self._frozen = FrozenSignal()
         self._window = 1
         self._since_s = self._replied_s = self._round_trip_s = 0.0
         self._unanswered = 0
         self._refused: tuple[str | None, float] = None, 0.0
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        self._settings, self._noise_dbm = settings, settings.noise_dbm
+        self.offset_m = settings.offsets_m[self.index] if settings.offsets_m else 0.0
+        self._unswept = set(settings.wifi_channels)
+        self.hearing.channels.update(settings.ap_channels)
 
     @property
     def ready(self) -> bool:
@@ -81,7 +85,8 @@ class RadioState:
             ap=self.ap,
             ready=self.ready,
             scanning=self.scanning,
-            swept=not self._unswept and now_s - self.scan_s <= _SWEEP_LAPSES_S,
+            swept=self._settings.observing
+            or (not self._unswept and now_s - self.scan_s <= _SWEEP_LAPSES_S),
             silent_s=now_s - self._since_s if self.phase is Phase.PROVING else 0.0,
             rss_dbm=own.rss_dbm if own else None,
             mean_dbm=own.mean_dbm if own else None,
@@ -91,38 +96,42 @@ class RadioState:
             heard=heard,
         )
 
-    def take(self, event: events.RadioEvent, now_s: float) -> None:
+    def take(self, event: events.RadioEvent, now_s: float, position_m: float | None) -> None:
         match event:
             case events.Reading():
-                self._read(event, now_s)
+                self._read(event, now_s, position_m)
             case events.PathReply():
                 self._replied(event.round_trip_s, now_s)
             case events.ScanDone():
                 self._end_scan(event, now_s)
             case events.Joined():
-                self._enter(Phase.PROVING, event.ap, "associated", now_s)
+                # An observer has no link of its own, and takes an association for a path.
+                phase = Phase.READY if self._settings.observing else Phase.PROVING
+                self._enter(phase, event.ap, "associated", now_s)
             case events.JoinFailed():
                 self._join_failed(event.cause, now_s)
             # While joining, this is only the news of having left the AP before.
             case events.Left() if self.associated:
                 self._lose_ap(event.cause, now_s)
 
-    def _read(self, reading: events.Reading, now_s: float) -> None:
+    def _read(self, reading: events.Reading, now_s: float, position_m: float | None) -> None:
         self._window = reading.window
-        noise_dbm = plausible(reading.noise_dbm) if self._trust_noise else None
-        self._noise_dbm = noise_dbm or self._fallback_noise_dbm
+        noise_dbm = plausible(reading.noise_dbm) if self._settings.trust_driver_noise else None
+        self._noise_dbm = noise_dbm or self._settings.noise_dbm
         if self.ap and self.associated:
-            if rss_dbm := plausible(reading.rss_dbm):
+            rss_dbm = plausible(reading.rss_dbm)
+            if rss_dbm and not self._frozen.check(rss_dbm, now_s, position_m):
                 self.hearing.hear(self.ap, rss_dbm, now_s - max(reading.age_s, 0.0))
             self.hearing.listen_for(self.ap, now_s)
 
     def begin_scan(self, now_s: float) -> None:
         if now_s - self.scan_s > _SWEEP_LAPSES_S:
-            self._unswept = set(self._all_channels)
+            self._unswept = set(self._settings.wifi_channels)
         self.scanning, self.scan_s = True, now_s
 
     def _end_scan(self, scan: events.ScanDone, now_s: float) -> None:
         self.scanning, self.scan_s = False, now_s
+        self.fruitless_scans = 0 if scan.found else self.fruitless_scans + 1
         self._unswept.difference_update(scan.channels)
         self.hearing.scanned(scan, self.ap, now_s)
 
@@ -155,7 +164,7 @@ class RadioState:
 
     def take_probe(self, carrying: bool, retried: bool, now_s: float) -> bool:
         """Whether to probe the path in this epoch."""
-        if not self.associated or self.scanning:
+        if not self.associated or self.scanning or self._settings.observing:
             return False
         quiet_s = EPOCH_S if retried or self._unanswered else _QUIET_S[carrying]
         due = not self.ready or now_s - self._replied_s > quiet_s

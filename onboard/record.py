@@ -8,6 +8,7 @@ import msgspec
 
 from onboard.events import Command, Event
 from onboard.settings import Settings
+from policies.registry import Setup
 from userfiles.errors import InputError
 from userfiles.files import read_text
 
@@ -16,8 +17,10 @@ Entry = tuple[float, Event | Command]
 
 class Header(msgspec.Struct, frozen=True):
     train: str
-    policy: str
+    setup: Setup
     settings: Settings
+    started_s: float
+    """When the daemon began. The files of one run share it."""
     format: Literal["railhop-record"] = "railhop-record"
     version: Literal[1] = 1
 
@@ -32,7 +35,7 @@ def encode(lines: list[Entry] | list[Header]) -> bytes:
 
 def read(path: Path) -> tuple[Header, Iterator[Entry]]:
     """A last line that a power cut has left unfinished is passed over."""
-    first, *lines = read_text(path).split("\n")
+    first, *lines = read_text(path, max_mb=2000).split("\n")
     try:
         header = msgspec.json.decode(first, type=Header)
     except msgspec.DecodeError as error:

@@ -9,6 +9,7 @@ from io import FileIO
 from pathlib import Path
 
 from onboard import record
+from onboard.events import Command, Event
 from userfiles.errors import InputError
 
 _BATCH_ENTRIES = 100
@@ -34,8 +35,8 @@ class Recorder:
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
 
-    def add(self, entry: record.Entry) -> None:
-        self._batch.append(entry)
+    def add(self, time_s: float, *entries: Event | Command) -> None:
+        self._batch += [(time_s, entry) for entry in entries]
         if len(self._batch) >= _BATCH_ENTRIES:
             self._hand_over()
 

@@ -10,3 +10,5 @@ class Settings(Struct, frozen=True):
     trust_driver_noise: bool = True
     offsets_m: tuple[float, ...] = ()
     ap_channels: dict[str, int] = {}
+    observing: bool = False
+    """Something else manages the radios, and commands only say what would be done."""

@@ -1,4 +1,4 @@
-"""Wi-Fi channel numbers and their frequencies, at 2.4 and 5 GHz."""
+"""Wi-Fi channel numbers and their frequencies, at 2.4 and 5 GHz and in 802.11p's band."""
 
 from userfiles.schema import require
 
@@ -6,7 +6,12 @@ FREQUENCY_MHZ = {
     **{channel: 2407 + 5 * channel for channel in range(1, 14)},
     **{
         channel: 5000 + 5 * channel
-        for channel in (*range(36, 65, 4), *range(100, 145, 4), *range(149, 178, 4))
+        for channel in (
+            *range(36, 65, 4),
+            *range(100, 145, 4),
+            *range(149, 178, 4),
+            *range(172, 185, 2),
+        )
     },
 }
 CHANNEL = {frequency_mhz: channel for channel, frequency_mhz in FREQUENCY_MHZ.items()}

@@ -1,10 +1,10 @@
 """Finds a policy by name. To add one, write its module and add a line to `BUILT_IN`."""
 
 import pkgutil
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import cast
+
+from msgspec import Struct
 
 from policies.interface import Policy
 from userfiles.errors import InputError
@@ -30,17 +30,19 @@ LEARNERS = {"map", "predictive", "duplicate"}
 """The policies that use a handoff map."""
 
 
-@dataclass(frozen=True)
-class Setup:
+class Setup(Struct, frozen=True):
     """What a built-in policy is made from."""
 
     name: str
     radios: int
-    table: Path | None = None
+    table: str | None = None
     threshold_dbm: float = -70.0
-    ap_positions_m: Mapping[str, float] = field(default_factory=dict)
+    ap_positions_m: dict[str, float] = {}
     sensitivity_dbm: float = -85.0
     copy_price: float = COPY_PRICE
+
+    def table_or(self, shipped: Path) -> Path:
+        return Path(self.table) if self.table else shipped
 
     def require_two_radios(self) -> None:
         if self.radios != 2:

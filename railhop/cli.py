@@ -10,17 +10,32 @@ from userfiles.errors import InputError
 
 _COMMANDS = (
     "check",
+    "key",
     "lab",
     "map",
     "onboard",
     "papers",
     "policy",
     "race",
+    "replay",
+    "report",
     "sim",
+    "status",
     "survey",
     "wayside",
 )
-_TOOLS = {"gpxpy", "matplotlib", "threadpoolctl", "openpyxl", "polars", "pynmea2", "scapy", "scipy"}
+_TOOLS = {
+    "gpxpy",
+    "jinja2",
+    "plotly",
+    "matplotlib",
+    "threadpoolctl",
+    "openpyxl",
+    "polars",
+    "pynmea2",
+    "scapy",
+    "scipy",
+}
 _INTERRUPTED = 128 + signal.SIGINT
 
 

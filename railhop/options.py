@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import click
 import msgspec
 
+from policies.maps.handoff_map import MapOptions
 from policies.registry import BUILT_IN, DEFAULT_POLICY
 
 F = TypeVar("F", bound=Callable[..., None])
@@ -63,3 +64,16 @@ def policy_options(function: F) -> F:
     ):
         function = decorator(function)
     return riding_options(function)
+
+
+def coverage_options(function: F) -> F:
+    usual = MapOptions()
+    for flag, kind, default, text in (
+        ("--overlap-m", Finite(min=0), usual.overlap_m, "What a handover needs."),
+        ("--coverage-dbm", DBM, usual.coverage_dbm, "What nine readings in ten must beat."),
+        ("--segment-m", Finite(min=0.1), usual.segment_m, "The survey's grain."),
+    ):
+        function = click.option(flag, type=kind, default=default, show_default=True, help=text)(
+            function
+        )
+    return function

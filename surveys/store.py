@@ -19,7 +19,7 @@ from policies.maps.statistics import Samples
 from surveys.track import Track
 from surveys.trips import Trip
 from userfiles.errors import InputError
-from userfiles.files import read_bytes, write_whole
+from userfiles.files import read_json, write_whole
 
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 
@@ -69,14 +69,7 @@ class Store:
         self.folder, self._manifest_path = folder, folder / "store.json"
         self._manifest = _Manifest()
         if self._manifest_path.exists():
-            try:
-                self._manifest = msgspec.json.decode(
-                    read_bytes(self._manifest_path), type=_Manifest
-                )
-            except msgspec.DecodeError as error:
-                raise InputError(
-                    f"{self._manifest_path}: not a store that this release reads ({error})."
-                ) from None
+            self._manifest = read_json(self._manifest_path, _Manifest, "a store")
         elif folder.is_file():
             raise InputError(f"{folder}: a file, where the store should be. Name the store first.")
         elif not create:

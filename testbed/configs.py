@@ -9,7 +9,14 @@ from onboard.config import RADIO_NAMES, AccessPoint, OnboardConfig, RadioConfig
 from policies import registry
 from policies.maps.handoff_map import MAP_FILE, HandoffMap
 from testbed import earlier
-from testbed.addresses import SSID, ap_mac, train_address, train_name, wayside_address
+from testbed.addresses import (
+    SSID,
+    ap_mac,
+    supplicant_dir,
+    train_address,
+    train_name,
+    wayside_address,
+)
 from testbed.scenario import Scenario
 from trainlink.settings import BULK_PORT, CONTROL_PORT, Timers
 from wayside.config import WaysideChannel, WaysideConfig
@@ -34,6 +41,9 @@ class Choice:
         faults = tuple(fault for fault in scenario.faults if radios == 2 or fault.radio != "rear")
         return replace(scenario, train=replace(scenario.train, radios=radios), faults=faults)
 
+    def require_policy(self, scenario: Scenario) -> None:
+        registry.create(onboard(scenario, 0, self).policy_setup(Path()))
+
     def handoff_map(self, scenario: Scenario) -> HandoffMap | None:
         """The user's, or else one from the scenario's earlier trips if the policy could use it."""
         if self.map_file:
@@ -44,16 +54,27 @@ class Choice:
 
 def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
     spacing_m = scenario.train.radio_spacing_m
+    line, zoned = scenario.line, any(ap.zone for ap in scenario.line.access_points)
     return OnboardConfig(
         train=train_name(train),
         ssid=SSID,
         wifi_channels=scenario.line.wifi_channels,
         radios=tuple(
             RadioConfig(
-                name, train_address(train, radio), wayside_address(radio), radio * spacing_m
+                name,
+                wayside_address(radio),
+                None if zoned else train_address(train, radio),
+                radio * spacing_m,
             )
             for radio, name in enumerate(RADIO_NAMES[: scenario.train.radios])
         ),
+        network="ocb"
+        if line.mode == "ocb"
+        else "open"
+        if line.security == "open"
+        else "wpa-supplicant",
+        supplicant_dir=supplicant_dir(train_name(train)),
+        key_file="train.key",
         policy=choice.policy,
         table=str(choice.table.resolve()) if choice.table else None,
         access_points=tuple(
@@ -77,6 +98,7 @@ def wayside(scenario: Scenario, own_zc: bool) -> WaysideConfig:
         addresses=tuple(wayside_address(radio) for radio in range(2)),
         channels=(WaysideChannel(1, forward=control), WaysideChannel(2, "bulk", forward=bulk)),
         timers=_timers(scenario),
+        key_dir="keys",
     )
 
 

@@ -18,7 +18,7 @@ from testbed.scenario import Scenario
 from testbed.score import Result, Tally
 from testbed.sim import run as sim
 from testbed.trip import prepare
-from userfiles.files import write_whole
+from userfiles.files import read_json, write_whole
 
 Engine = Literal["lab", "sim"]
 Interval = tuple[float, float]
@@ -63,6 +63,10 @@ class _Heat:
         return lab.ride(
             prepare(scenario, self.seed), lab.Options(self.choice), self.out, lambda *_: None
         )
+
+
+def read(folder: Path) -> Race:
+    return read_json(folder / "race.json", Race, "a race")
 
 
 def folder_of(entrant: str, seed: int) -> Path:

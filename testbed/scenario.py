@@ -28,6 +28,8 @@ class AccessPoint(Section, frozen=True):
     name: Name
     position_m: float
     channel: int
+    zone: Annotated[int, Meta(ge=0, le=23)] = 0
+    """A radio gets another address in each zone."""
 
     def __post_init__(self) -> None:
         require_channel(self.channel, "channel")
@@ -38,8 +40,15 @@ class Line(Section, frozen=True):
     length_m: Positive | None = None
     backbone_delay_ms: Annotated[float, Meta(ge=0, le=500)] = 2.0
     """Each way."""
+    security: Literal["open", "wpa2", "wpa2-ft", "wpa3"] = "open"
+    mode: Literal["infrastructure", "ocb"] = "infrastructure"
 
     def __post_init__(self) -> None:
+        require(
+            self.mode != "ocb" or self.security == "open", "security", "ocb has none. Remove it."
+        )
+        fixed = self.mode != "ocb" or not any(ap.zone for ap in self.access_points)
+        require(fixed, "mode", "the lab's roadside units have no zones. Remove those.")
         require_distinct((ap.name for ap in self.access_points), "access_points", "name")
 
     @property
@@ -126,10 +135,16 @@ class Driving(Section, frozen=True):
 class Fault(Section, frozen=True):
     at_m: float
     kind: Literal[
-        "ap-down", "ap-weak", "backhaul-cut", "radio-down", "position-lost", "wayside-restart"
+        "ap-down",
+        "ap-weak",
+        "backhaul-cut",
+        "radio-down",
+        "position-lost",
+        "wayside-restart",
+        "onboard-restart",
     ]
     for_s: NotNegative | None = None
-    """Without it the fault stays, except that the wayside restarts at once."""
+    """Without it the fault stays, except that a daemon restarts at once."""
     ap: Name | None = None
     radio: Literal["serving", "front", "rear"] | None = None
     by_db: Positive | None = None

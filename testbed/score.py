@@ -47,6 +47,21 @@ class Result(Struct, frozen=True, omit_defaults=True):
     needless_brakings: int | None = None
 
     @property
+    def is_flawless(self) -> bool:
+        return self.messages > 0 and not (self.lost or self.late or self.duplicates_delivered)
+
+    @property
+    def verdict(self) -> str:
+        if not self.messages:
+            return "No control message was sent."
+        if self.is_flawless:
+            return "Every message was answered once and in time."
+        twice = (
+            f", {self.duplicates_delivered} delivered twice" if self.duplicates_delivered else ""
+        )
+        return f"Of {self.messages} messages, {self.lost} lost and {self.late} late{twice}."
+
+    @property
     def missed_per_1000(self) -> float:
         return 1000 * (self.lost + self.late) / max(self.messages, 1)
 

@@ -15,7 +15,7 @@ from testbed.scenario import Scenario
 from testbed.score import Result
 from testbed.trip import Trip
 from userfiles.errors import InputError
-from userfiles.files import write_whole
+from userfiles.files import read_json, write_whole
 
 _OURS = (
     "trip.json",
@@ -42,6 +42,10 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     duration_s: float
     result: Result
     scenario: Scenario
+
+
+def read_summary(folder: Path) -> Summary:
+    return read_json(folder / "trip.json", Summary, "a trip")
 
 
 def make_room(folder: Path) -> None:

@@ -5,8 +5,12 @@ import yaml
 from testbed.scenario import SHIPPED
 
 
+def shipped(name):
+    return yaml.safe_load((SHIPPED / f"{name}.yaml").read_text())
+
+
 def line(positions_m, channels=(1, 6, 11), length_m=None, **sections):
-    scenario = yaml.safe_load((SHIPPED / "open-line.yaml").read_text())
+    scenario = shipped("open-line")
     scenario["line"]["length_m"] = length_m or max(positions_m)
     scenario["line"]["access_points"] = [
         {"name": f"ap{n + 1}", "position_m": at_m, "channel": channels[n % len(channels)]}

@@ -1,3 +1,4 @@
+import re
 import socket
 from pathlib import Path
 
@@ -37,8 +38,11 @@ transitions:
         (b"model: \xff\xff", ":1: not utf-8 text"),
         (TRAIN.replace("ssid", "sid"), "sid: unknown key. Did you mean ssid?"),
         (TRAIN.replace("10.2.0.1}", "10.1.0.1}"), "the wayside 10.1.0.1 appears 2 times"),
-        (TRAIN.replace("10.2.0.11", "10.2.0"), ":7: radios[1].address: '10.2.0' is not"),
+        (TRAIN.replace("10.2.0.11", "10.2.0"), ":8: radios[1].address: '10.2.0' is not"),
         (TRAIN.replace("11]", "15]"), "wifi_channels[2]: there is no channel 15"),
+        (TRAIN.replace("key_file", "# "), "key_file: missing. Make keys with `railhop key new`"),
+        ("addresses: [10.1.0.1]", "or set `insecure: true`"),
+        ("model: smdp\n#" + "x" * 1_000_000, "over the limit of 1 MB"),
         (TRAIN + "policy: psychic", "there is no 'psychic'. Use one of"),
         (TRAIN + "policy: no.such:Thing", "cannot load no.such:Thing"),
         ("addresses: [10.1.0.1]\nchannels: [{id: 1, forward: zc}]", "channels[0].forward: 'zc'"),
@@ -48,6 +52,7 @@ transitions:
         (LINE + "faults: [{at_m: 9, kind: ap-down, ap: ap9}]", "faults[0].ap: no such AP"),
         (LINE + "faults: [{at_m: 9, kind: ap-weak, ap: ap1}]", "by_db: ap-weak needs this key"),
     ],
+    ids=lambda value: str(value)[-30:],
 )
 def test_the_message_names_the_file_the_key_and_the_mend(text, expected, cli, write):
     file = write(text)
@@ -71,9 +76,10 @@ def test_text_that_yaml_1_1_would_mangle_is_kept(write):
 
 
 @pytest.mark.parametrize("daemon", ["onboard", "wayside"])
-def test_a_host_without_sctp_is_told_the_command(daemon, cli, monkeypatch):
+def test_a_host_without_sctp_is_told_the_command(daemon, cli, write, monkeypatch):
     monkeypatch.setattr(socket, "IPPROTO_SCTP", 253)  # Reserved for experiments: no kernel has it.
-    assert "sudo modprobe sctp" in cli.refusal(daemon, "-c", EXAMPLES / f"{daemon}.yaml")
+    config = re.sub("key_.*", "insecure: true", (EXAMPLES / f"{daemon}.yaml").read_text())
+    assert "sudo modprobe sctp" in cli.refusal(daemon, "-c", write(config))
 
 
 def test_an_unknown_scenario_lists_the_shipped_ones(cli):

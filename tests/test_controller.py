@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from onboard import events
 from onboard.controller import Controller
 from onboard.settings import Settings
-from policies import Decision
+from policies import Decision, registry
 from trainlink.wire import Paths
 
 
@@ -140,3 +140,46 @@ def test_no_policy_and_no_order_of_events_moves_the_only_working_radio(steps):
                 assert (other.ready, other.scanning) == (True, False)
         if ready := {radio.index for radio in radios if radio.ready}:
             assert set() < set(bench.controller.paths.carrying) <= ready
+
+
+def test_a_signal_that_has_stopped_updating_is_missing_once_the_train_has_moved():
+    bench = Bench().connect(0)
+    for position_m, expected in ((0, -60), (0, -60), (150, None)):
+        for _ in range(200):
+            bench.tick(
+                events.Position(position_m, 0), events.Reading(0, -60), events.PathReply(0, 0.005)
+            )
+        assert bench.seen.radios[0].rss_dbm == expected
+
+
+@pytest.mark.parametrize("channels", [(), (1, 6, 11)], ids=["refused", "empty"])
+def test_scans_that_lead_nowhere_stay_bounded(channels):
+    bench, scans = Bench(radios=1), 0
+    for _ in range(200):
+        if moves(bench.tick()):
+            scans += 1
+            bench.tell(events.ScanDone(0, channels))
+    assert 50 < scans <= 105
+
+
+def test_an_ap_that_refuses_association_gives_way_to_a_weaker_one():
+    controller = Controller(registry.create(registry.Setup("smdp", 2)), Settings(2, (1,), -100))
+    found = events.ScanDone(0, (1,), (events.Found("rude", 1, -40), events.Found("kind", 1, -70)))
+    asked = []
+    for now_s in (1.0, 1.5):
+        controller.handle(found, now_s)
+        asked += [
+            c.ap for c in controller.handle(events.Tick(), now_s) if isinstance(c, events.Join)
+        ]
+        controller.handle(events.JoinFailed(0, "802.11 status 17"), now_s)
+    assert asked == ["rude", "kind"]
+
+
+def test_an_observer_notes_a_wish_once_and_neither_scans_nor_probes():
+    bench = Bench()
+    bench.controller = Controller(bench, Settings(2, (1,), -100, observing=True))
+    bench.wish = Decision(paths=(0,), aps=(None, "ap7"), scan=(1,), reason="test")
+    commands = bench.tell(events.Joined(0, "ap0")) + [c for _ in range(20) for c in bench.tick()]
+    assert moves(commands) == [(events.Join, 1)]
+    assert events.Probe(0) not in commands
+    assert [radio.ap for radio in bench.seen.radios] == ["ap0", None]

@@ -3,7 +3,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import click
 import pytest
+
+from railhop.cli import main
 
 ROOT = Path(__file__).parents[1]
 LAYERS = {
@@ -15,6 +18,7 @@ LAYERS = {
     "wayside": 4,
     "testbed": 5,
     "papers": 6,
+    "reports": 6,
     "railhop": 7,
 }
 
@@ -39,3 +43,16 @@ def test_a_train_loads_no_heavy_library():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "onboard.daemon" in loaded
     assert not {"scipy", "polars", "scapy", "matplotlib", "plotly"} & set(loaded)
+
+
+def commands(group, path=()):
+    for name in group.list_commands(None):
+        command = group.get_command(None, name)
+        yield (*path, name)
+        if isinstance(command, click.Group):
+            yield from commands(command, (*path, name))
+
+
+@pytest.mark.parametrize("words", list(commands(main)), ids=" ".join)
+def test_every_commands_help_has_an_example(words, cli):
+    assert f"railhop {' '.join(words)}" in cli.run(*words, "--help").stdout.partition("Example:")[2]

@@ -18,7 +18,7 @@ def test_handovers_on_the_dense_line_are_near_the_published_ones(cli):
         assert result["lost"] == 0
 
 
-@pytest.mark.parametrize("policy", ["smdp", "best-snr", "map"])
+@pytest.mark.parametrize("policy", ["predictive", "smdp", "map"])
 @pytest.mark.parametrize("direction", ["up", "down"])
 @pytest.mark.parametrize("spacing_m", [150, 450, 750])
 def test_two_radios_lose_nothing_at_any_spacing_in_either_direction(policy, direction, spacing_m):

@@ -15,6 +15,7 @@ from contextlib import suppress
 
 import sctp
 
+from trainlink.seal import OVERHEAD_BYTES
 from trainlink.settings import Timers
 from trainlink.wire import MAX_FRAME_BYTES
 from userfiles.errors import InputError
@@ -22,6 +23,7 @@ from userfiles.errors import InputError
 # From linux/sctp.h. pysctp lacks these options, or has their flags compiled out.
 _RTOINFO, _ASSOCINFO, _INITMSG, _PEER_ADDR_PARAMS, _PEER_ADDR_THLDS = 0, 1, 2, 9, 31
 _DELAYED_SACK, _PR_SUPPORTED, _STREAM_SCHEDULER, _STREAM_SCHEDULER_VALUE = 16, 113, 123, 124
+_ASCONF_SUPPORTED, _AUTH_SUPPORTED = 128, 129
 _HB_DISABLE, _HB_DEMAND, _PMTUD_ENABLE, _SACKDELAY_ENABLE = 2, 4, 8, 32
 _PRIORITY_SCHEDULER = 1
 _UNORDERED_ON_PATH_WITH_TTL = 0x01 | 0x02 | 0x10
@@ -68,7 +70,7 @@ class Association:
 
     def receive(self) -> tuple[bytes, str]:
         """A message and its source. Of one that is too long, only empty pieces are returned."""
-        data, _, flags, source = self._socket.recvmsg(MAX_FRAME_BYTES)
+        data, _, flags, source = self._socket.recvmsg(MAX_FRAME_BYTES + OVERHEAD_BYTES)
         if not data:
             raise ConnectionResetError(errno.ECONNRESET, "the peer closed the association")
         whole = flags & socket.MSG_EOR and not self._mid_message
@@ -90,6 +92,12 @@ class Association:
     def set_primary(self, address: str) -> None:
         """The kernel's own chunks, such as FORWARD-TSN, take the primary path."""
         self._endpoint.set_primary(0, (address, self._peer_port))
+
+    def readdress(self, old: str | None, new: str | None) -> None:
+        """The kernel tells the peer by ASCONF, over a path that still works."""
+        for address, action in ((new, sctp.BINDX_ADD), (old, sctp.BINDX_REMOVE)):
+            if address:
+                self._endpoint.bindx([(address, self._socket.getsockname()[1])], action)
 
     def _set(self, option: int, value: bytes) -> None:
         self._socket.setsockopt(socket.IPPROTO_SCTP, option, value)
@@ -121,6 +129,13 @@ def connect(local: Sequence[str], remote: Sequence[str], port: int, timers: Time
         endpoint.close()
         raise
     return Association(endpoint, port)
+
+
+def is_local(address: str) -> bool:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
+        sock.bind((address, 0))
+        return True
+    return False
 
 
 def require_sctp() -> None:
@@ -160,6 +175,8 @@ def _tune(sock: socket.socket, timers: Timers) -> None:
         (_PEER_ADDR_THLDS, "=i4x128sHH4x", (0, b"", _NEVER, _NEVER)),
         (_DELAYED_SACK, "=iII", (0, timers.sack_delay_ms, 2)),
         (_PR_SUPPORTED, "=iI", (0, 1)),
+        (_AUTH_SUPPORTED, "=iI", (0, 1)),
+        (_ASCONF_SUPPORTED, "=iI", (0, 1)),
         (_STREAM_SCHEDULER, "=iI", (0, _PRIORITY_SCHEDULER)),
     )
     for option, layout, wanted in options:

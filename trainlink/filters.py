@@ -12,18 +12,19 @@ class CopyFilter:
     SPAN = 8192
     _MASK = (1 << SPAN) - 1
 
-    def __init__(self) -> None:
+    def __init__(self, numbers: int = SEQUENCES) -> None:
+        self._numbers = numbers
         self._newest = 0
         self._seen = 0
         """Bit n stands for the sequence number n before the newest."""
 
     def is_new(self, sequence: int) -> bool:
-        ahead = (sequence - self._newest) % SEQUENCES if self._seen else 1
-        if 0 < ahead < SEQUENCES // 2:
+        ahead = (sequence - self._newest) % self._numbers if self._seen else 1
+        if 0 < ahead < self._numbers // 2:
             self._seen = (self._seen << min(ahead, self.SPAN) | 1) & self._MASK
             self._newest = sequence
             return True
-        behind = -ahead % SEQUENCES
+        behind = -ahead % self._numbers
         if behind >= self.SPAN or self._seen >> behind & 1:
             return False
         self._seen |= 1 << behind

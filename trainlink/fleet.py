@@ -10,10 +10,10 @@ from typing import Annotated
 import msgspec
 
 from trainlink.settings import Channel
+from trainlink.wire import OWN_CHANNEL
 
-CHANNEL_ID = 255
-PROMPT = Channel(CHANNEL_ID, "control")
-BULK = Channel(CHANNEL_ID, "bulk", lifetime_ms=2000)
+PROMPT = Channel(OWN_CHANNEL, "control")
+BULK = Channel(OWN_CHANNEL, "bulk", lifetime_ms=2000)
 PIECE_BYTES = 1200
 MAX_FILE_BYTES = 64 << 20
 

@@ -1,6 +1,7 @@
-"""Runs a session over whichever association is up, on asyncio's loop."""
+"""Runs a session over whichever connection is up, on asyncio's loop."""
 
 import asyncio
+import math
 import secrets
 import time
 from collections import Counter
@@ -9,6 +10,7 @@ from contextlib import suppress
 
 from trainlink import wire
 from trainlink.association import Association
+from trainlink.seal import ForgedError, Guard
 from trainlink.session import NEVER, Session
 from trainlink.settings import Channel, Timers
 
@@ -16,6 +18,7 @@ BATCH = 16
 """Datagrams read from one socket before the others get their turn."""
 
 _EPOCH_S = time.time() - time.monotonic()
+_GREETING_TTL_MS = 20
 
 
 def now_s() -> float:
@@ -23,19 +26,23 @@ def now_s() -> float:
     return _EPOCH_S + time.monotonic()
 
 
-class Reader:
-    """Hands on an association's frames until it closes. Garbage is counted and dropped."""
+class Connection:
+    """An association and its guard. It hands on true frames, and counts and drops the rest."""
 
     def __init__(
         self,
         association: Association,
+        guard: Guard,
         counts: Counter[str],
         on_frames: Callable[[list[tuple[wire.Frame, str]]], None],
         on_close: Callable[[str], None],
     ) -> None:
-        self.association = association
+        """`on_frames` is also called, with none, when the handshake is over."""
+        self.association, self.guard = association, guard
         self.heard_s = now_s()
         self.closed = False
+        self.allowance = math.inf
+        """The messages that the peer may still send."""
         self._counts, self._on_frames, self._on_close = counts, on_frames, on_close
         asyncio.get_running_loop().add_reader(association, self._read)
 
@@ -46,24 +53,41 @@ class Reader:
             self.association.close()
             self._on_close(cause)
 
+    def greet(self, data: bytes, address: str) -> None:
+        """Send a message of the handshake, which its sender repeats until it is answered."""
+        with suppress(OSError):  # Reading reports an association that has failed.
+            self.association.confirm(address)
+            self.association.send(data, address, 0, _GREETING_TTL_MS)
+
     def _read(self) -> None:
-        frames, failure = [], None
+        frames, failure, opening = [], None, self.guard.opening()
         for _ in range(BATCH):
             try:
                 data, source = self.association.receive()
-                frames.append((wire.decode(data), source))
-            except wire.GarbageError:
-                self._counts["garbage"] += 1
+                self.allowance -= 1
+                if frame := self._frame_in(data, source):
+                    frames.append((frame, source))
+            except wire.GarbageError as error:
+                self._counts[error.counted_as] += 1
             except BlockingIOError:
                 break
             except OSError as error:
                 failure = error.strerror or str(error)
                 break
-        if frames:
+        if frames or opening != self.guard.opening():
             self.heard_s = now_s()
             self._on_frames(frames)
-        if failure:
-            self.close(failure)
+        if failure or self.allowance < 0:
+            self.close(failure or "it sent too much without showing who it is")
+
+    def _frame_in(self, data: bytes, source: str) -> wire.Frame | None:
+        opened, answer = self.guard.open(data)
+        if answer:
+            self.greet(answer, source)
+        frame = None if opened is None else wire.decode(opened)
+        if frame and self.guard.seal and frame.train != self.guard.seal.train:
+            raise ForgedError
+        return frame
 
 
 class Link:
@@ -73,7 +97,8 @@ class Link:
         self.session = Session(train, secrets.randbits(63) + 1)
         self.addresses: dict[int, str] = {}
         """The peer's address on each path."""
-        self.association: Association | None = None
+        self.connection: Connection | None = None
+        self._primary = ""
         self._ttl_ms = max(1, timers.rto_min_ms // 2)
         self._timer: asyncio.TimerHandle | None = None
         self._timer_s = NEVER
@@ -83,14 +108,18 @@ class Link:
         self.session.offer(channel.frame_kind, message, now_s() + channel.lifetime_s)
 
     def use(self, paths: wire.Paths) -> None:
-        lead = paths.carrying[:1]
-        if self.association and lead and lead != self.session.paths.carrying[:1]:
-            with suppress(OSError):  # The reader reports an association that has failed.
-                self.association.set_primary(self.addresses[lead[0]])
+        if (
+            self.connection
+            and paths.carrying
+            and self.addresses[paths.carrying[0]] != self._primary
+        ):
+            self._primary = self.addresses[paths.carrying[0]]
+            with suppress(OSError):  # Reading reports an association that has failed.
+                self.connection.association.set_primary(self._primary)
         self.session.use(paths)
 
     def detach(self) -> None:
-        self.association = None
+        self.connection, self._primary = None, ""
         self.session.use(wire.Paths())
 
     def flush(self) -> None:
@@ -106,17 +135,18 @@ class Link:
 
     def _wake(self) -> None:
         self._timer, self._timer_s = None, NEVER
-        self.flush()
+        if self.session.due_s < NEVER:
+            self.flush()
 
     def _send(self, path: int, frame: wire.Frame) -> None:
-        if self.association is None or path not in self.addresses:
+        if self.connection is None or path not in self.addresses:
             return
         # A chunk that waits for its path's window holds up those behind it. Only the leading
         # path is worth that wait, and only a message of several packets needs it elsewhere.
-        leads = (path,) == frame.paths.carrying[:1] or len(frame.message.payload) > 1400
+        leads = (path,) == frame.paths.carrying[:1] or len(frame.message.payload) > 1300
         try:
-            self.association.send(
-                wire.encode(frame),
+            self.connection.association.send(
+                self.connection.guard.close(wire.encode(frame)),
                 self.addresses[path],
                 stream=frame.message.channel,
                 ttl_ms=self._ttl_ms if leads else 1,

@@ -1,30 +1,57 @@
-"""What both daemons do as processes: log, report what they dropped, and stop when told."""
+"""What both daemons do as processes: log, answer systemd, reload, and stop when told."""
 
 import asyncio
 import logging
+import os
 import signal
+import socket
 from collections import Counter
 from collections.abc import Callable, Coroutine
-from typing import Any, Protocol
+from contextlib import ExitStack, closing, suppress
+from typing import Any, Protocol, TypeVar
+
+from trainlink.settings import Metrics
+from trainlink.status import Status, StatusServer
+from userfiles.errors import InputError
 
 log = logging.getLogger("railhop")
+
+L = TypeVar("L")
+L_contra = TypeVar("L_contra", contravariant=True)
 
 _REPORT_EVERY_S = 10.0
 _ROUTINE = {"delivered", "copies dropped"}
 
 
-class Service(Protocol):
-    def counts(self) -> Counter[str]: ...
+class Service(Protocol[L_contra]):
+    @property
+    def metrics(self) -> Metrics | None: ...
+
+    def status(self) -> Status: ...
+
+    def reload(self, loaded: L_contra) -> None:
+        """Raises InputError, having changed nothing, if it cannot."""
 
     def close(self) -> None: ...
 
 
-def serve(start: Callable[[], Service]) -> None:
+def begin() -> None:
+    """The first thing that a daemon does."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until there is something to reload.
+    timed = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s.%(msecs)03d "
+    logging.basicConfig(level=logging.INFO, format=f"{timed}%(message)s", datefmt="%H:%M:%S")
+
+
+def serve(role: str, start: Callable[[], Service[L]], load: Callable[[], L]) -> None:
     """Run until SIGINT or SIGTERM. A fault in any callback ends the process; none limps on."""
-    logging.basicConfig(
-        level=logging.INFO, format="%(asctime)s.%(msecs)03d %(message)s", datefmt="%H:%M:%S"
-    )
-    asyncio.run(_serve(start))
+    asyncio.run(_serve(role, start, load))
+
+
+def notify(state: str) -> None:
+    """Tell systemd, if it is listening."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock, suppress(OSError):
+            sock.sendto(state.encode(), socket.MSG_DONTWAIT, address.replace("@", "\0", 1))
 
 
 def background(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
@@ -34,8 +61,14 @@ def background(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
     return task
 
 
-async def _serve(start: Callable[[], Service]) -> None:
-    loop = asyncio.get_running_loop()
+def require_unchanged(old: object, new: object, *keys: str) -> None:
+    for key in keys:
+        if getattr(old, key) != getattr(new, key):
+            raise InputError(f"{key}: this key cannot change while running. Restart to change it.")
+
+
+async def _serve(role: str, start: Callable[[], Service[L]], load: Callable[[], L]) -> None:
+    loop, reload_wanted = asyncio.get_running_loop(), asyncio.Event()
     stopped: asyncio.Future[None] = loop.create_future()
 
     def stop() -> None:
@@ -47,22 +80,45 @@ async def _serve(start: Callable[[], Service]) -> None:
             stopped.set_exception(context.get("exception") or RuntimeError(context["message"]))
 
     loop.set_exception_handler(fail)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        loop.add_signal_handler(number, stop)
-    service = start()
-    log.info("started")
-    try:
-        reported: Counter[str] = Counter()
-        while not (await asyncio.wait([stopped], timeout=_REPORT_EVERY_S))[0]:
-            counts = Counter({k: n for k, n in service.counts().items() if k not in _ROUTINE})
-            if dropped := counts - reported:
-                log.warning("dropped: %s", _listed(dropped))
-            reported = counts
-        stopped.result()
-    finally:
-        log.info("stopped: %s", _listed(service.counts()) or "no traffic")
-        service.close()
+    loop.add_signal_handler(signal.SIGINT, stop)
+    loop.add_signal_handler(signal.SIGTERM, stop)
+    loop.add_signal_handler(signal.SIGHUP, reload_wanted.set)
+    with ExitStack() as stack:
+        service = stack.enter_context(closing(start()))
+        stack.enter_context(closing(StatusServer(role, service.status)))
+        if service.metrics:
+            from trainlink.metrics import serve_metrics
+
+            serve_metrics(service.metrics, service.status)
+        stack.callback(background(_reload(reload_wanted, load, service)).cancel)
+        stack.callback(background(_report_drops(service)).cancel)
+        log.info("started")
+        notify("READY=1")
+        await stopped
+        notify("STOPPING=1")
+        log.info("stopped: %s", _listed(service.status().counts) or "no traffic")
 
 
-def _listed(counts: Counter[str]) -> str:
+async def _reload(wanted: asyncio.Event, load: Callable[[], L], service: Service[L]) -> None:
+    """Files are read in a thread, so the link goes on meanwhile."""
+    while await wanted.wait():
+        wanted.clear()
+        try:
+            service.reload(await asyncio.to_thread(load))
+            log.info("reloaded")
+        except InputError as error:
+            log.error("the old config stays: %s", error)
+
+
+async def _report_drops(service: Service[Any]) -> None:
+    reported: Counter[str] = Counter()
+    while True:
+        await asyncio.sleep(_REPORT_EVERY_S)
+        counts = Counter({k: n for k, n in service.status().counts.items() if k not in _ROUTINE})
+        if dropped := counts - reported:
+            log.warning("dropped: %s", _listed(dropped))
+        reported = counts
+
+
+def _listed(counts: dict[str, int]) -> str:
     return ", ".join(f"{name} {count}" for name, count in sorted(counts.items()))

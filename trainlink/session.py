@@ -15,7 +15,16 @@ from dataclasses import dataclass
 
 from trainlink.filters import CopyFilter, TransitClock
 from trainlink.pacing import BulkWindow, RoundTrip
-from trainlink.wire import MAX_ACKS, MAX_PAYLOAD_BYTES, SEQUENCES, Frame, Kind, Message, Paths
+from trainlink.wire import (
+    MAX_ACKS,
+    MAX_PAYLOAD_BYTES,
+    OWN_CHANNEL,
+    SEQUENCES,
+    Frame,
+    Kind,
+    Message,
+    Paths,
+)
 
 MAX_WAITING = 1024
 """Messages of each kind. Past it, control gives up its oldest and bulk refuses the newest."""
@@ -63,16 +72,16 @@ class Session:
         self._transit = TransitClock()
         self._newest_stamp_us = 0
         self._answered_s = self._wary_until_s = 0.0
-        self._retried = False
+        self._retried, self._lost = False, 0
 
     @property
     def bulk_room(self) -> int:
         return MAX_WAITING - len(self._bulk_queue)
 
-    def take_retried(self) -> bool:
-        """Whether anything has been sent again since the last call."""
-        retried, self._retried = self._retried, False
-        return retried
+    def take_troubles(self) -> tuple[bool, int]:
+        """Since the last call: whether anything was sent again, and the control messages lost."""
+        troubles, self._retried, self._lost = (self._retried, self._lost), False, 0
+        return troubles
 
     def offer(self, kind: Kind, message: Message, expires_s: float) -> None:
         pending = _Pending(message, expires_s)
@@ -187,6 +196,7 @@ class Session:
             if now_s >= pending.expires_s:
                 del table[sequence]
                 self.counts["unanswered"] += 1
+                self._lost += kind is Kind.CONTROL and pending.message.channel != OWN_CHANNEL
             elif self.peer and self.paths.carrying:
                 for path in self._schedule(kind, pending, now_s):
                     left_ms = min(int((pending.expires_s - now_s) * 1000), 0xFFFF)

@@ -11,6 +11,10 @@ from userfiles.schema import Section, require
 DEFAULT_PORT = 7300
 CONTROL_PORT, BULK_PORT, POSITION_PORT = 7400, 7401, 7402
 
+NO_KEYS_MEND = (
+    "missing. Make keys with `railhop key new`, or set `insecure: true` to run without any."
+)
+
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Milliseconds = Annotated[int, Meta(ge=1, le=60_000)]
 
@@ -26,6 +30,14 @@ class Timers(Section, frozen=True):
         require(self.rto_max_ms >= self.rto_min_ms, "rto_max_ms", "is below rto_min_ms. Raise it.")
 
 
+class Metrics(Section, frozen=True):
+    port: Port = 9470
+    address: str = "127.0.0.1"
+
+    def __post_init__(self) -> None:
+        require_listening_address(self.address)
+
+
 class Channel(Section, frozen=True):
     id: Annotated[int, Meta(ge=1, le=254)]
     """The same at both ends. It is also the SCTP stream."""
@@ -39,6 +51,10 @@ class Channel(Section, frozen=True):
     @property
     def lifetime_s(self) -> float:
         return (self.lifetime_ms or (500 if self.kind == "control" else 30_000)) / 1000
+
+
+def is_train_name(name: str) -> bool:
+    return name.isprintable() and 0 < len(name.encode()) <= 64
 
 
 def require_address(address: str, key: str) -> None:

@@ -9,6 +9,8 @@ VERSION = 1
 MAX_PATHS = 2
 MAX_PAYLOAD_BYTES = 8192
 MAX_ACKS = 255
+OWN_CHANNEL = 255
+"""For what the two daemons say to each other."""
 SEQUENCES = 2**32
 
 _HEADER = struct.Struct("!BBBBBBHQQIQQH")
@@ -62,6 +64,8 @@ class Frame(Struct, frozen=True):
 
 class GarbageError(ValueError):
     """The bytes are not a frame of a version that this release speaks."""
+
+    counted_as = "garbage"
 
 
 # Two bits for each path: 0 unusable, 1 spare, 2 carrying, 3 carrying and first.

@@ -3,8 +3,13 @@
 import codecs
 import os
 from pathlib import Path
+from typing import TypeVar
+
+import msgspec
 
 from userfiles.errors import InputError
+
+T = TypeVar("T")
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -37,8 +42,10 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def read_text(path: Path) -> str:
-    raw = read_bytes(path)
+def read_text(path: Path, max_mb: int = 64) -> str:
+    raw = read_bytes(path, max_mb * 1_000_000 + 1)
+    if len(raw) > max_mb * 1_000_000:
+        raise InputError(f"{path}: over the limit of {max_mb} MB. Check that it is the right file.")
     encoding = marked_encoding(raw) or "utf-8"
     try:
         return raw.decode(encoding)
@@ -47,12 +54,22 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}:{line}: not {encoding} text. Save the file as UTF-8.") from None
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def read_json(path: Path, schema: type[T], what: str) -> T:
+    try:
+        return msgspec.json.decode(read_text(path), type=schema)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not {what} that this release reads ({error}). Restore it, or upgrade Railhop."
+        ) from None
+
+
+def write_whole(path: Path, content: bytes, private: bool = False) -> None:
     """Replace `path` in one step, so that a crash leaves the old file or the new one."""
     partial = path.parent / f".{path.name}.{os.getpid()}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
+            partial.touch(0o600 if private else 0o666)
             with partial.open("wb") as file:
                 file.write(content)
                 file.flush()

@@ -14,6 +14,8 @@ from userfiles.files import read_text
 
 T = TypeVar("T")
 
+_MAX_MB = 1
+
 
 class _Loader(yaml.SafeLoader):
     """Reads plain values as YAML 1.2 does: `1e-3` is a number, `no` and `12:34:56` are text."""
@@ -54,7 +56,7 @@ _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_finite)
 def load_mapping(path: Path) -> dict[str, Any]:
     """The file's keys and values, unchecked."""
     try:
-        data = yaml.load(read_text(path), _Loader)
+        data = yaml.load(read_text(path, _MAX_MB), _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
@@ -84,7 +86,7 @@ def dump(section: msgspec.Struct) -> bytes:
 
 def _line_of(path: Path, steps: list[str | int]) -> int:
     """The line of the deepest of `steps` that the file has."""
-    node: Any = yaml.compose(read_text(path), _Loader)
+    node: Any = yaml.compose(read_text(path, _MAX_MB), _Loader)
     line: int = node.start_mark.line
     for step in steps:
         if isinstance(node, yaml.MappingNode):

@@ -5,8 +5,16 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from policies.maps.handoff_map import MapOptions
-from trainlink.settings import DEFAULT_PORT, Channel, Port, Timers, parse_endpoint, require_address
-from userfiles.schema import Count, Section, require_distinct
+from trainlink.settings import (
+    DEFAULT_PORT,
+    Channel,
+    Metrics,
+    Port,
+    Timers,
+    parse_endpoint,
+    require_address,
+)
+from userfiles.schema import Count, Section, require, require_distinct
 
 
 class WaysideChannel(Channel, frozen=True):
@@ -34,11 +42,15 @@ class WaysideConfig(Section, frozen=True):
     version: Literal[1] = 1
     port: Port = DEFAULT_PORT
     channels: tuple[WaysideChannel, ...] = (WaysideChannel(1), WaysideChannel(2, "bulk"))
+    key_dir: str | None = None
+    insecure: bool = False
+    metrics: Metrics | None = None
     timers: Timers = Timers()
     max_trains: Count = 500
     fleet: FleetConfig = FleetConfig()
 
     def __post_init__(self) -> None:
+        require(not (self.insecure and self.key_dir), "insecure", "there is a key_dir. Remove one.")
         for index, address in enumerate(self.addresses):
             require_address(address, f"addresses[{index}]")
         require_distinct(self.addresses, "addresses", "address")

@@ -3,15 +3,21 @@
 import asyncio
 import errno
 import logging
+import math
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
+from trainlink import service
 from trainlink.association import Listener, require_sctp
-from trainlink.link import Reader, now_s
+from trainlink.link import Connection, now_s
+from trainlink.seal import Guard, WaysideGuard
+from trainlink.status import WaysideStatus
 from trainlink.wire import Frame
-from userfiles.errors import InputError
+from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
 from wayside.fleet import Fleet
+from wayside.loading import Loaded, load
 from wayside.train import Train
 
 log = logging.getLogger("railhop")
@@ -21,6 +27,16 @@ _SILENCE_S = 5.0
 _FORGET_S = 120.0
 """Longer than any message lives, so a forgotten train has nothing left to send twice."""
 _NAME_HELD_S = 0.5
+_STRANGER_S, _STRANGER_MESSAGES = 3.0, 20
+"""What a peer may take before it has shown that it is a train."""
+_SWEEP_EVERY_S = 0.5
+
+
+def run(path: Path) -> None:
+    service.begin()
+    loaded = load(path)
+    with blaming(path):
+        service.serve("wayside", partial(Wayside, loaded), partial(load, path))
 
 
 def listen(config: WaysideConfig, port: int) -> Listener:
@@ -39,26 +55,48 @@ def listen(config: WaysideConfig, port: int) -> Listener:
 
 
 class Wayside:
-    def __init__(self, config: WaysideConfig, folder: Path) -> None:
-        self._config = config
+    def __init__(self, loaded: Loaded) -> None:
+        self._config, self._keys = loaded.config, loaded.keys
+        self.metrics = loaded.config.metrics
         self._counts: Counter[str] = Counter()
         self._trains: dict[str, Train] = {}
-        self._readers: dict[Reader, Train | None] = {}
-        self._listener = listen(config, config.port)
-        self._fleet = Fleet(config.fleet, folder)
+        self._connections: dict[Connection, Train] = {}
+        self._strangers: dict[Connection, None] = {}
+        """Oldest first."""
+        self._listener = listen(loaded.config, loaded.config.port)
+        self._fleet = Fleet(loaded.config.fleet, loaded.folder)
         self._loop = asyncio.get_running_loop()
+        if self._keys is None:
+            log.warning("insecure: messages are not authenticated")
         self._sweep()
 
-    def counts(self) -> Counter[str]:
-        return sum((train.link.session.counts for train in self._trains.values()), +self._counts)
+    def status(self) -> WaysideStatus:
+        trains = [train for _, train in sorted(self._trains.items())]
+        counts = +self._counts
+        for train in trains:
+            counts.update(train.link.session.counts)
+        return WaysideStatus([train.status() for train in trains], self._fleet.failed_aps(), counts)
+
+    def reload(self, loaded: Loaded) -> None:
+        """A train whose key is gone is cut off. It comes back at once if it has a newer one."""
+        service.require_unchanged(
+            self._config, loaded.config, "addresses", "port", "timers", "fleet", "metrics"
+        )
+        self._config, self._keys = loaded.config, loaded.keys
+        for train in self._trains.values():
+            train.configure(loaded.config.channels)
+        for connection in [*self._connections, *self._strangers]:
+            seal = connection.guard.seal
+            if self._keys is not None and not (seal and seal.is_under(self._keys.get(seal.train))):
+                connection.close("its key has been retired")
 
     def close(self) -> None:
         self._sweeper.cancel()
         self._loop.remove_reader(self._listener)
         self._listener.close()
         self._fleet.close()
-        for reader in list(self._readers):
-            reader.close("the wayside is stopping")
+        for connection in [*self._connections, *self._strangers]:
+            connection.close("the wayside is stopping")
         for train in self._trains.values():
             train.close()
 
@@ -71,54 +109,63 @@ class Wayside:
             self._counts["refused"] += 1
             self._loop.remove_reader(self._listener)
             return
-        reader: Reader = Reader(
+        connection: Connection = Connection(
             association,
+            Guard() if self._keys is None else WaysideGuard(self._keys),
             self._counts,
-            lambda frames: self._receive(reader, frames),
-            lambda cause: self._closed(reader, cause),
+            lambda frames: self._receive(connection, frames),
+            lambda cause: self._closed(connection, cause),
         )
-        self._readers[reader] = None
-        strangers = [other for other, train in self._readers.items() if train is None]
-        if len(strangers) > self._config.max_trains:
+        connection.allowance = _STRANGER_MESSAGES
+        self._strangers[connection] = None
+        if len(self._strangers) > self._config.max_trains:
             self._counts["refused"] += 1
-            strangers[0].close("too many strangers")
+            next(iter(self._strangers)).close("too many strangers")
 
-    def _receive(self, reader: Reader, frames: list[tuple[Frame, str]]) -> None:
-        if train := self._readers[reader] or self._admit(reader, frames[0][0]):
+    def _receive(self, connection: Connection, frames: list[tuple[Frame, str]]) -> None:
+        if train := self._connections.get(connection) or self._admit(connection, frames[0][0]):
             train.receive(frames)
 
-    def _admit(self, reader: Reader, first: Frame) -> Train | None:
+    def _admit(self, connection: Connection, first: Frame) -> Train | None:
         if objection := self._objection_to(first):
             log.warning("%s: refused (%s)", first.train, objection)
             self._counts["refused"] += 1
-            reader.close(objection)
+            connection.close(objection)
             return None
         if first.train not in self._trains:
             self._trains[first.train] = Train(first.train, self._config, self._fleet)
-        train = self._readers[reader] = self._trains[first.train]
-        train.attach(reader)
+        del self._strangers[connection]
+        connection.allowance = math.inf
+        train = self._connections[connection] = self._trains[first.train]
+        train.attach(connection)
         return train
 
     def _objection_to(self, first: Frame) -> str | None:
         train, limit = self._trains.get(first.train), self._config.max_trains
         if train is None:
             return f"max_trains is {limit}" if len(self._trains) >= limit else None
-        in_use = train.reader and now_s() - train.heard_s < _NAME_HELD_S
+        in_use = train.link.connection and now_s() - train.heard_s < _NAME_HELD_S
         if in_use and first.session != train.link.session.peer:
             return "another train is using that name"
         return None
 
-    def _closed(self, reader: Reader, cause: str) -> None:
-        if train := self._readers.pop(reader):
+    def _closed(self, connection: Connection, cause: str) -> None:
+        self._strangers.pop(connection, None)
+        if train := self._connections.pop(connection, None):
             train.detach(cause)
 
     def _sweep(self) -> None:
-        self._sweeper = self._loop.call_later(1.0, self._sweep)
+        self._sweeper = self._loop.call_later(_SWEEP_EVERY_S, self._sweep)
         self._loop.add_reader(self._listener, self._accept)
         now = now_s()
-        for reader in [reader for reader in self._readers if now - reader.heard_s > _SILENCE_S]:
-            reader.close(f"silent for {_SILENCE_S:g} s")
+        for connections, limit_s in (
+            (self._connections, _SILENCE_S),
+            (self._strangers, _STRANGER_S),
+        ):
+            for connection in [each for each in connections if now - each.heard_s > limit_s]:
+                connection.close(f"silent for {limit_s:g} s")
         for train in [train for train in self._trains.values() if now - train.heard_s > _FORGET_S]:
             self._counts += self._trains.pop(train.name).link.session.counts
             self._fleet.forget(train.name)
             train.close()
+        service.notify("WATCHDOG=1")

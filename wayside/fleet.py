@@ -32,6 +32,9 @@ class Fleet:
         self._keeper.close()
         self._disk.shutdown()
 
+    def failed_aps(self) -> list[str]:
+        return sorted(self._outages.failed)
+
     def forget(self, train: str) -> None:
         self._outages.forget(train)
         self._variants.pop(train, None)
@@ -62,7 +65,7 @@ class Fleet:
             self._variants[train] = next(self._arrivals) if self._config.vary_maps else 0
         return fleet.Bulletin(
             hello.number,
-            sorted(self._outages.failed),
+            self.failed_aps(),
             overruled,
             self._keeper.digest or None,
             self._variants[train],

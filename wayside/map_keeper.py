@@ -35,7 +35,6 @@ def require_usable(config: FleetConfig, folder: Path) -> None:
 
 class MapKeeper:
     def __init__(self, config: FleetConfig, folder: Path, disk: Executor) -> None:
-        require_usable(config, folder)
         self.content, self.digest = b"", ""
         self.inbox: Inbox | None = None
         self._options, self._disk = config.options, disk

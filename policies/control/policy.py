@@ -14,7 +14,7 @@ one is by then losing half its frames, so the SNR is read this much lower."""
 
 class ControlPolicy:
     def __init__(self, setup: Setup) -> None:
-        self._table = TABLE_FILE.load(setup.table or DEFAULT_TABLE)
+        self._table = TABLE_FILE.load(setup.table_or(DEFAULT_TABLE))
         self._model = self._table.parameters
         self._rule = next(rule for rule in RULES if rule == setup.name)
         actions = self._model.mimo.actions

@@ -73,6 +73,16 @@ def plan(
     )
 
 
+def single_ap_stretches(profile: LineProfile) -> list[tuple[tuple[float, float], str]]:
+    """Where the loss of one AP would leave a gap, and that AP."""
+
+    def covering(segment: int) -> list[str]:
+        return [name for name, ap in profile.aps.items() if ap.covers(segment)]
+
+    runs = ((aps, list(run)) for aps, run in groupby(range(*profile.span), covering))
+    return [(profile.metres((run[0], run[-1] + 1)), aps[0]) for aps, run in runs if len(aps) == 1]
+
+
 class _Planner:
     def __init__(self, covers: list[_Cover], span: Span, overlap: int) -> None:
         self._covers, (self._start, self._end), self._overlap = covers, span, overlap

@@ -14,7 +14,7 @@ from policies.registry import Setup
 
 class _OnTable:
     def __init__(self, setup: Setup) -> None:
-        self._table = TABLE_FILE.load(setup.table or DEFAULT_TABLE)
+        self._table = TABLE_FILE.load(setup.table_or(DEFAULT_TABLE))
         self._pair = Pair()
         self.streams = math.ceil(max(gain for _, gain in self._table.actions))
 

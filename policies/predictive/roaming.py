@@ -19,7 +19,7 @@ _RETURN_PRICE_S = 0.02
 """On top of the usual price, for an AP that the train has left."""
 _SHAKY_PRICE_S = 0.02
 """Times a link's risk: an AP that is joined too early is lost, and must be joined again."""
-_FIRM = 0.02
+_FIRM, _SAFE = 0.02, 0.004
 """While the other link is safe, only an AP with less risk than this is joined."""
 _IDLE_REBATE_S = 0.9 * JOIN_PRICE_S
 """A radio with no AP takes a firm one almost for free, to stand by for a sudden failure."""
@@ -73,15 +73,14 @@ class Roaming:
                     continue
                 aps, chances = list(usable), list(risks)
                 aps[index], chances[index] = ap, self._risk(seen, profile, radio, ap)
-                if chances[index] > _FIRM and risks[1 - index] < _FIRM / 5:
+                firm = chances[index] < _FIRM and self._is_firm(seen, profile, radio, ap)
+                if not firm and risks[1 - index] < _SAFE:
                     continue
                 gain_s = staying_s - cost_s(aps, chances) - JOIN_PRICE_S
                 gain_s -= JOIN_S * risks[1 - index] * (1 - risks[index])
                 gain_s -= _SHAKY_PRICE_S * chances[index]
                 gain_s -= _RETURN_PRICE_S * (ap in self._visited and ap not in held)
-                gain_s += _IDLE_REBATE_S * (
-                    usable[index] is None and ap not in held and chances[index] < _FIRM
-                )
+                gain_s += _IDLE_REBATE_S * (usable[index] is None and ap not in held and firm)
                 if gain_s > (best.gain_s if best else 0):
                     best = Move(index, ap, gain_s, self._expected_dbm(seen, profile, radio, ap)[0])
         return best
@@ -95,6 +94,11 @@ class Roaming:
             self._outlook = Outlook(profile, avoided, offsets_m, self._odds)
             self._visited.clear()
         return self._outlook.at(_place_m(seen, profile, NEAR_S), seen.speed_mps)
+
+    def _is_firm(self, seen: Observation, profile: LineProfile, radio: RadioView, ap: str) -> bool:
+        """By the survey alone, if it knows the AP: a lucky reading does not last."""
+        dbm = self._odds.surveyed_dbm(profile, ap, _place_m(seen, profile, 0, radio.offset_m))
+        return dbm == risk.UNHEARD_DBM or self._odds.of_link(dbm, SURVEY_SPREAD_DB) < _FIRM
 
     def _risk(
         self, seen: Observation, profile: LineProfile, radio: RadioView, ap: str | None

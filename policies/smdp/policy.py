@@ -12,7 +12,7 @@ _WORDS = {BEHIND: "use the AP behind", AHEAD: "use the AP ahead", BOTH: "use bot
 class SmdpPolicy:
     def __init__(self, setup: Setup) -> None:
         setup.require_two_radios()
-        self._table = TABLE_FILE.load(setup.table or DEFAULT_TABLE)
+        self._table = TABLE_FILE.load(setup.table_or(DEFAULT_TABLE))
         self._leapfrog = Leapfrog()
 
     def decide(self, seen: Observation) -> Decision:

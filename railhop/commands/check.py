@@ -1,4 +1,7 @@
 import re
+import socket
+import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -7,17 +10,21 @@ from railhop.options import PATH, json_option, print_json
 from userfiles.errors import InputError, blaming
 
 
-@click.command("check", epilog="Example: railhop check examples/onboard.yaml")
+@click.command("check", epilog="Example: railhop check /etc/railhop/onboard.yaml")
 @click.argument("file", type=PATH)
 @json_option
 def command(file: Path, as_json: bool) -> None:
-    """Validate a config, model, scenario, table or map. For a config, check this host too."""
+    """Validate a config, model, scenario, table or map. For a config, check this host too.
+
+    Exit 1 if a setting of the host would break multi-homing.
+    """
     kind = _kind_of(file)
-    _CHECKS[kind](file)
+    findings = _CHECKS[kind](file) or []
     if as_json:
-        print_json({"file": str(file), "kind": kind, "ok": True})
+        print_json({"file": str(file), "kind": kind, "ok": not findings, "findings": findings})
     else:
-        click.echo(f"{file}: a valid {kind}.")
+        click.echo("\n".join([f"{file}: a valid {kind}.", *findings]))
+    sys.exit(1 if findings else 0)
 
 
 def _kind_of(file: Path) -> str:
@@ -37,28 +44,27 @@ def _kind_of(file: Path) -> str:
     return kind
 
 
-def _onboard(file: Path) -> None:
-    from onboard.config import OnboardConfig
-    from onboard.host import require_host
-    from userfiles import yamlfile
+def _onboard(file: Path) -> list[str]:
+    from onboard import host, loading
 
-    config = yamlfile.load(file, OnboardConfig)
+    config = loading.load(file).config
     with blaming(file):
-        config.create_policy(file.parent)
-        config.load_map(file.parent)
-        require_host(config)
+        host.require_host(config)
+    return host.findings(config)
 
 
-def _wayside(file: Path) -> None:
-    from userfiles import yamlfile
-    from wayside.config import WaysideConfig
-    from wayside.daemon import listen
-    from wayside.map_keeper import require_usable
+def _wayside(file: Path) -> list[str]:
+    from pyroute2 import IPRoute
 
-    config = yamlfile.load(file, WaysideConfig)
+    from trainlink import host_settings
+    from wayside import daemon, loading
+
+    config = loading.load(file).config
     with blaming(file):
-        require_usable(config.fleet, file.parent)
-        listen(config, port=0).close()
+        daemon.listen(config, port=0).close()
+    with IPRoute() as routes:
+        held = [entry for entry in routes.get_addr() if entry.get("IFA_LOCAL") in config.addresses]
+    return list(host_settings.findings({socket.if_indextoname(entry["index"]) for entry in held}))
 
 
 def _model(file: Path) -> None:
@@ -87,11 +93,11 @@ def _map(file: Path) -> None:
 
 _TELLING_KEYS = {
     "onboard config": {"radios", "ssid", "wifi_channels", "policy"},
-    "wayside config": {"addresses", "port", "max_trains"},
+    "wayside config": {"addresses", "port", "max_trains", "key_dir"},
     "model": {"model", "levels", "transitions", "reward", "link", "window", "epoch_ms"},
     "scenario": {"line", "signal", "traffic", "faults"},
 }
-_CHECKS = {
+_CHECKS: dict[str, Callable[[Path], list[str] | None]] = {
     "onboard config": _onboard,
     "wayside config": _wayside,
     "model": _model,

@@ -6,9 +6,8 @@ import click
 
 from policies.maps.handoff_map import MAP_FILE, HandoffMap, MapOptions
 from policies.maps.profile import HEADING, Direction
-from railhop.options import DBM, PATH, Finite, json_option, print_json, warn
+from railhop.options import PATH, Finite, coverage_options, json_option, print_json, warn
 
-_USUAL = MapOptions()
 _SURE_SAMPLES = 1000
 
 
@@ -16,9 +15,7 @@ _SURE_SAMPLES = 1000
 @click.argument("store", type=PATH)
 @click.option("-o", "--out", type=PATH, help="Write the map that a train carries.")
 @click.option("--direction", type=click.Choice(list(HEADING)), help="Up is rising position.")
-@click.option("--segment-m", type=Finite(min=0.1), default=_USUAL.segment_m, show_default=True)
-@click.option("--coverage-dbm", type=DBM, default=_USUAL.coverage_dbm, show_default=True)
-@click.option("--overlap-m", type=Finite(min=0), default=_USUAL.overlap_m, show_default=True)
+@coverage_options
 @click.option("--from-m", type=Finite(-1e8, 1e8), help="The line's low end.")
 @click.option("--to-m", type=Finite(-1e8, 1e8), help="The line's high end.")
 @click.option("--exclude", metavar="AP", multiple=True, help="Plan without this AP.")

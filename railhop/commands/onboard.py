@@ -3,21 +3,13 @@ from pathlib import Path
 import click
 
 from railhop.options import config_option
-from userfiles.errors import blaming
 
 
-@click.command("onboard", epilog="Example: sudo railhop onboard -c examples/onboard.yaml")
+@click.command("onboard", epilog="Example: sudo railhop onboard -c /etc/railhop/onboard.yaml")
 @config_option
-def command(config: Path) -> None:
-    """Run the train's daemon."""
-    from onboard.config import OnboardConfig
-    from onboard.daemon import Onboard
-    from onboard.host import require_host
-    from trainlink.service import serve
-    from userfiles import yamlfile
+@click.option("--observe", is_flag=True, help="Record what it would do, and touch nothing.")
+def command(config: Path, observe: bool) -> None:
+    """Run the train's daemon. SIGHUP reloads its config, tables and keys."""
+    from onboard import daemon
 
-    settings = yamlfile.load(config, OnboardConfig)
-    with blaming(config):
-        policy = settings.create_policy(config.parent)
-        require_host(settings)
-        serve(lambda: Onboard(settings, policy, config.parent))
+    daemon.run(config, observe)

@@ -30,13 +30,7 @@ def print_result(result: Result, title: str) -> None:
     for row in rows.items():
         table.add_row(*row)
     Console(highlight=False).print(
-        Text(f"{title}: {result.policy}", "bold"), table, _verdict(result)
+        Text(f"{title}: {result.policy}", "bold"),
+        table,
+        Text(result.verdict, "green" if result.is_flawless else "red"),
     )
-
-
-def _verdict(result: Result) -> Text:
-    if not result.messages:
-        return Text("No control message was sent.", "yellow")
-    if result.lost or result.late or result.duplicates_delivered:
-        return Text("Not every message was answered once and in time.", "red")
-    return Text("Every message was answered once and in time.", "green")

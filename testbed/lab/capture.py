@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from trainlink import wire
+from trainlink import seal, wire
 
 _FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
 _PACKET = struct.Struct("=IIII")
@@ -31,7 +31,7 @@ class Capture(NamedTuple):
     datagrams: list[Datagram]
     """UDP on loopback."""
     sent: list[tuple[float, wire.Frame]]
-    """Each transmission of a frame. Of a long one, only the start of the payload is here."""
+    """Each transmission of a frame. Only its header is to be relied on."""
     numbers_sent: list[tuple[float, bytes]]
     """Each transmission, by any transport, of a request of the built-in traffic or its echo."""
 
@@ -64,7 +64,11 @@ def _frames(packet: bytes) -> Iterator[wire.Frame]:
     at = 12
     while at + 4 <= len(packet):
         kind, flags, length = struct.unpack_from("!BBH", packet, at)
-        if kind == _DATA_CHUNK and flags & _FIRST_FRAGMENT:
+        if (
+            kind == _DATA_CHUNK
+            and flags & _FIRST_FRAGMENT
+            and packet.startswith(seal.SEALED, at + 16)
+        ):
             with suppress(wire.GarbageError):  # A user's program may speak SCTP too.
-                yield wire.decode(packet[at + 16 : at + length])
+                yield wire.decode(packet[at + 16 + seal.PREFIX_BYTES : at + length])
         at += max(4, (length + 3) & ~3)

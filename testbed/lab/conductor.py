@@ -13,21 +13,22 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import msgspec
 
 from onboard.config import RADIO_NAMES
 from testbed.addresses import train_name
-from testbed.lab import LabError, network, rivals
+from testbed.lab import LabError, network, trackside
 from testbed.lab import plan as plans
+from testbed.lab.daemons import PYTHON, Daemons
 from testbed.lab.feed import Feed
 from testbed.lab.medium import Depart, Order, Strike, SwitchOn
 from testbed.lab.processes import Program, Programs, run
+from testbed.lab.zones import Zones
 from testbed.scenario import Fault
 
-_PYTHON = (sys.executable, "-P", "-m")
-_DAEMON = ("nice", "-n", "-10", *_PYTHON)
 _CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
 _LINK_WAIT_S = 10
 _PROGRAM_WAIT_S = 30
@@ -44,7 +45,7 @@ class Conductor:
         self._programs = Programs()
         self._agenda = sched.scheduler(time.time)
         self._applications: list[Program] = []
-        self._daemons: list[Program] = []
+        self._daemons = Daemons(self._plan, self._trains, self._programs, live)
         self._log = plans.Log()
 
     def conduct(self) -> None:
@@ -52,9 +53,11 @@ class Conductor:
             self._set_up()
             self._ride()
             if self._plan.learning:
-                self._await_new_map()
+                _say("stage", "Uploading the trips")
+                learnt = partial(self._daemons.trains_have_said, "swapped in", after="uploaded")
+                self._stand_until(learnt, _FLEET_WAIT_S)
         finally:
-            self._programs.stop_all(first=self._daemons)
+            self._programs.stop_all(first=list(self._daemons.running.values())[::-1])
             (self._live / "lab" / plans.LOG).write_bytes(msgspec.json.encode(self._log))
 
     def _set_up(self) -> None:
@@ -62,7 +65,7 @@ class Conductor:
         logs.mkdir(exist_ok=True)
         _say("stage", "Building the line")
         run("modprobe", "-a", "sctp", "sch_netem", "veth", "bridge", "mac80211_hwsim")
-        command = [*_PYTHON, "testbed.lab.medium", self._folder, logs]
+        command = [*PYTHON, "testbed.lab.medium", self._folder, logs]
         self._medium = programs.start("the medium", command, logs / "medium.log", piped=True)
         self._hear_medium()
         network.build(self._plan)
@@ -74,22 +77,17 @@ class Conductor:
             programs.expect(programs.start("tcpdump", command, log, namespace=host), "listening")
         if self._plan.on_wayside:
             self._start_users(self._plan.on_wayside, network.WAYSIDE, "on-wayside.log")
-        if self._plan.rival:
-            rivals.equip_wayside(self._plan)
-            for train in self._trains:
-                rivals.equip_train(self._plan, train, programs, self._live / train)
-        self._start_wayside()
-        daemons = self._daemons = [self._start_daemon("onboard", train) for train in self._trains]
         self._feeds = [Feed(train) for train in self._trains]
-        for daemon in (self._wayside, *daemons):
-            programs.expect(daemon, "started")
-        network.start_aps(self._plan, programs, logs)
+        self._zones = Zones(self._plan, logs / plans.ASSOCIATIONS)
+        # The APs come last, because their beacons would run on through each wait for the disk.
+        self._daemons.start_all()
+        trackside.start(self._plan, programs, logs)
         self._tell_medium(SwitchOn())
-        self._stand_until(lambda: all(d.has_said("link up") for d in daemons), _LINK_WAIT_S)
+        self._stand_until(lambda: self._daemons.trains_have_said("link up"), _LINK_WAIT_S)
         if self._plan.rival:  # For its second path to be found and joined.
             self._stand_until(lambda: False, 3.0)
         if any((self._live / network.WAYSIDE).glob("store/trips/*")):
-            self._stand_until(lambda: all(d.has_said("swapped in") for d in daemons), _FLEET_WAIT_S)
+            self._stand_until(lambda: self._daemons.trains_have_said("swapped in"), _FLEET_WAIT_S)
         self._applications = [self._start_application(n) for n in range(len(self._trains))]
         self._stand_until(lambda: all(map(_has_begun, self._applications)), _PROGRAM_WAIT_S)
 
@@ -103,18 +101,12 @@ class Conductor:
         self._programs.wait_until(fed_and_holds, timeout_s)
 
     def _feed(self, elapsed_s: float) -> None:
+        """Give the trains their positions and addresses."""
         plan = self._plan
+        self._zones.follow()
         for index, (feed, fixes) in enumerate(zip(self._feeds, plan.fixes, strict=True)):
             step = round((elapsed_s - index * plan.signals.headway_s) / plan.fix_every_s)
             feed.send(fixes[min(max(step + 1, 0), len(fixes) - 1)], time.time())
-
-    def _await_new_map(self) -> None:
-        _say("stage", "Uploading the trips")
-
-        def learnt(daemon: Program) -> bool:
-            return "swapped in" in daemon.log.read_text().partition("uploaded")[2]
-
-        self._stand_until(lambda: all(map(learnt, self._daemons)), _FLEET_WAIT_S)
 
     def _ride(self) -> None:
         plan, departure_s = self._plan, time.time()
@@ -156,21 +148,10 @@ class Conductor:
             self._feeds[0].silent_until_s = time.time() + (
                 math.inf if fault.for_s is None else fault.for_s
             )
-        elif fault.kind == "wayside-restart" and self._wayside.process.poll() is None:
-            self._programs.stop(self._wayside, signal.SIGKILL)
-            self._agenda.enter(fault.for_s or 0, 0, self._start_wayside)
-
-    def _start_wayside(self) -> None:
-        self._wayside = self._start_daemon("wayside", network.WAYSIDE)
-
-    def _start_daemon(self, kind: str, host: str) -> Program:
-        folder = self._live / host
-        command = [*_DAEMON, "railhop", kind, "-c", folder / f"{kind}.yaml"]
-        if self._plan.rival:
-            command = [*_DAEMON, "testbed.lab.relay", self._plan.rival, kind]
-        return self._programs.start(
-            f"railhop {kind}", command, folder / f"{kind}.log", namespace=host
-        )
+        elif fault.kind.endswith("-restart"):
+            host = network.WAYSIDE if fault.kind == "wayside-restart" else self._trains[0]
+            if self._daemons.kill(host):
+                self._agenda.enter(fault.for_s or 0, 0, self._daemons.start, (host,))
 
     def _start_application(self, index: int) -> Program:
         train, traffic = self._trains[index], self._plan.scenario.traffic
@@ -178,7 +159,7 @@ class Conductor:
             log = f"on-train-{index + 1}.log" if index else "on-train.log"
             return self._start_users(self._plan.on_train, train, log)
         command = [
-            *_PYTHON,
+            *PYTHON,
             "testbed.lab.traffic",
             traffic.period_ms,
             traffic.bytes,

@@ -3,6 +3,8 @@
 import ctypes
 import os
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from trainlink.settings import POSITION_PORT
@@ -13,17 +15,26 @@ _CLONE_NEWNET = 0x40000000
 class Feed:
     def __init__(self, namespace: str) -> None:
         self.silent_until_s = 0.0
-        with (
-            Path("/proc/self/ns/net").open() as home,
-            Path("/run/netns", namespace).open() as train,
-        ):
-            _enter(train.fileno())
+        with inside(namespace):
             self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-            _enter(home.fileno())
 
     def send(self, fix: bytes, now_s: float) -> None:
         if now_s >= self.silent_until_s:
             self._socket.sendto(fix, ("127.0.0.1", POSITION_PORT))
+
+
+@contextmanager
+def inside(namespace: str) -> Iterator[None]:
+    """The sockets that this thread makes meanwhile belong to that network namespace."""
+    with (
+        Path("/proc/thread-self/ns/net").open() as home,
+        Path("/run/netns", namespace).open() as away,
+    ):
+        _enter(away.fileno())
+        try:
+            yield
+        finally:
+            _enter(home.fileno())
 
 
 def _enter(namespace: int) -> None:

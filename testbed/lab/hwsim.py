@@ -5,7 +5,7 @@ import socket
 import struct
 from typing import NamedTuple
 
-from onboard.netlink import ERROR, Family, attribute, number, parse, u32
+from onboard.radios.netlink import ERROR, Family, attribute, number, parse, u32
 from testbed.air import HT_RATES, OFDM_RATES, Rate
 
 _REGISTER, _FRAME, _TX_INFO, _NEW_RADIO = 1, 2, 3, 4

@@ -62,6 +62,8 @@ class Medium:
         self._carried = dict.fromkeys(range(plan.radios), (0.0, 0))
         """When each radio last sent a message, and to which AP."""
         self._under_way: list[tuple[float, int, Transmission, Fate, int, int]] = []
+        self._ocb = plan.scenario.line.mode == "ocb"
+        self._units: dict[int, int] = {}
         self._on = False
         self._order = count()
         self._hwsim = Hwsim()
@@ -126,7 +128,12 @@ class Medium:
         attempts = fate.attempts if heard else len(sent.attempts())
         self._hwsim.report(sent, attempts, heard and fate.acknowledged, fate.rss_dbm)
         kind = sent.body[0]
-        if heard and kind in _ASSOCIATION_RESPONSES and not any(sent.body[_STATUS_AT:][:2]):
+        if self._ocb and heard and sent.transmitter in self._radios:
+            # With no association, the unit that a radio's frames reach is the one that it is on.
+            if self._units.get(radio) != ap:
+                self._units[radio] = ap
+                print(time.time(), radio, ap, file=self._log, flush=True)
+        elif heard and kind in _ASSOCIATION_RESPONSES and not any(sent.body[_STATUS_AT:][:2]):
             print(time.time(), radio, ap, file=self._log, flush=True)
         elif kind in _PARTINGS and (heard or sent.transmitter in self._radios):
             print(time.time(), radio, -1, file=self._log, flush=True)

@@ -3,36 +3,16 @@
 train-N: front, rear ))) APs -- bridge -- delay -- wayside: backbone
 """
 
-from pathlib import Path
-
 from onboard.config import RADIO_NAMES
-from onboard.wifi_channels import FREQUENCY_MHZ
-from testbed.addresses import SSID, train_address, train_name, wayside_address
+from testbed.addresses import train_address, train_name, wayside_address
 from testbed.lab import plan as plans
-from testbed.lab.processes import Programs, run
+from testbed.lab.processes import run
+from trainlink.host_settings import ARP_RETRY_MS
 
-WAYSIDE = "wayside"
+WAYSIDE, WAYSIDE_MAC = "wayside", "02:00:00:00:02:01"
 
-HOST_SETTINGS = {
-    "conf/all/arp_ignore": 1,
-    "conf/all/arp_announce": 2,
-    "conf/all/rp_filter": 0,
-    "conf/default/rp_filter": 0,
-}
-"""What docs/deploying.md asks of both hosts."""
-_ARP_RETRY_MS = 50
-
-_HOSTAPD = """\
-interface={interface}
-bridge=bridge
-ssid={ssid}
-channel={channel}
-hw_mode={mode}
-ieee80211n=1
-wmm_enabled=1
-supported_rates=60 90 120 180 240 360 480 540
-basic_rates=60
-"""
+_HOST_SETTINGS = {"arp_ignore": 1, "arp_announce": 2, "rp_filter": 2}
+"""As in systemd/railhop.sysctl."""
 
 
 def build(plan: plans.Plan) -> None:
@@ -40,13 +20,13 @@ def build(plan: plans.Plan) -> None:
     delay = ("root", "netem", "delay", f"{plan.scenario.line.backbone_delay_ms}ms", "limit", 100000)
     _silence_ipv6(None)
     _add_host(WAYSIDE)
-    _ip(
+    ip(
         None,
         "link add name bridge up type bridge forward_delay 0 mcast_snooping 0",
         f"link add name trunk up master bridge type veth peer name backbone netns {WAYSIDE}",
     )
     additions = [f"address add {wayside_address(n)}/24 dev backbone" for n in range(2)]
-    _ip(WAYSIDE, *additions, "link set backbone up")
+    ip(WAYSIDE, *additions, f"link set backbone address {WAYSIDE_MAC} up")
     _retry_arp_quickly(WAYSIDE, "backbone")
     run("tc", "qdisc", "add", "dev", "trunk", *delay)
     run("tc", "-n", WAYSIDE, "qdisc", "add", "dev", "backbone", *delay)
@@ -60,8 +40,10 @@ def _equip_train(plan: plans.Plan, train: int) -> None:
     for radio, name in enumerate(RADIO_NAMES[:radios]):
         born = f"wlan{plan.signals.aps + train * radios + radio}"
         phy = run("iw", "dev", born, "info").partition("wiphy")[2].split()[0]
+        if plan.scenario.line.mode == "ocb":
+            run("iw", "dev", born, "set", "type", "ocb")
         run("iw", f"phy#{phy}", "set", "netns", "name", namespace)
-        _ip(
+        ip(
             namespace,
             f"link set {born} name {name}",
             f"address add {train_address(train, radio)}/24 dev {name}",
@@ -70,25 +52,11 @@ def _equip_train(plan: plans.Plan, train: int) -> None:
         _retry_arp_quickly(namespace, name)
 
 
-def start_aps(plan: plans.Plan, programs: Programs, logs: Path) -> None:
-    started = []
-    for index, ap in enumerate(plan.scenario.line.access_points):
-        config = logs / f"hostapd-{index + 1}.conf"
-        mode = "g" if FREQUENCY_MHZ[ap.channel] < 3000 else "a"
-        config.write_text(
-            _HOSTAPD.format(interface=f"wlan{index}", ssid=SSID, channel=ap.channel, mode=mode)
-        )
-        name = f"hostapd for {ap.name} on channel {ap.channel}"
-        started.append(programs.start(name, ["hostapd", config], config.with_suffix(".log")))
-    for program in started:
-        programs.expect(program, "AP-ENABLED")
-
-
 def _add_host(namespace: str) -> None:
     run("ip", "netns", "add", namespace)
     _silence_ipv6(namespace)
-    set_sysctls(namespace, {f"ipv4/{key}": value for key, value in HOST_SETTINGS.items()})
-    _ip(namespace, "link set lo up")
+    set_sysctls(namespace, {f"ipv4/conf/all/{key}": value for key, value in _HOST_SETTINGS.items()})
+    ip(namespace, "link set lo up")
 
 
 def _silence_ipv6(namespace: str | None) -> None:
@@ -96,7 +64,7 @@ def _silence_ipv6(namespace: str | None) -> None:
 
 
 def _retry_arp_quickly(namespace: str, interface: str) -> None:
-    set_sysctls(namespace, {f"ipv4/neigh/{interface}/retrans_time_ms": _ARP_RETRY_MS})
+    set_sysctls(namespace, {f"ipv4/neigh/{interface}/retrans_time_ms": ARP_RETRY_MS})
 
 
 def set_sysctls(namespace: str | None, settings: dict[str, int]) -> None:
@@ -104,5 +72,5 @@ def set_sysctls(namespace: str | None, settings: dict[str, int]) -> None:
     run(*(["ip", "netns", "exec", namespace] if namespace else []), "sh", "-e", script=script)
 
 
-def _ip(namespace: str | None, *commands: str) -> None:
+def ip(namespace: str | None, *commands: str) -> None:
     run("ip", *(["-n", namespace] if namespace else []), "-batch", "-", script="\n".join(commands))

@@ -18,15 +18,15 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     seed: int
     duration_s: float
     signals: Signals
-    faults: list[tuple[float, Fault]]
-    fixes: list[list[bytes]]
+    faults: list[tuple[float, Fault]] = []
+    fixes: list[list[bytes]] = []
     """By train, the position feed's datagrams: one for before departure, and then one a step."""
-    fix_every_s: float
-    learning: bool
+    fix_every_s: float = 1.0
+    learning: bool = False
     """The trains upload their trips, and the run waits for the map that comes of them."""
-    rival: str | None
-    on_train: str | None
-    on_wayside: str | None
+    rival: str | None = None
+    on_train: str | None = None
+    on_wayside: str | None = None
 
     @property
     def radios(self) -> int:

@@ -7,26 +7,13 @@ class and ARP timers as Railhop. docs/race.md lists the settings.
 from pathlib import Path
 
 from onboard.config import RADIO_NAMES
-from onboard.wifi_channels import FREQUENCY_MHZ
-from testbed.addresses import SSID, wayside_address
-from testbed.lab import network, relay
+from testbed.addresses import wayside_address
+from testbed.lab import network, relay, supplicants
 from testbed.lab.plan import Plan
 from testbed.lab.processes import Programs, run
 
-_SCAN_ABOVE_SENSITIVITY_DB = 12
-_SUPPLICANT = """\
-freq_list={frequencies}
-autoscan=periodic:1
-p2p_disabled=1
-network={{
-    ssid="{ssid}"
-    key_mgmt=NONE
-    scan_ssid=1
-    scan_freq={frequencies}
-    bgscan="simple:1:{threshold_dbm}:30"
-    ht_mcs="{mcs_mask:02x} 00 00 00 00 00 00 00 00 00"
-}}
-"""
+_SCAN_ABOVE_SENSITIVITY_DB = {"wpa-supplicant": 20, "plain-sctp": 6, "mptcp": 6}
+"""Below this, wpa_supplicant scans once a second. Each is the best of 6, 12 and 20."""
 _SYSCTLS = {
     "wpa-supplicant": {},
     "plain-sctp": {
@@ -50,23 +37,12 @@ def equip_wayside(plan: Plan) -> None:
 
 
 def equip_train(plan: Plan, host: str, programs: Programs, folder: Path) -> None:
-    radios = RADIO_NAMES[: plan.scenario.train.radios]
-    _tune(plan, host, list(radios))
-    config = folder / "wpa_supplicant.conf"
-    config.write_text(
-        _SUPPLICANT.format(
-            ssid=SSID,
-            mcs_mask=2 ** (plan.scenario.train.max_mcs + 1) - 1,
-            frequencies=" ".join(str(FREQUENCY_MHZ[n]) for n in plan.scenario.line.wifi_channels),
-            threshold_dbm=round(plan.scenario.signal.sensitivity_dbm + _SCAN_ABOVE_SENSITIVITY_DB),
-        )
+    _tune(plan, host, list(RADIO_NAMES[: plan.scenario.train.radios]))
+    threshold_dbm = round(
+        plan.scenario.signal.sensitivity_dbm + _SCAN_ABOVE_SENSITIVITY_DB[plan.rival or ""]
     )
-    for radio in radios:
-        run("ip", "netns", "exec", host, "iw", "dev", radio, "set", "power_save", "off")
-        command = ["wpa_supplicant", "-t", "-D", "nl80211", "-i", radio, "-c", config]
-        programs.start(
-            "wpa_supplicant", command, folder / f"wpa_supplicant-{radio}.log", namespace=host
-        )
+    roaming = f'bgscan="simple:1:{threshold_dbm}:30"'
+    supplicants.start(plan, host, programs, folder, "autoscan=periodic:1", roaming)
 
 
 def _tune(plan: Plan, host: str, devices: list[str]) -> None:

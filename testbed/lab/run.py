@@ -24,6 +24,7 @@ from testbed.lab.watch import watch
 from testbed.scenario import Scenario
 from testbed.score import Tally
 from testbed.trip import FIX_EVERY_S, Trip
+from trainlink import keys
 from userfiles import yamlfile
 from userfiles.errors import InputError
 from userfiles.files import write_whole
@@ -57,7 +58,7 @@ class Options:
 
 def ride(trip: Trip, options: Options, out: Path, progress: Progress) -> Tally:
     plan = _plan(trip, options)
-    _require_host(options)
+    _require_host(trip, options)
     with tempfile.TemporaryDirectory(prefix="railhop-") as name:
         job = Path(name)
         _write_configs(job / "trip", trip, options)
@@ -66,7 +67,8 @@ def ride(trip: Trip, options: Options, out: Path, progress: Progress) -> Tally:
         try:
             _conduct(job, options.native, progress)
         finally:
-            shutil.copytree(job / "trip", out, dirs_exist_ok=True, copy_function=shutil.copyfile)
+            secrets = shutil.ignore_patterns("*.key", "keys")
+            shutil.copytree(job / "trip", out, False, secrets, shutil.copyfile, dirs_exist_ok=True)
     progress("Scoring", 1.0)
     log = msgspec.json.decode((out / "lab" / plans.LOG).read_bytes(), type=plans.Log)
     rides = evidence.rides(out, plan, log.departure_s)
@@ -102,7 +104,11 @@ def _plan(trip: Trip, options: Options) -> plans.Plan:
 
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
     if choice.policy not in configs.RIVALS:
-        configs.onboard(scenario, 0, choice).create_policy(Path())
+        choice.require_policy(scenario)
+    if choice.policy in configs.RIVALS and scenario.line.mode == "ocb":
+        raise InputError(
+            "line.mode: wpa_supplicant has no OCB mode, so no rival can ride this line."
+        )
     if scenario.driving:
         raise InputError("driving: the lab's trains keep their timetable. Use `railhop sim`.")
     for index, ap in enumerate(scenario.line.access_points):
@@ -113,12 +119,14 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
             )
 
 
-def _require_host(options: Options) -> None:
+def _require_host(trip: Trip, options: Options) -> None:
     require_tools("hostapd", "ip", "iw", "modprobe", "setpriv", "tcpdump", "unshare")
     if options.choice.policy in configs.RIVALS:
         require_tools("wpa_supplicant")
         if options.on_wayside or options.store:
             raise InputError("a rival has only an echo. Drop --on-wayside and --store.")
+    if trip.scenario.line.security != "open":
+        require_tools("wpa_supplicant")
     if options.store and options.store.is_file():
         raise InputError(f"{options.store}: a file, where --store needs a survey store's folder.")
     if options.native and os.geteuid() != 0:
@@ -150,6 +158,9 @@ def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
         elif handoff_map := options.choice.handoff_map(scenario):
             MAP_FILE.save(handoff_map, train / "map.json")
             config = replace(config, map="map.json")
+        key = keys.Keys(train_name(index), [keys.new_secret()])
+        for path in (train / "train.key", folder / "wayside" / "keys" / f"{key.train}.key"):
+            keys.save(key, path)
         write_whole(train / "onboard.yaml", yamlfile.dump(config))
 
 

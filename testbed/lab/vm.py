@@ -7,6 +7,7 @@ back the host's clock, and /dev/kvm can exist and still hang the guest. There is
 
 import os
 import shlex
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -20,12 +21,31 @@ JOB = Path("/run/job")
 _JOB_SCRIPT = """\
 trap '/run/busybox sync; /run/busybox poweroff -f' EXIT
 /run/busybox mkdir -p /lib/modules
-/run/busybox mount --bind {modules} /lib/modules
+[ $$ != 1 ] || /run/busybox mount --bind {modules} /lib/modules
 /run/busybox ip link set lo up
 /run/busybox stty -F /dev/ttyS1 raw
+if [ -n "{systemd}" ] && [ $$ = 1 ]; then
+    # The host's own services stay off: one of them would empty /tmp.
+    for units in /etc/systemd/system /lib/systemd/system/sysinit.target.wants; do
+        /run/busybox mount -t tmpfs -o mode=755 tmpfs $units
+    done
+    /run/busybox mkdir -p /run/systemd/system
+    /run/busybox cp /run/job/job.service /run/systemd/system
+    # Short naps keep the clock from leaping past systemd's timeouts while it waits for the disk.
+    {python} -Sc 'import time; [time.sleep(0.005) for _ in range(10**7)]' &
+    exec /lib/systemd/systemd --unit=job.service
+fi
 cd {cwd} || cd /
 /usr/bin/env -i {command} >/dev/ttyS1 2>&1 </dev/null
 echo $? >/run/job/status
+"""
+_JOB_UNIT = """\
+[Unit]
+Wants=systemd-journald.service
+After=systemd-journald.service
+
+[Service]
+ExecStart=/run/busybox sh /run/job/job
 """
 _KERNEL_OPTIONS = (
     "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests init_on_alloc=0 "
@@ -37,17 +57,22 @@ _KERNEL_OPTIONS = (
 _PASSED_ON = ("HOME", "LANG", "PYTHONPATH", "LD_LIBRARY_PATH", "VIRTUAL_ENV")
 
 
-def run(command: Sequence[str], folder: Path, on_line: Callable[[str], None]) -> int:
+def run(
+    command: Sequence[str], folder: Path, on_line: Callable[[str], None], systemd: bool = False
+) -> int:
     """The command's exit status. The guest may write in `folder`, which it knows as `JOB`."""
     require_tools("qemu-system-x86_64", "setpriv")
     guest = kernel.cached()
     environment = [f"{name}={os.environ[name]}" for name in _PASSED_ON if name in os.environ]
     script = _JOB_SCRIPT.format(
         modules=shlex.quote(str(guest.modules)),
+        systemd="yes" if systemd else "",
+        python=shlex.quote(sys.executable),
         cwd=shlex.quote(os.getcwd()),
         command=shlex.join([f"PATH={PATH}", *environment, *command]),
     )
     (folder / "job").write_text(script)
+    (folder / "job.service").write_text(_JOB_UNIT)
     shared = str(folder).replace(",", ",,")
     qemu = [
         *("qemu-system-x86_64", "-nodefaults", "-no-reboot", "-display", "none", "-nic", "none"),

@@ -13,7 +13,6 @@ from msgspec.structs import replace
 from onboard import events
 from onboard.config import OnboardConfig
 from policies.control.model import Control
-from policies.interface import Policy
 from testbed.outcome import Handling, Ride
 from testbed.scenario import Driving
 from testbed.sim.link import CONTROL
@@ -33,10 +32,9 @@ class DrivenTrain(SimTrain):
         index: int,
         line: Line,
         config: OnboardConfig,
-        policy: Policy,
         recording: bool,
     ) -> None:
-        super().__init__(index, line, config, policy, recording)
+        super().__init__(index, line, config, recording)
         driving = line.trip.scenario.driving or Driving()
         self.end_s = self.start_s + _GIVE_UP * line.trip.duration_s
         self.report = -math.inf, 0.0

@@ -17,7 +17,7 @@ CONTROL, BULK = Channel(1), Channel(2, "bulk")
 RESTART_S = 0.4
 """For the wayside's process to start."""
 
-_HEADERS_BYTES = 155
+_HEADERS_BYTES = 180
 """Railhop's, SCTP's with its acknowledgement, IP's and 802.11's."""
 _FORWARDING_S = 0.0003
 """Through a daemon and its kernel, one way."""

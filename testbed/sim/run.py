@@ -35,7 +35,7 @@ class Simulation:
         ahead = None
         for index in range(trip.scenario.train.count):
             config = configs.onboard(trip.scenario, index, choice)
-            parts = index, self._line, config, config.create_policy(Path()), recording
+            parts = index, self._line, config, recording
             train: SimTrain
             if trip.scenario.driving:
                 train = ahead = DrivenTrain(ahead, *parts)
@@ -53,6 +53,10 @@ class Simulation:
         return [train.ride() for train in self.trains]
 
     def _strike(self, fault: Fault) -> None:
+        if fault.kind == "onboard-restart":
+            raise InputError(
+                "faults: only the lab can restart the train's daemon. Use `railhop lab`."
+            )
         if fault.kind != "wayside-restart":
             self.trains[0].strike(fault)
             return
@@ -64,7 +68,7 @@ class Simulation:
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
     if choice.policy in configs.RIVALS:
         raise InputError(f"{choice.policy} is a real program, and runs only in the lab.")
-    configs.onboard(scenario, 0, choice).create_policy(Path())
+    choice.require_policy(scenario)
 
 
 def ride(scenario: Scenario, choice: configs.Choice, seed: int, out: Path | None) -> Tally:

@@ -3,12 +3,14 @@
 import math
 import random
 from dataclasses import dataclass
+from pathlib import Path
 
 from onboard import events, record
 from onboard.config import OnboardConfig
 from onboard.controller import Controller
 from onboard.reporter import HELLO_EVERY_S, Reporter
-from policies.interface import EPOCH_S, Policy, streams_of
+from policies import registry
+from policies.interface import EPOCH_S, streams_of
 from testbed.air import Air
 from testbed.outcome import Request, Ride
 from testbed.scenario import Fault
@@ -17,7 +19,7 @@ from testbed.sim.link import BULK, CONTROL, SimLink
 from testbed.sim.radio import SimRadio
 from testbed.trip import FIX_EVERY_S, Trip
 from trainlink import fleet
-from trainlink.wire import Message
+from trainlink.wire import OWN_CHANNEL, Message
 from wayside.outages import Outages
 
 _BULK_BYTES = 1200
@@ -34,13 +36,13 @@ class Line:
 
 
 class SimTrain:
-    def __init__(
-        self, index: int, line: Line, config: OnboardConfig, policy: Policy, recording: bool
-    ) -> None:
+    def __init__(self, index: int, line: Line, config: OnboardConfig, recording: bool) -> None:
         trip, clock, count = line.trip, line.clock, len(config.radios)
-        self.header = record.Header(str(config.train), config.policy, config.settings)
+        setup = config.policy_setup(Path())
+        policy = registry.create(setup)
+        self.header = record.Header(str(config.train), setup, config.settings(), clock.now_s)
         self.entries: list[record.Entry] | None = [] if recording else None
-        self.controller = Controller(policy, config.settings)
+        self.controller = Controller(policy, config.settings())
         self.start_s = DEPARTURE_S + index * trip.signals.headway_s
         self.end_s = self.start_s + trip.duration_s
         self.radios = [
@@ -119,7 +121,7 @@ class SimTrain:
                 self.handle(news)
 
     def at_wayside(self, message: Message) -> bytes | None:
-        if message.channel != fleet.CHANNEL_ID:
+        if message.channel != OWN_CHANNEL:
             return message.payload
         hello, outages = fleet.decode(message.payload), self._line.outages
         assert isinstance(hello, fleet.Hello)
@@ -152,7 +154,7 @@ class SimTrain:
         for radio in self.radios:
             if reading := radio.read():
                 self.handle(reading)
-        self.handle(events.Tick(self.link.train.session.take_retried()))
+        self.handle(events.Tick(*self.link.train.session.take_troubles()))
 
     def _feed(self) -> None:
         now_s = self._clock.now_s

@@ -1,4 +1,4 @@
-"""Runs the tests in guest/ inside one VM, as root, on a kernel that has SCTP and hwsim."""
+"""Runs the tests in guest/ inside a VM, as root, on a kernel that has SCTP and hwsim."""
 
 import sys
 from pathlib import Path
@@ -9,15 +9,31 @@ from testbed.lab import vm
 
 pytestmark = pytest.mark.vm
 
+GUEST = Path(__file__).parent / "guest"
+
 
 @pytest.mark.parametrize(
-    "file", sorted(Path(__file__).parent.glob("guest/test_*.py")), ids=lambda f: f.stem
+    ("files", "systemd"),
+    [(["test_link.py", "test_host.py"], False), (["test_service.py"], True)],
+    ids=["link and host", "service"],
 )
-def test_in_the_guest(file, tmp_path):
+def test_in_the_guest(files, systemd, tmp_path):
     lines = []
-    options = ["-q", "--confcutdir", str(file.parent), "-p", "no:cacheprovider", "--assert=plain"]
-    pytest_there = ["env", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", sys.executable, "-m", "pytest"]
-    status = vm.run([*pytest_there, *options, "--showlocals", str(file)], tmp_path, lines.append)
+    options = [
+        "-q",
+        "--confcutdir",
+        str(GUEST),
+        "-p",
+        "no:cacheprovider",
+        "--assert=plain",
+        "--color=no",
+        "--tb=short",
+        "-l",
+    ]
+    there = ["env", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", sys.executable, "-m", "pytest", *options]
+    status = vm.run(
+        [*there, *(str(GUEST / file) for file in files)], tmp_path, lines.append, systemd
+    )
     assert status == 0, "\n".join(lines)
     assert "passed" in lines[-1]
     assert "skipped" not in lines[-1]

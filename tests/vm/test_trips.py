@@ -10,7 +10,7 @@ from scapy.utils import PcapReader
 from onboard import events
 from tests.lines import assert_flawless, line
 from tests.vm.lab import FAST, program, ride
-from trainlink import wire
+from trainlink import seal, wire
 
 pytestmark = pytest.mark.vm
 
@@ -33,9 +33,13 @@ def departures(capture, start_s):
     first_s, copies = {}, defaultdict(list)
     with PcapReader(str(capture)) as packets:
         for packet in packets:
-            if SCTPChunkData in packet and packet[CookedLinuxV2].pkttype == 4:
-                frame = wire.decode(bytes(packet[SCTPChunkData].data))
-                if frame.kind is wire.Kind.CONTROL:
+            if (
+                SCTPChunkData in packet
+                and packet[CookedLinuxV2].pkttype == 4
+                and bytes(packet[SCTPChunkData].data).startswith(seal.SEALED)
+            ):
+                frame = wire.decode(bytes(packet[SCTPChunkData].data)[seal.PREFIX_BYTES :])
+                if frame.message.channel == 1:
                     first_s.setdefault(frame.sequence, float(packet.time) - start_s)
                     copies[frame.sequence].append((packet[CookedLinuxV2].ifindex, packet[IP].dst))
     return [(first_s[sequence], sent) for sequence, sent in copies.items()]
@@ -79,7 +83,7 @@ def test_a_hole_in_coverage_loses_messages_and_the_link_returns_within_a_second(
 
 def test_a_users_program_gets_its_echoes_beside_a_saturating_bulk_flow(tmp_path):
     scenario = line([0, 100], length_m=150, train=FAST, signal={"rss_at_1m_dbm": -4})
-    trip = ride(tmp_path, scenario, "--on-train", program("flood"))
+    trip = ride(tmp_path, scenario, "--policy", "smdp", "--on-train", program("flood"))
     log = (trip.folder / "on-train.log").read_text()
     echoes, sent = map(int, re.search(r"echoes (\d+) of (\d+)", log).groups())
     assert echoes >= sent - 1 > 60

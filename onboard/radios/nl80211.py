@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 
-from onboard.netlink import Family, attribute, number, parse, u32
+from onboard.radios.netlink import Family, attribute, number, parse, u32
 
 
 class Cmd(IntEnum):
@@ -16,10 +16,13 @@ class Cmd(IntEnum):
     NEW_SCAN_RESULTS = 34
     SCAN_ABORTED = 35
     CONNECT = 46
+    ROAM = 47
     DISCONNECT = 48
     GET_SURVEY = 50
     SET_TX_BITRATE_MASK = 57
     SET_POWER_SAVE = 61
+    JOIN_OCB = 108
+    LEAVE_OCB = 109
 
 
 class Attr(IntEnum):
@@ -40,11 +43,14 @@ class Attr(IntEnum):
     TX_RATES = 90
     PS_STATE = 93
     HT_CAPABILITY_MASK = 148
+    CHANNEL_WIDTH = 159
+    CENTER_FREQ1 = 160
     DISABLE_VHT = 175
     DISABLE_HE = 301
 
 
-STATION_TYPE = 2
+STATION_TYPE, OCB_TYPE = 2, 11
+_WIDTH_10_MHZ = 7
 _BSS_BSSID, _BSS_FREQUENCY, _BSS_ELEMENTS, _BSS_SIGNAL_MBM, _BSS_SEEN_MS_AGO = 1, 2, 6, 7, 10
 _TXRATE_HT = 2
 _STA_INACTIVE_MS, _STA_SIGNAL = 1, 7
@@ -64,6 +70,9 @@ class Interface:
 
     def __init__(self, index: int) -> None:
         self._family = Family("nl80211")
+        self.follow(index)
+
+    def follow(self, index: int) -> None:
         self._which = u32(Attr.IFINDEX, index)
         self._get_survey = self._family.dump_message(Cmd.GET_SURVEY, self._which)
 
@@ -76,9 +85,15 @@ class Interface:
     def signal(self, bssid: bytes) -> tuple[int | None, float]:
         """The AP's latest signal in dBm, and the seconds since the AP was last heard."""
         request = self._family.message(Cmd.GET_STATION, self._which + attribute(Attr.MAC, bssid))
-        station = parse(parse(self._family.ask(request)).get(Attr.STA_INFO, b""))
-        age_s = number(station.get(_STA_INACTIVE_MS, b"")) / 1000
-        return _dbm(station.get(_STA_SIGNAL)), age_s
+        return _signal(parse(self._family.ask(request)))
+
+    def stations(self) -> list[Bss]:
+        """Its AP or, outside a BSS, everyone that it has heard. Their frequency is left at 0."""
+        answers = map(
+            parse, self._family.dump(self._family.dump_message(Cmd.GET_STATION, self._which))
+        )
+        signals = ((answer[Attr.MAC], *_signal(answer)) for answer in answers)
+        return [Bss(mac, 0, rss_dbm or 0, age_s) for mac, rss_dbm, age_s in signals]
 
     def noise_dbm(self, frequency_mhz: int) -> int | None:
         wanted = u32(_SURVEY_FREQUENCY, frequency_mhz)
@@ -129,6 +144,15 @@ class Interface:
         band = attribute(int(frequency_mhz > 3000), attribute(_TXRATE_HT, bytes(mcs)))
         self._family.command(Cmd.SET_TX_BITRATE_MASK, self._which + attribute(Attr.TX_RATES, band))
 
+    def join_ocb(self, frequency_mhz: int) -> None:
+        centre = u32(Attr.WIPHY_FREQ, frequency_mhz) + u32(Attr.CENTER_FREQ1, frequency_mhz)
+        self._family.command(
+            Cmd.JOIN_OCB, self._which + centre + u32(Attr.CHANNEL_WIDTH, _WIDTH_10_MHZ)
+        )
+
+    def leave_ocb(self) -> None:
+        self._family.command(Cmd.LEAVE_OCB, self._which)
+
     def disconnect(self) -> None:
         with suppress(OSError):  # Some drivers object when there is nothing to leave.
             self._family.command(Cmd.DISCONNECT, self._which)
@@ -137,6 +161,11 @@ class Interface:
         """A dozing radio gets its frames only after the next beacon."""
         with suppress(OSError):  # A driver without power saving refuses.
             self._family.command(Cmd.SET_POWER_SAVE, self._which + u32(Attr.PS_STATE, 0))
+
+
+def _signal(answer: dict[int, bytes]) -> tuple[int | None, float]:
+    station = parse(answer.get(Attr.STA_INFO, b""))
+    return _dbm(station.get(_STA_SIGNAL)), number(station.get(_STA_INACTIVE_MS, b"")) / 1000
 
 
 def _ht_capability(mcs_bits: int) -> bytes:

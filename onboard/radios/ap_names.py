@@ -9,11 +9,17 @@ _MAX_LEARNED = 4096
 
 class ApNames:
     def __init__(self, configured: Iterable[AccessPoint]) -> None:
+        self._learned: dict[str, tuple[bytes, int]] = {}
+        self.configure(configured)
+
+    def configure(self, configured: Iterable[AccessPoint]) -> None:
         self._configured = {
             ap.name: (bytes.fromhex(ap.bssid.replace(":", "")), ap.channel) for ap in configured
         }
         self._names = {bssid: name for name, (bssid, _) in self._configured.items()}
-        self._learned: dict[str, tuple[bytes, int]] = {}
+
+    def is_configured(self, bssid: bytes) -> bool:
+        return bssid in self._names
 
     def name(self, bssid: bytes) -> str:
         return self._names.get(bssid) or bssid.hex(":")

@@ -1,0 +1,43 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from policies.maps.handoff_map import MapOptions
+from railhop.options import PATH, coverage_options, json_option, print_json
+from userfiles.errors import InputError
+
+
+@click.command("report", epilog="Example: railhop report runs/demo -o report.html")
+@click.argument("folder", metavar="DIR", type=PATH)
+@click.option("-o", "--out", type=PATH, default="report.html", show_default=True)
+@coverage_options
+@json_option
+def command(folder: Path, out: Path, as_json: bool, **options: Any) -> None:
+    """Draw DIR as one HTML file: a trip, a race, a train's record or a survey store.
+
+    The options in metres and dBm are for a store, as in `railhop map`.
+    """
+    from reports import journey, line_page, race_page, trip_page
+    from surveys.store import Store
+    from userfiles.files import write_whole
+
+    if (folder / "store.json").exists():
+        page = line_page.build(Store(folder), MapOptions(**options))
+    elif (folder / "race.json").exists():
+        page = race_page.build(folder)
+    else:
+        trips = sorted(path.parent for path in folder.glob("seed-*/trip.json"))
+        if trips:
+            from testbed.trip_folder import read_summary
+
+            folder = max(trips, key=lambda trip: read_summary(trip).result.missed_per_1000)
+            click.echo(f"Drawing {folder}, the worst of {len(trips)} trips.", err=True)
+        page = trip_page.build(folder.resolve().name, journey.load(folder))
+    if out.exists() and out.suffix not in (".html", ".htm"):
+        raise InputError(f"{out}: it exists, and is no report. Give -o a name that ends in .html.")
+    write_whole(out, page.render())
+    if as_json:
+        print_json({"report": str(out), "verdict": page.verdict})
+    else:
+        click.echo(f"{page.verdict}\nThe report is {out}")

@@ -1,0 +1,56 @@
+"""A daemon's state as a table."""
+
+from rich.console import Console
+from rich.table import Table
+
+from trainlink.status import OnboardStatus, Status
+
+
+def print_status(status: Status, clear: bool) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    if clear:
+        console.clear()
+    if isinstance(status, OnboardStatus):
+        link = "observing" if status.observing else f"link {'up' if status.link_up else 'down'}"
+        console.print(
+            f"{status.train}: {status.policy}, {link}, at {_shown(status.position_m, '.0f', ' m')}"
+        )
+        table = Table("Radio", "AP", "Signal", "Level", "Age", "State", "Path", box=None)
+        for radio in status.radios:
+            readings = (
+                _shown(radio.rss_dbm, ".0f", " dBm"),
+                _shown(radio.level, "d"),
+                _shown(radio.sample_age_s, ".2f", " s"),
+            )
+            table.add_row(
+                f"{radio.name} ({radio.interface})",
+                radio.ap or "-",
+                *readings,
+                radio.state,
+                radio.path,
+            )
+        console.print(table, f"Reason: {status.reason}")
+    else:
+        table = Table("Train", "Connected", "Heard", "Paths", "Round trip", "Delivered", box=None)
+        for train in status.trains:
+            heard, paths = f"{train.heard_s_ago:.1f} s ago", ", ".join(train.paths) or "-"
+            connected = "yes" if train.connected else "no"
+            table.add_row(
+                train.name,
+                connected,
+                heard,
+                paths,
+                f"{train.round_trip_ms:.1f} ms",
+                str(train.delivered),
+            )
+        console.print(table if status.trains else "No train has connected.")
+    if status.failed_aps:
+        console.print(f"Failed APs: {', '.join(status.failed_aps)}")
+    if status.counts:
+        console.print(
+            f"Counts: {', '.join(f'{fate} {n}' for fate, n in sorted(status.counts.items()))}"
+        )
+
+
+def _shown(value: float | None, form: str, unit: str = "") -> str:
+    return "-" if value is None else f"{value:{form}}{unit}"

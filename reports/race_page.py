@@ -1,0 +1,104 @@
+"""The report of a race: the entrants side by side, misses against copies, and where each missed."""
+
+from pathlib import Path
+
+import plotly.graph_objects as go
+
+from reports import journey, trip_page
+from reports.page import Page, Section, colour, label, styled, tip
+from testbed import race as races
+from testbed.score import Result
+
+
+def build(folder: Path) -> Page:
+    race = races.read(folder)
+    ranked = sorted(race.results, key=lambda result: (result.missed_per_1000, result.copied_share))
+    firsts = {
+        r.policy: journey.load(folder / races.folder_of(r.policy, race.seeds[0]))[0] for r in ranked
+    }
+    best, columns = ranked[0], trip_page.figures_of(ranked[0])
+    rows = [(r.policy, _missed(race, r), *trip_page.figures_of(r).values()) for r in ranked]
+    sections = [
+        Section(
+            "The entrants",
+            "Brackets hold 95% intervals.",
+            ("Entrant", "Missed per 1000", *columns),
+            rows,
+        ),
+        Section(
+            "Misses against copies",
+            "Lower and further left is better.",
+            figure=_trade_off(race, ranked),
+        ),
+        Section("Where each missed", "On the first trip.", figure=_side_by_side(firsts)),
+    ]
+    if firsts[best.policy].signal:
+        sections += trip_page.journey_sections(
+            firsts[best.policy], f"The first trip of {best.policy}"
+        )
+    return Page(
+        f"{folder.resolve().name}: a race in the {'lab' if race.engine == 'lab' else 'simulator'}",
+        f"{best.policy} missed fewest: {best.lost + best.late} of {best.messages} "
+        f"messages, with {best.copied_share:.1%} copies.",
+        True,
+        {"Entrants": len(ranked), "Trips each": len(race.seeds)},
+        sections,
+    )
+
+
+def _missed(race: races.Race, result: Result) -> str:
+    spread = race.confidence.get(result.policy)
+    bounds = " ({:.2f} to {:.2f})".format(*spread.missed_per_1000) if spread else ""
+    return f"{result.missed_per_1000:.2f}{bounds}"
+
+
+def _trade_off(race: races.Race, ranked: list[Result]) -> go.Figure:
+    figure = go.Figure()
+    for index, result in enumerate(ranked):
+        missed, spread = result.missed_per_1000, race.confidence.get(result.policy)
+        low, high = spread.missed_per_1000 if spread else (missed, missed)
+        figure.add_scatter(
+            x=[max(100 * result.copied_share, 0.01)],
+            y=[missed],
+            error_y={"array": [high - missed], "arrayminus": [missed - low], "thickness": 1},
+            name=label(result.policy),
+            marker={"size": 11, "color": colour(index)},
+            mode="markers",
+        )
+    figure.update_xaxes(title="copies, % of messages (at least 0.01)", type="log", dtick=1)
+    figure.update_yaxes(title="missed per 1000", rangemode="tozero")
+    legend = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
+    return styled(figure, 420).update_layout(showlegend=True, legend=legend)
+
+
+def _side_by_side(journeys: dict[str, journey.Journey]) -> go.Figure:
+    figure = go.Figure()
+    for lane, each in enumerate(journeys.values()):
+        axis = journey.Axis(each)
+        figure.add_scatter(
+            x=axis.at([0, each.end_s]),
+            y=[lane] * 2,
+            mode="lines",
+            line_color="#d8dee4",
+            hoverinfo="skip",
+        )
+        figure.add_scatter(
+            x=axis.at([spell.from_s for spell in each.spells]),
+            y=[lane] * len(each.spells),
+            text=[
+                tip(f"At {axis.where(s.from_s)}: {s.lost} lost, {s.late} late") for s in each.spells
+            ],
+            hovertemplate="%{text}<extra></extra>",
+            marker={"symbol": "x", "size": 10, "color": colour(lane)},
+            mode="markers",
+        )
+        figure.update_xaxes(title=axis.title)
+    lanes = list(range(len(journeys)))
+    figure.update_yaxes(
+        tickvals=lanes,
+        ticktext=list(map(label, journeys)),
+        range=[len(lanes) - 0.5, -0.5],
+        fixedrange=True,
+        showgrid=False,
+    )
+    return styled(figure, 100 + 32 * len(journeys))

@@ -1,0 +1,42 @@
+"""Finds the daemon's records in a folder, and joins the files of each run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from onboard import record
+from userfiles.errors import InputError
+
+
+@dataclass(frozen=True)
+class Run:
+    """From one start of the daemon to its end."""
+
+    header: record.Header
+    entries: list[record.Entry]
+
+    @property
+    def is_whole(self) -> bool:
+        """False if its first files have made way under the size cap."""
+        return self.entries[0][0] - self.header.started_s < 60
+
+
+def runs_in(path: Path) -> list[Run]:
+    """Oldest first. `path` is a record file, or a folder of them."""
+    runs: dict[tuple[float, str], Run] = {}
+    for file in sorted(path.glob("*.jsonl")) if path.is_dir() else [path]:
+        header, entries = record.read(file)
+        runs.setdefault((header.started_s, header.train), Run(header, [])).entries.extend(entries)
+    return [run for _, run in sorted(runs.items()) if run.entries]
+
+
+def runs_by_train(path: Path) -> dict[str, list[Run]]:
+    """`path` may also be the folder of a trip in the lab or the simulator."""
+    trains: dict[str, list[Run]] = {}
+    for folder in sorted(path.glob("train-*/record")) or [path]:
+        for run in runs_in(folder):
+            trains.setdefault(run.header.train, []).append(run)
+    if not trains:
+        raise InputError(
+            f"{path}: holds no record. Give the --out of a trip, or a train's record_dir."
+        )
+    return trains

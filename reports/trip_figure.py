@@ -1,0 +1,198 @@
+"""A journey as five panels on one zoomable axis."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from onboard.config import RADIO_NAMES
+from onboard.narrator import named
+from policies.link_delay import Floats
+from reports.journey import Axis, Journey
+from reports.page import BAD, GREY, WARN, colour, label, styled, tip
+
+_PANELS = {
+    "Signal, dBm": 4.0,
+    "Each radio's AP": 1.3,
+    "Paths in use": 1.1,
+    "Round trip, ms": 2.0,
+    "Missed messages": 1.1,
+}
+_MAX_POINTS = 6000
+"""In a panel. Missed messages are never thinned."""
+_UNHEARD_S = 3.0
+
+
+def draw(journey: Journey) -> go.Figure:
+    axis = Axis(journey)
+    figure = make_subplots(
+        len(_PANELS),
+        shared_xaxes=True,
+        vertical_spacing=0.05,
+        row_heights=list(_PANELS.values()),
+        subplot_titles=list(_PANELS),
+    )
+    figure.update_annotations(font_size=13, x=0, xanchor="left")
+    held = [ap for changes in journey.aps.values() for _, ap in changes if ap]
+    colours = {
+        ap: colour(index) for index, ap in enumerate(dict.fromkeys([*journey.signal, *held]))
+    }
+    _signal(figure, journey, axis, colours)
+    _aps(figure, journey, axis, colours)
+    _paths(figure, journey, axis)
+    _round_trips(figure, journey, axis)
+    _misses(figure, journey, axis)
+    radios = {"tickvals": [0, 1], "ticktext": RADIO_NAMES, "range": [1.6, -0.6], "showgrid": False}
+    figure.update_yaxes(row=2, **radios).update_yaxes(row=3, **radios).update_yaxes(fixedrange=True)
+    figure.update_yaxes(row=5, tickvals=[0, 1], ticktext=["lost", "late"], range=[1.6, -0.6])
+    figure.update_xaxes(row=len(_PANELS), title=axis.title)
+    return styled(figure, 820)
+
+
+def _thinned(
+    points: Sequence[tuple[float, float]], step_s: float, keep: np.ufunc
+) -> tuple[Floats, Floats]:
+    """One point a step, with a break in the line wherever there was none for long."""
+    times_s, values = np.array(points).T
+    starts = np.flatnonzero(np.diff(times_s // step_s, prepend=-1))
+    times_s, values = times_s[starts], keep.reduceat(values, starts)
+    breaks = np.flatnonzero(np.diff(times_s) > max(_UNHEARD_S, 3 * step_s)) + 1
+    return np.insert(times_s, breaks, times_s[breaks]), np.insert(values, breaks, np.nan)
+
+
+def _signal(figure: go.Figure, journey: Journey, axis: Axis, colours: dict[str, str]) -> None:
+    step_s = 0.2 * max(1.0, sum(map(len, journey.signal.values())) / _MAX_POINTS)
+    for ap, points in journey.signal.items():
+        times_s, rss_dbm = _thinned(points, step_s, np.maximum)
+        x, peak = axis.at(times_s).astype(np.float32), int(np.nanargmax(rss_dbm))
+        line, hover = {"color": colours[ap], "width": 1.2}, "%{meta}: %{y:.0f} dBm<extra></extra>"
+        figure.add_scatter(
+            x=x,
+            y=rss_dbm.astype(np.float32),
+            mode="lines",
+            line=line,
+            meta=label(ap),
+            hovertemplate=hover,
+            row=1,
+            col=1,
+        )
+        if len(journey.signal) <= 40:
+            name = {"text": label(ap), "font_color": colours[ap], "yshift": 9, "showarrow": False}
+            figure.add_annotation(x=x[peak], y=rss_dbm[peak], row=1, col=1, **name)
+
+
+def _bars(
+    figure: go.Figure,
+    row: int,
+    axis: Axis,
+    spans: Sequence[tuple[float, float, int]],
+    paint: str,
+    name: str,
+) -> None:
+    x = [end for from_s, to_s, _ in spans for end in (*axis.at([from_s, to_s]).round(1), None)]
+    y = [level for *_, lane in spans for level in (lane, lane, None)]
+    figure.add_scatter(
+        x=x,
+        y=y,
+        mode="lines",
+        line={"color": paint, "width": 10},
+        hoverinfo="skip",
+        name=name,
+        row=row,
+        col=1,
+    )
+
+
+def _marks(
+    figure: go.Figure,
+    row: int,
+    axis: Axis,
+    marks: Sequence[tuple[float, int, str]],
+    name: str,
+    **look: object,
+) -> None:
+    figure.add_scatter(
+        x=axis.at([time_s for time_s, *_ in marks]).round(1).tolist(),
+        y=[lane for _, lane, _ in marks],
+        text=[tip(f"At {axis.where(time_s)}: {text}") for time_s, _, text in marks],
+        hovertemplate="%{text}<extra></extra>",
+        mode="markers",
+        marker=look,
+        name=name,
+        row=row,
+        col=1,
+    )
+
+
+def _aps(figure: go.Figure, journey: Journey, axis: Axis, colours: dict[str, str]) -> None:
+    spans: dict[str, list[tuple[float, float, int]]] = {}
+    for radio, changes in journey.aps.items():
+        for (from_s, ap), (to_s, _) in pairwise([*changes, (journey.end_s, None)]):
+            if ap:
+                spans.setdefault(ap, []).append((from_s, to_s, radio))
+    for ap, its_spans in spans.items():
+        _bars(figure, 2, axis, its_spans, colours[ap], label(ap))
+    marks = [(each.time_s, each.radio, each.story) for each in journey.handoffs]
+    _marks(
+        figure,
+        2,
+        axis,
+        marks,
+        "handoffs",
+        symbol="diamond",
+        size=12,
+        color="white",
+        line={"width": 2},
+    )
+
+
+def _paths(figure: go.Figure, journey: Journey, axis: Axis) -> None:
+    ends_s = [time_s for time_s, *_ in journey.paths[1:]] + [journey.end_s]
+    spans = [
+        (from_s, to_s, path)
+        for (from_s, paths, _), to_s in zip(journey.paths, ends_s, strict=False)
+        for path in paths
+    ]
+    _bars(figure, 3, axis, spans, GREY, "paths")
+    marks = [
+        (t, paths[0] if paths else 0, f"{named(paths)}, because {why}")
+        for t, paths, why in journey.paths
+    ]
+    _marks(
+        figure,
+        3,
+        axis,
+        marks[:: 1 + len(marks) // _MAX_POINTS],
+        "path changes",
+        size=5,
+        color="#24292f",
+    )
+
+
+def _round_trips(figure: go.Figure, journey: Journey, axis: Axis) -> None:
+    times_s = worst_ms = np.zeros(0)
+    if journey.round_trips_ms:
+        step_s = max(0.01, journey.end_s / _MAX_POINTS)
+        times_s, worst_ms = _thinned(journey.round_trips_ms, step_s, np.maximum)
+    x, line = axis.at(times_s).astype(np.float32), {"color": "#24292f", "width": 1}
+    hover = "%{y:.1f} ms<extra></extra>"
+    figure.add_scatter(
+        x=x,
+        y=worst_ms.astype(np.float32),
+        mode="lines",
+        line=line,
+        hovertemplate=hover,
+        row=4,
+        col=1,
+    )
+    figure.update_yaxes(row=4, rangemode="tozero")
+
+
+def _misses(figure: go.Figure, journey: Journey, axis: Axis) -> None:
+    for lane, (fate, paint) in enumerate((("lost", BAD), ("late", WARN))):
+        spells = [spell for spell in journey.spells if getattr(spell, fate)]
+        _bars(figure, 5, axis, [(s.from_s, s.to_s, lane) for s in spells], paint, f"{fate} spells")
+        marks = [(s.from_s, lane, f"{getattr(s, fate)} {fate}") for s in spells]
+        _marks(figure, 5, axis, marks, fate, symbol="x", size=10, color=paint)

@@ -1,0 +1,100 @@
+"""The report of a trip: the verdict, the worst places, and then the journey of each train."""
+
+from collections.abc import Iterator
+
+from onboard.config import RADIO_NAMES
+from reports import trip_figure
+from reports.journey import Axis, Journey
+from reports.page import Page, Section
+from testbed.score import Result
+
+_WORST = 5
+_HELP = "Drag to zoom, and double-click to zoom out. Point at a diamond for a handoff's reason."
+
+
+def build(name: str, journeys: list[Journey]) -> Page:
+    first = journeys[0]
+    lost, late = (
+        sum(getattr(s, fate) for j in journeys for s in j.spells) for fate in ("lost", "late")
+    )
+    source = "a train's record"
+    figures: dict[str, object] = {
+        "Lost": lost,
+        "Handoffs": sum(len(j.handoffs) for j in journeys),
+        "Duration": f"{first.end_s:.0f} s",
+    }
+    verdict = (
+        f"{lost} control messages from the train went unanswered."
+        if lost
+        else "The wayside acknowledged every control message."
+    )
+    good = not (lost or late)
+    if first.summary:
+        result = first.summary.result
+        source = (
+            f"the {'lab' if first.summary.engine == 'lab' else 'simulator'}, seed "
+            f"{first.summary.seed}"
+        )
+        figures, verdict, good = figures_of(result), result.verdict, result.is_flawless
+    elif first.observed:
+        verdict = "Railhop only observed. The handoffs marked are those that it would have made."
+    sections = [_worst_places(journeys), *_suspects(journeys)]
+    for journey in journeys:
+        sections += journey_sections(
+            journey, f"The trip of {journey.train}" if journeys[1:] else "The trip"
+        )
+    return Page(f"{name}: {first.policy}, from {source}", verdict, good, figures, sections)
+
+
+def figures_of(result: Result) -> dict[str, object]:
+    return {
+        "Messages": result.messages,
+        "Lost": result.lost,
+        "Late": result.late,
+        "Longest gap": f"{result.longest_gap_ms:.0f} ms",
+        "Copies": f"{result.copied_share:.1%}",
+        "Handoffs": result.handoffs,
+        "Ping-pongs": result.ping_pongs,
+    }
+
+
+def journey_sections(journey: Journey, title: str) -> Iterator[Section]:
+    yield Section(title, _HELP, figure=trip_figure.draw(journey))
+    axis = Axis(journey)
+    if rows := [(axis.where(each.time_s), each.story) for each in journey.handoffs]:
+        yield Section(
+            "Every handoff, and its reason", head=("Where", "What"), rows=rows, folded=True
+        )
+
+
+def _worst_places(journeys: list[Journey]) -> Section:
+    """Where most was missed or, if nothing was, where answers were slowest."""
+    places = []
+    for journey in journeys:
+        axis, train = Axis(journey), f"{journey.train}, " if journeys[1:] else ""
+        troubles = [
+            (s.lost + s.late, s.from_s, f"{s.lost} lost, {s.late} late") for s in journey.spells
+        ]
+        if not any(each.spells for each in journeys) and journey.round_trips_ms:
+            time_s, slowest_ms = max(journey.round_trips_ms, key=lambda point: point[1])
+            troubles = [(0, time_s, f"the slowest answer, {slowest_ms:.0f} ms")]
+        for size, time_s, what in sorted(troubles, reverse=True)[:_WORST]:
+            aps = [
+                f"{RADIO_NAMES[r]} on {journey.ap_at(r, time_s) or 'no AP'}"
+                for r in sorted(journey.aps)
+            ]
+            places.append(
+                (size, train + axis.where(time_s), what, ", ".join(aps) or "not recorded")
+            )
+    rows = [place[1:] for place in sorted(places, reverse=True)[:_WORST]]
+    return Section("The worst places", "" if rows else "None.", ("Where", "What", "Radios"), rows)
+
+
+def _suspects(journeys: list[Journey]) -> Iterator[Section]:
+    rows = [
+        (ap, Axis(j).where(time_s), reason)
+        for j in journeys
+        for time_s, ap, reason in j.suspects[:20]
+    ]
+    if rows:
+        yield Section("APs that read lower than surveyed", head=("AP", "Where", "Why"), rows=rows)

@@ -1,0 +1,56 @@
+"""A wpa_supplicant for each of a train's radios."""
+
+from pathlib import Path
+
+from onboard.config import RADIO_NAMES
+from onboard.wifi_channels import FREQUENCY_MHZ
+from testbed.addresses import SSID, supplicant_dir
+from testbed.lab.plan import Plan
+from testbed.lab.processes import Programs, run
+from testbed.lab.trackside import PASSPHRASE
+
+_CONFIG = """\
+ctrl_interface={control}
+freq_list={frequencies}
+p2p_disabled=1
+sae_pwe=1
+{general}
+network={{
+    ssid="{ssid}"
+    scan_ssid=1
+    scan_freq={frequencies}
+    ht_mcs="{mcs_mask:02x} 00 00 00 00 00 00 00 00 00"
+    {security}
+    {roaming}
+}}
+"""
+_SECURITY = {
+    "open": "key_mgmt=NONE",
+    "wpa2": f'key_mgmt=WPA-PSK\n    psk="{PASSPHRASE}"',
+    "wpa2-ft": f'key_mgmt=FT-PSK\n    psk="{PASSPHRASE}"',
+    "wpa3": f'key_mgmt=SAE\n    sae_password="{PASSPHRASE}"\n    ieee80211w=2',
+}
+
+
+def start(
+    plan: Plan, host: str, programs: Programs, folder: Path, general: str = "", roaming: str = ""
+) -> None:
+    """With no further settings it never roams by itself."""
+    line, config = plan.scenario.line, folder / "wpa_supplicant.conf"
+    config.write_text(
+        _CONFIG.format(
+            control=supplicant_dir(host),
+            frequencies=" ".join(str(FREQUENCY_MHZ[channel]) for channel in line.wifi_channels),
+            general=general,
+            ssid=SSID,
+            mcs_mask=2 ** (plan.scenario.train.max_mcs + 1) - 1,
+            security=_SECURITY[line.security],
+            roaming=roaming,
+        )
+    )
+    for radio in RADIO_NAMES[: plan.scenario.train.radios]:
+        run("ip", "netns", "exec", host, "iw", "dev", radio, "set", "power_save", "off")
+        command = ["wpa_supplicant", "-t", "-D", "nl80211", "-i", radio, "-c", config]
+        log = folder / f"wpa_supplicant-{radio}.log"
+        programs.start("wpa_supplicant", command, log, namespace=host)
+        programs.wait_until(Path(supplicant_dir(host), radio).exists, 60)

@@ -1,0 +1,95 @@
+"""The trackside radios: an AP under hostapd, or for 802.11p a roadside unit."""
+
+import socket
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from onboard.wifi_channels import FREQUENCY_MHZ
+from testbed.addresses import SSID, ap_mac, radio_mac, train_address
+from testbed.lab import network
+from testbed.lab.plan import Plan
+from testbed.lab.processes import Programs, run
+
+PASSPHRASE = "only for the lab"
+
+_HOSTAPD = """\
+interface=wlan{index}
+bridge=bridge
+ssid={ssid}
+channel={channel}
+hw_mode={mode}
+ieee80211n=1
+wmm_enabled=1
+supported_rates=60 90 120 180 240 360 480 540
+basic_rates=60
+"""
+_WPA = f"wpa=2\nrsn_pairwise=CCMP\nwpa_passphrase={PASSPHRASE}\n"
+_MOBILITY = "mobility_domain=a1b2\nft_psk_generate_local=1\nnas_identifier=ap{index}\n"
+_SECURITY = {
+    "open": "",
+    "wpa2": _WPA + "wpa_key_mgmt=WPA-PSK\n",
+    "wpa2-ft": _WPA + "wpa_key_mgmt=FT-PSK\n" + _MOBILITY,
+    "wpa3": _WPA + "wpa_key_mgmt=SAE\nieee80211w=2\nsae_pwe=1\n",
+}
+_ANNOUNCE_EVERY_S = 0.1
+_WSMP = b"\x88\xdc"
+
+
+def start(plan: Plan, programs: Programs, logs: Path) -> None:
+    if plan.scenario.line.mode == "ocb":
+        _start_units(plan)
+        return
+    started, template = [], _HOSTAPD + _SECURITY[plan.scenario.line.security]
+    for index, ap in enumerate(plan.scenario.line.access_points):
+        config = logs / f"hostapd-{index + 1}.conf"
+        mode = "g" if FREQUENCY_MHZ[ap.channel] < 3000 else "a"
+        config.write_text(template.format(index=index, ssid=SSID, channel=ap.channel, mode=mode))
+        name = f"hostapd for {ap.name} on channel {ap.channel}"
+        started.append(programs.start(name, ["hostapd", config], config.with_suffix(".log")))
+    for program in started:
+        programs.expect(program, "AP-ENABLED")
+
+
+def _start_units(plan: Plan) -> None:
+    """An OCB interface cannot be bridged, so each unit relays frames under its own address."""
+    run("modprobe", "-a", "sch_ingress", "cls_matchall", "act_skbmod", "act_mirred")
+    for index, ap in enumerate(plan.scenario.line.access_points):
+        radio, wire = f"wlan{index}", f"unit{index}"
+        run("iw", "dev", radio, "set", "type", "ocb")
+        network.ip(
+            None,
+            f"link set {radio} up",
+            f"link add name port{index} up master bridge type veth peer name {wire}",
+            f"link set {wire} up",
+        )
+        run("iw", "dev", radio, "ocb", "join", FREQUENCY_MHZ[ap.channel], "10MHz")
+        relays = (
+            (radio, f"dmac {network.WAYSIDE_MAC}", wire),
+            (wire, f"smac {ap_mac(index).hex(':')}", radio),
+        )
+        script = "".join(
+            f"qdisc add dev {source} ingress\nfilter add dev {source} ingress matchall "
+            f"action skbmod set {rewrite} pipe action mirred egress redirect dev {target}\n"
+            for source, rewrite, target in relays
+        )
+        run("tc", "-batch", "-", script=script)
+    # A broadcast from a train would not say through which unit it should be answered.
+    for number in range(plan.radios):
+        address = train_address(*divmod(number, plan.scenario.train.radios))
+        network.ip(
+            network.WAYSIDE,
+            f"neighbour add {address} lladdr {radio_mac(number).hex(':')} dev backbone",
+        )
+    threading.Thread(target=_announce, daemon=True).start()
+
+
+def _announce() -> None:
+    """The bridge floods this to every unit, which sends it as its own."""
+    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as sock:
+        sock.bind(("bridge", 0))
+        while True:
+            with suppress(OSError):
+                sock.send(b"\xff" * 6 + bytes([2, 0, 0, 0, 2, 2]) + _WSMP + bytes(60))
+            time.sleep(_ANNOUNCE_EVERY_S)

@@ -1,0 +1,26 @@
+"""Stands in for DHCP: a radio that has joined another zone's AP gets its address for that zone."""
+
+from pathlib import Path
+
+from onboard.config import RADIO_NAMES
+from testbed.addresses import train_address, train_name
+from testbed.lab import network
+from testbed.lab.plan import Plan
+
+
+class Zones:
+    def __init__(self, plan: Plan, associations: Path) -> None:
+        self._aps, self._radios = plan.scenario.line.access_points, plan.scenario.train.radios
+        self._log = associations.open()
+        self._zones = [0] * plan.radios
+
+    def follow(self) -> None:
+        for line in self._log.readlines():
+            number, ap = map(int, line.split()[1:])
+            if ap >= 0 and (zone := self._aps[ap].zone) != self._zones[number]:
+                (train, radio), self._zones[number] = divmod(number, self._radios), zone
+                device = f"dev {RADIO_NAMES[radio]}"
+                address = f"{train_address(train, radio, zone)}/24"
+                network.ip(
+                    train_name(train), f"address flush {device}", f"address add {address} {device}"
+                )

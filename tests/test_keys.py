@@ -1,0 +1,88 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from trainlink import keys
+from trainlink.seal import ForgedError, ReplayedError, TrainGuard, WaysideGuard
+from trainlink.wire import GarbageError
+
+OLD, NEW = keys.new_secret(), keys.new_secret()
+
+
+def shake(at_train=(OLD,), at_wayside=(OLD,)):
+    train = TrainGuard(keys.Keys("t1", list(at_train)))
+    wayside = WaysideGuard({"t1": keys.Keys("t1", list(at_wayside))})
+    opening = train.opening()
+    train.open(wayside.open(opening)[1])
+    return train, wayside, opening
+
+
+def test_frames_pass_both_ways_once_and_in_any_order():
+    train, wayside, _ = shake()
+    first, second = train.close(b"a"), train.close(b"b")
+    assert [wayside.open(second)[0], wayside.open(first)[0]] == [b"b", b"a"]
+    assert train.open(wayside.close(b"c"))[0] == b"c"
+    with pytest.raises(ReplayedError):
+        wayside.open(first)
+
+
+def test_a_reflected_frame_is_forged():
+    train, wayside, _ = shake()
+    for end in (train, wayside):
+        with pytest.raises(ForgedError):
+            end.open(end.close(b"a"))
+
+
+def test_a_whole_conversation_cannot_be_replayed_to_a_restarted_end():
+    train, wayside, opening = shake()
+    restarted = WaysideGuard({"t1": keys.Keys("t1", [OLD])})
+    restarted.open(opening)
+    with pytest.raises(ForgedError):
+        restarted.open(train.close(b"a"))
+    with pytest.raises(ForgedError):
+        TrainGuard(keys.Keys("t1", [OLD])).open(wayside.open(opening)[1])
+
+
+@given(st.integers(0, 29), st.integers(1, 255))
+def test_any_changed_byte_is_noticed(at, change):
+    train, wayside, _ = shake()
+    sealed = bytearray(train.close(b"brake"))
+    sealed[at] ^= change
+    with pytest.raises(ForgedError):
+        wayside.open(bytes(sealed))
+
+
+@given(st.sampled_from([b"", b"\xa1", b"\xa2", b"\xa3"]), st.binary(max_size=80))
+def test_a_stranger_gets_nothing_through_and_no_answer(kind, data):
+    known = keys.Keys("t1", [OLD])
+    for guard in (TrainGuard(known), WaysideGuard({"t1": known})):
+        with pytest.raises(GarbageError):
+            guard.open(kind + data)
+
+
+@pytest.mark.parametrize(
+    ("at_train", "at_wayside"), [((NEW, OLD), (OLD,)), ((OLD,), (NEW, OLD)), ((NEW, OLD), (NEW,))]
+)
+def test_either_end_may_be_the_first_to_get_a_rotated_key(at_train, at_wayside):
+    train, wayside, _ = shake(at_train, at_wayside)
+    assert wayside.open(train.close(b"a"))[0] == b"a"
+
+
+def test_a_retired_key_is_refused():
+    with pytest.raises(ForgedError):
+        shake((OLD,), (NEW,))
+
+
+def test_the_commands_make_rotate_and_retire_a_private_file(cli, tmp_path):
+    file = tmp_path / "t1.key"
+    said = cli.run("key", "new", "t1", "-o", file).output
+    [first] = keys.load(file).secrets
+    assert "it exists" in cli.refusal("key", "new", "t1", "-o", file)
+    said += cli.run("key", "rotate", file).output
+    second, kept = keys.load(file).secrets
+    said += cli.run("key", "retire", file).output
+    assert (kept, keys.load(file).secrets) == (first, [second])
+    assert file.stat().st_mode & 0o777 == 0o600
+    assert file.read_text().split('"')[7] not in said + repr(keys.load(file))
+    file.chmod(0o644)
+    assert "chmod o=" in cli.refusal("key", "rotate", file)

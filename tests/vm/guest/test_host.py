@@ -1,0 +1,62 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from onboard import host
+from testbed.lab.hwsim import Hwsim
+from tests.vm.guest.ends import config
+from userfiles import yamlfile
+from userfiles.errors import InputError
+
+RAILHOP = [sys.executable, "-m", "railhop"]
+
+
+def obey(advice):
+    subprocess.run(advice.split("`")[1].replace("sudo ", ""), shell=True, check=True)
+
+
+def test_each_fault_of_the_host_comes_with_the_command_that_mends_it(tmp_path):
+    wanted = config(interface="wlan0", address="10.1.0.11", insecure=True)
+    with pytest.raises(InputError, match="no Wi-Fi interface wlan0"):
+        host.require_host(wanted)
+    hwsim = Hwsim()
+    with hwsim.socket:
+        hwsim.add_radio(bytes([2, 0, 0, 0, 9, 1]))
+        for _ in ("down", "no address"):
+            with pytest.raises(InputError) as caught:
+                host.require_host(wanted)
+            obey(str(caught.value))
+        host.require_host(wanted)
+
+        subprocess.run(["sysctl", "net.ipv4.conf.all.rp_filter=1"], check=True)
+        *settings, route = host.findings(wanted)
+        assert (len(settings), "127.0.0.1 is not reached through it" in route) == (4, True)
+        for finding in settings:
+            obey(finding)
+        with subprocess.Popen(["wpa_supplicant", "-i", "wlan0", "-C", tmp_path]) as rival:
+            found = host.findings(wanted)
+            rival.terminate()
+        assert found[0] == route
+        assert "wpa_supplicant may be managing it" in found[1]
+
+        file = tmp_path / "onboard.yaml"
+        file.write_bytes(yamlfile.dump(wanted))
+        unprivileged = ["setpriv", "--bounding-set=-net_admin", *RAILHOP, "onboard", "-c", file]
+        done = subprocess.run(unprivileged, capture_output=True, text=True)
+        assert done.returncode == 2
+        assert "CAP_NET_ADMIN. Run `sudo railhop onboard" in done.stderr
+
+
+def test_native_runs_on_this_kernel_and_leaves_nothing_behind(tmp_path):
+    scenario = {
+        "line": {"length_m": 20, "access_points": [{"name": "a", "position_m": 0, "channel": 1}]},
+        "signal": {"rss_at_1m_dbm": 0, "exponent": 3, "noise_dbm": -100, "sensitivity_dbm": -85},
+        "survey": {"trips": 0},
+    }
+    (tmp_path / "line.yaml").write_text(json.dumps(scenario))
+    lab = [*RAILHOP, "lab", tmp_path / "line.yaml", "--native", "--json", "--out", tmp_path / "out"]
+    result = json.loads(subprocess.check_output(lab))
+    assert (result["messages"], result["lost"]) == (18, 0)
+    assert subprocess.check_output("ip netns; iw phy", shell=True) == b""

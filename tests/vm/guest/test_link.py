@@ -1,0 +1,117 @@
+import asyncio
+import socket
+from contextlib import closing
+
+import pytest
+
+from onboard import record
+from onboard.fleet import FleetClient
+from onboard.outbox import Outbox
+from policies.registry import Setup
+from tests.vm.guest.ends import KEYS, Client, config, wayside_with
+from trainlink import keys, wire
+from trainlink.settings import DEFAULT_PORT
+from wayside.daemon import Wayside
+from wayside.inbox import Inbox
+
+
+def stranger():
+    sock = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_SCTP)
+    sock.connect(("127.0.0.1", DEFAULT_PORT))
+    sock.setblocking(False)
+    return sock
+
+
+def in_a_loop(test):
+    return lambda: asyncio.run(test())
+
+
+@in_a_loop
+async def test_the_echo_serves_many_trains_at_once_up_to_its_limit():
+    with closing(Wayside(wayside_with(max_trains=29))):
+        *names, extra = KEYS
+        answers = await asyncio.gather(*(Client(name).ask(name.encode()) for name in names))
+        assert answers == [[name.encode()] for name in names]
+        assert await Client(extra).ask(b"a") == []
+
+
+@in_a_loop
+async def test_without_keys_garbage_is_counted_and_a_name_in_use_is_refused():
+    with closing(Wayside(wayside_with(None))) as wayside, stranger() as sock:
+        for garbage in (b"x", bytes(60), b"\xff" * 900):
+            sock.send(garbage)
+        train, twin = Client("t1"), Client("t1")
+        for each in (train, twin):
+            each.uplink.use_keys(None)
+        assert await train.ask(b"a") == [b"a"]
+        assert wayside.status().counts["garbage"] == 3
+        sock.send(bytes(50_000))
+        assert await asyncio.gather(train.ask(b"b"), twin.ask(b"c")) == [[b"a", b"b"], []]
+
+
+@in_a_loop
+async def test_a_stranger_is_counted_and_holds_its_place_only_briefly():
+    with closing(Wayside(wayside_with())) as wayside, stranger() as quiet, stranger() as noisy:
+        unsealed = wire.encode(wire.Frame(wire.Kind.PROBE, "t1", 1, 0, wire.Paths(), 1))
+        for _ in range(30):
+            noisy.send(unsealed)
+        assert await Client("t1", keys.Keys("t1", [keys.new_secret()])).ask(b"a") == []
+        assert wayside.status().counts["forged"] > 20
+        assert wayside.status().trains == []
+        with pytest.raises(ConnectionResetError):
+            noisy.recv(1)
+        await asyncio.sleep(3.5)
+        with pytest.raises(ConnectionResetError):
+            quiet.recv(1)
+
+
+@in_a_loop
+async def test_a_key_is_rotated_with_no_message_lost_and_a_retired_one_is_cut_off():
+    old, both = KEYS["t1"], keys.Keys("t1", [keys.new_secret(), *KEYS["t1"].secrets])
+    new, train = keys.Keys("t1", both.secrets[:1]), Client("t1")
+    with closing(Wayside(wayside_with())) as wayside:
+        for step, (at_train, at_wayside) in enumerate(
+            [(old, old), (both, old), (both, both), (both, new), (new, new)]
+        ):
+            train.uplink.use_keys(at_train)
+            wayside.reload(wayside_with({"t1": at_wayside}))
+            assert len(await train.ask(b"a")) == step + 1
+        wayside.reload(wayside_with({}))
+        assert len(await train.ask(b"a")) == 5
+
+
+@in_a_loop
+async def test_the_link_returns_after_the_wayside_restarts():
+    train = Client("t1")
+    for payload in (b"a", b"b"):
+        with closing(Wayside(wayside_with())):
+            await train.ask(payload)
+        await asyncio.sleep(0.1)
+    assert train.answers == [b"a", b"b"]
+
+
+def test_an_upload_that_is_broken_off_goes_on_where_it_stopped(tmp_path, monkeypatch):
+    trip = bytes(range(256)) * 400
+    (tmp_path / "20260101T000000.0Z.jsonl").write_bytes(trip)
+    inbox, received = Inbox(tmp_path / "inbox"), []
+    put = inbox.put
+    monkeypatch.setattr(inbox, "put", lambda piece: received.append(piece.data) or put(piece))
+    monkeypatch.setattr(Client, "take", lambda self, got: [self.fleet.hear(m.payload) for m in got])
+
+    async def scene():
+        train = Client("t1")
+        outbox = Outbox(tmp_path, record.Header("t1", Setup("map", 1), config().settings(), 0), 120)
+        train.fleet = FleetClient(train.uplink.link, print, list, outbox, None)
+        for done in (lambda: len(received) > 10, lambda: not outbox.oldest()):
+            assert not inbox.whole()
+            with closing(Wayside(wayside_with())) as wayside:
+                wayside._fleet._keeper.inbox = inbox  # A store would start mapping these bytes.
+                async with asyncio.timeout(20):
+                    while not done():
+                        train.uplink.probe(0)
+                        train.uplink.link.flush()
+                        await asyncio.sleep(0.01)
+
+    asyncio.run(scene())
+    assert [path.read_bytes() for path in inbox.whole()] == [trip]
+    assert len(b"".join(received)) < len(trip) * 1.05

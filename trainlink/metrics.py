@@ -1,0 +1,80 @@
+"""A daemon's status as Prometheus metrics."""
+
+import asyncio
+from collections.abc import Callable, Iterable, Iterator
+
+from prometheus_client import CollectorRegistry, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from trainlink.settings import Metrics
+from trainlink.status import OnboardStatus, Status, WaysideStatus
+from userfiles.errors import InputError
+
+
+class _Collector(Collector):
+    def __init__(self, status: Callable[[], Status]) -> None:
+        self._status, self._loop = status, asyncio.get_running_loop()
+
+    def collect(self) -> Iterator[Metric]:
+        """This runs in the web server's thread, so it has the loop take the status."""
+
+        async def take() -> Status:
+            return self._status()
+
+        status = asyncio.run_coroutine_threadsafe(take(), self._loop).result(timeout=2)
+        counts = CounterMetricFamily("railhop_messages", "Messages, by their fate", labels=["fate"])
+        for fate, count in status.counts.items():
+            counts.add_metric([fate], count)
+        yield counts
+        yield GaugeMetricFamily(
+            "railhop_failed_aps", "APs known to have failed", len(status.failed_aps)
+        )
+        yield from _onboard(status) if isinstance(status, OnboardStatus) else _wayside(status)
+
+
+def _onboard(status: OnboardStatus) -> Iterator[Metric]:
+    radios = {radio.name: radio for radio in status.radios}.items()
+    yield GaugeMetricFamily("railhop_link_up", "Whether the wayside answers", status.link_up)
+    yield CounterMetricFamily("railhop_handoffs", "Moves from one AP to another", status.handoffs)
+    yield GaugeMetricFamily(
+        "railhop_epoch_p99_seconds", "An epoch's work", status.epoch_p99_ms / 1000
+    )
+    yield _gauge("signal_dbm", "radio", ((name, radio.rss_dbm) for name, radio in radios))
+    yield _gauge(
+        "sample_age_seconds", "radio", ((name, radio.sample_age_s) for name, radio in radios)
+    )
+    yield _gauge("path_ready", "radio", ((name, radio.path != "down") for name, radio in radios))
+    yield _gauge(
+        "path_carrying", "radio", ((name, radio.path == "carrying") for name, radio in radios)
+    )
+
+
+def _wayside(status: WaysideStatus) -> Iterator[Metric]:
+    yield _gauge("train_connected", "train", ((t.name, t.connected) for t in status.trains))
+    yield _gauge(
+        "round_trip_seconds", "train", ((t.name, t.round_trip_ms / 1000) for t in status.trains)
+    )
+
+
+def _gauge(name: str, label: str, values: Iterable[tuple[str, float | None]]) -> Metric:
+    gauge = GaugeMetricFamily(
+        f"railhop_{name}", f"{name.replace('_', ' ')}, by {label}", labels=[label]
+    )
+    for each, value in values:
+        if value is not None:
+            gauge.add_metric([each], value)
+    return gauge
+
+
+def serve_metrics(config: Metrics, status: Callable[[], Status]) -> None:
+    """Until the process ends."""
+    registry = CollectorRegistry()
+    registry.register(_Collector(status))
+    try:
+        start_http_server(config.port, config.address, registry)
+    except OSError as error:
+        raise InputError(
+            f"metrics: cannot listen on {config.address}:{config.port}: {error.strerror}. "
+            "Choose another port."
+        ) from None

@@ -1,0 +1,134 @@
+"""Authenticates frames with HMAC-SHA-256, under keys that are fresh for each association.
+
+The train opens with its name, a nonce and the ids of its keys. The wayside answers with the id
+of one that it has too, and a nonce of its own. HKDF (RFC 5869) turns that key and the whole
+exchange into one key for each direction. So a frame from an earlier association, or one that is
+reflected to its sender, has the wrong tag. Within an association, a counter stops replays.
+"""
+
+import hmac
+import secrets
+from collections.abc import Mapping
+
+from trainlink.filters import CopyFilter
+from trainlink.keys import ID_BYTES, Keys
+from trainlink.wire import GarbageError
+
+OPENING, CHALLENGE, SEALED = b"\xa1", b"\xa2", b"\xa3"
+
+_NONCE_BYTES, _TAG_BYTES, _COUNTER_BYTES = 16, 16, 8
+PREFIX_BYTES = 1 + _COUNTER_BYTES
+OVERHEAD_BYTES = PREFIX_BYTES + _TAG_BYTES
+
+
+class ForgedError(GarbageError):
+    counted_as = "forged"
+
+
+class ReplayedError(GarbageError):
+    counted_as = "replayed"
+
+
+class Seal:
+    def __init__(self, train: str, secret: bytes, exchange: bytes, at_train: bool) -> None:
+        self.train, self._secret = train, secret
+        extracted = hmac.digest(exchange, secret, "sha256")
+        up, down = (
+            hmac.digest(extracted, info + b"\x01", "sha256")
+            for info in (b"railhop up", b"railhop down")
+        )
+        self._sending, self._receiving = (up, down) if at_train else (down, up)
+        self._counter = 0
+        self._replays = CopyFilter(2 ** (8 * _COUNTER_BYTES))
+
+    def is_under(self, keys: Keys | None) -> bool:
+        return keys is not None and self._secret in keys.secrets
+
+    def close(self, frame: bytes) -> bytes:
+        self._counter += 1
+        body = SEALED + self._counter.to_bytes(_COUNTER_BYTES) + frame
+        return body + hmac.digest(self._sending, body, "sha256")[:_TAG_BYTES]
+
+    def open(self, data: bytes) -> bytes:
+        body, tag = data[:-_TAG_BYTES], data[-_TAG_BYTES:]
+        if not hmac.compare_digest(tag, hmac.digest(self._receiving, body, "sha256")[:_TAG_BYTES]):
+            raise ForgedError
+        if not self._replays.is_new(int.from_bytes(body[1:PREFIX_BYTES])):
+            raise ReplayedError
+        return body[PREFIX_BYTES:]
+
+
+class Guard:
+    """One end of one association. This one passes everything, for a link without keys."""
+
+    seal: Seal | None = None
+
+    def opening(self) -> bytes | None:
+        """What must be sent, and answered, before any frame can be."""
+        return None
+
+    def close(self, frame: bytes) -> bytes:
+        return frame
+
+    def open(self, data: bytes) -> tuple[bytes | None, bytes | None]:
+        """The frame, and what to send back. Raises GarbageError."""
+        return data, None
+
+
+class _Keyed(Guard):
+    def close(self, frame: bytes) -> bytes:
+        assert self.seal
+        return self.seal.close(frame)
+
+    def _frame_in(self, data: bytes) -> tuple[bytes, None]:
+        if self.seal is None or not data.startswith(SEALED):
+            raise ForgedError
+        return self.seal.open(data), None
+
+
+class TrainGuard(_Keyed):
+    def __init__(self, keys: Keys) -> None:
+        self._keys, name = keys, keys.train.encode()
+        nonce = secrets.token_bytes(_NONCE_BYTES)
+        self._opening = OPENING + nonce + bytes([len(name)]) + name + b"".join(keys.by_id())
+        self._challenge = b""
+
+    def opening(self) -> bytes | None:
+        return None if self.seal else self._opening
+
+    def open(self, data: bytes) -> tuple[bytes | None, bytes | None]:
+        if self.seal and data == self._challenge:  # The opening went on both paths.
+            return None, None
+        if self.seal or not data.startswith(CHALLENGE):
+            return self._frame_in(data)
+        head = data[: 1 + ID_BYTES + _NONCE_BYTES]
+        if (secret := self._keys.by_id().get(head[1 : 1 + ID_BYTES])) is None:
+            raise ForgedError
+        seal = Seal(self._keys.train, secret, self._opening + head, at_train=True)
+        seal.open(data[len(head) :])
+        self.seal, self._challenge = seal, data
+        return None, None
+
+
+class WaysideGuard(_Keyed):
+    def __init__(self, known: Mapping[str, Keys]) -> None:
+        self._known = known
+        self._opening = self._challenge = b""
+
+    def open(self, data: bytes) -> tuple[bytes | None, bytes | None]:
+        if self.seal is None and data.startswith(OPENING):
+            self._answer(data)
+        return (
+            (None, self._challenge) if self.seal and data == self._opening else self._frame_in(data)
+        )
+
+    def _answer(self, opening: bytes) -> None:
+        name_at = 2 + _NONCE_BYTES
+        ids_at = name_at + int.from_bytes(opening[name_at - 1 : name_at])
+        keys = self._known.get(opening[name_at:ids_at].decode(errors="replace"))
+        ours = keys.by_id() if keys else {}
+        offered = (opening[at : at + ID_BYTES] for at in range(ids_at, len(opening), ID_BYTES))
+        if keys and (key_id := next((each for each in offered if each in ours), None)):
+            head = CHALLENGE + key_id + secrets.token_bytes(_NONCE_BYTES)
+            self.seal = Seal(keys.train, ours[key_id], opening + head, at_train=False)
+            self._opening, self._challenge = opening, head + self.seal.close(b"")

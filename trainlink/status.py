@@ -1,0 +1,97 @@
+"""A running daemon's state: what it holds, and how `railhop status` gets it.
+
+The socket's address is abstract, so it needs no file and belongs to the network namespace.
+"""
+
+import asyncio
+import logging
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+
+import msgspec
+
+log = logging.getLogger("railhop")
+
+
+class RadioStatus(msgspec.Struct, frozen=True):
+    name: str
+    interface: str
+    ap: str | None
+    rss_dbm: float | None
+    level: int | None
+    sample_age_s: float | None
+    state: str
+    path: str
+    """carrying, spare or down."""
+
+
+class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"):
+    train: str
+    policy: str
+    observing: bool
+    link_up: bool
+    position_m: float | None
+    reason: str
+    radios: list[RadioStatus]
+    failed_aps: list[str]
+    handoffs: int
+    epoch_p99_ms: float
+    """Reading both radios, deciding and acting, over the last minute."""
+    counts: dict[str, int]
+
+
+class TrainStatus(msgspec.Struct, frozen=True):
+    name: str
+    connected: bool
+    heard_s_ago: float
+    paths: list[str]
+    round_trip_ms: float
+    delivered: int
+
+
+class WaysideStatus(msgspec.Struct, frozen=True, tag_field="role", tag="wayside"):
+    trains: list[TrainStatus]
+    failed_aps: list[str]
+    counts: dict[str, int]
+
+
+Status = OnboardStatus | WaysideStatus
+ROLES = ("onboard", "wayside")
+
+
+class StatusServer:
+    def __init__(self, role: str, status: Callable[[], Status]) -> None:
+        self._status = status
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+        try:
+            self._socket.bind(_address(role))
+            self._socket.listen()
+        except OSError:
+            log.warning("another %s daemon answers `railhop status` on this host", role)
+            return
+        asyncio.get_running_loop().add_reader(self._socket, self._answer)
+
+    def close(self) -> None:
+        asyncio.get_running_loop().remove_reader(self._socket)
+        self._socket.close()
+
+    def _answer(self) -> None:
+        """The answer fits the socket's buffer, so no reader can make the daemon wait."""
+        with suppress(OSError), self._socket.accept()[0] as reader:
+            reader.send(msgspec.json.encode(self._status()), socket.MSG_DONTWAIT)
+
+
+def fetch(role: str) -> Status | None:
+    """None if no such daemon answers."""
+    with socket.socket(socket.AF_UNIX) as sock, suppress(OSError, msgspec.DecodeError):
+        sock.settimeout(2)
+        sock.connect(_address(role))
+        with sock.makefile("rb") as answer:
+            status: Status = msgspec.json.decode(answer.read(), type=Status)
+        return status
+    return None
+
+
+def _address(role: str) -> str:
+    return f"\0railhop-{role}"
