@@ -78,9 +78,11 @@ class Onboard(Pilot):
         super()._begin(loaded)
 
     def _run_epoch(self) -> None:
-        self._follow_addresses()
         readings = [radio.read(self._uplink.window(at)) for at, radio in enumerate(self._radios)]
         self._handle(*filter(None, readings), events.Tick(*self._link.session.take_troubles()))
+
+    def _keep_house(self) -> None:
+        self._follow_addresses()
         self._ports.regulate()
         if self._outbox:
             navigation, now = self._controller.navigation, now_s()

@@ -112,6 +112,9 @@ class Pilot:
     def _run_epoch(self) -> None:
         self._handle(*filter(None, [radio.read(1) for radio in self._radios]), events.Tick())
 
+    def _keep_house(self) -> None:
+        """What a subclass does once an epoch, after the steering."""
+
     def _obey(self, commands: list[events.Command], now: float) -> None:
         """An observer obeys nothing."""
 
@@ -135,6 +138,7 @@ class Pilot:
         self._run_epoch()
         self._epoch_times_s.append(time.perf_counter() - began_s)
         self._epochs += 1
+        self._keep_house()
         if self._epochs % _EPOCHS_PER_HEARTBEAT == 0:
             service.notify("WATCHDOG=1")
 

@@ -7,7 +7,7 @@ returns for good, as after a terminus, is taken again.
 
 from policies.interface import Decision, Observation, RadioView
 
-JOIN_SNR_DB = 18.0
+JOIN_SNR_DB = 22.0
 """A weaker AP is worth joining only if the partner's is no better."""
 MARGIN_DB = 4.0
 RETURN_DB = 10.0

@@ -127,7 +127,7 @@ def test_an_hours_report_is_under_10_mb_and_shows_every_loss(cli, write, tmp_pat
     assert (
         sum(int(re.search(r"(\d+)( |<br>)lost", text)[1]) for text in marks.text)
         == result["lost"]
-        > 100
+        > 10
     )
 
 

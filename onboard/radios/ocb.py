@@ -14,8 +14,8 @@ from pyroute2 import IPRoute, NetlinkError
 from onboard.radios.nl80211 import Bss
 from onboard.radios.radio import Place, Radio
 
-_LISTEN_S = 0.12
-"""Longer than a unit's 100 ms between announcements."""
+_LISTEN_S = 0.22
+"""Two of a unit's announcements, 100 ms apart: the kernel keeps no signal from the first."""
 _PERMANENT = 0x80
 
 

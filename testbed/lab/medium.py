@@ -1,7 +1,7 @@
 """The medium: a process that carries every frame between the train's radios and the APs.
 
 It makes the radios and prints `ready`. Each line on its standard input is then an order, and it
-answers each with a line. It logs the associations on the air, and each message's streams.
+answers each with a line. It logs authentications, associations and each message's streams.
 """
 
 import heapq
@@ -10,6 +10,7 @@ import select
 import signal
 import sys
 import time
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from typing import TextIO
@@ -25,7 +26,8 @@ from testbed.scenario import Fault
 _ASSOCIATION_RESPONSES = (0x10, 0x30)
 _PARTINGS = (0xA0, 0xC0)
 _TYPE_MASK, _DATA, _NO_BODY = 0x0C, 0x08, 0x40
-_STATUS_AT = 26
+_AUTHENTICATION = 0xB0
+_ALGORITHM_AT, _STATUS_AT = 24, 26
 _FRAMING_BYTES = 60
 """A data frame holds at least this much beside an application's message."""
 
@@ -48,9 +50,9 @@ Order = SwitchOn | Depart | Strike
 
 
 class Medium:
-    def __init__(self, plan: plans.Plan, log: TextIO, streams_log: TextIO) -> None:
+    def __init__(self, plan: plans.Plan, logs: dict[str, TextIO]) -> None:
         self._air = Air(plan.scenario, plan.signals, plan.seed)
-        self._log, self._streams_log = log, streams_log
+        self._logs = logs
         self._aps = {ap_mac(ap): ap for ap in range(plan.signals.aps)}
         self._radios = {radio_mac(radio): radio for radio in range(plan.radios)}
         self._message_bytes = plan.scenario.traffic.bytes + _FRAMING_BYTES
@@ -115,7 +117,7 @@ class Medium:
             return
         if upward and len(sent.body) >= self._message_bytes:
             self._carried[radio] = now_s, ap
-            print(now_s, radio, sent.streams() or 0, file=self._streams_log)
+            self._log(plans.STREAMS, radio, sent.streams() or 0)
         rss_dbm = self._air.rss_dbm(radio, ap, now_s - self._departure_s)
         fate = self._air.transmit(rss_dbm, len(sent.body), sent.attempts())
         end_s = self._free_s[radio] = max(now_s, self._free_s[radio]) + fate.busy_s
@@ -127,16 +129,24 @@ class Medium:
             heard = self._hwsim.deliver(sent, sent.body[4:10], fate.rss_dbm)
         attempts = fate.attempts if heard else len(sent.attempts())
         self._hwsim.report(sent, attempts, heard and fate.acknowledged, fate.rss_dbm)
-        kind = sent.body[0]
-        if self._ocb and heard and sent.transmitter in self._radios:
+        self._note(sent, heard, radio, ap)
+
+    def _note(self, sent: Transmission, heard: bool, radio: int, ap: int) -> None:
+        kind, upward = sent.body[0], sent.transmitter in self._radios
+        if self._ocb and heard and upward:
             # With no association, the unit that a radio's frames reach is the one that it is on.
             if self._units.get(radio) != ap:
                 self._units[radio] = ap
-                print(time.time(), radio, ap, file=self._log, flush=True)
+                self._log(plans.ASSOCIATIONS, radio, ap)
         elif heard and kind in _ASSOCIATION_RESPONSES and not any(sent.body[_STATUS_AT:][:2]):
-            print(time.time(), radio, ap, file=self._log, flush=True)
-        elif kind in _PARTINGS and (heard or sent.transmitter in self._radios):
-            print(time.time(), radio, -1, file=self._log, flush=True)
+            self._log(plans.ASSOCIATIONS, radio, ap)
+        elif kind in _PARTINGS and (heard or upward):
+            self._log(plans.ASSOCIATIONS, radio, -1)
+        elif kind == _AUTHENTICATION and upward:
+            self._log(plans.AUTHENTICATIONS, radio, sent.body[_ALGORITHM_AT])
+
+    def _log(self, name: str, radio: int, value: int) -> None:
+        print(time.time(), radio, value, file=self._logs[name], flush=name == plans.ASSOCIATIONS)
 
     def _broadcast(self, sent: Transmission, time_s: float) -> None:
         """One attempt at the lowest rate, with a fate of its own for each listener."""
@@ -162,9 +172,7 @@ if __name__ == "__main__":
     # The air waits for no program.
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("told to stop"))
-    logs = Path(sys.argv[2])
-    with (
-        (logs / plans.ASSOCIATIONS).open("w") as joins,
-        (logs / plans.STREAMS).open("w") as streams,
-    ):
-        Medium(plans.load(Path(sys.argv[1])), joins, streams).run()
+    with ExitStack() as files:
+        names = plans.ASSOCIATIONS, plans.AUTHENTICATIONS, plans.STREAMS
+        opened = {name: files.enter_context(Path(sys.argv[2], name).open("w")) for name in names}
+        Medium(plans.load(Path(sys.argv[1])), dict(opened)).run()

@@ -9,6 +9,7 @@ from testbed.scenario import Fault, Scenario
 
 FILE = "plan.msgpack"
 LOG = "conductor.json"
+AUTHENTICATIONS = "authentications.log"
 STREAMS = "streams.log"
 ASSOCIATIONS = "associations.log"
 

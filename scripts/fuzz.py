@@ -1,0 +1,73 @@
+"""Coverage-guided fuzzing: `python scripts/fuzz.py wire|table -max_total_time=600`.
+
+It needs the extra `[fuzz]`. The table's checksum is mended before each try, so that the
+mutations reach the checks behind it.
+"""
+
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+import msgspec
+
+with atheris.instrument_imports(include=["policies", "trainlink", "userfiles"]):
+    from policies import catalog
+    from policies.pomdp import table as pomdp
+    from policies.smdp import table as smdp
+    from policies.smdp.model import SmdpModel, Window
+    from trainlink import fleet, keys, seal, wire
+    from trainlink.session import Session
+    from userfiles.errors import InputError
+
+KEYS = keys.Keys("t1", [bytes(32)])
+
+
+def try_wire(data: bytes) -> None:
+    fleet.decode(data)
+    for guard in (seal.TrainGuard(KEYS), seal.WaysideGuard({"t1": KEYS})):
+        with suppress(wire.GarbageError):
+            guard.open(data)
+    with suppress(wire.GarbageError):
+        frame, session = wire.decode(data), Session("t1", 2)
+        assert wire.encode(frame) == data
+        session.receive(frame, 0, 1.0)
+        for _, answer in session.poll(1.0):
+            wire.encode(answer)
+
+
+def try_table(data: bytes) -> None:
+    for form in (smdp.TABLE_FILE, pomdp.TABLE_FILE):
+        with suppress(InputError):
+            form.decode(data, "raw")
+        try:
+            sealed = form.encode(msgspec.Raw(data))
+        except (msgspec.DecodeError, RecursionError, UnicodeError):
+            continue
+        with suppress(InputError):
+            form.decode(sealed, "sealed").action(*[1] * (4 if form is smdp.TABLE_FILE else 3))
+
+
+def seeds(target: str) -> list[bytes]:
+    if target == "wire":
+        frame = wire.Frame(wire.Kind.CONTROL, "t1", 1, 2, wire.Paths((0, 1)), 3, 4, (5,), 6, 500)
+        return [
+            wire.encode(frame),
+            seal.TrainGuard(KEYS).opening(),
+            fleet.encode(fleet.Hello(1, {}, [])),
+        ]
+    small = catalog.solve(SmdpModel("smdp", window=Window(1, 1)))
+    return [
+        smdp.TABLE_FILE.encode(small),
+        *map(msgspec.json.encode, (small, catalog.load_table(Path("pomdp")))),
+    ]
+
+
+with tempfile.TemporaryDirectory() as corpus:
+    for number, seed in enumerate(seeds(sys.argv[1])):
+        Path(corpus, str(number)).write_bytes(seed)
+    atheris.Setup(
+        [sys.argv[0], corpus, *sys.argv[2:]], {"wire": try_wire, "table": try_table}[sys.argv[1]]
+    )
+    atheris.Fuzz()
