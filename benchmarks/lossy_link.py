@@ -5,6 +5,7 @@ applies in both directions. The rival has RTO 40-200 ms, no delayed SACK and a 1
 """
 
 import asyncio
+import logging
 import socket
 import struct
 from collections.abc import Callable, Iterator
@@ -142,6 +143,8 @@ async def _measure(name: str, losses: tuple[int, int]) -> str:
 
 
 if __name__ == "__main__":
+    processes.keep_clock_steady()
+    logging.disable()
     processes.run("modprobe", "-a", "sctp", "veth", "sch_netem")
     network.ip(None, "netns add far")
     for n in range(2):

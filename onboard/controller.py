@@ -59,7 +59,7 @@ class Controller:
             case events.LinkDown():
                 for radio in self.radios:
                     if event.radio in (None, radio.index):
-                        radio.doubt(event.cause, now_s)
+                        radio.doubt(event.cause, now_s, blameless=event.refused)
                 return self._settle()
             case events.Reloaded():
                 self._configure(event.settings)

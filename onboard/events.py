@@ -73,6 +73,8 @@ class LinkDown(_Entry, frozen=True):
     cause: str
     radio: int | None = None
     """If only one path is concerned."""
+    refused: bool = False
+    """The wayside's host has answered and its daemon has not, so no AP is to blame."""
 
 
 class Reloaded(_Entry, frozen=True):

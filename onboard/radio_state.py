@@ -149,7 +149,9 @@ class RadioState:
         self._replied_s, self._unanswered = now_s, 0
         self._round_trip_s += (round_trip_s - self._round_trip_s) / (4 if self._round_trip_s else 1)
 
-    def doubt(self, cause: str, now_s: float) -> None:
+    def doubt(self, cause: str, now_s: float, blameless: bool = False) -> None:
+        if blameless and self.associated:
+            self._since_s = now_s
         if self.ready:
             self._enter(Phase.PROVING, self.ap, cause, now_s)
 

@@ -133,6 +133,8 @@ class Uplink:
         except OSError as error:
             self.link.session.counts[f"connection attempts ({error.strerror})"] += 1
             attempt.close()
+            if isinstance(error, ConnectionRefusedError):
+                self._emit(events.LinkDown("the wayside's daemon is down", refused=True))
             return
         guard = TrainGuard(self._keys) if self._keys else Guard()
         counts = self.link.session.counts
@@ -162,6 +164,7 @@ class Uplink:
             if source not in self._path_of or frame.train != session.train:
                 session.counts["misrouted"] += 1
                 continue
+            self.link.heard_on(self._path_of[source], now)
             message, round_trip_s = session.receive(frame, self._path_of[source], now)
             if message is not None:
                 messages.append(message)

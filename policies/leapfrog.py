@@ -108,7 +108,9 @@ class Leapfrog:
             return strong_enough
         risen = dbm >= self._held_dbm[ap] + RETURN_DB
         best = dbm >= max(partner_dbm + MARGIN_DB, radio.strength_dbm + RETURN_DB)
-        return strong_enough and (risen or best)
+        # An AP that was lost while strong was lost to a fault, and not to distance.
+        dropped = radio.ap is None and self._held_dbm[ap] - radio.noise_dbm >= JOIN_SNR_DB
+        return strong_enough and (risen or best or dropped)
 
     def _scans(
         self, seen: Observation, paths: tuple[int, ...], spares: tuple[int, ...]

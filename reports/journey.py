@@ -49,7 +49,9 @@ class Journey:
     observed: bool = False
     end_s: float = 0.0
     fixes: list[tuple[float, float]] = field(default_factory=list)
-    signal: dict[str, list[tuple[float, float]]] = field(default_factory=lambda: defaultdict(list))
+    signal: dict[str, list[tuple[float, float | None, float]]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
     aps: dict[int, list[tuple[float, str | None]]] = field(
         default_factory=lambda: defaultdict(list)
     )
@@ -155,8 +157,8 @@ def _add_event(journey: Journey, time_s: float, entry: object) -> None:
 
 def _add_command(journey: Journey, time_s: float, entry: object) -> None:
     match entry:
-        case events.Sample(ap, rss_dbm) if rss_dbm is not None:
-            journey.signal[ap].append((time_s, rss_dbm))
+        case events.Sample(ap, rss_dbm, position_m) if rss_dbm is not None:
+            journey.signal[ap].append((time_s, position_m, rss_dbm))
         case events.Join(radio, ap, reason, leaving):
             story = f"{RADIO_NAMES[radio]}: {leaving or 'no AP'} to {ap}, because {reason}"
             journey.handoffs.append(Handoff(time_s, radio, ap, story))

@@ -64,8 +64,14 @@ def _trade_off(race: races.Race, ranked: list[Result]) -> go.Figure:
             name=label(result.policy),
             marker={"size": 11, "color": colour(index)},
             mode="markers",
+            cliponaxis=False,
         )
-    figure.update_xaxes(title="copies, % of messages (at least 0.01)", type="log", dtick=1)
+    figure.update_xaxes(
+        title="copies, % of messages (at least 0.01)",
+        type="log",
+        dtick="D2",
+        minorloglabels="complete",
+    )
     figure.update_yaxes(title="missed per 1000", rangemode="tozero")
     legend = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
     return styled(figure, 420).update_layout(showlegend=True, legend=legend)

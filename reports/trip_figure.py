@@ -30,7 +30,7 @@ def draw(journey: Journey) -> go.Figure:
     figure = make_subplots(
         len(_PANELS),
         shared_xaxes=True,
-        vertical_spacing=0.05,
+        vertical_spacing=0.06,
         row_heights=list(_PANELS.values()),
         subplot_titles=list(_PANELS),
     )
@@ -48,25 +48,30 @@ def draw(journey: Journey) -> go.Figure:
     figure.update_yaxes(row=2, **radios).update_yaxes(row=3, **radios).update_yaxes(fixedrange=True)
     figure.update_yaxes(row=5, tickvals=[0, 1], ticktext=["lost", "late"], range=[1.6, -0.6])
     figure.update_xaxes(row=len(_PANELS), title=axis.title)
+    figure.update_xaxes(row=1, showticklabels=True)
     return styled(figure, 820)
 
 
-def _thinned(
-    points: Sequence[tuple[float, float]], step_s: float, keep: np.ufunc
-) -> tuple[Floats, Floats]:
-    """One point a step, with a break in the line wherever there was none for long."""
-    times_s, values = np.array(points).T
-    starts = np.flatnonzero(np.diff(times_s // step_s, prepend=-1))
-    times_s, values = times_s[starts], keep.reduceat(values, starts)
-    breaks = np.flatnonzero(np.diff(times_s) > max(_UNHEARD_S, 3 * step_s)) + 1
-    return np.insert(times_s, breaks, times_s[breaks]), np.insert(values, breaks, np.nan)
+def _thinned(x: Floats, y: Floats, step: float, silence: float) -> tuple[Floats, Floats]:
+    """The highest point of each step, with a break in the line at each silence."""
+    order = np.argsort(x, kind="stable")
+    starts = np.flatnonzero(np.diff(x[order] // step, prepend=-np.inf))
+    x, y = x[order][starts], np.maximum.reduceat(y[order], starts)
+    breaks = np.flatnonzero(np.diff(x) > max(silence, 3 * step)) + 1
+    return np.insert(x, breaks, x[breaks]), np.insert(y, breaks, np.nan)
 
 
 def _signal(figure: go.Figure, journey: Journey, axis: Axis, colours: dict[str, str]) -> None:
-    step_s = 0.2 * max(1.0, sum(map(len, journey.signal.values())) / _MAX_POINTS)
+    """By position, a reading is drawn where its radio was, and not where the train's front was."""
+    crowding = max(1.0, sum(map(len, journey.signal.values())) / _MAX_POINTS)
+    step, silence = (4.0, 80.0) if axis.by_position else (0.2, _UNHEARD_S)
     for ap, points in journey.signal.items():
-        times_s, rss_dbm = _thinned(points, step_s, np.maximum)
-        x, peak = axis.at(times_s).astype(np.float32), int(np.nanargmax(rss_dbm))
+        times_s, places_m, rss_dbm = np.array(points, float).T
+        own = axis.by_position & ~np.isnan(places_m)
+        x, rss_dbm = _thinned(
+            np.where(own, places_m, axis.at(times_s)), rss_dbm, step * crowding, silence
+        )
+        x, peak = x.astype(np.float32), int(np.nanargmax(rss_dbm))
         line, hover = {"color": colours[ap], "width": 1.2}, "%{meta}: %{y:.0f} dBm<extra></extra>"
         figure.add_scatter(
             x=x,
@@ -175,7 +180,8 @@ def _round_trips(figure: go.Figure, journey: Journey, axis: Axis) -> None:
     times_s = worst_ms = np.zeros(0)
     if journey.round_trips_ms:
         step_s = max(0.01, journey.end_s / _MAX_POINTS)
-        times_s, worst_ms = _thinned(journey.round_trips_ms, step_s, np.maximum)
+        times_s, worst_ms = np.array(journey.round_trips_ms).T
+        times_s, worst_ms = _thinned(times_s, worst_ms, step_s, _UNHEARD_S)
     x, line = axis.at(times_s).astype(np.float32), {"color": "#24292f", "width": 1}
     hover = "%{y:.1f} ms<extra></extra>"
     figure.add_scatter(

@@ -70,3 +70,9 @@ def test_several_trips_leave_a_record_each(cli, write, tmp_path):
 
 def test_a_policy_that_needs_two_radios_says_so(cli):
     assert "needs two radios" in cli.refusal("sim", "dense-line", "--policy", "smdp")
+
+
+def test_no_radio_moves_because_the_waysides_daemon_is_down():
+    faults = [{"at_m": 250, "kind": "wayside-restart", "for_s": 3}]
+    result = SimTrip(line([0, 500], length_m=400, faults=faults), "smdp").result
+    assert (result["lost"] > 40, result["handoffs"], result["duplicates_delivered"]) == (True, 0, 0)

@@ -8,6 +8,7 @@ retransmission timeout: the kernel drops what it cannot send promptly, and the s
 
 import ctypes
 import errno
+import os
 import socket
 import struct
 from collections.abc import Sequence
@@ -59,7 +60,7 @@ class Association:
     def check_connected(self) -> None:
         """Once the socket is writable, raise OSError if connecting failed."""
         if code := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-            raise OSError(code, errno.errorcode[code])
+            raise OSError(code, os.strerror(code))
 
     def send(self, data: bytes, address: str, stream: int, ttl_ms: int, bulk: bool = False) -> None:
         if bulk and stream not in self._bulk_streams:

@@ -19,6 +19,7 @@ BATCH = 16
 
 _EPOCH_S = time.time() - time.monotonic()
 _GREETING_TTL_MS = 20
+_PRIMARY_QUIET_S = 0.08
 
 
 def now_s() -> float:
@@ -98,7 +99,7 @@ class Link:
         self.addresses: dict[int, str] = {}
         """The peer's address on each path."""
         self.connection: Connection | None = None
-        self._primary = ""
+        self._primary, self._primary_heard_s = "", 0.0
         self._ttl_ms = max(1, timers.rto_min_ms // 2)
         self._timer: asyncio.TimerHandle | None = None
         self._timer_s = NEVER
@@ -108,15 +109,24 @@ class Link:
         self.session.offer(channel.frame_kind, message, now_s() + channel.lifetime_s)
 
     def use(self, paths: wire.Paths) -> None:
-        if (
-            self.connection
-            and paths.carrying
-            and self.addresses[paths.carrying[0]] != self._primary
-        ):
-            self._primary = self.addresses[paths.carrying[0]]
+        if paths.carrying and paths.carrying[:1] != self.session.paths.carrying[:1]:
+            self._make_primary(paths.carrying[0])
+        self.session.use(paths)
+
+    def heard_on(self, path: int, time_s: float) -> None:
+        """The kernel's own chunks take the primary path, so a quiet one must give way."""
+        if self.addresses[path] != self._primary:
+            leads = (path,) == self.session.paths.carrying[:1]
+            if not leads and time_s - self._primary_heard_s < _PRIMARY_QUIET_S:
+                return
+            self._make_primary(path)
+        self._primary_heard_s = time_s
+
+    def _make_primary(self, path: int) -> None:
+        if self.connection:
+            self._primary, self._primary_heard_s = self.addresses[path], now_s()
             with suppress(OSError):  # Reading reports an association that has failed.
                 self.connection.association.set_primary(self._primary)
-        self.session.use(paths)
 
     def detach(self) -> None:
         self.connection, self._primary = None, ""
@@ -141,9 +151,9 @@ class Link:
     def _send(self, path: int, frame: wire.Frame) -> None:
         if self.connection is None or path not in self.addresses:
             return
-        # A chunk that waits for its path's window holds up those behind it. Only the leading
+        # A chunk that waits for its path's window holds up those behind it. Only the primary
         # path is worth that wait, and only a message of several packets needs it elsewhere.
-        leads = (path,) == frame.paths.carrying[:1] or len(frame.message.payload) > 1300
+        leads = self.addresses[path] == self._primary or len(frame.message.payload) > 1300
         try:
             self.connection.association.send(
                 self.connection.guard.close(wire.encode(frame)),

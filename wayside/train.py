@@ -68,6 +68,7 @@ class Train:
                 self._sockets.close()
             message, _ = session.receive(frame, path, self.heard_s)
             self.link.use(self._known(session.peer_paths))
+            self.link.heard_on(path, self.heard_s)
             if message is not None:
                 self._deliver(message)
         self.link.flush()

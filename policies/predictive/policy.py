@@ -27,7 +27,7 @@ class PredictivePolicy:
         if setup.name == "duplicate":
             setup.require_two_radios()
         self._odds = risk.Risk(setup.sensitivity_dbm)
-        self._roaming, self._leapfrog = Roaming(self._odds), Leapfrog()
+        self._roaming, self._leapfrog = Roaming(self._odds, eager=self._copy_price < 0), Leapfrog()
         self._alone = MapPolicy(setup, fallback=BestSnr(setup)) if setup.radios == 1 else None
         self._weigh_s = float("-inf")
         self._scanned_s = [float("-inf")] * 2
@@ -62,9 +62,9 @@ class PredictivePolicy:
             lead = 1 - lead
         saved = min(risks) - risks[0] * risks[1]
         copy = saved > self._copy_price
-        reason = (
-            f"{radios[lead].ap} is the safer link, and a copy would save {saved:.1%} of first tries"
-        )
+        reason = f"{radios[lead].ap} is the safer link, at {radios[lead].strength_dbm:.0f} dBm"
+        if copy:
+            reason += f", and a copy saves {saved:.0%} of first tries"
         return ((lead, 1 - lead) if copy else (lead,)), reason
 
     def _scans(

@@ -34,7 +34,9 @@ class Move(NamedTuple):
 
 
 class Roaming:
-    def __init__(self, odds: risk.Risk) -> None:
+    def __init__(self, odds: risk.Risk, eager: bool) -> None:
+        """With `eager`, a radio without an AP takes any that it hears, whatever the price."""
+        self._eager = eager
         self.shunned = Shunned()
         self._odds = odds
         self._planned_for: tuple[LineProfile, frozenset[str]] | None = None
@@ -74,14 +76,15 @@ class Roaming:
                 aps, chances = list(usable), list(risks)
                 aps[index], chances[index] = ap, self._risk(seen, profile, radio, ap)
                 firm = chances[index] < _FIRM and self._is_firm(seen, profile, radio, ap)
-                if not firm and risks[1 - index] < _SAFE:
+                free = self._eager and usable[index] is None and ap in radio.heard
+                if not (firm or free) and risks[1 - index] < _SAFE:
                     continue
                 gain_s = staying_s - cost_s(aps, chances) - JOIN_PRICE_S
                 gain_s -= JOIN_S * risks[1 - index] * (1 - risks[index])
                 gain_s -= _SHAKY_PRICE_S * chances[index]
                 gain_s -= _RETURN_PRICE_S * (ap in self._visited and ap not in held)
                 gain_s += _IDLE_REBATE_S * (usable[index] is None and ap not in held and firm)
-                if gain_s > (best.gain_s if best else 0):
+                if (gain_s := gain_s + free) > (best.gain_s if best else 0):
                     best = Move(index, ap, gain_s, self._expected_dbm(seen, profile, radio, ap)[0])
         return best
 

@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -102,6 +103,16 @@ class Programs:
     def stop_all(self, first: Sequence[Program]) -> None:
         for program in dict.fromkeys([*first, *self._started[::-1]]):
             self.stop(program)
+
+
+def keep_clock_steady() -> None:
+    """For a program in the VM that does not wait by `Programs.wait_until`."""
+
+    def nap() -> None:
+        while True:
+            time.sleep(0.005)
+
+    threading.Thread(target=nap, daemon=True).start()
 
 
 def run(*command: object, script: str = "") -> str:

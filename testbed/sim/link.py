@@ -87,7 +87,10 @@ class SimLink:
     def _send_up(self, path: int, frame: Frame) -> None:
         now_s = self._clock.now_s
         arrival_s = self._radios[path].carry(self._count(frame), now_s, False)
-        if arrival_s is not None and now_s >= self._wayside_up_s:
+        if arrival_s is not None and now_s < self._wayside_up_s:
+            refusal = events.LinkDown("the wayside's daemon is down", refused=True)
+            self._clock.at(arrival_s + 2 * self._one_way_s, self._ends.handle, refusal)
+        elif arrival_s is not None:
             self._clock.at(arrival_s + self._one_way_s, self._reach_wayside, path, frame)
 
     def _send_down(self, path: int, frame: Frame) -> None:
