@@ -102,6 +102,10 @@ class Onboard(Pilot):
                 self._ports.deliver(message)
         self._ports.regulate()
 
+    def _probe(self, radio: int) -> None:
+        self._uplink.probe(radio)
+        self._link.flush()
+
     def _obey(self, commands: list[events.Command], now: float) -> None:
         for command in commands:
             match command:
@@ -109,8 +113,7 @@ class Onboard(Pilot):
                     if self._outbox:
                         self._outbox.add(command, now)
                 case events.Probe(radio):
-                    self._uplink.probe(radio)
-                    self._link.flush()
+                    self._loop.call_soon(self._probe, radio)  # It steers nothing, so it can wait.
                 case events.UsePaths(paths):
                     self._uplink.use(paths)
                     self._link.flush()

@@ -9,7 +9,7 @@ from msgspec import Struct
 from policies.interface import Policy
 from userfiles.errors import InputError
 
-COPY_PRICE = 0.1
+COPY_PRICE = 0.01
 DEFAULT_POLICY = "predictive"
 BUILT_IN = {
     "predictive": "policies.predictive.policy:PredictivePolicy",

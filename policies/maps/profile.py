@@ -54,5 +54,9 @@ class LineProfile(Struct, frozen=True):
     def segment_of(self, position_m: float) -> int:
         return math.floor(position_m / self.segment_m)
 
+    def nearest_segment(self, position_m: float) -> int:
+        """Of those that were surveyed."""
+        return min(max(self.segment_of(position_m), self.span[0]), self.span[1] - 1)
+
     def metres(self, span: Span) -> tuple[float, float]:
         return round(span[0] * self.segment_m, 6), round(span[1] * self.segment_m, 6)

@@ -6,7 +6,6 @@ links are down, plus a price for each association.
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from itertools import islice
 
 from policies.maps.profile import HEADING, LineProfile
 from policies.predictive import risk
@@ -20,7 +19,7 @@ JOIN_S = 0.08
 SURVEY_SPREAD_DB = 4.5
 
 _HORIZON_STEPS = 70
-_STEPS_AT_ONCE = 2
+_HOPELESS = 0.6
 _CANDIDATES = 3
 _SLOWEST_MPS = 10.0
 
@@ -50,30 +49,37 @@ class Outlook:
     ) -> None:
         self._profile, self._offsets_m, self._odds = profile, offsets_m, odds
         self._heading = HEADING[profile.direction]
-        self._reach_m = {
-            name: profile.metres((ap.first - 1, ap.first + len(ap.mean_dbm) + 1))
+        self._reach = [
+            (ap.first, ap.first + len(ap.mean_dbm), name)
             for name, ap in profile.aps.items()
             if name not in failed
-        }
+        ]
         self._stages: dict[int, Stage] = {}
         self._coming: dict[int, Stage] = {}
         self._work: Iterator[tuple[int, Stage]] | None = None
 
     def at(self, position_m: float, speed_mps: float) -> Stage:
-        step = round(self._heading * position_m / STEP_M)
+        step = self._step_at(position_m)
         if step not in self._stages:
             self._stages, self._work = dict(self._solve(step - 2, speed_mps)), None
-        elif self._work:
-            self._coming.update(islice(self._work, _STEPS_AT_ONCE))
-            if min(self._coming) <= max(step + 2, max(self._coming) - _HORIZON_STEPS):
-                merged = (self._stages | self._coming).items()
-                self._stages, self._work = (
-                    {at: stage for at, stage in merged if at >= step - 5},
-                    None,
-                )
-        elif step + _HORIZON_STEPS * 3 // 5 not in self._stages:
-            self._coming, self._work = {}, self._solve(step - 5, speed_mps)
         return self._stages[step]
+
+    def extend(self, position_m: float, speed_mps: float) -> None:
+        """Solve one more step of the next stretch, if that is near."""
+        step = self._step_at(position_m)
+        if self._work is None:
+            if step + _HORIZON_STEPS * 2 // 3 not in self._stages:
+                self._coming, self._work = {}, self._solve(step - 5, speed_mps)
+            return
+        solved, stage = next(self._work)
+        self._coming[solved] = stage
+        if solved <= step + 2 or len(self._coming) > _HORIZON_STEPS:
+            passed = range(step - 5, solved)
+            self._coming |= {at: self._stages[at] for at in passed if at in self._stages}
+            self._stages, self._work = self._coming, None
+
+    def _step_at(self, position_m: float) -> int:
+        return round(self._heading * position_m / STEP_M)
 
     def _solve(self, first: int, speed_mps: float) -> Iterator[tuple[int, Stage]]:
         step_s = STEP_M / max(speed_mps, _SLOWEST_MPS)
@@ -109,13 +115,10 @@ class Outlook:
 
     def _risks(self, position_m: float) -> dict[str | None, float]:
         """Of the strongest APs at a place, and of having none."""
-        low_m, high_m = self._profile.metres(self._profile.span)
-        position_m = min(max(position_m, low_m), high_m)
-        strengths = sorted(
-            (-self._odds.surveyed_dbm(self._profile, ap, position_m), ap)
-            for ap, (from_m, to_m) in self._reach_m.items()
-            if from_m <= position_m <= to_m
-        )
-        return {None: 1.0} | {
+        profile, segment = self._profile, self._profile.nearest_segment(position_m)
+        heard = [ap for first, end, ap in self._reach if first <= segment < end]
+        strengths = sorted([(-self._odds.surveyed_dbm(profile, ap, segment), ap) for ap in heard])
+        risks = {
             ap: self._odds.of_link(-dbm, SURVEY_SPREAD_DB) for dbm, ap in strengths[:_CANDIDATES]
         }
+        return {None: 1.0} | {ap: chance for ap, chance in risks.items() if chance < _HOPELESS}

@@ -6,6 +6,7 @@ from policies.baselines import BestSnr
 from policies.interface import Decision, Observation, RadioView
 from policies.leapfrog import Leapfrog
 from policies.maps.policy import MapPolicy
+from policies.maps.profile import LineProfile
 from policies.predictive import risk
 from policies.predictive.roaming import Move, Roaming
 from policies.registry import Setup
@@ -18,7 +19,8 @@ _SAFE = 0.002
 """While the leading link's risk is below this, the other radio can be spared to scan."""
 _SCAN_EVERY_S = 0.6
 _USELESS = 0.5
-_WEIGH_EVERY_S = 0.14
+_TURNS = (0, None, 1, None)
+"""Each epoch weighs one radio's move, or else extends the outlook, to stay within its budget."""
 
 
 class PredictivePolicy:
@@ -29,7 +31,9 @@ class PredictivePolicy:
         self._odds = risk.Risk(setup.sensitivity_dbm)
         self._roaming, self._leapfrog = Roaming(self._odds, eager=self._copy_price < 0), Leapfrog()
         self._alone = MapPolicy(setup, fallback=BestSnr(setup)) if setup.radios == 1 else None
-        self._weigh_s = float("-inf")
+        self._turn = 0
+        self._held: list[str | None] = []
+        self._wanted: list[Move | None] = [None, None]
         self._scanned_s = [float("-inf")] * 2
 
     def decide(self, seen: Observation) -> Decision:
@@ -41,14 +45,28 @@ class PredictivePolicy:
         if (profile := self._roaming.profile(seen)) is None:
             decision = self._leapfrog.decide(seen, paths[:1], reason)
             return replace(decision, paths=paths)
-        move = None
-        if seen.time_s >= self._weigh_s or not all(radio.ready for radio in seen.radios):
-            move = self._roaming.best_move(seen, profile)
-            self._weigh_s = seen.time_s + (0 if move else _WEIGH_EVERY_S)
+        move = self._plan(seen, profile)
         if move and move.ap in seen.radios[move.radio].heard:
             aps = (move.ap, None) if move.radio == 0 else (None, move.ap)
             return Decision(paths=paths, aps=aps, reason=_why(seen.radios[move.radio], move))
         return Decision(paths=paths, scan=self._scans(seen, risks, paths, move), reason=reason)
+
+    def _plan(self, seen: Observation, profile: LineProfile) -> Move | None:
+        """The better of the radios' moves, and of two the one whose AP is heard."""
+        if (held := [radio.ap for radio in seen.radios]) != self._held:
+            self._held, self._wanted = held, [None, None]
+        self._turn += 1
+        hurried = not all(radio.ready for radio in seen.radios if radio.ap) or not any(held)
+        turn = self._turn % 2 if hurried else _TURNS[self._turn % len(_TURNS)]
+        if turn is None:
+            self._roaming.look_further(seen, profile)
+        else:
+            self._wanted[turn] = self._roaming.best_move(seen, profile, turn)
+        return max(
+            filter(None, self._wanted),
+            key=lambda move: (move.ap in seen.radios[move.radio].heard, move.gain_s),
+            default=None,
+        )
 
     def _first_try_risk(self, radio: RadioView) -> float:
         if not radio.ready:

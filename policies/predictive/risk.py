@@ -23,14 +23,13 @@ class Risk:
         """`spread_db` is the deviation of the true signal about `dbm`."""
         return 1 / (1 + math.exp(min(1.7 * (dbm - self._edge_dbm) / spread_db, 50)))
 
-    def surveyed_dbm(self, profile: LineProfile, ap: str, position_m: float) -> float:
+    def surveyed_dbm(self, profile: LineProfile, ap: str, segment: int) -> float:
         """The survey's mean, lowered for the samples that were too weak to be heard."""
         known = profile.aps.get(ap)
-        segment = min(max(profile.segment_of(position_m), profile.span[0]), profile.span[1] - 1)
         if known is None or (mean_dbm := known.mean_at(segment)) is None:
             return UNHEARD_DBM
         share = known.heard_share[segment - known.first]
-        return share * mean_dbm + (1 - share) * min(self._missed_dbm, mean_dbm)
+        return mean_dbm - (1 - share) * max(mean_dbm - self._missed_dbm, 0.0)
 
 
 def of_both(front: float, rear: float, same_ap: bool, apart: bool) -> float:

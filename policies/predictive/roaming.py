@@ -7,7 +7,7 @@ from policies.interface import Observation, RadioView
 from policies.leapfrog import Shunned
 from policies.maps.profile import HEADING, LineProfile
 from policies.predictive import risk
-from policies.predictive.outlook import JOIN_PRICE_S, JOIN_S, SURVEY_SPREAD_DB, Outlook, Stage
+from policies.predictive.outlook import JOIN_PRICE_S, JOIN_S, SURVEY_SPREAD_DB, Outlook
 
 NEAR_S = 1.0
 """For this long, what is heard now counts. Beyond it only the survey does."""
@@ -23,6 +23,9 @@ _FIRM, _SAFE = 0.02, 0.004
 """While the other link is safe, only an AP with less risk than this is joined."""
 _IDLE_REBATE_S = 0.9 * JOIN_PRICE_S
 """A radio with no AP takes a firm one almost for free, to stand by for a sudden failure."""
+_MISSED_DB = 4.0
+"""Off the survey's word, for an AP that a scan has not found."""
+_PROVING_S = 0.1
 _OFF_MAP_M = 50.0
 
 
@@ -50,45 +53,52 @@ class Roaming:
         )
         if not profile or seen.position_m is None:
             return None
-        low_m, high_m = profile.metres(profile.span)
-        return profile if low_m - _OFF_MAP_M <= seen.position_m <= high_m + _OFF_MAP_M else None
+        nearest_m = profile.nearest_segment(seen.position_m) * profile.segment_m
+        return (
+            profile if abs(nearest_m - seen.position_m) <= _OFF_MAP_M + profile.segment_m else None
+        )
 
-    def best_move(self, seen: Observation, profile: LineProfile) -> Move | None:
-        """The association that is worth most, if any is worth its price. It may be yet unheard."""
-        stage = self._stage(seen, profile)
-        held = [radio.ap for radio in seen.radios]
-        self._visited.update(radio.ap for radio in seen.radios if radio.ap and radio.ready)
-        risks = [self._risk(seen, profile, radio, radio.ap) for radio in seen.radios]
-        apart = seen.radios[0].offset_m != seen.radios[1].offset_m
+    def best_move(self, seen: Observation, profile: LineProfile, index: int) -> Move | None:
+        """One radio's best association, if any is worth its price. The AP may be yet unheard."""
+        radio, partner = seen.radios[index], seen.radios[1 - index]
+        self._visited.update(each.ap for each in seen.radios if each.ap and each.ready)
+        if radio.ap and not radio.ready and radio.silent_s < _PROVING_S:
+            return None
+        stage = self._outlook_for(seen, profile).at(_place_m(seen, profile, NEAR_S), seen.speed_mps)
+        own_ap, partner_ap = (None if each.lost else each.ap for each in (radio, partner))
+        own, other = (
+            self._risk(seen, profile, *each) for each in ((radio, own_ap), (partner, partner_ap))
+        )
 
-        def cost_s(aps: list[str | None], chances: list[float]) -> float:
-            both = risk.of_both(chances[0], chances[1], aps[0] == aps[1], apart)
-            return NEAR_S * both + stage.cost_of(*aps)
+        def cost_s(ap: str | None, chance: float) -> float:
+            both = risk.of_both(chance, other, ap == partner_ap, radio.offset_m != partner.offset_m)
+            return NEAR_S * both + stage.cost_of(*((partner_ap, ap) if index else (ap, partner_ap)))
 
-        usable = [None if radio.lost else radio.ap for radio in seen.radios]
-        staying_s, best = cost_s(usable, risks), None
-        for index, radio in enumerate(seen.radios):
-            if radio.ap and not radio.ready and radio.silent_s < 0.1:
+        budget_s = cost_s(own_ap, own) - JOIN_PRICE_S - JOIN_S * other * (1 - own)
+        best = None
+        for ap in dict.fromkeys([*stage.aps[index], *radio.heard]):
+            if ap == radio.ap or (ap in seen.failed_aps and other < 0.5):
                 continue
-            for ap in dict.fromkeys([*stage.aps[index], *radio.heard]):
-                if ap == radio.ap or (ap in seen.failed_aps and risks[1 - index] < 0.5):
-                    continue
-                aps, chances = list(usable), list(risks)
-                aps[index], chances[index] = ap, self._risk(seen, profile, radio, ap)
-                firm = chances[index] < _FIRM and self._is_firm(seen, profile, radio, ap)
-                free = self._eager and usable[index] is None and ap in radio.heard
-                if not (firm or free) and risks[1 - index] < _SAFE:
-                    continue
-                gain_s = staying_s - cost_s(aps, chances) - JOIN_PRICE_S
-                gain_s -= JOIN_S * risks[1 - index] * (1 - risks[index])
-                gain_s -= _SHAKY_PRICE_S * chances[index]
-                gain_s -= _RETURN_PRICE_S * (ap in self._visited and ap not in held)
-                gain_s += _IDLE_REBATE_S * (usable[index] is None and ap not in held and firm)
-                if (gain_s := gain_s + free) > (best.gain_s if best else 0):
-                    best = Move(index, ap, gain_s, self._expected_dbm(seen, profile, radio, ap)[0])
+            free = self._eager and own_ap is None and ap in radio.heard
+            rebate_s = _IDLE_REBATE_S * (own_ap is None and ap != partner.ap)
+            if not free and budget_s + rebate_s <= cost_s(
+                ap, 0.0
+            ):  # Even a perfect link would not pay.
+                continue
+            chance = self._risk(seen, profile, radio, ap)
+            firm = chance < _FIRM and self._is_firm(seen, profile, radio, ap)
+            gain_s = (
+                budget_s - cost_s(ap, chance) - _SHAKY_PRICE_S * chance + rebate_s * firm + free
+            )
+            gain_s -= _RETURN_PRICE_S * (ap in self._visited and ap != partner.ap)
+            if (firm or free or other >= _SAFE) and gain_s > (best.gain_s if best else 0):
+                best = Move(index, ap, gain_s, self._expected_dbm(seen, profile, radio, ap)[0])
         return best
 
-    def _stage(self, seen: Observation, profile: LineProfile) -> Stage:
+    def look_further(self, seen: Observation, profile: LineProfile) -> None:
+        self._outlook_for(seen, profile).extend(_place_m(seen, profile, NEAR_S), seen.speed_mps)
+
+    def _outlook_for(self, seen: Observation, profile: LineProfile) -> Outlook:
         assert seen.handoff_map
         if self._outlook is None or self._planned_for != (profile, seen.failed_aps):
             self._planned_for = profile, seen.failed_aps
@@ -96,17 +106,23 @@ class Roaming:
             avoided = {*seen.failed_aps, *seen.handoff_map.options.exclude}
             self._outlook = Outlook(profile, avoided, offsets_m, self._odds)
             self._visited.clear()
-        return self._outlook.at(_place_m(seen, profile, NEAR_S), seen.speed_mps)
+        return self._outlook
+
+    def _surveyed_dbm(
+        self, seen: Observation, profile: LineProfile, radio: RadioView, ap: str, ahead_s: float
+    ) -> float:
+        segment = profile.nearest_segment(_place_m(seen, profile, ahead_s, radio.offset_m))
+        return self._odds.surveyed_dbm(profile, ap, segment)
 
     def _is_firm(self, seen: Observation, profile: LineProfile, radio: RadioView, ap: str) -> bool:
         """By the survey alone, if it knows the AP: a lucky reading does not last."""
-        dbm = self._odds.surveyed_dbm(profile, ap, _place_m(seen, profile, 0, radio.offset_m))
+        dbm = self._surveyed_dbm(seen, profile, radio, ap, 0.0)
         return dbm == risk.UNHEARD_DBM or self._odds.of_link(dbm, SURVEY_SPREAD_DB) < _FIRM
 
     def _risk(
         self, seen: Observation, profile: LineProfile, radio: RadioView, ap: str | None
     ) -> float:
-        if ap is None or ap in self.shunned or (ap == radio.ap and radio.lost):
+        if ap is None or ap in self.shunned:
             return 1.0
         return self._odds.of_link(*self._expected_dbm(seen, profile, radio, ap))
 
@@ -115,16 +131,16 @@ class Roaming:
     ) -> tuple[float, float]:
         """Over the near future, with its spread."""
 
-        def surveyed_dbm(ahead_s: float) -> float:
-            return self._odds.surveyed_dbm(
-                profile, ap, _place_m(seen, profile, ahead_s, radio.offset_m)
-            )
-
-        coming_dbm, sighting = surveyed_dbm(NEAR_S / 2), radio.heard.get(ap)
+        coming_dbm, sighting = (
+            self._surveyed_dbm(seen, profile, radio, ap, NEAR_S / 2),
+            radio.heard.get(ap),
+        )
         if sighting is None:
-            return coming_dbm - 4.0 * radio.swept, SURVEY_SPREAD_DB
+            return coming_dbm - _MISSED_DB * radio.swept, SURVEY_SPREAD_DB
         age_s = seen.time_s - sighting.heard_s
-        then_dbm = surveyed_dbm(-age_s - _SMOOTHING_LAG_S * (ap == radio.ap))
+        then_dbm = self._surveyed_dbm(
+            seen, profile, radio, ap, -age_s - _SMOOTHING_LAG_S * (ap == radio.ap)
+        )
         if risk.UNHEARD_DBM in (coming_dbm, then_dbm):  # The survey does not know this AP here.
             return sighting.mean_dbm - age_s, SURVEY_SPREAD_DB
         kept = math.exp(-(age_s + NEAR_S / 2) / _MEMORY_S)
