@@ -48,6 +48,8 @@ class Controller:
 
     def handle(self, event: Event, now_s: float) -> list[Command]:
         match event:
+            case events.Reading() | events.PathReply():
+                return self._hear_radio(event, now_s)
             case events.Tick():
                 return self._tick(event.retried, now_s)
             case events.Position():

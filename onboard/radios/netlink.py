@@ -44,6 +44,17 @@ def parse(data: bytes) -> Attributes:
     return found
 
 
+def first(data: bytes, kind: int) -> bytes | None:
+    """One attribute, for less work than parsing them all."""
+    start, end, unpack = 0, len(data) - 3, _ATTRIBUTE.unpack_from
+    while start < end:
+        length, found = unpack(data, start)
+        if found & 0x3FFF == kind:
+            return data[start + 4 : start + length]
+        start += (length + 3) & ~3 or 4
+    return None
+
+
 class Family:
     """A socket to one family. It is used either for requests or for events, by one thread."""
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 
-from onboard.radios.netlink import Family, attribute, number, parse, u32
+from onboard.radios.netlink import Family, attribute, first, number, parse, u32
 
 
 class Cmd(IntEnum):
@@ -85,21 +85,19 @@ class Interface:
     def signal(self, bssid: bytes) -> tuple[int | None, float]:
         """The AP's latest signal in dBm, and the seconds since the AP was last heard."""
         request = self._family.message(Cmd.GET_STATION, self._which + attribute(Attr.MAC, bssid))
-        return _signal(parse(self._family.ask(request)))
+        return _signal(self._family.ask(request))
 
     def stations(self) -> list[Bss]:
         """Its AP or, outside a BSS, everyone that it has heard. Their frequency is left at 0."""
-        answers = map(
-            parse, self._family.dump(self._family.dump_message(Cmd.GET_STATION, self._which))
-        )
-        signals = ((answer[Attr.MAC], *_signal(answer)) for answer in answers)
+        answers = self._family.dump(self._family.dump_message(Cmd.GET_STATION, self._which))
+        signals = ((parse(answer)[Attr.MAC], *_signal(answer)) for answer in answers)
         return [Bss(mac, 0, rss_dbm or 0, age_s) for mac, rss_dbm, age_s in signals]
 
     def noise_dbm(self, frequency_mhz: int) -> int | None:
         wanted = u32(_SURVEY_FREQUENCY, frequency_mhz)
         for answer in self._family.dump(self._get_survey):
             if wanted in answer:  # Cheaper than parsing every channel's entry.
-                return _dbm(parse(parse(answer)[Attr.SURVEY_INFO]).get(_SURVEY_NOISE))
+                return _dbm(first(first(answer, Attr.SURVEY_INFO) or b"", _SURVEY_NOISE))
         return None
 
     def scan(self, ssid: bytes, frequencies_mhz: Iterable[int]) -> None:
@@ -163,9 +161,9 @@ class Interface:
             self._family.command(Cmd.SET_POWER_SAVE, self._which + u32(Attr.PS_STATE, 0))
 
 
-def _signal(answer: dict[int, bytes]) -> tuple[int | None, float]:
-    station = parse(answer.get(Attr.STA_INFO, b""))
-    return _dbm(station.get(_STA_SIGNAL)), number(station.get(_STA_INACTIVE_MS, b"")) / 1000
+def _signal(answer: bytes) -> tuple[int | None, float]:
+    station = first(answer, Attr.STA_INFO) or b""
+    return _dbm(first(station, _STA_SIGNAL)), number(first(station, _STA_INACTIVE_MS) or b"") / 1000
 
 
 def _ht_capability(mcs_bits: int) -> bytes:

@@ -11,6 +11,7 @@ from policies.maps.profile import HEADING, LineProfile
 from policies.predictive import risk
 
 Pair = tuple[str | None, str | None]
+Risks = dict[str | None, float]
 
 STEP_M = 10.0
 JOIN_PRICE_S = 0.03
@@ -56,22 +57,24 @@ class Outlook:
         ]
         self._stages: dict[int, Stage] = {}
         self._coming: dict[int, Stage] = {}
-        self._work: Iterator[tuple[int, Stage]] | None = None
+        self._work: Iterator[tuple[int, Stage] | None] | None = None
 
     def at(self, position_m: float, speed_mps: float) -> Stage:
         step = self._step_at(position_m)
         if step not in self._stages:
-            self._stages, self._work = dict(self._solve(step - 2, speed_mps)), None
+            self._stages, self._work = dict(filter(None, self._solve(step - 2, speed_mps))), None
         return self._stages[step]
 
     def extend(self, position_m: float, speed_mps: float) -> None:
-        """Solve one more step of the next stretch, if that is near."""
+        """Solve a little more of the next stretch, if that is near."""
         step = self._step_at(position_m)
         if self._work is None:
-            if step + _HORIZON_STEPS * 2 // 3 not in self._stages:
+            if step + _HORIZON_STEPS * 4 // 5 not in self._stages:
                 self._coming, self._work = {}, self._solve(step - 5, speed_mps)
             return
-        solved, stage = next(self._work)
+        if (done := next(self._work)) is None:
+            return
+        solved, stage = done
         self._coming[solved] = stage
         if solved <= step + 2 or len(self._coming) > _HORIZON_STEPS:
             passed = range(step - 5, solved)
@@ -81,17 +84,18 @@ class Outlook:
     def _step_at(self, position_m: float) -> int:
         return round(self._heading * position_m / STEP_M)
 
-    def _solve(self, first: int, speed_mps: float) -> Iterator[tuple[int, Stage]]:
+    def _solve(self, first: int, speed_mps: float) -> Iterator[tuple[int, Stage] | None]:
+        """It pauses in the middle of each step too."""
         step_s = STEP_M / max(speed_mps, _SLOWEST_MPS)
         later = Stage(([], []), {(None, None): 0.0})
         for step in range(first + _HORIZON_STEPS, first - 1, -1):
-            later = self._stage(step * STEP_M, step_s, later)
+            places_m = (self._heading * (step * STEP_M - offset_m) for offset_m in self._offsets_m)
+            fronts, rears = map(self._risks, places_m)
+            yield None
+            later = self._stage(fronts, rears, step_s, later)
             yield step, later
 
-    def _stage(self, travelled_m: float, step_s: float, later: Stage) -> Stage:
-        fronts, rears = (
-            self._risks(self._heading * (travelled_m - offset_m)) for offset_m in self._offsets_m
-        )
+    def _stage(self, fronts: Risks, rears: Risks, step_s: float, later: Stage) -> Stage:
         apart = self._offsets_m[0] != self._offsets_m[1]
         staying = {
             (front, rear): step_s * risk.of_both(p, q, front == rear, apart)
@@ -113,7 +117,7 @@ class Outlook:
         }
         return Stage(([ap for ap in fronts if ap], [ap for ap in rears if ap]), cost_s)
 
-    def _risks(self, position_m: float) -> dict[str | None, float]:
+    def _risks(self, position_m: float) -> Risks:
         """Of the strongest APs at a place, and of having none."""
         profile, segment = self._profile, self._profile.nearest_segment(position_m)
         heard = [ap for first, end, ap in self._reach if first <= segment < end]

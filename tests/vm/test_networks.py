@@ -51,7 +51,7 @@ def test_faults_of_every_kind_are_ridden_through_and_the_record_replays(tmp_path
         {"at_m": 500, "kind": "wayside-restart"},
         {"at_m": 620, "kind": "onboard-restart"},
     ]
-    trip = ride(tmp_path, line([0, 550], length_m=800, train=FAST, faults=faults))
+    trip = ride(tmp_path, line([0, 550], length_m=900, train=FAST, faults=faults))
     assert {row["fate"] for row in trip.messages() if float(row["position_m"]) < 495} <= {
         "answered",
         "late",
