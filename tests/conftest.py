@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 import yaml
 from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
 
 from railhop.cli import main
 
@@ -11,6 +12,11 @@ SHARED = Path(__file__).parents[2] / "shared"
 
 # These run only inside the VM, where tests/vm/test_kernel.py starts them.
 collect_ignore = ["vm/guest"]
+
+
+# Beside a VM, an example can take longer than any deadline.
+settings.register_profile("patient", deadline=None, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("patient")
 
 
 @pytest.fixture

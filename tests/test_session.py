@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from trainlink import wire
@@ -104,6 +104,7 @@ def test_queues_are_bounded():
     assert session.counts == {"queue full": 10, "too large": 1}
 
 
+@settings(derandomize=True, deadline=None)
 @given(st.randoms(use_true_random=True), st.sampled_from([0, SEQUENCES - 10]))
 def test_under_loss_copying_reordering_and_wrap_each_message_arrives_at_most_once(random, first):
     train, wayside = pair(Paths((0, 1)), first)

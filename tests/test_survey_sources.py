@@ -150,6 +150,6 @@ def test_the_raw_feup_logs_give_the_map_of_the_derived_trips(direction, outside,
 
 def test_a_record_is_a_survey_of_its_line(cli, tmp_path):
     cli.json("sim", "open-line", "--out", tmp_path / "ride")
-    cli.json("survey", "add", tmp_path / "store", *tmp_path.glob("ride/*/record/*"))
+    cli.json("survey", "add", tmp_path / "store", tmp_path / "ride" / "train-1" / "record")
     found = cli.json("map", tmp_path / "store", "--coverage-dbm", -80)
     assert [step["ap"] for step in found["chain"]] == ["ap1", "ap2", "ap3", "ap4", "ap5"]

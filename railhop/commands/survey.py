@@ -71,12 +71,13 @@ def add(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Import FILES: CSV, TSV, xlsx, WiGLE, radiotap captures or the daemon's records."""
+    """Import FILES: CSV, TSV, xlsx, WiGLE, radiotap captures or a record_dir."""
     from surveys import importing
     from surveys.log import Options
     from surveys.store import Store
 
-    done = importing.add(Store(store, create=True), files, Options(**options), positions, track)
+    logs = [log for path in files for log in sorted(path.glob("*.jsonl")) or [path]]
+    done = importing.add(Store(store, create=True), logs, Options(**options), positions, track)
     if as_json:
         print_json(done)
         return

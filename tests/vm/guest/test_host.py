@@ -1,16 +1,28 @@
+import asyncio
 import json
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
-from onboard import host
+from onboard import events, host
+from onboard.radios.ap_names import ApNames
+from onboard.radios.open_network import OpenRadio
+from onboard.radios.radio import Place
 from testbed.lab.hwsim import Hwsim
+from testbed.lab.processes import Programs, run
 from tests.vm.guest.ends import config
 from userfiles import yamlfile
 from userfiles.errors import InputError
 
 RAILHOP = [sys.executable, "-m", "railhop"]
+
+
+@pytest.fixture(autouse=True)
+def no_radios():
+    """The kernel removes a closed socket's radios a moment later."""
+    assert Programs().wait_until(lambda: not run("iw", "phy"), 5)
 
 
 def obey(advice):
@@ -47,6 +59,29 @@ def test_each_fault_of_the_host_comes_with_the_command_that_mends_it(tmp_path):
         done = subprocess.run(unprivileged, capture_output=True, text=True)
         assert done.returncode == 2
         assert "CAP_NET_ADMIN. Run `sudo railhop onboard" in done.stderr
+
+
+def test_a_driver_that_refuses_a_mask_or_a_scan_gets_one_warning_each(caplog):
+    async def scene():
+        told = []
+        radio = OpenRadio(0, config(interface="wlan0"), ApNames([]), told.append)
+        with closing(radio):
+            radio.streams = 4  # hwsim has two.
+            radio._joined = Place(bytes(6), 2412)
+            for gain in (3.5, 4):
+                radio.use_gain(gain)
+                radio.scan((1,))  # The interface is down.
+                await asyncio.sleep(0.2)
+        return told
+
+    hwsim = Hwsim()
+    with hwsim.socket:
+        hwsim.add_radio(bytes([2, 0, 0, 0, 9, 2]))
+        assert asyncio.run(scene()) == [events.ScanDone(0, ())] * 2
+    assert [caplog.text.count(words) for words in ("refuses a bitrate mask", "cannot scan")] == [
+        1,
+        1,
+    ]
 
 
 def test_native_runs_on_this_kernel_and_leaves_nothing_behind(tmp_path):
