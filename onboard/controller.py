@@ -36,7 +36,7 @@ class Controller:
         self.paths = Paths()
         self.decision = Decision(paths=(), reason="starting")
         self.policy, self._sampling = policy, Sampling()
-        self._wished: dict[int, str | None] = {}
+        self._wished: dict[int, str] = {}
         self._configure(settings)
 
     def _configure(self, settings: Settings) -> None:
@@ -129,32 +129,33 @@ class Controller:
         """The join or scan that the radio should begin, if it may."""
         aps = self.decision.aps
         ap = aps[radio.index] if radio.index < len(aps) else None
-        join = ap is not None and ap != radio.ap
+        if ap is not None and ap != radio.ap:
+            return self._join(radio, ap, now_s)
+        if radio.index in self.decision.scan or radio.phase is Phase.IDLE:
+            return self._scan(radio, now_s)
+        return None
+
+    def _join(self, radio: RadioState, ap: str, now_s: float) -> Command | None:
+        command = events.Join(radio.index, ap, self.decision.reason, radio.ap)
         if self._observing:  # A wish is noted once, and the radio stays where its manager has it.
-            wished, self._wished[radio.index] = (
-                self._wished.get(radio.index),
-                ap or self._wished.get(radio.index),
-            )
-            return (
-                events.Join(radio.index, ap, self.decision.reason, radio.ap)
-                if ap and join and ap != wished
-                else None
-            )
-        scan = radio.index in self.decision.scan or radio.phase is Phase.IDLE
-        if not (join or scan) or not self._may_move(radio):
+            noted, self._wished[radio.index] = self._wished.get(radio.index) == ap, ap
+            return None if noted else command
+        if not self._may_move(radio):
             return None
-        if ap is not None and join:
-            command = events.Join(radio.index, ap, self.decision.reason, radio.ap)
-            radio.begin_join(ap, now_s)
-            return command
-        if radio.ready:
-            if radio.overdue:  # Scan after scan would hide that the path has died.
-                return None
-        elif now_s - radio.scan_s < self._search_rest_s(radio):
+        radio.begin_join(ap, now_s)
+        return command
+
+    def _scan(self, radio: RadioState, now_s: float) -> Command | None:
+        if self._observing or not self._may_move(radio):
             return None
-        radio.begin_scan(now_s)
-        count = 1 if radio.ready else self._search_size
-        return events.Scan(radio.index, tuple(islice(self._channels[radio.index], count)))
+        # On a ready radio, scan after scan would hide that the path has died.
+        if radio.overdue if radio.ready else now_s - radio.scan_s < self._search_rest_s(radio):
+            return None
+        channels = tuple(
+            islice(self._channels[radio.index], 1 if radio.ready else self._search_size)
+        )
+        radio.begin_scan(channels, now_s)
+        return events.Scan(radio.index, channels)
 
     def _may_move(self, radio: RadioState) -> bool:
         if radio.scanning or radio.phase is Phase.JOINING:

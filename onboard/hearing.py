@@ -76,8 +76,6 @@ class Hearing:
             if channel in scan.channels and ap not in found and ap != own_ap:
                 self.forget(ap)
                 self.samples.append((ap, None))
-        if not scan.channels:
-            self.sightings = {ap: last for ap, last in self.sightings.items() if ap == own_ap}
         while len(self.channels) > _MAX_CHANNELS:
             del self.channels[next(iter(self.channels))]
 

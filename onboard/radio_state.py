@@ -124,15 +124,16 @@ class RadioState:
                 self.hearing.hear(self.ap, rss_dbm, now_s - max(reading.age_s, 0.0))
             self.hearing.listen_for(self.ap, now_s)
 
-    def begin_scan(self, now_s: float) -> None:
+    def begin_scan(self, channels: tuple[int, ...], now_s: float) -> None:
+        """A channel counts as swept once it is tried, since the driver may always refuse it."""
         if now_s - self.scan_s > _SWEEP_LAPSES_S:
             self._unswept = set(self._settings.wifi_channels)
+        self._unswept.difference_update(channels)
         self.scanning, self.scan_s = True, now_s
 
     def _end_scan(self, scan: events.ScanDone, now_s: float) -> None:
         self.scanning, self.scan_s = False, now_s
         self.fruitless_scans = 0 if scan.found else self.fruitless_scans + 1
-        self._unswept.difference_update(scan.channels)
         self.hearing.scanned(scan, self.ap, now_s)
 
     def begin_join(self, ap: str, now_s: float) -> None:

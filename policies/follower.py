@@ -5,6 +5,8 @@ from policies.leapfrog import JOIN_SNR_DB, SCAN_EVERY_S, Shunned
 
 LONE_SCAN_EVERY_S = 0.2
 
+_SCAN_S = 0.06
+
 
 class Follower:
     def __init__(self) -> None:
@@ -65,7 +67,7 @@ class Follower:
         if radio.scanning:
             self._scanned_s = seen.time_s
         every_s = SCAN_EVERY_S if len(seen.radios) == 2 else LONE_SCAN_EVERY_S
-        due = radio.ready and seen.time_s - self._scanned_s >= every_s - 0.06
+        due = radio.ready and seen.time_s - self._scanned_s >= every_s - _SCAN_S
         return (mover,) if due or radio.lost else ()
 
 

@@ -183,3 +183,15 @@ def test_an_observer_notes_a_wish_once_and_neither_scans_nor_probes():
     assert moves(commands) == [(events.Join, 1)]
     assert events.Probe(0) not in commands
     assert [radio.ap for radio in bench.seen.radios] == ["ap0", None]
+
+
+def test_a_channel_that_the_driver_always_refuses_does_not_hide_the_others():
+    bench = Bench().connect(0, 1)
+    bench.wish = Decision(paths=(0,), scan=(1,), reason="test")
+    for channels, found in (((1,), (events.Found("next", 1, -60),)), ((), ()), ((11,), ())):
+        assert moves(bench.tick(events.PathReply(0, 0.005), events.PathReply(1, 0.005))) == [
+            (events.Scan, 1)
+        ]
+        bench.tell(events.ScanDone(1, channels, found))
+    bench.tick()
+    assert (bench.seen.radios[1].swept, "next" in bench.seen.radios[1].heard) == (True, True)

@@ -156,3 +156,13 @@ def test_damaged_bytes_are_garbage_or_exactly_one_frame(at, noise, length):
 def test_an_unknown_wire_version_is_garbage():
     with pytest.raises(wire.GarbageError, match="version 9"):
         wire.decode(b"\x09" + VERSION_1[1:])
+
+
+def test_in_an_outage_a_message_waits_until_the_peer_is_heard_again():
+    train, wayside = pair(Paths((0,)))
+    wayside.use(Paths((0,)))
+    wayside.offer(Kind.CONTROL, Message(1, 1, b"a"), 9.0)
+    assert sum(len(wayside.poll(2 + step / 100)) for step in range(300)) == 5
+    train.probe(0)
+    carry(train, wayside, 5.0)
+    assert carry(wayside, train, 5.2) == [b"a"]

@@ -71,7 +71,7 @@ class Session:
         self._copies = CopyFilter()
         self._transit = TransitClock()
         self._newest_stamp_us = 0
-        self._answered_s = self._wary_until_s = 0.0
+        self._heard_s = self._wary_until_s = 0.0
         self._retried, self._lost = False, 0
 
     @property
@@ -114,6 +114,7 @@ class Session:
             return None, None
         if frame.stamp_us >= self._newest_stamp_us:
             self._newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
+        self._heard_s = now_s
         held_up_s = self._transit.held_up_s(frame.stamp_us, now_s)
         for_me = frame.peer == self.number
         round_trip_s = self._take_answers(frame, path, now_s) if for_me else None
@@ -176,7 +177,6 @@ class Session:
         round_trip_s = now_s - frame.echo_us / 1e6
         if not frame.echo_us or round_trip_s < 0:
             return None
-        self._answered_s = now_s
         if path not in self.paths.spare:  # A spare's frames wait out its scans.
             self.round_trip.add(round_trip_s)
             self._bulk_window.add(round_trip_s, in_flight, now_s)
@@ -206,27 +206,20 @@ class Session:
 
     def _schedule(self, kind: Kind, pending: _Pending, now_s: float) -> tuple[int, ...]:
         """The paths on which `pending` is due now. Sets its next retry."""
-        due: tuple[int, ...]
         control = kind is Kind.CONTROL
         carrying = self.paths.carrying if control else self.paths.carrying[:1]
-        if (
-            now_s >= pending.retry_s
-            and pending.retries >= _BLIND_RETRIES
-            and self._answered_s < pending.sent_s
-        ):
-            pending.retry_s, due = now_s + 2 * self.round_trip.retry_s, ()
-        elif now_s >= pending.retry_s:
-            due = carrying + self.paths.spare if control else carrying
+        every = carrying + self.paths.spare if control else carrying
+        if not pending.sent_on:
+            due = every if now_s < self._wary_until_s else carrying
+        elif now_s < pending.retry_s:
+            due = tuple(path for path in carrying if control and path not in pending.sent_on)
+        elif pending.retries >= _BLIND_RETRIES and self._heard_s < pending.sent_s:
+            due, pending.retry_s = (), now_s + 2 * self.round_trip.retry_s
+        else:
+            due, self._retried = every, True
+            pending.retries += 1
             if not control:
                 self._bulk_window.lost()
-            pending.retries += 1
-            self._retried = True
-        elif not pending.sent_on:
-            due = (
-                carrying + self.paths.spare if control and now_s < self._wary_until_s else carrying
-            )
-        else:
-            due = tuple(path for path in carrying if control and path not in pending.sent_on)
         if due:
             wait_s = self.round_trip.retry_s * _BACKOFF ** min(pending.retries, _MAX_BACKOFFS)
             pending.retry_s = now_s + (wait_s if control else wait_s * _BULK_PATIENCE)
