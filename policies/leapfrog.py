@@ -94,6 +94,7 @@ class Leapfrog:
             if ap != radio.ap
             and sighting.mean_dbm > own_dbm + MARGIN_DB
             and not (radio.ap and ap in self._shunned)
+            and (radio.swept or sighting.mean_dbm - radio.noise_dbm >= JOIN_SNR_DB)
             and (not helped or self._worthwhile(ap, sighting.mean_dbm, radio, partner))
         ]
         return max(options)[1] if options else None

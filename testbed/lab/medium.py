@@ -17,6 +17,7 @@ from typing import TextIO
 
 import msgspec
 
+from onboard.wifi_channels import FREQUENCY_MHZ
 from testbed.addresses import ap_mac, radio_mac
 from testbed.air import OFDM_RATES, Air, Fate
 from testbed.lab import plan as plans
@@ -33,7 +34,7 @@ _FRAMING_BYTES = 60
 
 
 class SwitchOn(msgspec.Struct, tag=True):
-    """Until now no AP could be found, so that the first to start gained nothing by it."""
+    """The APs are up. Each radio hears them from its next scan on, so that it finds all at once."""
 
 
 class Depart(msgspec.Struct, tag=True):
@@ -66,7 +67,9 @@ class Medium:
         self._under_way: list[tuple[float, int, Transmission, Fate, int, int]] = []
         self._ocb = plan.scenario.line.mode == "ocb"
         self._units: dict[int, int] = {}
-        self._on = False
+        self._first_mhz = FREQUENCY_MHZ[plan.scenario.line.wifi_channels[0]]
+        self._waiting: set[int] = set()
+        self._hearing: set[int] = set()
         self._order = count()
         self._hwsim = Hwsim()
         for mac in (*self._aps, *self._radios):
@@ -88,7 +91,8 @@ class Medium:
 
     def _obey(self, order: Order) -> tuple[int, ...]:
         if isinstance(order, SwitchOn):
-            self._on = True
+            self._waiting = set(self._radios.values())
+            self._hearing = set(self._waiting) if self._ocb else set()
             return ()
         if isinstance(order, Depart):
             self._departure_s = order.unix_s
@@ -154,9 +158,15 @@ class Medium:
             links = [(radio, ap, mac) for mac, radio in self._radios.items()]
         else:
             links = [(self._radios[sent.transmitter], ap, mac) for mac, ap in self._aps.items()]
-        for radio, ap, listener in links if self._on else ():
+            if sent.frequency_mhz == self._first_mhz:
+                self._hearing |= self._waiting & {self._radios[sent.transmitter]}
+        for radio, ap, listener in links:
             rss_dbm = self._air.rss_dbm(radio, ap, time_s)
-            if self._air.audible(rss_dbm) and self._passes(sent, ap, time_s):
+            if (
+                radio in self._hearing
+                and self._air.audible(rss_dbm)
+                and self._passes(sent, ap, time_s)
+            ):
                 fate = self._air.transmit(rss_dbm, len(sent.body), OFDM_RATES[:1])
                 if fate.arrival_s is not None:
                     self._hwsim.deliver(sent, listener, fate.rss_dbm)

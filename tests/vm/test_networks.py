@@ -39,7 +39,10 @@ def test_a_new_address_joins_the_live_association(tmp_path):
     assert trip.result["lost"] == 0
     assert (trip.folder / "wayside" / "wayside.log").read_text().count(": connected") == 1
     assert ".0.31" in (trip.folder / "train-1" / "onboard.log").read_text()
-    assert len(trip.entries(events.UsePaths)[-2][1].paths.carrying) == 2
+    assert {reply.radio for time_s, reply in trip.entries(events.PathReply) if time_s > 11.5} == {
+        0,
+        1,
+    }
 
 
 def test_faults_of_every_kind_are_ridden_through_and_the_record_replays(tmp_path, cli):
