@@ -5,6 +5,7 @@ answers each with a line. It logs authentications, associations and each message
 """
 
 import heapq
+import math
 import os
 import select
 import signal
@@ -29,6 +30,7 @@ _PARTINGS = (0xA0, 0xC0)
 _TYPE_MASK, _DATA, _NO_BODY = 0x0C, 0x08, 0x40
 _AUTHENTICATION = 0xB0
 _ALGORITHM_AT, _STATUS_AT = 24, 26
+_SCAN_WAIT_S = 1.5
 _FRAMING_BYTES = 60
 """A data frame holds at least this much beside an application's message."""
 
@@ -68,8 +70,7 @@ class Medium:
         self._ocb = plan.scenario.line.mode == "ocb"
         self._units: dict[int, int] = {}
         self._first_mhz = FREQUENCY_MHZ[plan.scenario.line.wifi_channels[0]]
-        self._waiting: set[int] = set()
-        self._hearing: set[int] = set()
+        self._hears_from_s = [math.inf] * plan.radios
         self._order = count()
         self._hwsim = Hwsim()
         for mac in (*self._aps, *self._radios):
@@ -91,8 +92,8 @@ class Medium:
 
     def _obey(self, order: Order) -> tuple[int, ...]:
         if isinstance(order, SwitchOn):
-            self._waiting = set(self._radios.values())
-            self._hearing = set(self._waiting) if self._ocb else set()
+            # A radio that only listens, as in OCB, gives no sign of its scans.
+            self._hears_from_s = [time.time() + _SCAN_WAIT_S * (not self._ocb)] * len(self._radios)
             return ()
         if isinstance(order, Depart):
             self._departure_s = order.unix_s
@@ -157,13 +158,14 @@ class Medium:
         if (ap := self._aps.get(sent.transmitter)) is not None:
             links = [(radio, ap, mac) for mac, radio in self._radios.items()]
         else:
-            links = [(self._radios[sent.transmitter], ap, mac) for mac, ap in self._aps.items()]
-            if sent.frequency_mhz == self._first_mhz:
-                self._hearing |= self._waiting & {self._radios[sent.transmitter]}
+            radio = self._radios[sent.transmitter]
+            links = [(radio, ap, mac) for mac, ap in self._aps.items()]
+            if sent.frequency_mhz == self._first_mhz and self._hears_from_s[radio] < math.inf:
+                self._hears_from_s[radio] = 0.0
         for radio, ap, listener in links:
             rss_dbm = self._air.rss_dbm(radio, ap, time_s)
             if (
-                radio in self._hearing
+                time.time() >= self._hears_from_s[radio]
                 and self._air.audible(rss_dbm)
                 and self._passes(sent, ap, time_s)
             ):
