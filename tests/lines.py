@@ -21,8 +21,13 @@ def line(positions_m, channels=(1, 6, 11), length_m=None, **sections):
     return scenario
 
 
-def assert_flawless(result, longest_gap_ms=70):
+def assert_all_answered(result):
     assert result["messages"] > 100
-    faults = {key: result[key] for key in ("lost", "late", "duplicates_delivered", "ping_pongs")}
+    faults = {key: result[key] for key in ("lost", "late", "duplicates_delivered")}
     assert not any(faults.values()), faults
-    assert result["longest_gap_ms"] <= longest_gap_ms
+    assert result["longest_gap_ms"] <= 70
+
+
+def assert_flawless(result):
+    assert_all_answered(result)
+    assert result["ping_pongs"] == 0

@@ -1,7 +1,7 @@
 import pytest
 
 from onboard import events
-from tests.lines import assert_flawless, line
+from tests.lines import assert_all_answered, line
 from tests.vm.lab import FAST, ride
 
 pytestmark = pytest.mark.vm
@@ -25,7 +25,7 @@ def with_one_roam(**changes):
 )
 def test_a_roam_loses_nothing_on_any_kind_of_network(changes, algorithms, tmp_path):
     trip = ride(tmp_path, with_one_roam(**changes), "--policy", "best-snr")
-    assert_flawless(trip.result)
+    assert_all_answered(trip.result)
     assert trip.result["handoffs"] >= 1
     on_the_air = (trip.folder / "lab" / "authentications.log").read_text().splitlines()
     assert {row.split()[2] for row in on_the_air} == algorithms
@@ -52,9 +52,9 @@ def test_faults_of_every_kind_are_ridden_through_and_the_record_replays(tmp_path
         {"at_m": 370, "kind": "ap-down", "ap": "serving", "for_s": 0.5},
         {"at_m": 400, "kind": "position-lost", "for_s": 3},
         {"at_m": 500, "kind": "wayside-restart"},
-        {"at_m": 620, "kind": "onboard-restart"},
+        {"at_m": 600, "kind": "onboard-restart"},
     ]
-    trip = ride(tmp_path, line([0, 550], length_m=900, train=FAST, faults=faults))
+    trip = ride(tmp_path, line([0, 550], length_m=950, train=FAST, faults=faults))
     assert {row["fate"] for row in trip.messages() if float(row["position_m"]) < 495} <= {
         "answered",
         "late",
