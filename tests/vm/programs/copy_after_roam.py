@@ -6,11 +6,13 @@ class CopyAfterRoam:
 
     def __init__(self):
         self.leapfrog = Leapfrog()
-        self.until_s = 0
+        self.aps, self.until_s = None, 0
 
     def decide(self, seen):
-        if not all(radio.ready for radio in seen.radios):
-            self.until_s = seen.time_s + 0.5
+        # A whole roam can fit between two epochs.
+        aps = [radio.ap for radio in seen.radios]
+        if aps != self.aps or not all(radio.ready for radio in seen.radios):
+            self.aps, self.until_s = aps, seen.time_s + 0.5
         best = max((0, 1), key=lambda index: seen.radios[index].strength_dbm)
         paths = (best, 1 - best) if seen.time_s < self.until_s else (best,)
         return self.leapfrog.decide(seen, paths, "test")
