@@ -8,3 +8,7 @@ In the guest, the `conductor` builds the `network`, starts the `medium`, the dae
 
 class LabError(Exception):
     """The lab itself failed, so the trip says nothing about the link."""
+
+
+class HungError(LabError):
+    """The lab has stopped showing any sign of life."""

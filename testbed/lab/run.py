@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -17,7 +18,7 @@ from policies.maps.handoff_map import MAP_FILE
 from testbed import configs, earlier, trip_folder
 from testbed.addresses import train_name
 from testbed.air import Air
-from testbed.lab import LabError, evidence, vm
+from testbed.lab import HungError, LabError, evidence, vm
 from testbed.lab import plan as plans
 from testbed.lab.tools import require_tools
 from testbed.lab.watch import watch
@@ -185,6 +186,14 @@ def _conduct(job: Path, native: bool, progress: Progress) -> None:
         status = watch([*command, str(job)], on_line)
     else:
         progress(stage, 0.0)
-        status = vm.run([*command, str(vm.JOB)], job, on_line)
+        boot = partial(vm.run, [*command, str(vm.JOB)], job, on_line)
+        try:
+            status = boot()
+        except HungError:
+            if stage not in ("Booting", "Building the line", "Starting the daemons"):
+                raise
+            # The train has not left, so nothing has been measured that this could hide.
+            progress("Booting again, as the VM hung", 0.0)
+            status = boot()
     if status:
         raise LabError("\n".join(said) or f"the conductor ended with status {status}.")

@@ -5,7 +5,7 @@ import select
 import subprocess
 from collections.abc import Callable, Sequence
 
-from testbed.lab import LabError
+from testbed.lab import HungError
 from testbed.lab.tools import PATH
 
 _SILENCE_S = 600
@@ -31,6 +31,6 @@ def watch(command: Sequence[str], on_line: Callable[[str], None]) -> int:
                 *lines, unfinished = (unfinished + chunk).split(b"\n")
                 for line in lines:
                     on_line(line.decode(errors="replace").rstrip())
-            raise LabError(f"{command[0]} has said nothing for {_SILENCE_S} s.")
+            raise HungError(f"{command[0]} has said nothing for {_SILENCE_S} s.")
         finally:
             process.kill()
