@@ -17,6 +17,10 @@ class Side(NamedTuple):
     """At -128 dBm if the AP is not heard, or not usable."""
     noise_dbm: float
 
+    @property
+    def name(self) -> str:
+        return self.ap or "no AP"
+
 
 class Pair:
     """Call `look`, and then `go` with the model's choice: 1 for behind, 2 for ahead."""

@@ -1,6 +1,13 @@
+import msgspec
 import pytest
 
 from onboard import events
+from policies.registry import BUILT_IN
+from testbed.configs import Choice
+from testbed.scenario import Scenario
+from testbed.sim.clock import DEPARTURE_S
+from testbed.sim.run import Simulation
+from testbed.trip import prepare
 from tests import weak_ap
 from tests.lines import assert_flawless, line
 from tests.rides import SimTrip
@@ -29,6 +36,18 @@ def test_two_radios_lose_nothing_at_any_spacing_in_either_direction(policy, dire
 @pytest.mark.parametrize("policy", ["smdp", "best-snr", "map"])
 def test_sudden_failures_lose_nothing_while_another_ap_is_in_range(policy, cli):
     assert cli.json("sim", "failing-line", "--policy", policy)["lost"] == 0
+
+
+@pytest.mark.parametrize("policy", BUILT_IN)
+def test_a_reason_names_only_real_aps(policy):
+    trip = prepare(msgspec.convert(line([0, 100]), Scenario), 1)
+    simulation = Simulation(trip, Choice(policy))
+    train, reasons = simulation.trains[0], set()
+    while simulation.clock.now_s < DEPARTURE_S + 1:
+        simulation.clock.run_until(simulation.clock.now_s + 0.05)
+        reasons.add(train.controller.decision.reason)
+    assert any(reasons)
+    assert not [reason for reason in reasons if "None" in reason]
 
 
 def test_a_weakened_ap_is_planned_around_and_the_train_behind_is_told():

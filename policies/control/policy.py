@@ -38,7 +38,7 @@ class ControlPolicy:
         ap, self._gain = self._table.action(self._rule, *levels, on, error_mps)
         self._outage = int(ap != on)
         self._reason = (
-            f"{behind.ap} behind at level {levels[0]}, {ahead.ap} ahead at level {levels[1]}, "
+            f"{behind.name} behind at level {levels[0]}, {ahead.name} ahead at level {levels[1]}, "
             f"{error_mps:.1f} m/s short"
         )
         return self._pair.go(seen, ap, self._gain, self._reason)

@@ -28,7 +28,7 @@ class NaivePolicy(_OnTable):
     def decide(self, seen: Observation) -> Decision:
         behind, ahead, on = self._pair.look(seen)
         levels = self._level(behind), self._level(ahead)
-        reason = f"{behind.ap} behind reads level {levels[0]}, {ahead.ap} ahead {levels[1]}"
+        reason = f"{behind.name} behind reads level {levels[0]}, {ahead.name} ahead {levels[1]}"
         return self._pair.go(seen, *self._table.action(*levels, on), reason)
 
 
@@ -54,8 +54,8 @@ class PomdpPolicy(_OnTable):
         of_behind, of_ahead = updated[0][0], updated[1][0]
         vector = self._chooser.vectors[int(self._chooser.choose(of_behind, of_ahead, on))]
         reason = (
-            f"{behind.ap} behind is likely at level {of_behind.argmax() + 1}, "
-            f"{ahead.ap} ahead at {of_ahead.argmax() + 1}"
+            f"{behind.name} behind is likely at level {of_behind.argmax() + 1}, "
+            f"{ahead.name} ahead at {of_ahead.argmax() + 1}"
         )
         return self._pair.go(seen, vector.ap, vector.gain, reason)
 

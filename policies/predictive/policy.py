@@ -81,7 +81,9 @@ class PredictivePolicy:
         saved = min(risks) - risks[0] * risks[1]
         copy = saved > self._copy_price
         reason = f"{radios[lead].ap} is the safer link, at {radios[lead].strength_dbm:.0f} dBm"
-        if copy:
+        if not radios[lead].ready:
+            reason = "neither radio has a path"
+        elif copy:
             reason += f", and a copy saves {saved:.0%} of first tries"
         return ((lead, 1 - lead) if copy else (lead,)), reason
 

@@ -26,8 +26,8 @@ class SmdpPolicy:
         action = self._table.action(*levels, window, path)
         paths = {BEHIND: (behind,), AHEAD: (ahead,), BOTH: (seen.paths[0], 1 - seen.paths[0])}
         reason = (
-            f"{seen.radios[behind].ap} behind at level {levels[0]}, "
-            f"{seen.radios[ahead].ap} ahead at level {levels[1]}, "
+            f"{seen.radios[behind].ap or 'no AP'} behind at level {levels[0]}, "
+            f"{seen.radios[ahead].ap or 'no AP'} ahead at level {levels[1]}, "
             f"window {window}: {_WORDS[action]}"
         )
         return self._leapfrog.decide(seen, paths[action], reason)
