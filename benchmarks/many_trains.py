@@ -2,12 +2,15 @@
 
 The trains are real uplinks with keys. They also probe twice a second, as for a spare path. They
 share the VM's one CPU with the wayside, so the round trips include their own queueing.
+Messages begin once every train has connected.
 """
 
 import asyncio
+import gc
 import random
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -27,7 +30,7 @@ def run() -> Iterator[str]:
     yield from in_guest("benchmarks.many_trains")
 
 
-async def _train(key: keys.Keys, start_s: float, round_trips_s: list[float]) -> None:
+async def _connect(key: keys.Keys, round_trips_s: list[float]) -> Uplink:
     def deliver(messages: list[Message]) -> None:
         round_trips_s.extend(now_s() - float(message.payload) for message in messages)
 
@@ -39,6 +42,10 @@ async def _train(key: keys.Keys, start_s: float, round_trips_s: list[float]) -> 
         uplink.probe(0)
         uplink.link.flush()
         await asyncio.sleep(0.1)
+    return uplink
+
+
+async def _send(uplink: Uplink, start_s: float) -> None:
     for number in range(MESSAGES):
         due_s = start_s + number * PERIOD_S
         await asyncio.sleep(due_s - now_s())
@@ -50,15 +57,16 @@ async def _train(key: keys.Keys, start_s: float, round_trips_s: list[float]) -> 
 
 
 async def _ride(fleet: list[keys.Keys]) -> str:
-    start_s = now_s() + 2
     times_s: list[float] = []
-    await asyncio.gather(
-        *(_train(key, start_s + random.random() * PERIOD_S, times_s) for key in fleet)
-    )
+    uplinks = await asyncio.gather(*(_connect(key, times_s) for key in fleet))
+    gc.disable()  # One collection here would stall all the trains at once.
+    start_s, used_s = now_s() + 0.2, time.process_time()
+    await asyncio.gather(*(_send(each, start_s + random.random() * PERIOD_S) for each in uplinks))
+    share = (time.process_time() - used_s) / (MESSAGES * PERIOD_S)
     p50, p99 = (1000 * sorted(times_s)[len(times_s) * share // 100] for share in (50, 99))
     return (
         f"{TRAINS * MESSAGES - len(times_s)} of {TRAINS * MESSAGES} lost, p50 {p50:.1f} ms, "
-        f"p99 {p99:.1f} ms"
+        f"p99 {p99:.1f} ms; the trains took {share:.0%} of the CPU"
     )
 
 
