@@ -82,6 +82,9 @@ def journal(role):
 def install():
     """As docs/deploying.md does, except that the checkout stands in for the installed package."""
     checkout = Path("/opt/railhop/checkout")
+    for folder in (checkout.parent, ETC):  # The host may have a Railhop of its own installed.
+        folder.mkdir(parents=True, exist_ok=True)
+        run("mount", "-t", "tmpfs", "-o", "mode=755", "tmpfs", folder)
     for folder, source in ((checkout, ROOT), (checkout.with_name("venv"), Path(sys.prefix))):
         folder.mkdir(parents=True)
         source.chmod(0o755)
