@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from policies import Decision, Observation
-from trainlink import status
+from trainlink.process import status
 
 _BARE_UDP, _BARE_SCTP = 7500, 7501
 _BULK_S, _BULK_BYTES = 1.5, 1200

@@ -7,7 +7,7 @@ from types import FunctionType, ModuleType
 
 from benchmarks._lines import access_points, ridden
 from benchmarks.daemon_costs import ON_BOARD
-from onboard import events
+from onboard.core import events
 from testbed import scenario
 from testbed.configs import Choice
 from testbed.sim.run import Simulation

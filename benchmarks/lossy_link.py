@@ -15,12 +15,12 @@ from pathlib import Path
 
 from benchmarks._guest import in_guest
 from onboard.config import OnboardConfig, RadioConfig
-from onboard.uplink import Uplink
+from onboard.link.uplink import Uplink
 from testbed.addresses import train_address, wayside_address
-from testbed.lab import network, processes
-from testbed.lab.feed import inside
-from trainlink.link import now_s
+from testbed.lab.guest import network, processes
+from testbed.lab.guest.feed import inside
 from trainlink.settings import Channel
+from trainlink.sockets.link import now_s
 from trainlink.wire import Message, Paths
 from wayside.config import WaysideConfig
 from wayside.daemon import Wayside

@@ -16,11 +16,12 @@ from pathlib import Path
 
 from benchmarks._guest import in_guest
 from onboard.config import OnboardConfig, RadioConfig
-from onboard.uplink import Uplink
-from testbed.lab import processes
+from onboard.link.uplink import Uplink
+from testbed.lab.guest import processes
 from trainlink import keys
-from trainlink.link import now_s
+from trainlink.process import key_files
 from trainlink.settings import Channel
+from trainlink.sockets.link import now_s
 from trainlink.wire import Message, Paths
 
 TRAINS, PERIOD_S, MESSAGES = 200, 0.2, 20
@@ -75,7 +76,7 @@ if __name__ == "__main__":
     processes.run("modprobe", "sctp")
     made = [keys.Keys(f"t{n}", [keys.new_secret()]) for n in range(TRAINS)]
     for each in made:
-        keys.save(each, folder / f"{each.train}.key")
+        key_files.save(each, folder / f"{each.train}.key")
     (folder / "wayside.yaml").write_text("addresses: [127.0.0.1]\nkey_dir: .\n")
     command = [sys.executable, "-m", "railhop", "wayside", "-c", folder / "wayside.yaml"]
     programs.expect(programs.start("the wayside", command, folder / "log"), "started")

@@ -9,8 +9,8 @@ import numpy as np
 from mdptoolbox.mdp import PolicyIteration
 
 from benchmarks._commands import railhop
-from policies.channel import Levels, Transitions
-from policies.smdp import solver
+from policies.offline import smdp_solver
+from policies.parameters.channel import Levels, Transitions
 from policies.smdp.model import SmdpModel
 from userfiles import yamlfile
 
@@ -35,18 +35,18 @@ def median_s(work: Callable[[], object]) -> float:
 
 def run() -> Iterator[str]:
     usual, fine = SmdpModel("smdp"), fine_model()
-    process = solver.build(usual, solver.enumerate_states(usual))
+    process = smdp_solver.build(usual, smdp_solver.enumerate_states(usual))
     channel = np.kron(np.kron(*process.channel), np.eye(usual.window.max * 3))
     dense = (process.moves @ channel).reshape(3, usual.states, usual.states)
     dense /= dense.sum(axis=2, keepdims=True)
     rewards = process.rewards.clip(min=-1e6).T
-    ours_s = median_s(lambda: solver.solve(usual))
+    ours_s = median_s(lambda: smdp_solver.solve(usual))
     theirs_s = median_s(lambda: PolicyIteration(dense, rewards, process.discount).run())
     yield (
         f"1,536 states: {ours_s:.3f} s, pymdptoolbox {theirs_s:.2f} s, "
         f"{theirs_s / ours_s:.0f} times faster"
     )
-    fine_s = median_s(lambda: solver.solve(fine))
+    fine_s = median_s(lambda: smdp_solver.solve(fine))
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.yaml").write_bytes(yamlfile.dump(fine))
         whole = railhop("policy", "solve", Path(folder, "model.yaml"), "-o", Path(folder, "table"))

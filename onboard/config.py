@@ -5,10 +5,11 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from onboard.rates import MAX_MCS
-from onboard.settings import Settings
-from onboard.wifi_channels import require_channel
+from onboard.core.settings import Settings
+from onboard.radios.rates import MAX_MCS
+from onboard.radios.wifi_channels import require_channel
 from policies import registry
+from policies.setup import COPY_PRICE, Setup
 from trainlink.settings import (
     BULK_PORT,
     CONTROL_PORT,
@@ -111,7 +112,7 @@ class OnboardConfig(Section, frozen=True):
     map: str | None = None
     threshold_dbm: Dbm = -70.0
     sensitivity_dbm: Dbm = -85.0
-    copy_price: Share = registry.COPY_PRICE
+    copy_price: Share = COPY_PRICE
     fleet: FleetConfig | None = None
 
     def __post_init__(self) -> None:
@@ -149,9 +150,9 @@ class OnboardConfig(Section, frozen=True):
             observing,
         )
 
-    def policy_setup(self, folder: Path) -> registry.Setup:
+    def policy_setup(self, folder: Path) -> Setup:
         """`folder` holds the config file."""
-        return registry.Setup(
+        return Setup(
             self.policy,
             len(self.radios),
             str(folder / self.table) if self.table else None,

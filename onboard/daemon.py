@@ -1,26 +1,49 @@
-"""The onboard daemon: a pilot whose commands are obeyed, and the link that it steers."""
+"""The train's daemon as a service: it builds the loop's parts, reloads them and closes them."""
 
 import logging
-import socket
+from collections import Counter
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from onboard import addresses, events
-from onboard.fleet import FleetClient
+from onboard.core import events
+from onboard.core.controller import Controller
+from onboard.fleet.client import FleetClient
+from onboard.fleet.outbox import Outbox
 from onboard.host import findings, require_host
+from onboard.link.train_link import TrainLink
 from onboard.loading import Loaded, kept_map, load
-from onboard.outbox import Outbox
-from onboard.pilot import Pilot
-from onboard.ports import Ports
+from onboard.loop import Loop, Parts
+from onboard.position_feed import open_feed
+from onboard.radios.ap_names import ApNames
 from onboard.radios.back_ends import BACK_ENDS
 from onboard.radios.observed import ObservedRadio
-from onboard.uplink import Uplink
-from trainlink import service
-from trainlink.link import now_s
-from trainlink.wire import OWN_CHANNEL, Message
+from onboard.records import record_file
+from onboard.records.writer import RecordWriter
+from onboard.status import status_of
+from policies.interface import streams_of
+from trainlink.process import service
+from trainlink.process.status import OnboardStatus
+from trainlink.sockets.link import now_s
 from userfiles.errors import blaming
 
 log = logging.getLogger("railhop")
+
+_FIXED_KEYS = (
+    "train",
+    "ssid",
+    "radios",
+    "network",
+    "supplicant_dir",
+    "max_mcs",
+    "wayside_port",
+    "timers",
+    "position",
+    "fleet",
+    "record_dir",
+    "record_max_mb",
+    "metrics",
+)
 
 
 def run(path: Path, observing: bool) -> None:
@@ -30,98 +53,86 @@ def run(path: Path, observing: bool) -> None:
         require_host(loaded.config, observing)
         for finding in [] if observing else findings(loaded.config):
             log.warning("%s", finding)
-        start = partial(Pilot, loaded, ObservedRadio) if observing else partial(Onboard, loaded)
+        start = partial(Onboard, loaded, observing)
         service.serve("onboard", start, partial(load, path, observing))
 
 
-class Onboard(Pilot):
-    observing = False
-
-    def __init__(self, loaded: Loaded) -> None:
-        config = loaded.config
-        if loaded.keys is None:
-            log.warning("insecure: messages are not authenticated")
-        self._uplink = Uplink(config, loaded.keys, self._handle, self._deliver)
-        self._link = self._uplink.link
-        self._ports = Ports(config.channels, self._link)
-        super().__init__(loaded, BACK_ENDS[config.network])
-        self._link.session.counts = self._counts
-        self._asker = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._outbox = None
-        if config.fleet:
-            folder = loaded.folder / config.fleet.dir / "trips"
-            self._outbox = Outbox(folder, self._header, config.fleet.trip_end_s)
-        self._fleet = FleetClient(
-            self._link,
-            self._handle,
-            lambda: self._controller.watch.sound(now_s()),
-            self._outbox,
-            kept_map(config, loaded.folder),
-        )
+class Onboard:
+    def __init__(self, loaded: Loaded, observing: bool) -> None:
+        self._config, self._observing = loaded.config, observing
+        self.metrics = loaded.config.metrics
+        self._counts: Counter[str] = Counter()
+        self._names = ApNames(loaded.config.access_points)
+        self._controller = Controller(loaded.policy, loaded.config.settings(observing))
+        with ExitStack() as opened:
+            self._parts = self._open_parts(loaded, opened)
+            self._loop = opened.enter_context(closing(Loop(self._controller, self._parts)))
+            self._equip(loaded)
+            self._opened = opened.pop_all()
 
     def close(self) -> None:
-        self._fleet.close()
-        self._uplink.close()
-        self._ports.close()
-        self._asker.close()
-        if self._outbox:
-            self._outbox.close()
-        super().close()
+        self._opened.close()
+        log.info("epochs took %.3f ms at p99", self._loop.epoch_p99_ms)
 
-    def _reconfigure(self, loaded: Loaded) -> None:
-        self._ports.configure(loaded.config.channels)
-        self._uplink.use_keys(loaded.keys)
-        self._fleet.offer_map_again()
+    def reload(self, loaded: Loaded) -> None:
+        service.require_unchanged(self._config, loaded.config, *_FIXED_KEYS)
+        if self._parts.link:
+            self._parts.link.reload(loaded.config, loaded.keys)
+        if self._parts.fleet:
+            self._parts.fleet.offer_map_again()
+        self._config = loaded.config
+        self._names.configure(loaded.config.access_points)
+        self._controller.policy = loaded.policy
+        self._emit(events.Reloaded(loaded.setup, loaded.config.settings(self._observing)))
+        self._equip(loaded)
 
-    def _begin(self, loaded: Loaded) -> None:
-        self._follow_addresses()
-        super()._begin(loaded)
+    def status(self) -> OnboardStatus:
+        return status_of(self._config, self._controller, self._loop, self._parts, self._counts)
 
-    def _run_epoch(self) -> None:
-        readings = [radio.read(self._uplink.window(at)) for at, radio in enumerate(self._radios)]
-        self._handle(*filter(None, readings), events.Tick(*self._link.session.take_troubles()))
+    def _open_parts(self, loaded: Loaded, opened: ExitStack) -> Parts:
+        config, settings = loaded.config, loaded.config.settings(self._observing)
+        header = record_file.Header(str(config.train), loaded.setup, settings, round(now_s(), 6))
+        writer = link = fleet = None
+        if config.record_dir:
+            folder, max_bytes = loaded.folder / config.record_dir, config.record_max_mb * 1_000_000
+            writer = opened.enter_context(closing(RecordWriter(folder, header, max_bytes)))
+        opened.enter_context(closing(open_feed(config.position, self._emit, self._counts)))
+        back_end = ObservedRadio if self._observing else BACK_ENDS[config.network]
+        radios = [
+            opened.enter_context(closing(back_end(index, config, self._names, self._emit)))
+            for index in range(len(config.radios))
+        ]
+        if not self._observing:
+            if loaded.keys is None:
+                log.warning("insecure: messages are not authenticated")
+            link = TrainLink(config, loaded.keys, self._counts, self._emit, self._hear_wayside)
+            opened.callback(link.close)
+            fleet = opened.enter_context(closing(self._open_fleet(loaded, header, link)))
+        return Parts(radios, link, fleet, writer)
 
-    def _keep_house(self) -> None:
-        self._follow_addresses()
-        self._ports.regulate()
-        if self._outbox:
-            navigation, now = self._controller.navigation, now_s()
-            self._outbox.follow(navigation.position_m(now), navigation.direction, now)
+    def _open_fleet(
+        self, loaded: Loaded, header: record_file.Header, link: TrainLink
+    ) -> FleetClient:
+        outbox = None
+        if fleet := loaded.config.fleet:
+            outbox = Outbox(loaded.folder / fleet.dir / "trips", header, fleet.trip_end_s)
+        return FleetClient(
+            link.uplink.link,
+            self._emit,
+            lambda: self._controller.watch.sound(now_s()),
+            outbox,
+            kept_map(loaded.config, loaded.folder),
+        )
 
-    def _follow_addresses(self) -> None:
-        """A fixed address can only come and go with its radio, so it is looked at less often."""
-        for path, radio in enumerate(self._config.radios):
-            if radio.address is None or self._epochs % 10 == 0:
-                self._uplink.use_address(path, addresses.current(radio, self._asker))
+    def _equip(self, loaded: Loaded) -> None:
+        for radio in self._parts.radios:
+            radio.streams = streams_of(loaded.policy)
+        if loaded.handoff_map:
+            self._emit(events.NewMap(loaded.handoff_map))
 
-    def _deliver(self, messages: list[Message]) -> None:
-        for message in messages:
-            if message.channel == OWN_CHANNEL:
-                self._fleet.hear(message.payload)
-            else:
-                self._ports.deliver(message)
-        self._ports.regulate()
+    def _emit(self, event: events.Event) -> None:
+        self._loop.handle(event)
 
-    def _probe(self, radio: int) -> None:
-        self._uplink.probe(radio)
-        self._link.flush()
-
-    def _obey(self, commands: list[events.Command], now: float) -> None:
-        for command in commands:
-            match command:
-                case events.Sample():
-                    if self._outbox:
-                        self._outbox.add(command, now)
-                case events.Probe(radio):
-                    self._loop.call_soon(self._probe, radio)  # It steers nothing, so it can wait.
-                case events.UsePaths(paths):
-                    self._uplink.use(paths)
-                    self._link.flush()
-                case events.Scan(radio, channels):
-                    self._radios[radio].scan(channels)
-                case events.Join(radio, ap):
-                    self._radios[radio].join(ap)
-                case events.UseGain(radio, gain):
-                    self._radios[radio].use_gain(gain)
-                case events.Report(ap, failed):
-                    self._fleet.report(ap, failed)
+    def _hear_wayside(self, payload: bytes) -> None:
+        if self._parts.fleet:
+            self._parts.fleet.hear(payload)

@@ -12,8 +12,8 @@ from onboard.config import OnboardConfig, RadioConfig
 from onboard.radios.netlink import number
 from onboard.radios.nl80211 import OCB_TYPE, STATION_TYPE, Attr, Interface
 from onboard.radios.supplicant import Control
-from trainlink import host_settings
-from trainlink.association import require_sctp
+from trainlink.process import host_settings
+from trainlink.sockets.association import require_sctp
 from userfiles.errors import InputError
 
 _CAP_NET_ADMIN = 12

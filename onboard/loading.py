@@ -7,8 +7,11 @@ from pathlib import Path
 from onboard.config import OnboardConfig
 from policies import registry
 from policies.interface import Policy
-from policies.maps.handoff_map import MAP_FILE, HandoffMap
+from policies.maps.handoff_map import HandoffMap
+from policies.maps.map_file import MAP_FILE
+from policies.setup import Setup
 from trainlink import keys
+from trainlink.process import key_files
 from trainlink.settings import NO_KEYS_MEND
 from userfiles import yamlfile
 from userfiles.errors import InputError, blaming
@@ -19,7 +22,7 @@ class Loaded:
     config: OnboardConfig
     folder: Path
     """Holds the config file. Paths in the file are relative to it."""
-    setup: registry.Setup
+    setup: Setup
     policy: Policy
     handoff_map: HandoffMap | None
     keys: keys.Keys | None
@@ -53,7 +56,7 @@ def _keys(config: OnboardConfig, folder: Path) -> keys.Keys | None:
         return None
     if config.key_file is None:
         raise InputError(f"key_file: {NO_KEYS_MEND}")
-    found = keys.load(folder / config.key_file)
+    found = key_files.load(folder / config.key_file)
     if found.train != str(config.train):
         raise InputError(
             f"key_file: it is {found.train}'s, not {config.train}'s. Use this train's."

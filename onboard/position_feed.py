@@ -6,8 +6,8 @@ from collections.abc import Callable
 import msgspec
 
 from onboard.config import PositionConfig
-from onboard.events import Event, Position
-from trainlink.udp import Address, UdpSocket, listen
+from onboard.core.events import Event, Position
+from trainlink.sockets.udp import Address, UdpSocket, listen
 
 _DECODER = msgspec.json.Decoder(Position)
 

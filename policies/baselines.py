@@ -1,11 +1,11 @@
 """The simple rules that the papers compare themselves with."""
 
-from policies.channel import Levels
-from policies.follower import Follower
 from policies.interface import Decision, Observation
-from policies.leapfrog import MARGIN_DB, Leapfrog
 from policies.maps.profile import HEADING
-from policies.registry import Setup
+from policies.parameters.channel import Levels
+from policies.roaming.leapfrog import MARGIN_DB, Leapfrog
+from policies.roaming.target_ap import TargetAp
+from policies.setup import Setup
 from userfiles.errors import InputError
 
 _READING_EVERY_S = 0.2
@@ -15,9 +15,9 @@ _READING_EVERY_S = 0.2
 class Threshold:
     """Stay until a reading falls below the threshold, then take the strongest AP."""
 
-    def __init__(self, setup: Setup, follower: Follower | None = None) -> None:
+    def __init__(self, setup: Setup, to_target: TargetAp | None = None) -> None:
         self._threshold_dbm = setup.threshold_dbm
-        self._follower = follower or Follower()
+        self._to_target = to_target or TargetAp()
         self._target: str | None = None
         self._reason = "no AP is heard"
         self._read_s = float("-inf")
@@ -28,8 +28,8 @@ class Threshold:
             if seen.time_s - self._read_s > 2 * _READING_EVERY_S:  # Another policy has been ruling.
                 self._target = serving.ap if serving else None
             self._read_s = seen.time_s
-            self._read(self._follower.usable(seen))
-        return self._follower.decide(seen, self._target, self._reason)
+            self._read(self._to_target.usable(seen))
+        return self._to_target.decide(seen, self._target, self._reason)
 
     def _read(self, heard_dbm: dict[str, float]) -> None:
         own_dbm = heard_dbm.get(self._target or "")
@@ -50,8 +50,8 @@ class Location:
                 "access_points: location needs them, each with a position_m. Add them."
             )
         self._positions_m = setup.ap_positions_m
-        self._follower = Follower()
-        self._fallback = Threshold(setup, self._follower)
+        self._to_target = TargetAp()
+        self._fallback = Threshold(setup, self._to_target)
 
     def decide(self, seen: Observation) -> Decision:
         if seen.position_m is None or seen.direction is None:
@@ -63,14 +63,14 @@ class Location:
         # Past the last AP there is none ahead, and the nearest behind serves.
         order = sorted(ahead_m, key=lambda ap: (ahead_m[ap] <= 0, abs(ahead_m[ap])))
         upcoming = order[1] if order[1:] and ahead_m[order[1]] > 0 else None
-        return self._follower.decide(seen, order[0], f"{order[0]} is the nearest ahead", upcoming)
+        return self._to_target.decide(seen, order[0], f"{order[0]} is the nearest ahead", upcoming)
 
 
 class BestSnr:
     """With two radios, Zhu et al.'s rule on SNR levels. With one, the strongest AP by a margin."""
 
     def __init__(self, setup: Setup) -> None:
-        self._leapfrog, self._follower = Leapfrog(), Follower()
+        self._leapfrog, self._to_target = Leapfrog(), TargetAp()
         self._level_of = Levels().level_of
 
     def decide(self, seen: Observation) -> Decision:
@@ -90,7 +90,7 @@ class BestSnr:
         radio = seen.radios[0]
         score_dbm = {
             ap: radio.heard[ap].mean_dbm + MARGIN_DB * (ap == radio.ap)
-            for ap in self._follower.usable(seen)
+            for ap in self._to_target.usable(seen)
         }
         best = max(score_dbm, key=score_dbm.__getitem__, default=None)
-        return self._follower.decide(seen, best, f"{best} has the best SNR")
+        return self._to_target.decide(seen, best, f"{best} has the best SNR")

@@ -1,15 +1,12 @@
 """Finds a policy by name. To add one, write its module and add a line to `BUILT_IN`."""
 
 import pkgutil
-from pathlib import Path
 from typing import cast
 
-from msgspec import Struct
-
 from policies.interface import Policy
+from policies.setup import Setup
 from userfiles.errors import InputError
 
-COPY_PRICE = 0.01
 DEFAULT_POLICY = "predictive"
 BUILT_IN = {
     "predictive": "policies.predictive.policy:PredictivePolicy",
@@ -28,27 +25,6 @@ BUILT_IN = {
 }
 LEARNERS = {"map", "predictive", "duplicate"}
 """The policies that use a handoff map."""
-
-
-class Setup(Struct, frozen=True):
-    """What a built-in policy is made from."""
-
-    name: str
-    radios: int
-    table: str | None = None
-    threshold_dbm: float = -70.0
-    ap_positions_m: dict[str, float] = {}
-    sensitivity_dbm: float = -85.0
-    copy_price: float = COPY_PRICE
-
-    def table_or(self, shipped: Path) -> Path:
-        return Path(self.table) if self.table else shipped
-
-    def require_two_radios(self) -> None:
-        if self.radios != 2:
-            raise InputError(
-                f"policy: {self.name} needs two radios. Add one, or choose another policy."
-            )
 
 
 def create(setup: Setup) -> Policy:

@@ -13,7 +13,7 @@ import atheris
 import msgspec
 
 with atheris.instrument_imports(include=["policies", "trainlink", "userfiles"]):
-    from policies import catalog
+    from policies.offline import model_files
     from policies.pomdp import table as pomdp
     from policies.smdp import table as smdp
     from policies.smdp.model import SmdpModel, Window
@@ -57,10 +57,10 @@ def seeds(target: str) -> list[bytes]:
             seal.TrainGuard(KEYS).opening(),
             fleet.encode(fleet.Hello(1, {}, [])),
         ]
-    small = catalog.solve(SmdpModel("smdp", window=Window(1, 1)))
+    small = model_files.solve(SmdpModel("smdp", window=Window(1, 1)))
     return [
         smdp.TABLE_FILE.encode(small),
-        *map(msgspec.json.encode, (small, catalog.load_table(Path("pomdp")))),
+        *map(msgspec.json.encode, (small, model_files.load_table(Path("pomdp")))),
     ]
 
 

@@ -2,10 +2,10 @@
 
 from msgspec.structs import replace
 
-from policies import fitting
-from policies.catalog import Model
 from policies.maps.handoff_map import MapOptions
 from policies.maps.profile import HEADING
+from policies.offline import fitting
+from policies.offline.model_files import Model
 from surveys import learning
 from surveys.store import Store
 from userfiles.errors import InputError

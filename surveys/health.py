@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from policies.maps.handoff_map import MapOptions
 from policies.maps.profile import Direction, LineProfile
-from policies.maps.statistics import Samples
+from policies.offline.survey_statistics import Samples
 from surveys import learning
 from surveys.store import StoredTrip
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from msgspec import Struct
 
-from policies.link_delay import Floats
-from policies.series import interpolate
+from policies.arrays import Floats
+from policies.offline.series import interpolate
 from surveys import readers, track, trips
 from surveys.log import Options, Places, PositionLog, Remarks, SignalLog, Skipped
 from surveys.store import Store

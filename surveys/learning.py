@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from policies.maps.handoff_map import HandoffMap, MapOptions
 from policies.maps.profile import HEADING, Direction, LineProfile
-from policies.maps.statistics import Samples, Statistics, span_of
+from policies.offline.survey_statistics import Samples, Statistics, span_of
 from surveys.store import Store, StoredTrip
 from userfiles.errors import InputError
 

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from policies.link_delay import Floats
+from policies.arrays import Floats
 
 Flags = NDArray[np.bool_]
 

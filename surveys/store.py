@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from policies.maps.profile import Direction
-from policies.maps.statistics import Samples
+from policies.offline.survey_statistics import Samples
 from surveys.track import Track
 from surveys.trips import Trip
 from userfiles.errors import InputError

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from msgspec import Struct
 
-from policies.link_delay import Floats
+from policies.arrays import Floats
 from userfiles.errors import InputError
 
 OFF_TRACK_M = 100.0

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.link_delay import Floats
+from policies.arrays import Floats
 from policies.maps.profile import Direction
-from policies.maps.statistics import Samples
+from policies.offline.survey_statistics import Samples
 from surveys.log import Remarks, SignalLog
 
 TURN_M = 30.0

@@ -7,7 +7,9 @@ from msgspec.structs import replace
 
 from onboard.config import RADIO_NAMES, AccessPoint, OnboardConfig, RadioConfig
 from policies import registry
-from policies.maps.handoff_map import MAP_FILE, HandoffMap
+from policies.maps.handoff_map import HandoffMap
+from policies.maps.map_file import MAP_FILE
+from policies.setup import COPY_PRICE
 from testbed import earlier
 from testbed.addresses import (
     SSID,
@@ -86,7 +88,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
         trust_driver_noise=False,  # hwsim reports -92 dBm whatever the air is like.
         timers=_timers(scenario),
         sensitivity_dbm=scenario.signal.sensitivity_dbm,
-        copy_price=registry.COPY_PRICE if choice.copy_price is None else choice.copy_price,
+        copy_price=COPY_PRICE if choice.copy_price is None else choice.copy_price,
         record_dir="record",
         threshold_dbm=scenario.survey.coverage_dbm,
     )

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from policies.maps.handoff_map import HandoffMap, MapOptions
 from policies.maps.profile import Direction
-from policies.maps.statistics import Samples, Statistics, span_of
+from policies.offline.survey_statistics import Samples, Statistics, span_of
 from testbed import trace, trip
 from testbed.air import SLOPE_DB, STEP_S
 from testbed.scenario import Scenario

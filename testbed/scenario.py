@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from msgspec import Meta
 from msgspec.structs import replace
 
-from onboard.rates import MAX_MCS
-from onboard.wifi_channels import require_channel
+from onboard.radios.rates import MAX_MCS
+from onboard.radios.wifi_channels import require_channel
 from trainlink.wire import MAX_PAYLOAD_BYTES
 from userfiles import yamlfile
 from userfiles.errors import InputError

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from policies.link_delay import Floats
-from policies.maps.statistics import Samples
-from policies.series import interpolate
+from policies.arrays import Floats
+from policies.offline.series import interpolate
+from policies.offline.survey_statistics import Samples
 from testbed.air import SILENT_DBM
 from testbed.scenario import Trace
 from userfiles.errors import InputError

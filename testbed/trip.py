@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from onboard.events import Position
-from policies.link_delay import Floats
+from onboard.core.events import Position
+from policies.arrays import Floats
 from policies.maps.profile import Direction
 from testbed import trace
 from testbed.air import MAX_DBM, STEP_S, Signals

@@ -17,32 +17,69 @@ LAYERS = {
     "surveys": 3,
     "wayside": 4,
     "testbed": 5,
-    "papers": 6,
-    "reports": 6,
-    "railhop": 7,
+    "railhop": 6,
 }
+
+
+PURE = [
+    *(f"onboard.core.{file.stem}" for file in sorted(ROOT.glob("onboard/core/[a-z]*.py"))),
+    *(f"trainlink.{file.stem}" for file in sorted(ROOT.glob("trainlink/[a-z]*.py"))),
+]
+PURE_LIBRARIES = {
+    *("bisect", "collections", "contextlib", "dataclasses", "enum", "functools", "hashlib"),
+    *("heapq", "hmac", "ipaddress", "itertools", "math", "msgspec", "secrets", "struct", "typing"),
+}
+
+
+def file_of(module):
+    path = ROOT / module.replace(".", "/")
+    return next((f for f in (path.with_suffix(".py"), path / "__init__.py") if f.exists()), None)
+
+
+def imports_of(file):
+    """Every module that importing `file` can import directly, with the packages above each."""
+    names = set()
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{file} has a relative import, which this test cannot follow"
+            names |= {f"{node.module}.{alias.name}" for alias in node.names}
+    return {name.rsplit(".", up)[0] for name in names for up in range(name.count(".") + 1)}
 
 
 @pytest.mark.parametrize("package", LAYERS)
 def test_imports_point_one_way(package):
-    imported = {
-        node.module.partition(".")[0]
-        for file in (ROOT / package).rglob("*.py")
-        for node in ast.walk(ast.parse(file.read_text()))
-        if isinstance(node, ast.ImportFrom)
-    }
+    imported = {name for file in (ROOT / package).rglob("*.py") for name in imports_of(file)}
     assert not {name for name in imported - {package} if LAYERS.get(name, -1) >= LAYERS[package]}
 
 
-def test_a_train_loads_no_heavy_library():
+@pytest.mark.parametrize("module", PURE)
+def test_the_core_reaches_no_socket_file_thread_or_clock(module):
+    """Not even through another module of the project. A library must be known to be pure."""
+    waiting, seen = [module], {module}
+    while waiting:
+        file = file_of(waiting.pop())
+        imported = imports_of(file)
+        libraries = {name for name in imported if "." not in name and name not in LAYERS}
+        assert libraries <= PURE_LIBRARIES, file
+        used = {node.id for node in ast.walk(ast.parse(file.read_text())) if type(node) is ast.Name}
+        assert not used & {"open", "print", "input", "__import__"}, file
+        waiting += filter(file_of, imported - seen)
+        seen |= imported
+
+
+def test_no_daemon_loads_a_heavy_library_or_the_offline_mathematics():
     script = (
-        "import sys, railhop.cli, railhop.commands.onboard, onboard.daemon, onboard.host;"
-        "from policies import registry; registry.create(registry.Setup('smdp', 2));"
+        "import sys, railhop.cli, railhop.commands.onboard, onboard.daemon, wayside.daemon;"
+        "from policies import registry, setup;"
+        "[registry.create(setup.Setup(name, 2, ap_positions_m={'a': 0}))"
+        " for name in registry.BUILT_IN];"
         "print(*sys.modules)"
     )
-    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "onboard.daemon" in loaded
-    assert not {"scipy", "polars", "scapy", "matplotlib", "plotly"} & set(loaded)
+    assert not {"scipy", "polars", "scapy", "matplotlib", "plotly", "policies.offline"} & loaded
 
 
 def commands(group, path=()):

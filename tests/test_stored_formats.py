@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from trainlink import keys
+from trainlink.process import key_files
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1"
 
@@ -31,4 +31,4 @@ def test_a_trip_and_its_record_open(cli, tmp_path):
 
 def test_a_key_file_opens(tmp_path):
     Path(shutil.copy(VERSION_1 / "all-zero.key", tmp_path)).chmod(0o600)
-    assert keys.load_folder(tmp_path)["t1"].secrets == [bytes(32)]
+    assert key_files.load_folder(tmp_path)["t1"].secrets == [bytes(32)]

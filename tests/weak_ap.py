@@ -1,6 +1,6 @@
 """One scene for both engines: the next AP weakens, and a second train follows the first."""
 
-from onboard import events
+from onboard.core import events
 from tests.lines import line
 
 SCENARIO = line(

@@ -1,5 +1,5 @@
 """What both ends of the link share.
 
-`wire`, `filters`, `pacing` and `session` are pure: they take the time as an argument and do no
-I/O. `association` is the kernel's SCTP socket, and `link` runs a session over one.
+The modules at this level are pure: they take the time as an argument and do no I/O. `sockets/`
+runs them over the kernel, and `process/` holds what a daemon needs as a process on a host.
 """

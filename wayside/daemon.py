@@ -8,15 +8,15 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
-from trainlink import service
-from trainlink.association import Listener, require_sctp
-from trainlink.link import Connection, now_s
+from trainlink.process import service
+from trainlink.process.status import WaysideStatus
 from trainlink.seal import Guard, WaysideGuard
-from trainlink.status import WaysideStatus
+from trainlink.sockets.association import Listener, require_sctp
+from trainlink.sockets.link import Connection, now_s
 from trainlink.wire import Frame
 from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
-from wayside.fleet import Fleet
+from wayside.fleet.service import Fleet
 from wayside.loading import Loaded, load
 from wayside.train import Train
 

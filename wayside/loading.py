@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trainlink import keys
+from trainlink.process import key_files
 from trainlink.settings import NO_KEYS_MEND
 from userfiles import yamlfile
 from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
-from wayside.map_keeper import require_usable
+from wayside.fleet.map_keeper import require_usable
 
 
 @dataclass(frozen=True)
@@ -27,4 +28,4 @@ def load(path: Path) -> Loaded:
             return Loaded(config, folder, None)
         if config.key_dir is None:
             raise InputError(f"key_dir: {NO_KEYS_MEND}")
-        return Loaded(config, folder, keys.load_folder(folder / config.key_dir))
+        return Loaded(config, folder, key_files.load_folder(folder / config.key_dir))

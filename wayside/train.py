@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 
-from trainlink.link import Connection, Link, now_s
+from trainlink.process.status import TrainStatus
 from trainlink.settings import Channel, parse_endpoint
-from trainlink.status import TrainStatus
-from trainlink.udp import Address, Flows, UdpSocket
+from trainlink.sockets.link import Connection, Link, now_s
+from trainlink.sockets.udp import Address, Flows, UdpSocket
 from trainlink.wire import MAX_PATHS, OWN_CHANNEL, Frame, Kind, Message, Paths
 from wayside.config import WaysideChannel, WaysideConfig
-from wayside.fleet import Fleet
+from wayside.fleet.service import Fleet
 
 log = logging.getLogger("railhop")
 

@@ -4,7 +4,7 @@ An AP that reads too low is reported to the wayside. It counts as failed once th
 confirms that, or has not answered in time. It recovers when this train or another hears it well.
 """
 
-from onboard.events import Command, News, Report, Sample
+from onboard.core.events import Command, News, Report, Sample
 from policies.maps.alarm import Alarm
 from policies.maps.handoff_map import HandoffMap
 from policies.maps.profile import Direction
@@ -15,7 +15,7 @@ _OVERRULED_S = 5.0
 _SOUND_S = 2.0
 
 
-class Watch:
+class ApWatch:
     def __init__(self) -> None:
         self.handoff_map: HandoffMap | None = None
         self.failed: frozenset[str] = frozenset()

@@ -10,13 +10,13 @@ Each epoch it asks the policy, and grants as much of the decision as three rules
 
 from itertools import cycle, islice
 
-from onboard import events
-from onboard.events import Command, Event
-from onboard.navigation import Navigation
-from onboard.radio_state import Phase, RadioState
-from onboard.sampling import Sampling
-from onboard.settings import Settings
-from onboard.watch import Watch
+from onboard.core import events
+from onboard.core.ap_watch import ApWatch
+from onboard.core.events import Command, Event
+from onboard.core.navigation import Navigation
+from onboard.core.radio_state import Phase, RadioState
+from onboard.core.sampling import Sampling
+from onboard.core.settings import Settings
 from policies.interface import Decision, Observation, Policy
 from policies.maps.profile import HEADING
 from trainlink.wire import Paths
@@ -32,7 +32,7 @@ _EAGER_SCANS = 3
 class Controller:
     def __init__(self, policy: Policy, settings: Settings) -> None:
         self.radios = [RadioState(index, settings) for index in range(settings.radios)]
-        self.navigation, self.watch = Navigation(), Watch()
+        self.navigation, self.watch = Navigation(), ApWatch()
         self.paths = Paths()
         self.decision = Decision(paths=(), reason="starting")
         self.policy, self._sampling = policy, Sampling()

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from onboard.settings import Settings
+from onboard.core.settings import Settings
 from policies.maps.handoff_map import HandoffMap
 from policies.maps.profile import Direction
-from policies.registry import Setup
+from policies.setup import Setup
 from trainlink.wire import Paths
 
 

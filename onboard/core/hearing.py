@@ -2,7 +2,7 @@
 
 import math
 
-from onboard.events import ScanDone
+from onboard.core.events import ScanDone
 from policies.interface import Sighting
 
 STALE_S = 0.35

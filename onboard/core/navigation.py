@@ -1,6 +1,6 @@
 """Where the train is: the last fix, reckoned forward until it is stale."""
 
-from onboard.events import Position
+from onboard.core.events import Position
 from policies.maps.profile import Direction
 
 STALE_S = 2.0

@@ -9,9 +9,9 @@ Scanning is no state: a radio can scan while idle, proving or ready.
 
 from enum import StrEnum
 
-from onboard import events
-from onboard.hearing import FrozenSignal, Hearing, plausible
-from onboard.settings import Settings
+from onboard.core import events
+from onboard.core.hearing import FrozenSignal, Hearing, plausible
+from onboard.core.settings import Settings
 from policies.interface import EPOCH_S, RadioView
 
 _JOIN_TIMEOUT_S = 1.5

@@ -1,6 +1,6 @@
 """Thins the radios' readings to those that a survey should keep."""
 
-from onboard.events import Sample
+from onboard.core.events import Sample
 
 _EVERY_S = 0.19
 _IN_REACH_S = 10.0

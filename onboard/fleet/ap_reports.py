@@ -1,12 +1,12 @@
 """Repeats the train's reports to the wayside until a bulletin has answered them."""
 
-from onboard.events import News
+from onboard.core.events import News
 from trainlink import fleet
 
 HELLO_EVERY_S = 1.0
 
 
-class Reporter:
+class ApReports:
     def __init__(self) -> None:
         self.bulletin = fleet.Bulletin(0, [], [])
         """The latest."""

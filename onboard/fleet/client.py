@@ -9,13 +9,14 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from onboard import events
-from onboard.outbox import Outbox
-from onboard.reporter import HELLO_EVERY_S, Reporter
-from policies.maps.handoff_map import MAP_FILE
+from onboard.core import events
+from onboard.core.navigation import Navigation
+from onboard.fleet.ap_reports import HELLO_EVERY_S, ApReports
+from onboard.fleet.outbox import Outbox
+from policies.maps.map_file import MAP_FILE
 from trainlink import fleet
-from trainlink.link import Link
-from trainlink.service import background
+from trainlink.process.service import background
+from trainlink.sockets.link import Link, now_s
 from userfiles.errors import InputError
 from userfiles.files import write_whole
 
@@ -37,7 +38,7 @@ class FleetClient:
     ) -> None:
         self._link, self._emit, self._sound = link, emit, sound
         self._outbox, self._kept_map = outbox, kept_map
-        self._reporter = Reporter()
+        self._ap_reports = ApReports()
         self._awaited: dict[type, asyncio.Future[fleet.Talk]] = {}
         self._content = b""
         self._swapped_in: tuple[str | None, int] = None, 0
@@ -47,13 +48,25 @@ class FleetClient:
     def close(self) -> None:
         for task in self._tasks:
             task.cancel()
+        if self._outbox:
+            self._outbox.close()
+
+    def keep(self, sample: events.Sample, now: float) -> None:
+        if self._outbox:
+            self._outbox.add(sample, now)
+
+    def follow(self, navigation: Navigation) -> None:
+        """Once an epoch, so that the outbox can tell where a trip ends."""
+        if self._outbox:
+            now = now_s()
+            self._outbox.follow(navigation.position_m(now), navigation.direction, now)
 
     def offer_map_again(self) -> None:
         """The wayside's map wins over one that a reload has read."""
         self._swapped_in = self._swapped_in[0], -1
 
     def report(self, ap: str, failed: bool) -> None:
-        self._reporter.report(ap, failed)
+        self._ap_reports.report(ap, failed)
         self._hello()
 
     def hear(self, payload: bytes) -> None:
@@ -61,13 +74,13 @@ class FleetClient:
         if talk is None:
             self._link.session.counts["garbage"] += 1
         elif isinstance(talk, fleet.Bulletin):
-            if news := self._reporter.take(talk):
+            if news := self._ap_reports.take(talk):
                 self._emit(news)
         elif (awaited := self._awaited.get(type(talk))) and not awaited.done():
             awaited.set_result(talk)
 
     def _hello(self) -> None:
-        self._link.offer(fleet.PROMPT, 0, self._reporter.hello(self._sound()))
+        self._link.offer(fleet.PROMPT, 0, self._ap_reports.hello(self._sound()))
         self._link.flush()
 
     async def _greet(self) -> None:
@@ -80,7 +93,7 @@ class FleetClient:
         while True:
             await asyncio.sleep(HELLO_EVERY_S / 2)
             with suppress(TimeoutError):  # The next round goes on from the same place.
-                bulletin = self._reporter.bulletin
+                bulletin = self._ap_reports.bulletin
                 digest, variant = bulletin.map_digest, bulletin.variant
                 if digest and (digest, variant) != self._swapped_in:
                     await self._swap_in(digest, variant)

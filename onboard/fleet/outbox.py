@@ -3,9 +3,9 @@
 from contextlib import suppress
 from pathlib import Path
 
-from onboard import record
-from onboard.events import Sample
-from onboard.recorder import Recorder
+from onboard.core.events import Sample
+from onboard.records import record_file
+from onboard.records.writer import RecordWriter
 from policies.maps.profile import Direction
 
 _MAX_BYTES = 256 << 20
@@ -15,8 +15,8 @@ _MOVED_M = 5.0
 class Outbox:
     """A trip ends when the train turns, or has not been seen to move for `trip_end_s`."""
 
-    def __init__(self, folder: Path, header: record.Header, trip_end_s: float) -> None:
-        self._recorder = Recorder(folder, header, _MAX_BYTES)
+    def __init__(self, folder: Path, header: record_file.Header, trip_end_s: float) -> None:
+        self._writer = RecordWriter(folder, header, _MAX_BYTES)
         self._trip_end_s = trip_end_s
         self._direction: Direction | None = None
         """Of the trip under way."""
@@ -24,11 +24,11 @@ class Outbox:
         self._moved_s = 0.0
 
     def close(self) -> None:
-        self._recorder.close()
+        self._writer.close()
 
     def add(self, sample: Sample, now_s: float) -> None:
         if self._direction and sample.position_m is not None:
-            self._recorder.add(now_s, sample)
+            self._writer.add(now_s, sample)
 
     def follow(self, position_m: float | None, direction: Direction | None, now_s: float) -> None:
         if self._last_m is None:
@@ -37,13 +37,13 @@ class Outbox:
             self._last_m, self._moved_s = position_m, now_s
         going = direction if now_s - self._moved_s < self._trip_end_s else None
         if going != self._direction:
-            self._recorder.cut()
+            self._writer.cut()
             self._direction = going
 
     def oldest(self) -> tuple[Path, bytes] | None:
         """A finished trip. This reads the disk."""
         with suppress(OSError):
-            for path in self._recorder.finished():
+            for path in self._writer.finished():
                 return path, path.read_bytes()
         return None
 

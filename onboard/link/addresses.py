@@ -5,7 +5,7 @@ import socket
 import struct
 
 from onboard.config import RadioConfig
-from trainlink.association import is_local
+from trainlink.sockets.association import is_local
 
 _GET_ADDRESS = 0x8915
 

@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from functools import partial
 
 from onboard.config import OnboardChannel
-from trainlink.link import BATCH, Link
-from trainlink.udp import Address, Flows, UdpSocket, listen
+from trainlink.sockets.link import BATCH, Link
+from trainlink.sockets.udp import Address, Flows, UdpSocket, listen
 from trainlink.wire import Message
 
 

@@ -5,12 +5,12 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from onboard import events
 from onboard.config import OnboardConfig
-from trainlink import association
+from onboard.core import events
 from trainlink.keys import Keys
-from trainlink.link import Connection, Link, now_s
 from trainlink.seal import Guard, TrainGuard
+from trainlink.sockets import association
+from trainlink.sockets.link import Connection, Link, now_s
 from trainlink.wire import Frame, Message, Paths
 
 log = logging.getLogger("railhop")

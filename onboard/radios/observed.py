@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from onboard.radios.netlink import Attributes, number, parse
 from onboard.radios.nl80211 import Attr, Cmd
 from onboard.radios.radio import Place, Radio
-from onboard.wifi_channels import CHANNEL
-from trainlink.link import now_s
+from onboard.radios.wifi_channels import CHANNEL
+from trainlink.sockets.link import now_s
 
 _CHANGES = (Cmd.CONNECT, Cmd.ROAM, Cmd.DISCONNECT)
 

@@ -10,13 +10,14 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from onboard import events, rates
 from onboard.config import OnboardConfig
+from onboard.core import events
+from onboard.radios import rates
 from onboard.radios.ap_names import ApNames
 from onboard.radios.netlink import Attributes, Family, number
 from onboard.radios.nl80211 import Attr, Bss, Cmd, Interface
-from onboard.wifi_channels import CHANNEL, FREQUENCY_MHZ
-from trainlink.link import now_s
+from onboard.radios.wifi_channels import CHANNEL, FREQUENCY_MHZ
+from trainlink.sockets.link import now_s
 
 T = TypeVar("T")
 

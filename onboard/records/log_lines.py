@@ -1,10 +1,11 @@
 """The controller's commands as lines for people: what changed, where, and why."""
 
-from onboard import events
 from onboard.config import RADIO_NAMES
+from onboard.core import events
+from onboard.core.radio_state import Phase
 
 
-class Narrator:
+class LogLines:
     def __init__(self, observing: bool = False) -> None:
         self._would = "would move " if observing else ""
         self._carrying: tuple[int, ...] = ()
@@ -14,6 +15,9 @@ class Narrator:
         match command:
             case events.Join(radio, ap, reason, leaving):
                 change = f"{self._would}{RADIO_NAMES[radio]}: {leaving or 'no AP'} -> {ap}"
+            # The line of the Join tells the same, and why.
+            case events.Transition(new=new) if new.startswith(Phase.JOINING):
+                return None
             case events.Transition(radio, old, new, reason):
                 change = f"{RADIO_NAMES[radio]}: {old} -> {new}"
             case events.UsePaths(paths, reason) if paths.carrying != self._carrying:

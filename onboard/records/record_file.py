@@ -6,9 +6,9 @@ from typing import Literal
 
 import msgspec
 
-from onboard.events import Command, Event
-from onboard.settings import Settings
-from policies.registry import Setup
+from onboard.core.events import Command, Event
+from onboard.core.settings import Settings
+from policies.setup import Setup
 from userfiles.errors import InputError
 from userfiles.files import read_text
 

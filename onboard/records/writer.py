@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from io import FileIO
 from pathlib import Path
 
-from onboard import record
-from onboard.events import Command, Event
+from onboard.core.events import Command, Event
+from onboard.records import record_file
 from userfiles.errors import InputError
 
 _BATCH_ENTRIES = 100
@@ -19,15 +19,15 @@ _FILES = 8
 _STOP, _CUT = "stop", "cut"
 
 
-class Recorder:
-    def __init__(self, folder: Path, header: record.Header, max_bytes: int) -> None:
+class RecordWriter:
+    def __init__(self, folder: Path, header: record_file.Header, max_bytes: int) -> None:
         self.dropped = 0
         """Entries that the disk had no time or room for."""
         self.writing: Path | None = None
         self._folder, self._header, self._max_bytes = folder, header, max_bytes
         self._file: FileIO | None = None
-        self._batch: list[record.Entry] = []
-        self._queue: queue.SimpleQueue[list[record.Entry] | str] = queue.SimpleQueue()
+        self._batch: list[record_file.Entry] = []
+        self._queue: queue.SimpleQueue[list[record_file.Entry] | str] = queue.SimpleQueue()
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
         if not folder.is_dir() or not os.access(folder, os.W_OK):
@@ -66,7 +66,7 @@ class Recorder:
         while (batch := self._queue.get()) != _STOP:
             try:
                 if isinstance(batch, list):
-                    self._write(record.encode(batch))
+                    self._write(record_file.encode(batch))
                 if self._file and (batch == _CUT or self._file.tell() > self._max_bytes / _FILES):
                     self._file.close()
                     self._file = self.writing = None
@@ -79,7 +79,7 @@ class Recorder:
             self.writing = self._folder / f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}.jsonl"
             self._file = self.writing.open("xb", 0)
         start = self._file.tell()
-        lines = lines if start else record.encode([self._header]) + lines
+        lines = lines if start else record_file.encode([self._header]) + lines
         if self._file.write(lines) < len(lines):
             self._file.truncate(self._file.seek(start))
             raise OSError("the disk is full")

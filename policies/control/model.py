@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from policies.channel import CellModel, Levels
-from policies.mimo_model import Handoff, Mimo
+from policies.parameters.channel import CellModel, Levels
+from policies.parameters.mimo import Handoff, Mimo
 from userfiles.schema import NotNegative, Positive, Section, Share, require
 
 

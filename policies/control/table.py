@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec import Struct
 
 from policies.control.model import ControlModel
-from policies.mimo_model import Action
+from policies.parameters.mimo import Action
 from userfiles.sealed import SealedFormat
 
 DEFAULT_TABLE = Path(__file__).parent.parent / "tables" / "control.json"

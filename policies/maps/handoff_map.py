@@ -7,7 +7,6 @@ from msgspec import Struct
 from policies.maps import chain
 from policies.maps.profile import Direction, LineProfile
 from userfiles.schema import Dbm, NotNegative, Positive, Section
-from userfiles.sealed import SealedFormat
 
 
 class MapOptions(Section, frozen=True):
@@ -38,6 +37,3 @@ class HandoffMap(Struct, frozen=True):
             two_aps=self.options.two_aps,
             variant=self.variant,
         )
-
-
-MAP_FILE = SealedFormat("railhop-map", 1, HandoffMap, "railhop map STORE -o FILE")

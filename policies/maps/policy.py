@@ -3,12 +3,12 @@
 from msgspec.structs import replace
 
 from policies.baselines import Threshold
-from policies.follower import Follower
 from policies.interface import Decision, Observation, Policy
 from policies.maps.chain import Plan
 from policies.maps.handoff_map import HandoffMap
 from policies.maps.profile import HEADING, Direction, LineProfile
-from policies.registry import Setup
+from policies.roaming.target_ap import TargetAp
+from policies.setup import Setup
 from policies.smdp.policy import SmdpPolicy
 
 _STEP_BACK_M = 30.0
@@ -17,8 +17,8 @@ _STEP_BACK_M = 30.0
 
 class MapPolicy:
     def __init__(self, setup: Setup, fallback: Policy | None = None) -> None:
-        self._follower = Follower()
-        self._threshold = Threshold(setup, self._follower)
+        self._to_target = TargetAp()
+        self._threshold = Threshold(setup, self._to_target)
         self._fallback = fallback or (SmdpPolicy(setup) if setup.radios == 2 else self._threshold)
         self._planned_for: tuple[HandoffMap, Direction, frozenset[str]] | None = None
         self._plan = Plan([], [])
@@ -43,7 +43,7 @@ class MapPolicy:
         if not ahead or not _near_coverage(profile, ahead[0].ap, position_m):
             return self._threshold.decide(seen)
         reason = f"the map has {ahead[0].ap} from {ahead[0].from_m:.0f} m{_avoiding(seen)}"
-        return self._follower.decide(seen, ahead[0].ap, reason, ahead[1].ap if ahead[1:] else None)
+        return self._to_target.decide(seen, ahead[0].ap, reason, ahead[1].ap if ahead[1:] else None)
 
     def _advance(self, position_m: float, heading: int) -> None:
         latest = self._plan.index_at(position_m + heading * _STEP_BACK_M, heading)

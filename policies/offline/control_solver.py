@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from policies import mdp, mimo_link
+from policies.arrays import Floats
 from policies.control.model import ControlModel
 from policies.control.table import ControlTable
-from policies.link_delay import Floats
+from policies.offline import mdp, mimo_link
 
 
 @dataclass(frozen=True)

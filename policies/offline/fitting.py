@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import fractional_matrix_power
 
-from policies.channel import Levels, Matrix, Transitions
-from policies.link_delay import Floats
+from policies.arrays import Floats
 from policies.maps.profile import LineProfile
-from policies.maps.statistics import Samples
+from policies.offline.survey_statistics import Samples
+from policies.parameters.channel import Levels, Matrix, Transitions
 
 ENOUGH_TRANSITIONS = 2500
 """Out of one level. With these, an entry's standard error is at most 0.01."""

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from policies.arrays import Floats
 
 
 def frame_error_rate(bit_error_rate: Floats, frame_bits: int) -> Floats:

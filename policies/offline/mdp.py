@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, gmres
 from threadpoolctl import ThreadpoolController
 
-from policies.link_delay import Floats
+from policies.arrays import Floats
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policies.channel import Levels
-from policies.link_delay import Floats, Mac, frame_error_rate
-from policies.mimo_model import Handoff, Mimo
+from policies.arrays import Floats
+from policies.offline.link_delay import Mac, frame_error_rate
+from policies.parameters.channel import Levels
+from policies.parameters.mimo import Handoff, Mimo
 
 
 @dataclass(frozen=True)

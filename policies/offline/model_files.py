@@ -1,4 +1,4 @@
-"""The models that `policy solve` knows. Each has a `model`, a `solver` and a `table` module."""
+"""Reads a model file of any kind, solves it, and reads and writes the table that comes of it."""
 
 import importlib
 import re
@@ -29,22 +29,23 @@ def load_model(path: Path) -> Model:
 
 
 def solve(model: Model) -> Table:
-    table: Table = _module(model.model, "solver").solve(model)
+    # A solver is imported late because it needs SciPy, and `check` runs on trains without it.
+    table: Table = importlib.import_module(f"policies.offline.{model.model}_solver").solve(model)
     return table
 
 
 def save_table(table: Table, path: Path) -> None:
-    _module(table.parameters.model, "table").TABLE_FILE.save(table, path)
+    _table_module(table.parameters.model).TABLE_FILE.save(table, path)
 
 
 def load_table(path: Path) -> Table:
     """From a file, or by a model's name the shipped one."""
     if str(path) in MODELS and not path.is_file():
-        path = _module(str(path), "table").DEFAULT_TABLE
+        path = _table_module(str(path)).DEFAULT_TABLE
     named = re.search(rf"railhop-({'|'.join(MODELS)})-table", read_text(path))
-    table: Table = _module(named[1] if named else "smdp", "table").TABLE_FILE.load(path)
+    table: Table = _table_module(named[1] if named else "smdp").TABLE_FILE.load(path)
     return table
 
 
-def _module(kind: str, name: str) -> Any:
-    return importlib.import_module(f"policies.{kind}.{name}")
+def _table_module(kind: str) -> Any:
+    return importlib.import_module(f"policies.{kind}.table")

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from policies import mdp
-from policies.link_delay import Floats
+from policies.arrays import Floats
+from policies.offline import mdp
 
 
 @dataclass(frozen=True)

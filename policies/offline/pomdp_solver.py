@@ -7,8 +7,8 @@ import numpy as np
 from msgspec.structs import replace
 from scipy import sparse
 
-from policies import mdp, mimo_link, point_based
-from policies.link_delay import Floats
+from policies.arrays import Floats
+from policies.offline import mdp, mimo_link, point_based
 from policies.pomdp import belief
 from policies.pomdp.model import PomdpModel
 from policies.pomdp.table import PomdpTable, Vector

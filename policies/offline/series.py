@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from policies.link_delay import Floats
+from policies.arrays import Floats
 
 
 def interpolate(known_s: Floats, values: Floats, times_s: Floats, max_gap_s: float) -> Floats:

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from policies import mdp
-from policies.link_delay import Floats, Mac, frame_error_rate
+from policies.arrays import Floats
+from policies.offline import mdp
+from policies.offline.link_delay import Mac, frame_error_rate
 from policies.smdp.model import AHEAD, BEHIND, BOTH, SmdpModel
 from policies.smdp.table import SmdpTable
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.link_delay import Floats
+from policies.arrays import Floats
 from policies.maps.profile import ApProfile, Direction, LineProfile, Span
 from userfiles.errors import InputError
 

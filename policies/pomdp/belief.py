@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.link_delay import Floats
+from policies.arrays import Floats
 from policies.pomdp.model import PomdpModel
 from policies.pomdp.table import Vector
 

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from policies.channel import CellModel
-from policies.mimo_model import Handoff, Mimo
+from policies.parameters.channel import CellModel
+from policies.parameters.mimo import Handoff, Mimo
 from userfiles.schema import NotNegative, require
 
 MAX_POINT_BASED_LEVELS = 8

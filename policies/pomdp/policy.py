@@ -1,21 +1,22 @@
 """The `pomdp` policy, and its baselines `siso` and `naive`."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
+from policies.arrays import Floats
 from policies.interface import EPOCH_S, Decision, Observation
-from policies.link_delay import Floats
-from policies.pair import Pair, Side
 from policies.pomdp import belief
 from policies.pomdp.table import DEFAULT_TABLE, TABLE_FILE
-from policies.registry import Setup
+from policies.roaming.behind_and_ahead import BehindAndAhead, Side
+from policies.setup import Setup
 
 
 class _OnTable:
     def __init__(self, setup: Setup) -> None:
-        self._table = TABLE_FILE.load(setup.table_or(DEFAULT_TABLE))
-        self._pair = Pair()
+        self._table = TABLE_FILE.load(Path(setup.table or DEFAULT_TABLE))
+        self._two_aps = BehindAndAhead()
         self.streams = math.ceil(max(gain for _, gain in self._table.actions))
 
     def _level(self, side: Side) -> int:
@@ -26,10 +27,10 @@ class NaivePolicy(_OnTable):
     """Takes each reading for the truth."""
 
     def decide(self, seen: Observation) -> Decision:
-        behind, ahead, on = self._pair.look(seen)
+        behind, ahead, on = self._two_aps.look(seen)
         levels = self._level(behind), self._level(ahead)
         reason = f"{behind.name} behind reads level {levels[0]}, {ahead.name} ahead {levels[1]}"
-        return self._pair.go(seen, *self._table.action(*levels, on), reason)
+        return self._two_aps.go(seen, *self._table.action(*levels, on), reason)
 
 
 class PomdpPolicy(_OnTable):
@@ -47,7 +48,7 @@ class PomdpPolicy(_OnTable):
         """By AP, with the time of the reading that it last took in."""
 
     def decide(self, seen: Observation) -> Decision:
-        behind, ahead, on = self._pair.look(seen)
+        behind, ahead, on = self._two_aps.look(seen)
         steps, self._steps_due = divmod(self._steps_due + self._steps_per_epoch, 1)
         updated = [self._update(behind, 0, int(steps)), self._update(ahead, 1, int(steps))]
         self._beliefs = {behind.ap: updated[0], ahead.ap: updated[1]}
@@ -57,7 +58,7 @@ class PomdpPolicy(_OnTable):
             f"{behind.name} behind is likely at level {of_behind.argmax() + 1}, "
             f"{ahead.name} ahead at {of_ahead.argmax() + 1}"
         )
-        return self._pair.go(seen, vector.ap, vector.gain, reason)
+        return self._two_aps.go(seen, vector.ap, vector.gain, reason)
 
     def _update(self, side: Side, role: int, steps: int) -> tuple[Floats, float]:
         """A reading counts once. An AP that is not heard reads as the lowest level throughout."""

@@ -6,7 +6,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from policies.mimo_model import Action
+from policies.parameters.mimo import Action
 from policies.pomdp.model import PomdpModel
 from userfiles.sealed import SealedFormat
 

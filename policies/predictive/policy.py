@@ -4,12 +4,12 @@ from msgspec.structs import replace
 
 from policies.baselines import BestSnr
 from policies.interface import Decision, Observation, RadioView
-from policies.leapfrog import Leapfrog
 from policies.maps.policy import MapPolicy
 from policies.maps.profile import LineProfile
 from policies.predictive import risk
 from policies.predictive.roaming import Move, Roaming
-from policies.registry import Setup
+from policies.roaming.leapfrog import Leapfrog
+from policies.setup import Setup
 
 _NOW_SPREAD_DB = 3.0
 _FIRST_TRY_DB = 4.0

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from policies.interface import Observation, RadioView
-from policies.leapfrog import Shunned
 from policies.maps.profile import HEADING, LineProfile
 from policies.predictive import risk
 from policies.predictive.outlook import JOIN_PRICE_S, JOIN_S, SURVEY_SPREAD_DB, Outlook
+from policies.roaming.leapfrog import Shunned
 
 NEAR_S = 1.0
 """For this long, what is heard now counts. Beyond it only the survey does."""

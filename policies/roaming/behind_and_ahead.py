@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from policies.follower import Follower
 from policies.interface import Decision, Observation, Sighting
-from policies.leapfrog import MARGIN_DB, Leapfrog
+from policies.roaming.leapfrog import MARGIN_DB, Leapfrog
+from policies.roaming.target_ap import TargetAp
 
 _EMPTY = Sighting(-128.0, -128.0, float("-inf"))
 
@@ -22,11 +22,11 @@ class Side(NamedTuple):
         return self.ap or "no AP"
 
 
-class Pair:
+class BehindAndAhead:
     """Call `look`, and then `go` with the model's choice: 1 for behind, 2 for ahead."""
 
     def __init__(self) -> None:
-        self._leapfrog, self._follower = Leapfrog(), Follower()
+        self._leapfrog, self._to_target = Leapfrog(), TargetAp()
         self._roles = 0, 1
         self._aps: list[str | None] = [None, None]
         self._on = 1
@@ -51,12 +51,12 @@ class Pair:
             radio = seen.radios[0]
             if radio.ready and self._aps[ap - 1] in radio.heard:
                 self._on = ap
-            decision = self._follower.decide(seen, self._aps[self._on - 1], reason)
+            decision = self._to_target.decide(seen, self._aps[self._on - 1], reason)
         return replace(decision, multiplexing_gain=gain)
 
     def _look_alone(self, seen: Observation) -> tuple[Side, Side, int]:
         """The other AP is the best that is heard. A new one is ahead, and so is a stronger one."""
-        radio, usable = seen.radios[0], self._follower.usable(seen)
+        radio, usable = seen.radios[0], self._to_target.usable(seen)
 
         def dbm(ap: str | None) -> float:
             return radio.heard[ap].mean_dbm if ap and ap in usable else -128.0

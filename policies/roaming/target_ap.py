@@ -1,14 +1,14 @@
 """Gets the data onto one chosen AP: by making before breaking if there are two radios."""
 
 from policies.interface import Decision, Observation, RadioView
-from policies.leapfrog import JOIN_SNR_DB, SCAN_EVERY_S, Shunned
+from policies.roaming.leapfrog import JOIN_SNR_DB, SCAN_EVERY_S, Shunned
 
 LONE_SCAN_EVERY_S = 0.2
 
 _SCAN_S = 0.06
 
 
-class Follower:
+class TargetAp:
     def __init__(self) -> None:
         self._shunned = Shunned()
         self._scanned_s = float("-inf")

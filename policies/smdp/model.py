@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from policies.channel import CellModel
+from policies.parameters.channel import CellModel
 from userfiles.schema import Count, NotNegative, Positive, Section, Share
 
 BEHIND, AHEAD, BOTH = 1, 2, 3

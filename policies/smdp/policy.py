@@ -1,8 +1,10 @@
 """The `smdp` policy: the table chooses the paths, and the radios leapfrog."""
 
+from pathlib import Path
+
 from policies.interface import Decision, Observation
-from policies.leapfrog import Leapfrog
-from policies.registry import Setup
+from policies.roaming.leapfrog import Leapfrog
+from policies.setup import Setup
 from policies.smdp.model import AHEAD, BEHIND, BOTH
 from policies.smdp.table import DEFAULT_TABLE, TABLE_FILE
 
@@ -12,7 +14,7 @@ _WORDS = {BEHIND: "use the AP behind", AHEAD: "use the AP ahead", BOTH: "use bot
 class SmdpPolicy:
     def __init__(self, setup: Setup) -> None:
         setup.require_two_radios()
-        self._table = TABLE_FILE.load(setup.table_or(DEFAULT_TABLE))
+        self._table = TABLE_FILE.load(Path(setup.table or DEFAULT_TABLE))
         self._leapfrog = Leapfrog()
 
     def decide(self, seen: Observation) -> Decision:

@@ -56,7 +56,7 @@ def _onboard(file: Path) -> list[str]:
 def _wayside(file: Path) -> list[str]:
     from pyroute2 import IPRoute
 
-    from trainlink import host_settings
+    from trainlink.process import host_settings
     from wayside import daemon, loading
 
     config = loading.load(file).config
@@ -68,9 +68,9 @@ def _wayside(file: Path) -> list[str]:
 
 
 def _model(file: Path) -> None:
-    from policies import catalog
+    from policies.offline import model_files
 
-    catalog.load_model(file)
+    model_files.load_model(file)
 
 
 def _scenario(file: Path) -> None:
@@ -80,13 +80,13 @@ def _scenario(file: Path) -> None:
 
 
 def _table(file: Path) -> None:
-    from policies import catalog
+    from policies.offline import model_files
 
-    catalog.load_table(file)
+    model_files.load_table(file)
 
 
 def _map(file: Path) -> None:
-    from policies.maps.handoff_map import MAP_FILE
+    from policies.maps.map_file import MAP_FILE
 
     MAP_FILE.load(file)
 

@@ -4,6 +4,7 @@ import click
 
 from railhop.options import PATH
 from trainlink import keys
+from trainlink.process import key_files
 from trainlink.settings import is_train_name
 from userfiles.errors import InputError
 
@@ -24,7 +25,7 @@ def new(train: str, out: Path) -> None:
         raise InputError(f"{train!r} is no train's name. Use up to 64 bytes of plain text.")
     if out.exists():
         raise InputError(f"{out}: it exists. To change its key, run `railhop key rotate {out}`.")
-    keys.save(keys.Keys(train, [keys.new_secret()]), out)
+    key_files.save(keys.Keys(train, [keys.new_secret()]), out)
     click.echo(f"Made {out}. {_HAND_OUT}")
 
 
@@ -32,10 +33,10 @@ def new(train: str, out: Path) -> None:
 @click.argument("file", type=PATH)
 def rotate(file: Path) -> None:
     """Add a new key to FILE. The old ones work until they are retired."""
-    old = keys.load(file)
+    old = key_files.load(file)
     if len(old.secrets) >= keys.MAX_KEYS:
         raise InputError(f"{file}: it is full. Hand it out, then run `railhop key retire {file}`.")
-    keys.save(keys.Keys(old.train, [keys.new_secret(), *old.secrets]), file)
+    key_files.save(keys.Keys(old.train, [keys.new_secret(), *old.secrets]), file)
     click.echo(f"Added a key to {file}. {_HAND_OUT} Then run `railhop key retire {file}`.")
 
 
@@ -43,6 +44,6 @@ def rotate(file: Path) -> None:
 @click.argument("file", type=PATH)
 def retire(file: Path) -> None:
     """Keep only the newest key in FILE."""
-    old = keys.load(file)
-    keys.save(keys.Keys(old.train, old.secrets[:1]), file)
+    old = key_files.load(file)
+    key_files.save(keys.Keys(old.train, old.secrets[:1]), file)
     click.echo(f"{file} has only its newest key. {_HAND_OUT}")

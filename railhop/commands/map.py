@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from policies.maps.handoff_map import MAP_FILE, HandoffMap, MapOptions
+from policies.maps.handoff_map import HandoffMap, MapOptions
+from policies.maps.map_file import MAP_FILE
 from policies.maps.profile import HEADING, Direction
 from railhop.options import PATH, Finite, coverage_options, json_option, print_json, warn
 

@@ -13,8 +13,8 @@ def command(out: Path, as_json: bool) -> None:
     from rich.console import Console
     from rich.markdown import Markdown
 
-    from papers import cross_layer, handoff_map, mimo_pomdp, sctp_smdp
-    from papers.claims import as_markdown
+    from railhop.papers import cross_layer, handoff_map, mimo_pomdp, sctp_smdp
+    from railhop.papers.claims import as_markdown
     from railhop.views.progress import progress_display
     from userfiles.files import write_whole
 

@@ -16,13 +16,13 @@ def command() -> None:
 @json_option
 def solve(model: Path, out: Path, as_json: bool) -> None:
     """Compute the policy table for MODEL."""
-    from policies import catalog
+    from policies.offline import model_files
     from userfiles.errors import InputError
 
-    parameters = catalog.load_model(model)
+    parameters = model_files.load_model(model)
     if out.exists() and out.samefile(model):
         raise InputError(f"{out}: that is the model itself. Give -o another name.")
-    catalog.save_table(catalog.solve(parameters), out)
+    model_files.save_table(model_files.solve(parameters), out)
     if as_json:
         print_json({"table": str(out), "model": parameters.model, "states": parameters.states})
     else:
@@ -34,10 +34,10 @@ def solve(model: Path, out: Path, as_json: bool) -> None:
 @json_option
 def show(table: Path, as_json: bool) -> None:
     """Show TABLE, a file or the name of a shipped one: smdp, pomdp or control."""
-    from policies import catalog
+    from policies.offline import model_files
     from railhop.views.policy_table import print_table
 
-    solved = catalog.load_table(table)
+    solved = model_files.load_table(table)
     if as_json:
         lists = {"states": solved.states(), "actions": solved.actions, "values": solved.values}
         print_json({"parameters": solved.parameters, **lists})

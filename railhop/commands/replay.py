@@ -23,9 +23,9 @@ def command(
     as_json: bool,
 ) -> None:
     """Run the readings recorded in DIR through a policy, and say where it would have differed."""
-    from policies.maps.handoff_map import MAP_FILE
-    from reports.records import runs_by_train
-    from reports.replay import replay
+    from policies.maps.map_file import MAP_FILE
+    from railhop.reports.records import runs_by_train
+    from railhop.reports.replay import replay
 
     runs = [run for each in runs_by_train(folder).values() for run in each]
     changes: dict[str, object] = {} if copy_price is None else {"copy_price": copy_price}

@@ -18,7 +18,7 @@ def command(folder: Path, out: Path, as_json: bool, **options: Any) -> None:
 
     The options in metres and dBm are for a store, as in `railhop map`.
     """
-    from reports import journey, line_page, race_page, trip_page
+    from railhop.reports import journey, line_page, race_page, trip_page
     from surveys.store import Store
     from userfiles.files import write_whole
 

@@ -3,7 +3,7 @@ import time
 import click
 
 from railhop.options import json_option, print_json
-from trainlink import status
+from trainlink.process import status
 from userfiles.errors import InputError
 
 

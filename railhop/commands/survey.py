@@ -118,14 +118,14 @@ def show(store: Path, as_json: bool) -> None:
 @json_option
 def fit(store: Path, out: Path, model: Path | None, noise_dbm: float, as_json: bool) -> None:
     """Fit the FSMC matrices to STORE, and write a model for `policy solve`."""
-    from policies import catalog
+    from policies.offline import model_files
     from policies.smdp.model import SmdpModel
     from surveys.fit import fit_model
     from surveys.store import Store
     from userfiles import yamlfile
     from userfiles.files import write_whole
 
-    base = catalog.load_model(model) if model else SmdpModel("smdp")
+    base = model_files.load_model(model) if model else SmdpModel("smdp")
     fitted, found = fit_model(Store(store), base, noise_dbm)
     remark = f"# Fitted to a survey, with a noise floor of {noise_dbm:g} dBm.\n"
     write_whole(out, remark.encode() + yamlfile.dump(fitted))

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from papers.claims import Claim, bars, drawing, listed
-from policies import mdp
-from policies.control import solver
 from policies.control.model import ControlModel
 from policies.control.table import RULES
+from policies.offline import control_solver, mdp
+from railhop.papers.claims import Claim, bars, drawing, listed
 from testbed import scenario
 from testbed.configs import Choice
 from testbed.sim import run as sim
@@ -31,9 +30,9 @@ class CellRun(NamedTuple):
 
 def cell_runs(model: ControlModel) -> dict[str, CellRun]:
     """Expected values for one cell, from levels (4, 1) on AP 1 with no error."""
-    process, found = solver.build(model), {}
+    process, found = control_solver.build(model), {}
     start = int(np.ravel_multi_index((model.shape[0] - 1, 0, 0, 0, 0), model.shape))
-    for rule, choices in solver.solve(model).choices.items():
+    for rule, choices in control_solver.solve(model).choices.items():
         actions = np.array(choices)
         visits = process.mdp.visits(actions, start, round(model.cell_epochs / model.steps))
         found[str(rule)] = CellRun(

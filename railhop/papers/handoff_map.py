@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from papers.claims import Claim, bars, drawing, listed
 from policies.maps.handoff_map import HandoffMap
+from railhop.papers.claims import Claim, bars, drawing, listed
 from testbed import earlier, scenario
 from testbed.configs import Choice
 from testbed.sim import run as sim

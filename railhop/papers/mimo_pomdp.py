@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from papers.claims import Claim, bars, drawing, listed
-from policies import mdp
-from policies.channel import Levels
-from policies.pomdp import solver
+from policies.offline import mdp, pomdp_solver
+from policies.parameters.channel import Levels
 from policies.pomdp.belief import Chooser
 from policies.pomdp.model import PomdpModel
+from railhop.papers.claims import Claim, bars, drawing, listed
 
 CHOSEN = (
     "the channel matrices (paper A's), 2 by 2 antennas, the gains, K_c, K_p, the probe and "
@@ -32,14 +31,16 @@ class CellRuns(NamedTuple):
 @mdp.on_one_core
 def cell_runs(model: PomdpModel, policy: str, runs: int = 2000) -> CellRuns:
     """Means over runs from levels (4, 1). Every policy meets the same channels and errors."""
-    table = solver.solve(model)
-    process = solver.build_siso(model) if policy == "SISO" else solver.build(model)
+    table = pomdp_solver.solve(model)
+    process = pomdp_solver.build_siso(model) if policy == "SISO" else pomdp_solver.build(model)
     chooser = Chooser(table.siso_vectors if policy == "SISO" else table.vectors)
     named, size = process.model.mimo.actions, len(model.levels.snr_db)
     of_vector = np.array([named.index((vector.ap, vector.gain)) for vector in chooser.vectors])
     of_state = np.array([model.mimo.actions.index(action) for action in table.actions])
     ap, totals = np.zeros(runs, int), np.zeros(4)
-    for epoch, (levels, observed, beliefs) in enumerate(solver.cell_runs(model, runs, seed=1)):
+    for epoch, (levels, observed, beliefs) in enumerate(
+        pomdp_solver.cell_runs(model, runs, seed=1)
+    ):
         if policy == "naive":
             actions = of_state[(observed[0] * size + observed[1]) * 2 + ap]
         else:

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from papers import sequence_plot
-from papers.claims import Claim, drawing, listed, never_falls
-from policies import mdp
-from policies.smdp import solver
+from policies.offline import mdp, smdp_solver
 from policies.smdp.model import AHEAD, BEHIND, BOTH, Reward, SmdpModel
+from railhop.papers import sequence_plot
+from railhop.papers.claims import Claim, drawing, listed, never_falls
 
 CHOSEN = (
     "the levels' SNR, 6 MHz of bandwidth, 7 attempts, the window's limits, the reward's "
@@ -35,7 +34,7 @@ class CellRun(NamedTuple):
 
 @cache
 def _actions(penalty: float, weight: float) -> mdp.Ints:
-    table = solver.solve(replace(_MODEL, reward=Reward(weight, penalty)))
+    table = smdp_solver.solve(replace(_MODEL, reward=Reward(weight, penalty)))
     return np.array([action - 1 for action in table.actions])
 
 
@@ -43,8 +42,8 @@ def _actions(penalty: float, weight: float) -> mdp.Ints:
 def cell_run(policy: str, penalty: float = 0.02, weight: float = 0.5) -> CellRun:
     """From levels (4, 1) on path 1. Every policy is scored with the full reward."""
     model = replace(_MODEL, reward=Reward(weight, penalty))
-    states = solver.enumerate_states(model)
-    process = solver.build(model, states)
+    states = smdp_solver.enumerate_states(model)
+    process = smdp_solver.build(model, states)
     if policy == BEST_SNR:
         other_is_better = np.where(
             states.path == BEHIND, states.ahead > states.behind, states.behind > states.ahead

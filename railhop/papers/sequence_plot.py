@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from papers.claims import Claim, drawing, listed
-from policies.link_delay import Floats
+from policies.arrays import Floats
+from railhop.papers.claims import Claim, drawing, listed
 
 _PERIOD_S, _DELAY_S, _CUT_S = 0.05, 0.1, 1.0
 _REJOIN_S = 0.3

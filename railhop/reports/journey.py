@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard import events
 from onboard.config import RADIO_NAMES
-from policies.link_delay import Floats
-from reports.records import Run, runs_by_train
+from onboard.core import events
+from policies.arrays import Floats
+from railhop.reports.records import Run, runs_by_train
 from testbed import trip_folder
 from testbed.addresses import train_name
 from userfiles.errors import InputError

@@ -9,7 +9,7 @@ from plotly.subplots import make_subplots
 from policies.maps.chain import Plan, single_ap_stretches
 from policies.maps.handoff_map import HandoffMap, MapOptions
 from policies.maps.profile import HEADING, Direction, LineProfile
-from reports.page import BAD, GREY, Page, Section, colour, label, styled, tip
+from railhop.reports.page import BAD, GREY, Page, Section, colour, label, styled, tip
 from surveys import health, learning
 from surveys.store import Store
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import plotly.graph_objects as go
 
-from reports import journey, trip_page
-from reports.page import Page, Section, colour, label, styled, tip
+from railhop.reports import journey, trip_page
+from railhop.reports.page import Page, Section, colour, label, styled, tip
 from testbed import race as races
 from testbed.score import Result
 

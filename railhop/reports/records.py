@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from onboard import record
+from onboard.records import record_file
 from userfiles.errors import InputError
 
 
@@ -11,8 +11,8 @@ from userfiles.errors import InputError
 class Run:
     """From one start of the daemon to its end."""
 
-    header: record.Header
-    entries: list[record.Entry]
+    header: record_file.Header
+    entries: list[record_file.Entry]
 
     @property
     def is_whole(self) -> bool:
@@ -24,7 +24,7 @@ def runs_in(path: Path) -> list[Run]:
     """Oldest first. `path` is a record file, or a folder of them."""
     runs: dict[tuple[float, str], Run] = {}
     for file in sorted(path.glob("*.jsonl")) if path.is_dir() else [path]:
-        header, entries = record.read(file)
+        header, entries = record_file.read(file)
         runs.setdefault((header.started_s, header.train), Run(header, [])).entries.extend(entries)
     return [run for _, run in sorted(runs.items()) if run.entries]
 

@@ -10,14 +10,14 @@ from typing import cast
 from msgspec import Struct
 from msgspec.structs import replace
 
-from onboard import events
 from onboard.config import RADIO_NAMES
-from onboard.controller import Controller
-from onboard.narrator import named
+from onboard.core import events
+from onboard.core.controller import Controller
+from onboard.records.log_lines import named
 from policies import registry
 from policies.interface import Decision, Observation, Policy
 from policies.maps.handoff_map import HandoffMap
-from reports.records import Run
+from railhop.reports.records import Run
 
 _SAME_STRETCH_S = 0.5
 

@@ -8,10 +8,10 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from onboard.config import RADIO_NAMES
-from onboard.narrator import named
-from policies.link_delay import Floats
-from reports.journey import Axis, Journey
-from reports.page import BAD, GREY, WARN, colour, label, styled, tip
+from onboard.records.log_lines import named
+from policies.arrays import Floats
+from railhop.reports.journey import Axis, Journey
+from railhop.reports.page import BAD, GREY, WARN, colour, label, styled, tip
 
 _PANELS = {
     "Signal, dBm": 4.0,

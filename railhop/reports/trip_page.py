@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from onboard.config import RADIO_NAMES
-from reports import trip_figure
-from reports.journey import Axis, Journey
-from reports.page import Page, Section
+from railhop.reports import trip_figure
+from railhop.reports.journey import Axis, Journey
+from railhop.reports.page import Page, Section
 from testbed.score import Result
 
 _WORST = 5

@@ -8,9 +8,9 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from policies.catalog import Table
 from policies.control.table import ControlTable
-from policies.mimo_model import Action
+from policies.offline.model_files import Table
+from policies.parameters.mimo import Action
 from policies.smdp.table import SmdpTable
 
 _NAMES = {1: "behind", 2: "ahead", 3: "both"}

@@ -3,7 +3,7 @@
 from rich.console import Console
 from rich.table import Table
 
-from trainlink.status import OnboardStatus, Status
+from trainlink.process.status import OnboardStatus, Status
 
 
 def print_status(status: Status, clear: bool) -> None:

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from onboard import events, record
+from onboard.core import events
+from onboard.records import record_file
 from surveys.log import Labels, Places, SignalLog
 from userfiles.errors import InputError
 
 
 def read(path: Path) -> SignalLog:
-    entries = record.read(path)[1]
+    entries = record_file.read(path)[1]
     samples = [(time_s, entry) for time_s, entry in entries if isinstance(entry, events.Sample)]
     if not samples:
         raise InputError(f"{path}: the radios heard no AP in this record. Leave it out.")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from policies.link_delay import Floats
+from policies.arrays import Floats
 from surveys.log import Flags, Labels, Options, Places, PositionLog, Remarks, SignalLog
 from surveys.readers import sheets, values
 from surveys.readers.columns import simplify

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 
-from policies.link_delay import Floats
+from policies.arrays import Floats
 from surveys.log import Labels, Options
 from userfiles.errors import InputError
 

@@ -1,8 +1,7 @@
 """The lab: the deployed daemons on a real kernel, with emulated radios.
 
 On the host, `run` writes a `plan`, boots a `vm` on Debian's `kernel`, and scores the `evidence`.
-In the guest, the `conductor` builds the `network`, starts the `medium`, the daemons and the
-`traffic`, and sends the train on its way.
+All that runs inside the VM is in `guest/`.
 """
 
 

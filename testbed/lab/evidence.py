@@ -5,7 +5,8 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from onboard import events, record
+from onboard.core import events
+from onboard.records import record_file
 from testbed.addresses import train_name
 from testbed.lab import LabError, capture
 from testbed.lab import plan as plans
@@ -62,7 +63,7 @@ def _ride(
 def _paths(folder: Path, plan: plans.Plan, train: int) -> Iterator[tuple[float, tuple[int, ...]]]:
     """A rival keeps no record, so its path is the radio that its last message left by."""
     for path in sorted((folder / train_name(train) / "record").glob("*.jsonl")):
-        for time_s, entry in record.read(path)[1]:
+        for time_s, entry in record_file.read(path)[1]:
             if isinstance(entry, events.UsePaths):
                 yield time_s, entry.paths.carrying
     if plan.rival:

@@ -14,7 +14,7 @@ import msgspec
 from msgspec.structs import replace
 
 from onboard.config import FleetConfig as TrainFleet
-from policies.maps.handoff_map import MAP_FILE
+from policies.maps.map_file import MAP_FILE
 from testbed import configs, earlier, trip_folder
 from testbed.addresses import train_name
 from testbed.air import Air
@@ -26,6 +26,7 @@ from testbed.scenario import Scenario
 from testbed.score import Tally
 from testbed.trip import FIX_EVERY_S, Trip
 from trainlink import keys
+from trainlink.process import key_files
 from userfiles import yamlfile
 from userfiles.errors import InputError
 from userfiles.files import write_whole
@@ -161,7 +162,7 @@ def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
             config = replace(config, map="map.json")
         key = keys.Keys(train_name(index), [keys.new_secret()])
         for path in (train / "train.key", folder / "wayside" / "keys" / f"{key.train}.key"):
-            keys.save(key, path)
+            key_files.save(key, path)
         write_whole(train / "onboard.yaml", yamlfile.dump(config))
 
 
@@ -181,7 +182,7 @@ def _conduct(job: Path, native: bool, progress: Progress) -> None:
     # The guest would take many seconds to compile what the host does in one.
     for package in _PACKAGES:
         compileall.compile_dir(Path(__file__).parents[2] / package, quiet=2)
-    command = [*_ISOLATE, sys.executable, "-P", "-m", "testbed.lab.conductor"]
+    command = [*_ISOLATE, sys.executable, "-P", "-m", "testbed.lab.guest.conductor"]
     if native:
         status = watch([*command, str(job)], on_line)
     else:

@@ -10,8 +10,8 @@ import struct
 
 from msgspec.structs import replace
 
-from onboard import events
 from onboard.config import OnboardConfig
+from onboard.core import events
 from policies.control.model import Control
 from testbed.outcome import Handling, Ride
 from testbed.scenario import Driving

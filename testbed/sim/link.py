@@ -6,7 +6,7 @@ Railhop sets SCTP up to pass each frame once, on the path that it names. So here
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from onboard import events
+from onboard.core import events
 from testbed.sim.clock import Clock
 from testbed.sim.radio import SimRadio
 from trainlink.session import NEVER, Session

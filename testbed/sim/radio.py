@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from onboard import events, rates
 from onboard.config import OnboardConfig
+from onboard.core import events
+from onboard.radios import rates
 from testbed.air import HT_RATES, OFDM_RATES, Air, Rate
 from testbed.scenario import Scenario
 from testbed.sim.clock import DEPARTURE_S, Clock

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from onboard import events, record
+from onboard.core import events
+from onboard.records import record_file
 from testbed import configs, trip_folder
 from testbed.air import Air
 from testbed.outcome import Ride
@@ -15,7 +16,7 @@ from testbed.sim.train import Line, SimTrain
 from testbed.trip import Trip, prepare
 from userfiles.errors import InputError
 from userfiles.files import write_whole
-from wayside.outages import Outages
+from wayside.fleet.outages import Outages
 
 _WARM_UP_S = 1.0
 _AFTERMATH_S = 1.0
@@ -77,7 +78,7 @@ def ride(scenario: Scenario, choice: configs.Choice, seed: int, out: Path | None
     tally.add(simulation.trip, rides, simulation.air)
     if out:
         for train in simulation.trains:
-            lines = record.encode([train.header]) + record.encode(train.entries or [])
+            lines = record_file.encode([train.header]) + record_file.encode(train.entries or [])
             write_whole(out / train.header.train / "record" / "simulated.jsonl", lines)
         trip_folder.write(out, "sim", DEPARTURE_S, simulation.trip, rides, tally.result())
     return tally

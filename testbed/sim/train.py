@@ -5,10 +5,11 @@ import random
 from dataclasses import dataclass
 from pathlib import Path
 
-from onboard import events, record
 from onboard.config import OnboardConfig
-from onboard.controller import Controller
-from onboard.reporter import HELLO_EVERY_S, Reporter
+from onboard.core import events
+from onboard.core.controller import Controller
+from onboard.fleet.ap_reports import HELLO_EVERY_S, ApReports
+from onboard.records import record_file
 from policies import registry
 from policies.interface import EPOCH_S, streams_of
 from testbed.air import Air
@@ -20,7 +21,7 @@ from testbed.sim.radio import SimRadio
 from testbed.trip import FIX_EVERY_S, Trip
 from trainlink import fleet
 from trainlink.wire import OWN_CHANNEL, Message
-from wayside.outages import Outages
+from wayside.fleet.outages import Outages
 
 _BULK_BYTES = 1200
 
@@ -40,8 +41,8 @@ class SimTrain:
         trip, clock, count = line.trip, line.clock, len(config.radios)
         setup = config.policy_setup(Path())
         policy = registry.create(setup)
-        self.header = record.Header(str(config.train), setup, config.settings(), clock.now_s)
-        self.entries: list[record.Entry] | None = [] if recording else None
+        self.header = record_file.Header(str(config.train), setup, config.settings(), clock.now_s)
+        self.entries: list[record_file.Entry] | None = [] if recording else None
         self.controller = Controller(policy, config.settings())
         self.start_s = DEPARTURE_S + index * trip.signals.headway_s
         self.end_s = self.start_s + trip.duration_s
@@ -64,7 +65,7 @@ class SimTrain:
         self._paths: list[tuple[float, tuple[int, ...]]] = []
         self._bulk_bytes = self._bulk_sent = 0
         self._no_position_until_s = 0.0
-        self._reporter = Reporter()
+        self._ap_reports = ApReports()
         # The daemon's, the feed's and the application's beats have no common phase.
         phase = random.Random(f"{trip.seed} {index}").random
         clock.at(clock.now_s + phase() * EPOCH_S, self._tick)
@@ -117,7 +118,7 @@ class SimTrain:
         else:
             bulletin = fleet.decode(message.payload)
             assert isinstance(bulletin, fleet.Bulletin)
-            if news := self._reporter.take(bulletin):
+            if news := self._ap_reports.take(bulletin):
                 self.handle(news)
 
     def at_wayside(self, message: Message) -> bytes | None:
@@ -145,7 +146,7 @@ class SimTrain:
             case events.UseGain(radio, gain):
                 self.radios[radio].use_gain(gain)
             case events.Report(ap, failed):
-                self._reporter.report(ap, failed)
+                self._ap_reports.report(ap, failed)
                 self._hello()
         return False
 
@@ -172,7 +173,7 @@ class SimTrain:
 
     def _hello(self) -> None:
         sound = self.controller.watch.sound(self._clock.now_s)
-        self.link.offer(fleet.PROMPT, self._reporter.hello(sound))
+        self.link.offer(fleet.PROMPT, self._ap_reports.hello(sound))
         self.link.train.flush()
 
     def _ask(self) -> None:

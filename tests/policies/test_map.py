@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from policies.maps import chain
-from policies.maps.handoff_map import MAP_FILE
+from policies.maps.map_file import MAP_FILE
 from policies.maps.profile import ApProfile, LineProfile
-from tests.surveys import PUBLISHED, plain, published_rows
+from tests.surveys.logs import PUBLISHED, plain, published_rows
 
 
 @pytest.fixture

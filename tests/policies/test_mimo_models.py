@@ -3,13 +3,14 @@ import pytest
 from mdptoolbox.mdp import PolicyIteration
 from scipy import sparse
 
-from onboard import events, rates
-from papers import cross_layer, mimo_pomdp
-from policies import catalog, mdp, mimo_link, point_based
+from onboard.core import events
+from onboard.radios import rates
 from policies.control.model import Control, ControlModel
-from policies.mimo_model import Mimo
+from policies.offline import mdp, mimo_link, model_files, point_based
+from policies.parameters.mimo import Mimo
 from policies.pomdp import belief
 from policies.pomdp.model import PomdpModel
+from railhop.papers import cross_layer, mimo_pomdp
 from tests.lines import line
 from tests.rides import SimTrip
 
@@ -84,7 +85,7 @@ def test_a_shipped_table_is_what_the_defaults_give(model, cli, write, tmp_path):
 def test_a_point_based_table_stays_below_qmdps_bound_and_rides(cli, write, tmp_path):
     model = {"model": "pomdp", "solver": "point-based", "cell_length_m": 60}
     cli.json("policy", "solve", write(model), "-o", tmp_path / "table")
-    table = catalog.load_table(tmp_path / "table")
+    table = model_files.load_table(tmp_path / "table")
     lower = np.max([vector.values for vector in table.vectors], axis=0)
     assert (0.9 * np.array(table.values) < lower).all()
     assert (lower < np.array(table.values) + 1e-3).all()

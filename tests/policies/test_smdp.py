@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from policies.smdp import solver
+from policies.offline import smdp_solver
 from policies.smdp.model import SmdpModel
 from policies.smdp.table import DEFAULT_TABLE, TABLE_FILE
 
@@ -43,7 +43,7 @@ def test_the_solver_matches_the_check_values(name, outside, cli, write):
         assert table["values"][index[*probe["state"]]] == pytest.approx(probe["value"], abs=1e-6)
 
     parameters = msgspec.convert(model, SmdpModel)
-    process = solver.build(parameters, solver.enumerate_states(parameters))
+    process = smdp_solver.build(parameters, smdp_solver.enumerate_states(parameters))
     for row in case["rows"]:
         state, action, expected = index[*row["state"]], row["action"] - 1, np.zeros(len(index))
         for *target, chance in row["next"]:

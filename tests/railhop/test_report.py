@@ -4,9 +4,9 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from reports import journey, trip_figure
+from railhop.reports import journey, trip_figure
 from tests.lines import line
-from tests.surveys import PUBLISHED, plain, published_rows
+from tests.surveys.logs import PUBLISHED, plain, published_rows
 
 NAME = "<b>x</b>"
 

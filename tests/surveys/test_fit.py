@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 import yaml
 
-from policies.channel import Levels, Transitions
+from policies.parameters.channel import Levels, Transitions
 
 KNOWN = Transitions()
 

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from surveys.store import Store
-from tests.surveys import plain, published_rows
+from tests.surveys.logs import plain, published_rows
 
 START_S = 1767261600  # 2026-01-01 10:00:00 UTC
 ROWS = [

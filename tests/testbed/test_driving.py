@@ -1,8 +1,9 @@
 import pytest
 from msgspec.structs import replace
 
-from onboard import events
+from onboard.core import events
 from policies import Observation, RadioView, registry
+from policies.setup import Setup
 from tests.lines import line
 from tests.rides import SimTrip
 
@@ -32,7 +33,7 @@ def test_an_outage_of_one_train_brakes_the_train_behind_it_too():
 
 
 def test_the_control_policy_takes_the_feeds_speed_error_or_estimates_it():
-    policy = registry.create(registry.Setup("control", 1))
+    policy = registry.create(Setup("control", 1))
     seen = Observation(time_s=0, radios=(RadioView(),), unanswered_s=1)
     reasons = [policy.decide(replace(seen, time_s=n / 5)).reason for n in range(5)]
     assert reasons[-1].endswith("1.2 m/s short")

@@ -1,6 +1,6 @@
 import pytest
 
-from onboard import events
+from onboard.core import events
 from tests.lines import line, shipped
 from tests.rides import SimTrip
 

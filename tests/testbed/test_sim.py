@@ -1,7 +1,7 @@
 import msgspec
 import pytest
 
-from onboard import events
+from onboard.core import events
 from policies.registry import BUILT_IN
 from testbed.configs import Choice
 from testbed.scenario import Scenario

@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trainlink import keys
+from trainlink.process import key_files
 from trainlink.seal import ForgedError, ReplayedError, TrainGuard, WaysideGuard
 from trainlink.wire import GarbageError
 
@@ -76,13 +77,13 @@ def test_a_retired_key_is_refused():
 def test_the_commands_make_rotate_and_retire_a_private_file(cli, tmp_path):
     file = tmp_path / "t1.key"
     said = cli.run("key", "new", "t1", "-o", file).output
-    [first] = keys.load(file).secrets
+    [first] = key_files.load(file).secrets
     assert "it exists" in cli.refusal("key", "new", "t1", "-o", file)
     said += cli.run("key", "rotate", file).output
-    second, kept = keys.load(file).secrets
+    second, kept = key_files.load(file).secrets
     said += cli.run("key", "retire", file).output
-    assert (kept, keys.load(file).secrets) == (first, [second])
+    assert (kept, key_files.load(file).secrets) == (first, [second])
     assert file.stat().st_mode & 0o777 == 0o600
-    assert file.read_text().split('"')[7] not in said + repr(keys.load(file))
+    assert file.read_text().split('"')[7] not in said + repr(key_files.load(file))
     file.chmod(0o644)
     assert "chmod o=" in cli.refusal("key", "rotate", file)

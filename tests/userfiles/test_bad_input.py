@@ -8,7 +8,7 @@ from onboard.config import OnboardConfig
 from testbed.scenario import SHIPPED
 from userfiles import yamlfile
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 TRAIN = (EXAMPLES / "onboard.yaml").read_text()
 LINE = (SHIPPED / "open-line.yaml").read_text()
 MODEL = """model: smdp

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import yaml
 
-from onboard import record
+from onboard.records import record_file
 
 ROOT = Path(__file__).parents[2]
 RAILHOP = [sys.executable, "-m", "railhop"]
@@ -37,7 +37,7 @@ class LabTrip:
         return [
             (time_s - start_s, entry)
             for path in sorted((self.folder / train / "record").glob("*.jsonl"))
-            for time_s, entry in record.read(path)[1]
+            for time_s, entry in record_file.read(path)[1]
             if isinstance(entry, kind)
         ]
 

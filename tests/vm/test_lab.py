@@ -18,7 +18,7 @@ pytestmark = pytest.mark.vm
 
 def test_a_dead_medium_fails_the_run(tmp_path):
     # The program sees only the lab's own processes.
-    find = "grep -la 'lab[.]medium' /proc/[0-9]*/cmdline | cut -d/ -f3"
+    find = "grep -la 'guest[.]medium' /proc/[0-9]*/cmdline | cut -d/ -f3"
     done = attempt(tmp_path, line([0, 600]), "--on-train", f"echo go; sleep 1; kill $({find})")
     assert (done.returncode, done.stdout) == (1, "")
     assert "the medium died" in done.stderr

@@ -1,6 +1,6 @@
 import pytest
 
-from onboard import events
+from onboard.core import events
 from tests import weak_ap
 from tests.lines import assert_flawless, line
 from tests.rides import SimTrip

@@ -1,6 +1,6 @@
 import pytest
 
-from onboard import events
+from onboard.core import events
 from tests.lines import assert_all_answered, line
 from tests.vm.lab import FAST, ride
 

@@ -7,7 +7,7 @@ from scapy.layers.l2 import CookedLinuxV2
 from scapy.layers.sctp import SCTPChunkData
 from scapy.utils import PcapReader
 
-from onboard import events
+from onboard.core import events
 from tests.lines import assert_all_answered, assert_flawless, line
 from tests.vm.lab import FAST, program, ride
 from trainlink import seal, wire

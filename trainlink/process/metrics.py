@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from trainlink.process.status import OnboardStatus, Status, WaysideStatus
 from trainlink.settings import Metrics
-from trainlink.status import OnboardStatus, Status, WaysideStatus
 from userfiles.errors import InputError
 
 

@@ -10,8 +10,8 @@ from collections.abc import Callable, Coroutine
 from contextlib import ExitStack, closing, suppress
 from typing import Any, Protocol, TypeVar
 
+from trainlink.process.status import Status, StatusServer
 from trainlink.settings import Metrics
-from trainlink.status import Status, StatusServer
 from userfiles.errors import InputError
 
 log = logging.getLogger("railhop")
@@ -87,7 +87,7 @@ async def _serve(role: str, start: Callable[[], Service[L]], load: Callable[[], 
         service = stack.enter_context(closing(start()))
         stack.enter_context(closing(StatusServer(role, service.status)))
         if service.metrics:
-            from trainlink.metrics import serve_metrics
+            from trainlink.process.metrics import serve_metrics
 
             serve_metrics(service.metrics, service.status)
         stack.callback(background(_reload(reload_wanted, load, service)).cancel)

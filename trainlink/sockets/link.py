@@ -9,10 +9,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from trainlink import wire
-from trainlink.association import Association
 from trainlink.seal import ForgedError, Guard
 from trainlink.session import NEVER, Session
 from trainlink.settings import Channel, Timers
+from trainlink.sockets.association import Association
 
 BATCH = 16
 """Datagrams read from one socket before the others get their turn."""

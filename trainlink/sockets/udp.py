@@ -5,7 +5,7 @@ import socket
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
 
-from trainlink.link import BATCH
+from trainlink.sockets.link import BATCH
 from trainlink.wire import MAX_PAYLOAD_BYTES
 from userfiles.errors import InputError
 

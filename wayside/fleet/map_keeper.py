@@ -10,13 +10,13 @@ from pathlib import Path
 
 import msgspec
 
-from policies.maps.handoff_map import MAP_FILE
+from policies.maps.map_file import MAP_FILE
 from trainlink.fleet import digest_of
-from trainlink.service import background
+from trainlink.process.service import background
 from userfiles.errors import InputError
 from userfiles.files import read_bytes
 from wayside.config import FleetConfig
-from wayside.inbox import Inbox
+from wayside.fleet.inbox import Inbox
 
 log = logging.getLogger("railhop")
 
@@ -84,7 +84,7 @@ class MapKeeper:
     async def _remap(self, store: Path, map_file: Path) -> bool:
         arguments = store, map_file, msgspec.json.encode(self._options)
         process = await asyncio.create_subprocess_exec(
-            sys.executable, "-Pm", "wayside.remap", *arguments
+            sys.executable, "-Pm", "wayside.fleet.remap", *arguments
         )
         try:
             return await process.wait() == 0

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import msgspec
 
-from policies.maps.handoff_map import MAP_FILE, MapOptions
+from policies.maps.handoff_map import MapOptions
+from policies.maps.map_file import MAP_FILE
 from policies.maps.profile import HEADING
 from surveys import importing, learning
 from surveys.log import Options
 from surveys.store import Store
 from userfiles.errors import InputError
-from wayside.inbox import Inbox
+from wayside.fleet.inbox import Inbox
 
 
 def remap(folder: Path, map_file: Path, options: MapOptions) -> None:

@@ -8,11 +8,11 @@ from itertools import count
 from pathlib import Path
 
 from trainlink import fleet
-from trainlink.link import now_s
 from trainlink.settings import Channel
+from trainlink.sockets.link import now_s
 from wayside.config import FleetConfig
-from wayside.map_keeper import MapKeeper
-from wayside.outages import Outages
+from wayside.fleet.map_keeper import MapKeeper
+from wayside.fleet.outages import Outages
 
 log = logging.getLogger("railhop")
 

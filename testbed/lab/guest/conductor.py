@@ -20,13 +20,14 @@ import msgspec
 
 from onboard.config import RADIO_NAMES
 from testbed.addresses import train_name
-from testbed.lab import LabError, network, trackside
+from testbed.lab import LabError
 from testbed.lab import plan as plans
-from testbed.lab.daemons import PYTHON, Daemons
-from testbed.lab.feed import Feed
-from testbed.lab.medium import Depart, Order, Strike, SwitchOn
-from testbed.lab.processes import Program, Programs, run
-from testbed.lab.zones import Zones
+from testbed.lab.guest import network, trackside
+from testbed.lab.guest.daemons import PYTHON, Daemons
+from testbed.lab.guest.feed import Feed
+from testbed.lab.guest.medium import Depart, Order, Strike, SwitchOn
+from testbed.lab.guest.processes import Program, Programs, run
+from testbed.lab.guest.zones import Zones
 from testbed.scenario import Fault
 
 _CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
@@ -65,7 +66,7 @@ class Conductor:
         logs.mkdir(exist_ok=True)
         _say("stage", "Building the line")
         run("modprobe", "-a", "sctp", "sch_netem", "veth", "bridge", "mac80211_hwsim")
-        command = [*PYTHON, "testbed.lab.medium", self._folder, logs]
+        command = [*PYTHON, "testbed.lab.guest.medium", self._folder, logs]
         self._medium = programs.start("the medium", command, logs / "medium.log", piped=True)
         self._hear_medium()
         network.build(self._plan)
@@ -160,7 +161,7 @@ class Conductor:
             return self._start_users(self._plan.on_train, train, log)
         command = [
             *PYTHON,
-            "testbed.lab.traffic",
+            "testbed.lab.guest.traffic",
             traffic.period_ms,
             traffic.bytes,
             traffic.bulk_mbps,

@@ -4,9 +4,9 @@ import signal
 import sys
 from pathlib import Path
 
-from testbed.lab import network, rivals, supplicants
+from testbed.lab.guest import network, rivals, supplicants
+from testbed.lab.guest.processes import Program, Programs
 from testbed.lab.plan import Plan
-from testbed.lab.processes import Program, Programs
 
 PYTHON = (sys.executable, "-P", "-m")
 
@@ -35,7 +35,7 @@ class Daemons:
         role, folder = "wayside" if host == network.WAYSIDE else "onboard", self._live / host
         arguments: list[object] = ["railhop", role, "-c", folder / f"{role}.yaml"]
         if self._plan.rival:
-            arguments = ["testbed.lab.relay", self._plan.rival, role]
+            arguments = ["testbed.lab.guest.relay", self._plan.rival, role]
         command, log = ["nice", "-n", "-10", *PYTHON, *arguments], folder / f"{role}.log"
         self.running[host] = self._programs.start(f"railhop {role}", command, log, namespace=host)
 

@@ -18,11 +18,11 @@ from typing import TextIO
 
 import msgspec
 
-from onboard.wifi_channels import FREQUENCY_MHZ
+from onboard.radios.wifi_channels import FREQUENCY_MHZ
 from testbed.addresses import ap_mac, radio_mac
 from testbed.air import OFDM_RATES, Air, Fate
 from testbed.lab import plan as plans
-from testbed.lab.hwsim import Hwsim, Transmission
+from testbed.lab.guest.hwsim import Hwsim, Transmission
 from testbed.scenario import Fault
 
 _ASSOCIATION_RESPONSES = (0x10, 0x30)

@@ -6,8 +6,8 @@ train-N: front, rear ))) APs -- bridge -- delay -- wayside: backbone
 from onboard.config import RADIO_NAMES
 from testbed.addresses import train_address, train_name, wayside_address
 from testbed.lab import plan as plans
-from testbed.lab.processes import run
-from trainlink.host_settings import ARP_RETRY_MS
+from testbed.lab.guest.processes import run
+from trainlink.process.host_settings import ARP_RETRY_MS
 
 WAYSIDE, WAYSIDE_MAC = "wayside", "02:00:00:00:02:01"
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from onboard.config import RADIO_NAMES
 from testbed.addresses import wayside_address
-from testbed.lab import network, relay, supplicants
+from testbed.lab.guest import network, relay, supplicants
+from testbed.lab.guest.processes import Programs, run
 from testbed.lab.plan import Plan
-from testbed.lab.processes import Programs, run
 
 _SCAN_ABOVE_SENSITIVITY_DB = {"wpa-supplicant": 20, "plain-sctp": 6, "mptcp": 6}
 """Below this, wpa_supplicant scans once a second. Each is the best of 6, 12 and 20."""

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from onboard.config import RADIO_NAMES
-from onboard.wifi_channels import FREQUENCY_MHZ
+from onboard.radios.wifi_channels import FREQUENCY_MHZ
 from testbed.addresses import SSID, supplicant_dir
+from testbed.lab.guest.processes import Programs, run
+from testbed.lab.guest.trackside import PASSPHRASE
 from testbed.lab.plan import Plan
-from testbed.lab.processes import Programs, run
-from testbed.lab.trackside import PASSPHRASE
 
 _CONFIG = """\
 ctrl_interface={control}

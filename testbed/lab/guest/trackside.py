@@ -6,11 +6,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from onboard.wifi_channels import FREQUENCY_MHZ
+from onboard.radios.wifi_channels import FREQUENCY_MHZ
 from testbed.addresses import SSID, ap_mac, radio_mac, train_address
-from testbed.lab import network
+from testbed.lab.guest import network
+from testbed.lab.guest.processes import Programs, run
 from testbed.lab.plan import Plan
-from testbed.lab.processes import Programs, run
 
 PASSPHRASE = "only for the lab"
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from onboard.config import RADIO_NAMES
 from testbed.addresses import train_address, train_name
-from testbed.lab import network
+from testbed.lab.guest import network
 from testbed.lab.plan import Plan
 
 

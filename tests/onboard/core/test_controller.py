@@ -2,10 +2,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from onboard import events
-from onboard.controller import Controller
-from onboard.settings import Settings
+from onboard.core import events
+from onboard.core.controller import Controller
+from onboard.core.settings import Settings
 from policies import Decision, registry
+from policies.setup import Setup
 from trainlink.wire import Paths
 
 
@@ -163,7 +164,7 @@ def test_scans_that_lead_nowhere_stay_bounded(channels):
 
 
 def test_an_ap_that_refuses_association_gives_way_to_a_weaker_one():
-    controller = Controller(registry.create(registry.Setup("smdp", 2)), Settings(2, (1,), -100))
+    controller = Controller(registry.create(Setup("smdp", 2)), Settings(2, (1,), -100))
     found = events.ScanDone(0, (1,), (events.Found("rude", 1, -40), events.Found("kind", 1, -70)))
     asked = []
     for now_s in (1.0, 1.5):

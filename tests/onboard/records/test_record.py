@@ -5,19 +5,20 @@ from pathlib import Path
 
 import pytest
 
-from onboard import events, record
-from onboard.recorder import Recorder
-from onboard.settings import Settings
-from policies.registry import Setup
+from onboard.core import events
+from onboard.core.settings import Settings
+from onboard.records import record_file
+from onboard.records.writer import RecordWriter
+from policies.setup import Setup
 from userfiles.errors import InputError
 
-HEADER = record.Header("t1", Setup("smdp", 2), Settings(2, (1, 6), -95), 0.0)
+HEADER = record_file.Header("t1", Setup("smdp", 2), Settings(2, (1, 6), -95), 0.0)
 ENTRIES = [(n / 20, events.Reading(0, -60.0 - n % 9, 0.01)) for n in range(250)]
 
 
 @pytest.fixture
 def recorded(tmp_path):
-    recorder = Recorder(tmp_path, HEADER, 1 << 20)
+    recorder = RecordWriter(tmp_path, HEADER, 1 << 20)
     for entry in ENTRIES:
         recorder.add(*entry)
     recorder.close()
@@ -25,35 +26,35 @@ def recorded(tmp_path):
 
 
 def test_a_record_reads_back_whole(recorded):
-    header, entries = record.read(recorded)
+    header, entries = record_file.read(recorded)
     assert (header, list(entries)) == (HEADER, ENTRIES)
 
 
 def test_a_power_cut_costs_only_the_last_line(recorded):
     recorded.write_bytes(recorded.read_bytes()[:-9])
-    assert list(record.read(recorded)[1]) == ENTRIES[:-1]
+    assert list(record_file.read(recorded)[1]) == ENTRIES[:-1]
 
 
 def test_damage_elsewhere_is_reported_with_its_line(recorded):
     recorded.write_text(recorded.read_text().replace("[0.1,", "[0.1;"))
     with pytest.raises(InputError, match=r"jsonl:4: damaged"):
-        list(record.read(recorded)[1])
+        list(record_file.read(recorded)[1])
 
 
 def test_old_files_make_way_under_the_size_cap(tmp_path):
-    recorder = Recorder(tmp_path, HEADER, 100_000)
+    recorder = RecordWriter(tmp_path, HEADER, 100_000)
     for entry in ENTRIES * 40:
         recorder.add(*entry)
     recorder.close()
     files = sorted(tmp_path.iterdir())
     assert 50_000 < sum(file.stat().st_size for file in files) < 110_000
-    assert list(record.read(files[-1])[1])[-1] == ENTRIES[-1]
+    assert list(record_file.read(files[-1])[1])[-1] == ENTRIES[-1]
 
 
 def test_a_stuck_disk_costs_entries_and_never_blocks_the_caller(tmp_path, monkeypatch):
     unstuck = threading.Event()
-    monkeypatch.setattr(Recorder, "_write", lambda *_: unstuck.wait())
-    recorder = Recorder(tmp_path, HEADER, 1 << 20)
+    monkeypatch.setattr(RecordWriter, "_write", lambda *_: unstuck.wait())
+    recorder = RecordWriter(tmp_path, HEADER, 1 << 20)
     for entry in ENTRIES * 300:
         recorder.add(*entry)
     assert recorder.dropped > 0
@@ -63,16 +64,20 @@ def test_a_stuck_disk_costs_entries_and_never_blocks_the_caller(tmp_path, monkey
 
 def test_a_full_disk_leaves_a_readable_record(tmp_path):
     script = (
-        "import resource, sys; from pathlib import Path; from tests.test_record import *;"
+        "import resource, sys; from pathlib import Path; "
+        "from tests.onboard.records.test_record import *;"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000));"
-        "recorder = Recorder(Path(sys.argv[1]), HEADER, 1 << 20);"
+        "recorder = RecordWriter(Path(sys.argv[1]), HEADER, 1 << 20);"
         "[recorder.add(*entry) for entry in ENTRIES]; recorder.close(); print(recorder.dropped)"
     )
     dropped = int(
         subprocess.check_output(
-            [sys.executable, "-c", script, tmp_path], cwd=Path(__file__).parents[1]
+            [sys.executable, "-c", script, tmp_path], cwd=Path(__file__).parents[3]
         )
     )
     assert (
-        len(list(record.read(next(tmp_path.iterdir()))[1])) == len(ENTRIES) - dropped > 0 < dropped
+        len(list(record_file.read(next(tmp_path.iterdir()))[1]))
+        == len(ENTRIES) - dropped
+        > 0
+        < dropped
     )

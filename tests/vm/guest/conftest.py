@@ -1,6 +1,6 @@
 import pytest
 
-from testbed.lab import processes
+from testbed.lab.guest import processes
 
 
 @pytest.fixture(scope="session", autouse=True)

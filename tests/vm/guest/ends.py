@@ -4,7 +4,7 @@ import asyncio
 from pathlib import Path
 
 from onboard.config import OnboardConfig, RadioConfig
-from onboard.uplink import Uplink
+from onboard.link.uplink import Uplink
 from trainlink import keys, wire
 from trainlink.settings import Channel
 from wayside.config import WaysideConfig

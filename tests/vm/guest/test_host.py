@@ -6,12 +6,13 @@ from contextlib import closing
 
 import pytest
 
-from onboard import events, host
+from onboard import host
+from onboard.core import events
 from onboard.radios.ap_names import ApNames
 from onboard.radios.open_network import OpenRadio
 from onboard.radios.radio import Place
-from testbed.lab.hwsim import Hwsim
-from testbed.lab.processes import Programs, run
+from testbed.lab.guest.hwsim import Hwsim
+from testbed.lab.guest.processes import Programs, run
 from tests.vm.guest.ends import config
 from userfiles import yamlfile
 from userfiles.errors import InputError

@@ -4,15 +4,15 @@ from contextlib import closing
 
 import pytest
 
-from onboard import record
-from onboard.fleet import FleetClient
-from onboard.outbox import Outbox
-from policies.registry import Setup
+from onboard.fleet.client import FleetClient
+from onboard.fleet.outbox import Outbox
+from onboard.records import record_file
+from policies.setup import Setup
 from tests.vm.guest.ends import KEYS, Client, config, wayside_with
 from trainlink import keys, wire
 from trainlink.settings import DEFAULT_PORT
 from wayside.daemon import Wayside
-from wayside.inbox import Inbox
+from wayside.fleet.inbox import Inbox
 
 
 def stranger():
@@ -100,7 +100,9 @@ def test_an_upload_that_is_broken_off_goes_on_where_it_stopped(tmp_path, monkeyp
 
     async def scene():
         train = Client("t1")
-        outbox = Outbox(tmp_path, record.Header("t1", Setup("map", 1), config().settings(), 0), 120)
+        outbox = Outbox(
+            tmp_path, record_file.Header("t1", Setup("map", 1), config().settings(), 0), 120
+        )
         train.fleet = FleetClient(train.uplink.link, print, list, outbox, None)
         for done in (lambda: len(received) > 10, lambda: not outbox.oldest()):
             assert not inbox.whole()

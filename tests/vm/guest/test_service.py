@@ -14,17 +14,19 @@ import msgspec
 import pytest
 from msgspec.structs import replace
 
-from onboard import events, record
+from onboard.core import events
+from onboard.records import record_file
 from testbed import configs
 from testbed.air import Signals
-from testbed.lab import network, trackside
-from testbed.lab.feed import inside
-from testbed.lab.medium import SwitchOn
+from testbed.lab.guest import network, trackside
+from testbed.lab.guest.feed import inside
+from testbed.lab.guest.medium import SwitchOn
+from testbed.lab.guest.processes import Programs, run
 from testbed.lab.plan import Plan
-from testbed.lab.processes import Programs, run
 from testbed.scenario import Scenario
 from tests.lines import line
-from trainlink import keys, status
+from trainlink import keys
+from trainlink.process import key_files, status
 from trainlink.settings import Metrics
 from userfiles import yamlfile
 
@@ -98,7 +100,7 @@ def install():
     run("systemd-sysusers", ROOT / "systemd" / "railhop.sysusers")
     key = keys.Keys("train-1", [keys.new_secret()])
     for path in (ETC / "train.key", ETC / "keys" / "train-1.key"):
-        keys.save(key, path)
+        key_files.save(key, path)
         shutil.chown(path, "railhop")
     (ETC / "onboard.yaml").write_bytes(yamlfile.dump(CONFIG))
     (ETC / "wayside.yaml").write_bytes(yamlfile.dump(configs.wayside(SCENARIO, own_zc=False)))
@@ -119,7 +121,7 @@ def traffic(tmp_path_factory):
     plan = Plan(scenario=SCENARIO, seed=1, duration_s=0, signals=Signals(strengths, 2, 2, 1, 0))
     plan.save(folder)
     run("modprobe", "-a", "sch_netem", "veth", "bridge")
-    command = [sys.executable, "-m", "testbed.lab.medium", folder, folder]
+    command = [sys.executable, "-m", "testbed.lab.guest.medium", folder, folder]
     medium = programs.start("the medium", command, folder / "medium.log", piped=True)
     medium.process.stdout.readline()
     network.build(plan)
@@ -214,6 +216,6 @@ def test_an_observer_follows_the_radios_and_touches_nothing(traffic, tmp_path):
     assert traffic.flows_within(1)
     time.sleep(2)
     programs.stop(observer)
-    kinds = {type(entry) for _, entry in record.read(next(tmp_path.glob("seen/*")))[1]}
+    kinds = {type(entry) for _, entry in record_file.read(next(tmp_path.glob("seen/*")))[1]}
     assert kinds >= {events.Joined, events.Reading, events.ScanDone, events.UsePaths}
     assert traffic.associations() == associations

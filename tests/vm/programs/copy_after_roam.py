@@ -1,4 +1,4 @@
-from policies.leapfrog import Leapfrog
+from policies.roaming.leapfrog import Leapfrog
 
 
 class CopyAfterRoam:

@@ -1,0 +1,49 @@
+"""The daemon's state, gathered for `railhop status` and the metrics."""
+
+from collections import Counter
+
+from onboard.config import RADIO_NAMES, OnboardConfig
+from onboard.core.controller import Controller
+from onboard.core.radio_state import RadioState
+from onboard.loop import Loop, Parts
+from policies.parameters.channel import Levels
+from trainlink.process.status import OnboardStatus, RadioStatus
+from trainlink.sockets.link import now_s
+
+
+def status_of(
+    config: OnboardConfig, controller: Controller, loop: Loop, parts: Parts, counts: Counter[str]
+) -> OnboardStatus:
+    now, observing = now_s(), parts.link is None
+    unrecorded = Counter({"record entries": parts.writer.dropped if parts.writer else 0})
+    return OnboardStatus(
+        train=str(config.train),
+        policy=config.policy,
+        observing=observing,
+        link_up=not observing and any(radio.ready for radio in controller.radios),
+        position_m=controller.navigation.position_m(now),
+        reason=controller.decision.reason,
+        radios=[_radio_status(config, controller, radio, now) for radio in controller.radios],
+        failed_aps=sorted(controller.watch.failed),
+        handoffs=loop.handoffs,
+        epoch_p99_ms=loop.epoch_p99_ms,
+        counts=counts + unrecorded,
+    )
+
+
+def _radio_status(
+    config: OnboardConfig, controller: Controller, radio: RadioState, now: float
+) -> RadioStatus:
+    view = radio.view(now)
+    last = view.heard.get(view.ap or "")
+    used = "carrying" if radio.index in controller.paths.carrying else "spare"
+    return RadioStatus(
+        name=RADIO_NAMES[radio.index],
+        interface=config.radios[radio.index].interface,
+        ap=view.ap,
+        rss_dbm=view.rss_dbm,
+        level=None if view.snr_db is None else Levels().level_of(view.snr_db),
+        sample_age_s=round(now - last.heard_s, 3) if last else None,
+        state=f"{radio.phase}, scanning" if radio.scanning else str(radio.phase),
+        path=used if radio.ready else "down",
+    )

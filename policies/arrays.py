@@ -1,0 +1,6 @@
+"""The array type that the mathematics is annotated with."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]

@@ -1,0 +1,1 @@
+"""How radios find and take APs. A policy chooses the paths, and leaves the moves to these."""

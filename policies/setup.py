@@ -1,0 +1,23 @@
+"""The part of a config that a built-in policy is made from. A record keeps it, for replaying."""
+
+from msgspec import Struct
+
+from userfiles.errors import InputError
+
+COPY_PRICE = 0.01
+
+
+class Setup(Struct, frozen=True):
+    name: str
+    radios: int
+    table: str | None = None
+    threshold_dbm: float = -70.0
+    ap_positions_m: dict[str, float] = {}
+    sensitivity_dbm: float = -85.0
+    copy_price: float = COPY_PRICE
+
+    def require_two_radios(self) -> None:
+        if self.radios != 2:
+            raise InputError(
+                f"policy: {self.name} needs two radios. Add one, or choose another policy."
+            )

@@ -1,0 +1,1 @@
+"""What both daemons need as processes: systemd, status, metrics, key files and host checks."""
