@@ -10,6 +10,8 @@ from userfiles.errors import InputError
 
 _READING_EVERY_S = 0.2
 """The pace at which Chan et al. read the signal."""
+_JITTER_S = 0.01
+"""An epoch that comes this much early still takes its reading."""
 
 
 class Threshold:
@@ -24,8 +26,10 @@ class Threshold:
 
     def decide(self, seen: Observation) -> Decision:
         serving = seen.radios[seen.paths[0]] if seen.paths else None
-        if seen.time_s - self._read_s >= _READING_EVERY_S - 0.01 or self._target is None:
-            if seen.time_s - self._read_s > 2 * _READING_EVERY_S:  # Another policy has been ruling.
+        since_reading_s = seen.time_s - self._read_s
+        if since_reading_s >= _READING_EVERY_S - _JITTER_S or self._target is None:
+            another_policy_has_ruled = since_reading_s > 2 * _READING_EVERY_S
+            if another_policy_has_ruled:
                 self._target = serving.ap if serving else None
             self._read_s = seen.time_s
             self._read(self._to_target.usable(seen))
@@ -33,7 +37,8 @@ class Threshold:
 
     def _read(self, heard_dbm: dict[str, float]) -> None:
         own_dbm = heard_dbm.get(self._target or "")
-        if heard_dbm and (own_dbm is None or own_dbm < self._threshold_dbm):
+        too_weak = own_dbm is None or own_dbm < self._threshold_dbm
+        if heard_dbm and too_weak:
             best = max(heard_dbm, key=heard_dbm.__getitem__)
             if best != self._target:
                 cause = "" if own_dbm is None else f", and {self._target} read {own_dbm:.0f} dBm"
@@ -79,9 +84,11 @@ class BestSnr:
         behind, ahead = self._leapfrog.roles(seen)
         levels = [self._level_of(radio.snr_db) if radio.ready else 0 for radio in seen.radios]
         paths = seen.paths
-        if len(paths) == 2:
+        in_mid_handoff = len(paths) == 2
+        spare_is_better = len(paths) == 1 and levels[1 - paths[0]] > levels[paths[0]]
+        if in_mid_handoff:
             paths = (behind,) if levels[behind] > levels[ahead] else (ahead,)
-        elif paths and levels[1 - paths[0]] > levels[paths[0]]:
+        elif spare_is_better:
             paths = paths[0], 1 - paths[0]
         reason = f"level {levels[behind]} behind, {levels[ahead]} ahead"
         return self._leapfrog.decide(seen, paths, reason)

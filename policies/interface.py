@@ -9,8 +9,15 @@ from policies.maps.handoff_map import HandoffMap
 from policies.maps.profile import Direction
 
 EPOCH_S = 0.05
+"""The decision epoch of Zhu et al. (2012), at which their channel matrices were measured."""
 PROOF_S = 1.0
-"""An AP that passes no data for this long is given up, however strong."""
+"""An AP that passes no data for this long is given up, however strong. Chosen: just over the 0.8 s
+in which the kernel gives up a silent one."""
+NO_SIGNAL_DBM = -128.0
+"""Weaker than any reading. Drivers use it to say that they have none."""
+
+_UNHEARD_PROOF_S = PROOF_S / 4
+"""For an AP that is not heard either. Its reading took 0.35 s to go stale, so less will do."""
 
 
 class Sighting(Struct, frozen=True):
@@ -52,12 +59,12 @@ class RadioView(Struct, frozen=True, kw_only=True):
     @property
     def lost(self) -> bool:
         """The radio has an AP that is no longer heard, or that passes no data."""
-        return self.silent_s > (PROOF_S / 4 if self.mean_dbm is None else PROOF_S)
+        return self.silent_s > (_UNHEARD_PROOF_S if self.mean_dbm is None else PROOF_S)
 
     @property
     def strength_dbm(self) -> float:
         """For comparing radios: `mean_dbm`, with a missing signal weaker than any other."""
-        return -128.0 if self.mean_dbm is None else self.mean_dbm
+        return NO_SIGNAL_DBM if self.mean_dbm is None else self.mean_dbm
 
 
 class Observation(Struct, frozen=True, kw_only=True):

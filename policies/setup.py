@@ -5,6 +5,7 @@ from msgspec import Struct
 from userfiles.errors import InputError
 
 COPY_PRICE = 0.01
+"""`predictive` copies when that would save one first try in a hundred."""
 
 
 class Setup(Struct, frozen=True):

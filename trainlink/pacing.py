@@ -5,7 +5,9 @@ class RoundTrip:
     """The estimator of RFC 6298, with a floor that suits a link of a few milliseconds."""
 
     _MIN_RETRY_S = 0.012
+    """A frame's 12 to 17 attempts on the air take about this long, so a sooner retry is wasted."""
     _MAX_RETRY_S = 1.0
+    """RFC 6298's own first timeout."""
 
     def __init__(self) -> None:
         self.mean_s = 0.0
@@ -28,7 +30,9 @@ class BulkWindow:
     """Lets bulk traffic grow only while it builds no queue that control would have to wait in."""
 
     _QUEUE_S = 0.008
+    """The most that bulk may add to a round trip: under the shortest retry, so it causes none."""
     _MAX_MESSAGES = 64
+    """Chosen: at 1,200 bytes each, it fills the radio at round trips of up to 40 ms."""
     _FORGET = 1e-3
     """Seconds per second by which the quickest round trip is forgotten, should the route change."""
 

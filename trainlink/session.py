@@ -31,10 +31,17 @@ MAX_WAITING = 1024
 NEVER = float("inf")
 
 _BACKOFF = 1.5
+"""Each retry waits this much longer. TCP's 2 would fit fewer retries into a message's life."""
 _MAX_BACKOFFS = 8
+"""The wait stops growing at 26 times the first, or a long-lived message would sleep for minutes."""
 _BLIND_RETRIES = 4
-"""After these, a message waits for a sign that the link is back."""
+"""After these, a message waits for a sign that the link is back. Chosen: they span about 0.1 s,
+in which the controller finds a dead path."""
 _BULK_PATIENCE = 4
+"""Bulk waits this many times as long for an answer. Chosen: it stands behind control in every
+queue, and a needless retry halves its window."""
+_PAST_PEERS = 16
+"""Replaced peers that are remembered. Chosen: far more restarts than a frame can outlive."""
 _NOTHING = Message()
 
 
@@ -67,7 +74,7 @@ class Session:
         self._probes: dict[int, bytes] = {}
         self._owed: dict[int, tuple[int, list[int]]] = {}
         """By path, the stamp to echo and the sequence numbers to acknowledge."""
-        self._past_peers: deque[int] = deque(maxlen=16)
+        self._past_peers: deque[int] = deque(maxlen=_PAST_PEERS)
         self._copies = CopyFilter()
         self._transit = TransitClock()
         self._newest_stamp_us = 0
@@ -112,7 +119,8 @@ class Session:
         """The message to deliver, if any, and the round trip, if the frame proves its path."""
         if frame.session != self.peer and not self._meet(frame.session):
             return None, None
-        if frame.stamp_us >= self._newest_stamp_us:
+        was_overtaken = frame.stamp_us < self._newest_stamp_us
+        if not was_overtaken:
             self._newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
         self._heard_s = now_s
         held_up_s = self._transit.held_up_s(frame.stamp_us, now_s)
@@ -125,13 +133,15 @@ class Session:
         if frame.kind is Kind.PROBE or not for_me:
             return None, round_trip_s
         acks.append(frame.sequence)
+        has_outlived_its_life = held_up_s + self.round_trip.mean_s / 2 > frame.lifetime_ms / 1000
         if not self._copies.is_new(frame.sequence):
             self.counts["copies dropped"] += 1
-        elif held_up_s + self.round_trip.mean_s / 2 > frame.lifetime_ms / 1000:
+        elif has_outlived_its_life:
             self.counts["stale"] += 1
         else:
             self.counts["delivered"] += 1
-            if path not in frame.paths.carrying:
+            came_by_the_spare = path not in frame.paths.carrying
+            if came_by_the_spare:
                 self._wary_until_s = now_s + self.round_trip.retry_s
             return frame.message, round_trip_s
         return None, round_trip_s
@@ -209,11 +219,14 @@ class Session:
         control = kind is Kind.CONTROL
         carrying = self.paths.carrying if control else self.paths.carrying[:1]
         every = carrying + self.paths.spare if control else carrying
-        if not pending.sent_on:
+        is_new = not pending.sent_on
+        may_yet_be_answered = now_s < pending.retry_s
+        link_seems_down = pending.retries >= _BLIND_RETRIES and self._heard_s < pending.sent_s
+        if is_new:
             due = every if now_s < self._wary_until_s else carrying
-        elif now_s < pending.retry_s:
+        elif may_yet_be_answered:
             due = tuple(path for path in carrying if control and path not in pending.sent_on)
-        elif pending.retries >= _BLIND_RETRIES and self._heard_s < pending.sent_s:
+        elif link_seems_down:
             due, pending.retry_s = (), now_s + 2 * self.round_trip.retry_s
         else:
             due, self._retried = every, True

@@ -10,9 +10,13 @@ from policies.maps.handoff_map import HandoffMap
 from policies.maps.profile import Direction
 
 CONFIRM_S = 0.4
+"""How long the wayside has to answer a report: within a control message's life of 0.5 s."""
 
 _OVERRULED_S = 5.0
+"""After the wayside has disbelieved a report, it is not made again for this long. Chosen: about
+100 m, so that the next one comes from another place."""
 _SOUND_S = 2.0
+"""An AP is vouched for this long after a good reading: two of the train's hellos."""
 
 
 class ApWatch:
@@ -50,7 +54,8 @@ class ApWatch:
     def hear(self, news: News, now_s: float) -> None:
         told = frozenset(news.failed)
         confirmed = told & self._suspect_until_s.keys()
-        self.failed = (self.failed - (self._told - told)) | (told - self._told) | confirmed
+        recovered, newly_failed = self._told - told, told - self._told
+        self.failed = (self.failed - recovered) | newly_failed | confirmed
         self.failed -= set(news.overruled)
         self._told = told
         for ap in (*confirmed, *news.overruled):

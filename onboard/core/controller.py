@@ -17,16 +17,21 @@ from onboard.core.navigation import Navigation
 from onboard.core.radio_state import Phase, RadioState
 from onboard.core.sampling import Sampling
 from onboard.core.settings import Settings
-from policies.interface import Decision, Observation, Policy
+from policies.interface import EPOCH_S, Decision, Observation, Policy
 from policies.maps.profile import HEADING
 from trainlink.wire import Paths
 
 _SEARCH_CHANNELS = 3
-"""A radio with no path scans this many channels at a time. A ready one scans one, and is back
-on its AP within about 70 ms."""
-_SEARCH_REST_S = {False: 0.0, True: 0.3}
-"""The pause between searches, by whether another radio works."""
+"""A radio with no path scans this many channels at a time: all of 1, 6 and 11, in about 0.2 s.
+A ready one scans one, and is back on its AP within about 70 ms."""
+_REST_WITH_PARTNER_S = 0.3
+"""The pause between searches while another radio works. Chosen: a train at 80 km/h covers 7 m in
+it, which delays no roam, and the driver is idle more than half of the time."""
+_LEAST_REST_S = 2 * EPOCH_S
+"""One epoch to send a probe, and one for its answer."""
 _EAGER_SCANS = 3
+"""Searches in a row that may find nothing before the radio pauses between them. Chosen: a beacon
+or two may be lost to a fade, but after three sweeps no AP is in reach."""
 
 
 class Controller:
@@ -74,14 +79,33 @@ class Controller:
         radio.take(event, now_s, self.navigation.position_m(now_s))
         if isinstance(event, events.Joined) and not self._observing:
             return [*self._settle(), events.Probe(event.radio)]
-        return self._settle() if radio.transitions or isinstance(event, events.ScanDone) else []
+        may_change_paths = radio.transitions or isinstance(event, events.ScanDone)
+        return self._settle() if may_change_paths else []
 
     def _tick(self, retried: bool, now_s: float) -> list[Command]:
         for radio in self.radios:
             radio.expire(now_s)
         position_m = self.navigation.position_m(now_s)
         commands = self._survey(position_m, now_s)
-        seen = Observation(
+        self.decision = self.policy.decide(self._observation(position_m, now_s))
+        if self.decision.note:
+            commands.append(events.Note(self.decision.note))
+        moves = [move for radio in self.radios if (move := self._move(radio, now_s))]
+        # The data leaves a radio before the radio leaves its AP.
+        commands += self._settle() + moves
+        for radio in self.radios:
+            carrying = radio.index in self.paths.carrying
+            # A path that is not known to work is tried on one stream.
+            gain = self.decision.multiplexing_gain if carrying and radio.ready else None
+            if gain != radio.gain:
+                radio.gain = gain
+                commands.append(events.UseGain(radio.index, gain))
+            if radio.take_probe(carrying, retried, now_s):
+                commands.append(events.Probe(radio.index))
+        return commands
+
+    def _observation(self, position_m: float | None, now_s: float) -> Observation:
+        return Observation(
             time_s=now_s,
             radios=tuple([radio.view(now_s) for radio in self.radios]),
             paths=self.paths.carrying,
@@ -93,21 +117,6 @@ class Controller:
             handoff_map=self.watch.handoff_map,
             failed_aps=self.watch.failed,
         )
-        self.decision = self.policy.decide(seen)
-        if self.decision.note:
-            commands.append(events.Note(self.decision.note))
-        moves = [move for radio in self.radios if (move := self._move(radio, now_s))]
-        # The data leaves a radio before the radio leaves its AP.
-        commands += self._settle() + moves
-        for radio in self.radios:
-            carrying, gain = radio.index in self.paths.carrying, self.decision.multiplexing_gain
-            # A path that is not known to work is tried on one stream.
-            if (gain := gain if carrying and radio.ready else None) != radio.gain:
-                radio.gain = gain
-                commands.append(events.UseGain(radio.index, gain))
-            if radio.take_probe(carrying, retried, now_s):
-                commands.append(events.Probe(radio.index))
-        return commands
 
     def _survey(self, position_m: float | None, now_s: float) -> list[Command]:
         """Place the epoch's samples on the track, and hold them against the map."""
@@ -138,8 +147,9 @@ class Controller:
     def _join(self, radio: RadioState, ap: str, now_s: float) -> Command | None:
         command = events.Join(radio.index, ap, self.decision.reason, radio.ap)
         if self._observing:  # A wish is noted once, and the radio stays where its manager has it.
-            noted, self._wished[radio.index] = self._wished.get(radio.index) == ap, ap
-            return None if noted else command
+            already_noted = self._wished.get(radio.index) == ap
+            self._wished[radio.index] = ap
+            return None if already_noted else command
         if not self._may_move(radio):
             return None
         radio.begin_join(ap, now_s)
@@ -149,30 +159,29 @@ class Controller:
         if self._observing or not self._may_move(radio):
             return None
         # On a ready radio, scan after scan would hide that the path has died.
-        if radio.overdue if radio.ready else now_s - radio.scan_s < self._search_rest_s(radio):
+        awaits_an_answer = radio.ready and radio.overdue
+        is_resting = not radio.ready and now_s - radio.scan_s < self._search_rest_s(radio)
+        if awaits_an_answer or is_resting:
             return None
-        channels = tuple(
-            islice(self._channels[radio.index], 1 if radio.ready else self._search_size)
-        )
+        count = 1 if radio.ready else self._search_size
+        channels = tuple(islice(self._channels[radio.index], count))
         radio.begin_scan(channels, now_s)
         return events.Scan(radio.index, channels)
 
     def _may_move(self, radio: RadioState) -> bool:
+        """Rule 1. A lone radio has no partner to wait for, and so may always break first."""
         if radio.scanning or radio.phase is Phase.JOINING:
             return False
-        return not radio.ready or all(
-            other.ready and not other.scanning and not other.overdue
-            for other in self.radios
-            if other is not radio
-        )
+        has_nothing_to_lose = not radio.ready
+        partners = (other for other in self.radios if other is not radio)
+        return has_nothing_to_lose or all(partner.can_stand_in for partner in partners)
 
     def _search_rest_s(self, radio: RadioState) -> float:
-        rest_s = _SEARCH_REST_S[any(other.ready for other in self.radios)]
-        # A radio that still has an AP must be home for long enough to probe it. One whose scans
-        # fail or find nothing must not keep the driver busy without a pause.
-        return (
-            max(rest_s, 0.1) if radio.associated or radio.fruitless_scans > _EAGER_SCANS else rest_s
-        )
+        if any(other.ready for other in self.radios):
+            return _REST_WITH_PARTNER_S
+        must_probe_its_ap = radio.associated
+        searches_in_vain = radio.fruitless_scans > _EAGER_SCANS
+        return _LEAST_REST_S if must_probe_its_ap or searches_in_vain else 0.0
 
     def _settle(self) -> list[Command]:
         """Report what has changed, and fit the paths to the radios as they now are."""
@@ -192,14 +201,13 @@ class Controller:
             # With nothing better, paths that have only just stopped answering are worth trying.
             known = self.paths.carrying + self.paths.spare
             return Paths(tuple([index for index in known if self.radios[index].associated]))
-        usable = [index for index in ready if not self.radios[index].scanning] or ready
-        carrying = (
-            [index for index in dict.fromkeys(wanted) if index in usable]
-            or [index for index in self.paths.carrying if index in usable]
-            or usable
-        )
-        if not set(wanted) & set(usable):
-            carrying = carrying[:1]
+        # A scanning radio is away from its AP, so it carries only if there is no other.
+        at_home = [index for index in ready if not self.radios[index].scanning]
+        usable = at_home or ready
+        granted = [index for index in dict.fromkeys(wanted) if index in usable]
+        still_usable = [index for index in self.paths.carrying if index in usable]
+        # If no wish can be granted, one path carries: where possible, one that does already.
+        carrying = granted or (still_usable or usable)[:1]
         return Paths(tuple(carrying), tuple([index for index in ready if index not in carrying]))
 
     def _why(self, paths: Paths) -> str:

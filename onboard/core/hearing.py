@@ -9,10 +9,14 @@ STALE_S = 0.35
 """Three beacons at the usual interval."""
 
 _KEEP_S = 6.0
+"""An AP that was last heard this long ago is forgotten. Chosen: a working radio scans one channel
+each 0.3 to 1 s, so this outlasts two sweeps of three channels."""
 _SMOOTHING_S = 0.4
+"""The mean's time constant. Chosen: four beacons even out fading, and lag by 9 m at 80 km/h."""
 _SAME_FRAME_S = 0.015
-"""The kernel tells a frame's age only to the nearest jiffy."""
+"""The kernel tells a frame's age only to the nearest jiffy, which is at most 10 ms."""
 _MAX_CHANNELS = 1024
+"""The APs whose channel is remembered. It bounds memory, and is more than a long line has."""
 
 
 def plausible(dbm: float | None) -> float | None:
@@ -23,7 +27,12 @@ def plausible(dbm: float | None) -> float | None:
 class FrozenSignal:
     """Some drivers go on reporting one value. A real signal moves when the train does."""
 
-    _FOR_S, _FOR_M, _SATURATED_DBM = 10.0, 100.0, -35
+    _FOR_M = 100.0
+    """Chosen: path loss changes a signal by more than the driver's 1 dB step over this distance."""
+    _FOR_S = 10.0
+    """In its place, where there is no position. Chosen: 100 m at 36 km/h."""
+    _SATURATED_DBM = -35
+    """Near an AP a receiver reads its maximum, about -30 dBm, and rightly does not change."""
 
     def __init__(self) -> None:
         self._since: tuple[float, float, float | None] = 0.0, 0.0, None
@@ -73,7 +82,8 @@ class Hearing:
             self.hear(ap, each.rss_dbm, now_s)
             self.channels[ap] = each.channel
         for ap, channel in self.channels.items():
-            if channel in scan.channels and ap not in found and ap != own_ap:
+            was_missed = channel in scan.channels and ap not in found
+            if was_missed and ap != own_ap:
                 self.forget(ap)
                 self.samples.append((ap, None))
         while len(self.channels) > _MAX_CHANNELS:

@@ -4,11 +4,14 @@ from onboard.core.events import Position
 from policies.maps.profile import Direction
 
 STALE_S = 2.0
+"""The feed must send once a second, so this forgives one lost fix."""
 
 _MOVING_MPS = 0.5
+"""Chosen: a standing train's feed may give speeds up to this, of either sign."""
 _BASELINE_S = 0.9
+"""Without a speed in the feed, it is measured over at least this long: one fix, less jitter."""
 _TURN_M = 5.0
-"""Without a speed in the feed, moving this far shows the direction."""
+"""Moving this far shows the direction. Chosen: more than a standing train's fixes waver."""
 
 
 class Navigation:
@@ -47,6 +50,8 @@ class Navigation:
             direction = "down"
         elif abs(moved_m) > _TURN_M:
             direction = "up" if moved_m > 0 else "down"
-        if direction and (direction != self.direction or (moved_m > 0) == (direction == "up")):
+        has_turned = direction != self.direction
+        has_gone_further = (moved_m > 0) == (direction == "up")
+        if direction and (has_turned or has_gone_further):
             self._furthest_m = fix.position_m
         return direction

@@ -15,14 +15,24 @@ from onboard.core.settings import Settings
 from policies.interface import EPOCH_S, RadioView
 
 _JOIN_TIMEOUT_S = 1.5
+"""For a join that ends in no event. In the lab a join takes 43 ms, and a refusal 0.2 s."""
 _SCAN_TIMEOUT_S = 2.0
+"""For a scan that ends in no event. The slowest, three channels in OCB mode, takes 0.7 s."""
 _SWEEP_LAPSES_S = 1.5
+"""After this long without a scan, a sweep of the channels begins anew. Chosen: 33 m at 80 km/h,
+about as far as one shadow reaches on the shipped lines."""
 _REFUSED_S = 3.0
-"""An AP that could not be joined gives way to others for this long."""
+"""An AP that could not be joined gives way to others for this long: two tries at another."""
 _PROBES_TO_DEAD = 2
-_QUIET_S = {True: 0.22, False: 0.42}
-"""How long a ready path may go without a reply before it is probed, by whether it carries data.
-It is probed sooner when a message has gone unanswered."""
+"""One probe can be lost to a fade. Each further one would keep a dead path for another epoch."""
+_CARRYING_QUIET_S, _SPARE_QUIET_S = 0.22, 0.42
+"""How long a ready path may go without a reply before it is probed. Chosen: the first is just over
+the 0.2 s between movement authorities, so a path in use needs no probes. The spare's is twice
+that, to save air time. Either is probed sooner when a message has gone unanswered."""
+_ROUNDING_S = 1e-3
+"""Times in a record are rounded, so two that differ by less than this are the same."""
+_ROUND_TRIP_GAIN = 1 / 4
+"""A new round trip's weight in the mean: twice RFC 6298's, as a spare gives few samples."""
 
 
 class Phase(StrEnum):
@@ -71,6 +81,11 @@ class RadioState:
         """The unanswered probes that have had time to be answered."""
         return max(0, self._unanswered - int(self._round_trip_s / EPOCH_S))
 
+    @property
+    def can_stand_in(self) -> bool:
+        """Whether it could take all the data at this moment."""
+        return self.ready and not self.scanning and not self.overdue
+
     def unanswered_s(self, now_s: float) -> float:
         """A path that is merely idle has nothing unanswered."""
         return 0.0 if self.ready and not self._unanswered else now_s - self._replied_s
@@ -79,14 +94,15 @@ class RadioState:
         own = self.hearing.fresh(self.ap, now_s)
         heard = dict(self.hearing.sightings)
         refused, until_s = self._refused
-        if refused and now_s < until_s and len(heard) > 1:
+        has_another_choice = len(heard) > 1
+        if refused and now_s < until_s and has_another_choice:
             heard.pop(refused, None)
+        swept_lately = not self._unswept and now_s - self.scan_s <= _SWEEP_LAPSES_S
         return RadioView(
             ap=self.ap,
             ready=self.ready,
             scanning=self.scanning,
-            swept=self._settings.observing
-            or (not self._unswept and now_s - self.scan_s <= _SWEEP_LAPSES_S),
+            swept=self._settings.observing or swept_lately,
             silent_s=now_s - self._since_s if self.phase is Phase.PROVING else 0.0,
             rss_dbm=own.rss_dbm if own else None,
             mean_dbm=own.mean_dbm if own else None,
@@ -145,10 +161,12 @@ class RadioState:
             self._lose_ap(cause, now_s)
 
     def _replied(self, round_trip_s: float, now_s: float) -> None:
-        if self.phase is Phase.PROVING and now_s - round_trip_s >= self._since_s - 1e-3:
+        asked_since_it_was_doubted = now_s - round_trip_s >= self._since_s - _ROUNDING_S
+        if self.phase is Phase.PROVING and asked_since_it_was_doubted:
             self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
         self._replied_s, self._unanswered = now_s, 0
-        self._round_trip_s += (round_trip_s - self._round_trip_s) / (4 if self._round_trip_s else 1)
+        gain = _ROUND_TRIP_GAIN if self._round_trip_s else 1
+        self._round_trip_s += gain * (round_trip_s - self._round_trip_s)
 
     def doubt(self, cause: str, now_s: float, blameless: bool = False) -> None:
         if blameless and self.associated:
@@ -169,7 +187,9 @@ class RadioState:
         """Whether to probe the path in this epoch."""
         if not self.associated or self.scanning or self._settings.observing:
             return False
-        quiet_s = EPOCH_S if retried or self._unanswered else _QUIET_S[carrying]
+        usual_s = _CARRYING_QUIET_S if carrying else _SPARE_QUIET_S
+        in_doubt = retried or self._unanswered
+        quiet_s = EPOCH_S if in_doubt else usual_s
         due = not self.ready or now_s - self._replied_s > quiet_s
         self._unanswered += due
         return due

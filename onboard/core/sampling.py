@@ -3,8 +3,10 @@
 from onboard.core.events import Sample
 
 _EVERY_S = 0.19
+"""Paper D reads each 0.2 s. Just under that, jitter cannot make it every fifth epoch."""
 _IN_REACH_S = 10.0
-"""An AP that is missed is worth noting only if it was heard this recently."""
+"""An AP that is missed is worth noting only if it was heard this recently. Chosen: 220 m at
+80 km/h, which shows where its coverage ends."""
 
 
 class Sampling:

@@ -10,7 +10,8 @@ from policies.setup import Setup
 
 LINK_MARGIN_DB = 6.0
 """The model's link is sound down to the lowest level's edge, and it leaves an AP only there. A real
-one is by then losing half its frames, so the SNR is read this much lower."""
+one is by then losing half its frames, so the SNR is read lower: by a little more than the 5 dB
+between two levels."""
 
 
 class ControlPolicy:
@@ -32,7 +33,8 @@ class ControlPolicy:
             return self._two_aps.go(seen, on, self._gain, self._reason)
         self._period_ends_s = seen.time_s + self._model.control.period_s - EPOCH_S / 2
         error_mps = self._speed_error_mps(seen)
-        if self._outage:
+        in_a_handoffs_outage = self._outage > 0
+        if in_a_handoffs_outage:
             self._outage = (self._outage + 1) % (self._model.outage_epochs + 1)
             return self._two_aps.go(seen, on, self._gain, self._reason)
         levels = self._level(behind), self._level(ahead)

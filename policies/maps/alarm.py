@@ -8,10 +8,15 @@ these. So the bar is the lowest of three neighbouring segments, less a margin.
 from policies.maps.profile import ApProfile, LineProfile
 
 MARGIN_DB = 6.0
+"""Below the lowest surveyed signal. Chosen: a survey of 30 trips has not seen the deepest fades."""
 LOW_READINGS = 3
+"""In a row, for a failure. The paper's."""
 GOOD_READINGS = 5
+"""In a row, for a recovery. Chosen: more than for a failure, so that a flickering AP stays out."""
 
 _ALWAYS_HEARD = 0.995
+"""A missed AP counts as low only where the survey missed it this seldom, or three misses in a row
+would happen by chance."""
 
 
 class Alarm:
@@ -29,7 +34,8 @@ class Alarm:
             return None
         run = self._runs.get(ap, 0)
         run = self._runs[ap] = min(run, 0) - 1 if low else max(run, 0) + 1
-        return True if run <= -LOW_READINGS else False if run >= GOOD_READINGS else None
+        looks_failed, looks_sound = run <= -LOW_READINGS, run >= GOOD_READINGS
+        return looks_failed if looks_failed or looks_sound else None
 
 
 def _is_low(known: ApProfile, segment: int, rss_dbm: float | None) -> bool | None:
@@ -38,7 +44,8 @@ def _is_low(known: ApProfile, segment: int, rss_dbm: float | None) -> bool | Non
         return None
     near = slice(max(at - 1, 0), at + 2)
     if rss_dbm is None:
-        return (known.covers(segment) and min(known.heard_share[near]) >= _ALWAYS_HEARD) or None
+        should_be_heard = known.covers(segment) and min(known.heard_share[near]) >= _ALWAYS_HEARD
+        return True if should_be_heard else None
     lowest_dbm = min(dbm for dbm in known.lowest_dbm[near] if dbm is not None)
     if rss_dbm < lowest_dbm - MARGIN_DB:
         return True

@@ -16,6 +16,7 @@ from msgspec import Struct
 from policies.maps.profile import LineProfile, Span
 
 MAX_VARIANTS = 16
+"""Each costs the train a search, and few lines have more equally short chains."""
 
 Cost = tuple[int, int, int]
 

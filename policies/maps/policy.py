@@ -12,7 +12,8 @@ from policies.setup import Setup
 from policies.smdp.policy import SmdpPolicy
 
 _STEP_BACK_M = 30.0
-"""A position that wavers at a handover point must not undo the handover."""
+"""A position that wavers at a handover point must not undo the handover. Chosen: three segments,
+and several times a position feed's error."""
 
 
 class MapPolicy:
@@ -29,7 +30,8 @@ class MapPolicy:
         if not (line and direction and direction in line.profiles) or position_m is None:
             self._planned_for = None
             return self._fallback.decide(seen)
-        if self._planned_for == (line, direction, seen.failed_aps):
+        plan_still_holds = self._planned_for == (line, direction, seen.failed_aps)
+        if plan_still_holds:
             return self._follow(seen, line.profiles[direction], position_m)
         self._planned_for = line, direction, seen.failed_aps
         self._plan, self._step = line.plan(direction, seen.failed_aps, position_m), 0

@@ -18,6 +18,7 @@ from policies.pomdp.table import Vector
 _SURPRISE = 1e-12
 """A real signal does what the matrices rule out, so no level is ever quite impossible."""
 _TIE = 1e-7
+"""Values this close are equal. It is the solver's own tolerance."""
 
 
 def observation_matrix(model: PomdpModel) -> Floats:

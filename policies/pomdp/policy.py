@@ -65,6 +65,7 @@ class PomdpPolicy(_OnTable):
         known, taken_s = self._beliefs.get(side.ap, (self._uniform, math.nan))
         for _ in range(steps):
             known = known @ self._channel[role]
-        if side.sighting.heard_s != taken_s or math.isinf(taken_s):
+        is_a_new_reading, is_unheard = side.sighting.heard_s != taken_s, math.isinf(taken_s)
+        if is_a_new_reading or is_unheard:
             known = belief.observe(known, self._sights[:, self._level(side) - 1])
         return known, side.sighting.heard_s

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from policies.interface import Decision, Observation, Sighting
+from policies.interface import NO_SIGNAL_DBM, Decision, Observation, Sighting
 from policies.roaming.leapfrog import MARGIN_DB, Leapfrog
 from policies.roaming.target_ap import TargetAp
 
-_EMPTY = Sighting(-128.0, -128.0, float("-inf"))
+_EMPTY = Sighting(NO_SIGNAL_DBM, NO_SIGNAL_DBM, float("-inf"))
 
 
 class Side(NamedTuple):
@@ -59,16 +59,19 @@ class BehindAndAhead:
         radio, usable = seen.radios[0], self._to_target.usable(seen)
 
         def dbm(ap: str | None) -> float:
-            return radio.heard[ap].mean_dbm if ap and ap in usable else -128.0
+            return radio.heard[ap].mean_dbm if ap and ap in usable else NO_SIGNAL_DBM
 
         own, other = radio.ap, self._aps[2 - self._on]
-        if radio.ap == other:
+        has_crossed_over = radio.ap == other
+        if has_crossed_over:
             own, other = other, self._aps[self._on - 1]
             self._on = 3 - self._on
         best = max((ap for ap in usable if ap != own), key=dbm, default=None)
-        if dbm(best) > dbm(other) + MARGIN_DB:
+        a_new_ap_is_ahead = dbm(best) > dbm(other) + MARGIN_DB
+        own_ap_is_receding = dbm(other) > dbm(own) + MARGIN_DB
+        if a_new_ap_is_ahead:
             other, self._on = best, 1
-        elif dbm(other) > dbm(own) + MARGIN_DB:
+        elif own_ap_is_receding:
             self._on = 1
         self._aps = [own, other] if self._on == 1 else [other, own]
         behind, ahead = (

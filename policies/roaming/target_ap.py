@@ -4,8 +4,10 @@ from policies.interface import Decision, Observation, RadioView
 from policies.roaming.leapfrog import JOIN_SNR_DB, SCAN_EVERY_S, Shunned
 
 LONE_SCAN_EVERY_S = 0.2
+"""The pace at which Chan et al. read the signal, with their one radio."""
 
 _SCAN_S = 0.06
+"""About what one channel takes in the lab. The pause counts from a scan's end, so it is less."""
 
 
 class TargetAp:
@@ -29,32 +31,21 @@ class TargetAp:
         """A spare radio gets ready for `upcoming`. With no path, any AP is better than `target`."""
         self._shunned.update(seen)
         radios = seen.radios
-        if not any(radio.ready or (radio.ap and not radio.lost) for radio in radios):
-            usable = self.usable(seen)
-            if usable and target not in usable:
-                target, reason = (
-                    max(usable, key=usable.__getitem__),
-                    "the strongest AP that is left",
-                )
+        is_stranded = not any(radio.ready or (radio.ap and not radio.lost) for radio in radios)
+        if is_stranded and (usable := self.usable(seen)) and target not in usable:
+            target, reason = max(usable, key=usable.__getitem__), "the strongest AP that is left"
         arrived = [at for at, radio in enumerate(radios) if radio.ap == target and not radio.lost]
         paths = tuple([at for at in arrived if radios[at].ready][:1]) or seen.paths[:1]
-        # The radio that may move is the one that has neither the data nor the target.
-        mover = max(
-            range(len(radios)),
-            key=lambda at: (
-                at not in arrived,
-                not radios[at].ready,
-                at not in paths,
-                bool(radios[at].heard),
-            ),
-        )
-        wanted = None
+        mover = _freest(radios, arrived, paths)
+        radio, wanted = radios[mover], None
         if not arrived:
             wanted = target
-        elif mover not in arrived and radios[arrived[0]].ready and _worth(radios[mover], upcoming):
-            wanted, reason = upcoming, f"{upcoming} comes next"
-        radio = radios[mover]
-        if wanted and wanted != radio.ap and wanted in radio.heard and self._welcome(seen, wanted):
+        else:
+            partner_has_the_target = mover not in arrived and radios[arrived[0]].ready
+            if partner_has_the_target and _is_worth_joining(radio, upcoming):
+                wanted, reason = upcoming, f"{upcoming} comes next"
+        is_a_move_in_reach = wanted != radio.ap and wanted in radio.heard
+        if wanted and is_a_move_in_reach and self._welcome(seen, wanted):
             aps = tuple(wanted if at == mover else None for at in range(len(radios)))
             return Decision(paths=paths, aps=aps, reason=reason)
         return Decision(paths=paths, scan=self._scan(seen, mover), reason=reason)
@@ -71,5 +62,19 @@ class TargetAp:
         return (mover,) if due or radio.lost else ()
 
 
-def _worth(radio: RadioView, ap: str | None) -> bool:
+def _freest(radios: tuple[RadioView, ...], arrived: list[int], paths: tuple[int, ...]) -> int:
+    """The radio that may move: above all one that is not on the target, then one with no path,
+    then one without the data, then one that has heard an AP."""
+    return max(
+        range(len(radios)),
+        key=lambda at: (
+            at not in arrived,
+            not radios[at].ready,
+            at not in paths,
+            bool(radios[at].heard),
+        ),
+    )
+
+
+def _is_worth_joining(radio: RadioView, ap: str | None) -> bool:
     return ap in radio.heard and radio.heard[ap or ""].mean_dbm - radio.noise_dbm >= JOIN_SNR_DB

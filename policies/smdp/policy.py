@@ -19,12 +19,14 @@ class SmdpPolicy:
 
     def decide(self, seen: Observation) -> Decision:
         behind, ahead = self._leapfrog.roles(seen)
-        if not (seen.paths and all(radio.ready for radio in seen.radios)):
+        has_a_choice = seen.paths and all(radio.ready for radio in seen.radios)
+        if not has_a_choice:
             return self._leapfrog.decide(seen, seen.paths, "no second path is ready")
         level_of = self._table.parameters.levels.level_of
         levels = level_of(seen.radios[behind].snr_db), level_of(seen.radios[ahead].snr_db)
         window = seen.radios[seen.paths[0]].window
-        path = BOTH if len(seen.paths) == 2 else BEHIND if seen.paths[0] == behind else AHEAD
+        leading = BEHIND if seen.paths[0] == behind else AHEAD
+        path = BOTH if len(seen.paths) == 2 else leading
         action = self._table.action(*levels, window, path)
         paths = {BEHIND: (behind,), AHEAD: (ahead,), BOTH: (seen.paths[0], 1 - seen.paths[0])}
         reason = (
