@@ -25,6 +25,9 @@ DBM = Finite(-128, 0, min_open=True, max_open=True)
 PATH = click.Path(path_type=Path, readable=False)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+strict_option = click.option(
+    "--strict", is_flag=True, help="Exit 1 unless every message was answered once and in time."
+)
 config_option = click.option("-c", "--config", type=PATH, required=True, help="The config file.")
 
 

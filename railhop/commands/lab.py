@@ -1,9 +1,10 @@
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from railhop.options import PATH, json_option, policy_options, print_json, run_folder
+from railhop.options import PATH, json_option, policy_options, print_json, run_folder, strict_option
 from railhop.running import lab_errors
 from userfiles.errors import blaming
 
@@ -14,6 +15,7 @@ from userfiles.errors import blaming
 @click.option("--on-wayside", metavar="CMD", help="Your zone controller, in place of the echo.")
 @click.option("--native", is_flag=True, help="Skip the VM. Needs root and mac80211_hwsim.")
 @click.option("--store", type=PATH, help="Run the fleet loop on a copy of this survey store.")
+@strict_option
 @json_option
 def command(
     scenario: str,
@@ -23,6 +25,7 @@ def command(
     on_wayside: str | None,
     native: bool,
     store: Path | None,
+    strict: bool,
     as_json: bool,
     **chosen: Any,
 ) -> None:
@@ -50,3 +53,5 @@ def command(
     else:
         print_result(result, f"{Path(scenario).stem} in the lab, seed {seed}")
         click.echo(f"The trip's record is in {out}.")
+    if strict and not result.is_flawless:
+        sys.exit(1)

@@ -1,9 +1,10 @@
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from railhop.options import json_option, policy_options, print_json
+from railhop.options import json_option, policy_options, print_json, strict_option
 from userfiles.errors import blaming
 
 
@@ -11,6 +12,7 @@ from userfiles.errors import blaming
 @policy_options
 @click.option("--trips", type=click.IntRange(1), default=1, help="Each takes the next seed.")
 @click.option("--trains", is_flag=True, help="Drive three trains, 16 s apart, by ATO and ATP.")
+@strict_option
 @json_option
 def command(
     scenario: str,
@@ -18,6 +20,7 @@ def command(
     out: Path | None,
     trips: int,
     trains: bool,
+    strict: bool,
     as_json: bool,
     **chosen: Any,
 ) -> None:
@@ -36,3 +39,5 @@ def command(
         print_json(result)
     else:
         print_result(result, f"{Path(scenario).stem} in the simulator, {trips} from seed {seed}")
+    if strict and not result.is_flawless:
+        sys.exit(1)

@@ -95,3 +95,18 @@ def test_no_radio_moves_because_the_waysides_daemon_is_down():
     faults = [{"at_m": 250, "kind": "wayside-restart", "for_s": 3}]
     result = SimTrip(line([0, 500], length_m=400, faults=faults), "smdp").result
     assert (result["lost"] > 40, result["handoffs"], result["duplicates_delivered"]) == (True, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("changes", "missed"),
+    [
+        ({}, None),
+        ({"faults": [{"at_m": 50, "kind": "wayside-restart", "for_s": 1}]}, "lost"),
+        ({"traffic": {"deadline_ms": 1}}, "late"),
+    ],
+)
+def test_strict_exits_1_when_a_message_was_missed(changes, missed, cli, write):
+    scenario = write(line([0, 100], **changes))
+    result = cli.json("sim", scenario, "--strict", status=1 if missed else 0)
+    assert result == cli.json("sim", scenario)
+    assert result[missed or "messages"] > 0

@@ -166,3 +166,38 @@ def test_in_an_outage_a_message_waits_until_the_peer_is_heard_again():
     train.probe(0)
     carry(train, wayside, 5.0)
     assert carry(wayside, train, 5.2) == [b"a"]
+
+
+def test_a_frame_that_was_overtaken_does_not_override_newer_paths():
+    train, wayside = pair(Paths((0,), (1,)))
+    offer(train, b"slow", 2.0)
+    overtaken = train.poll(2.0)
+    train.use(Paths((1,)))
+    train.announce()
+    carry(train, wayside, 2.001)
+    arrive(overtaken, wayside, 2.002)
+    assert wayside.counts["copies dropped"] == 1
+    assert wayside.peer_paths == Paths((1,))
+
+
+@pytest.mark.parametrize(("came_by", "answered_on"), [(0, [0]), (1, [0, 1])])
+def test_the_answer_to_a_message_that_came_by_the_spare_takes_the_spare_too(came_by, answered_on):
+    train, wayside = pair(Paths((0,), (1,)))
+    wayside.use(train.paths)
+    offer(train, b"ask", 2.0)
+    train.poll(2.0)
+    retried_s = train.due_s
+    copy = [sent for sent in train.poll(retried_s) if sent[0] == came_by]
+    assert arrive(copy, wayside, retried_s) == [b"ask"]
+    offer(wayside, b"answer", retried_s)
+    assert paths_of(wayside.poll(retried_s)) == answered_on
+
+
+def test_the_frames_of_a_replaced_peer_are_refused():
+    train, wayside = pair(Paths((0,)))
+    offer(train, b"from the old run", 2.0)
+    straggler = train.poll(2.0)
+    restarted = Session("t1", 3)
+    meet(restarted, wayside, 2.01)
+    assert arrive(straggler, wayside, 2.02) == []
+    assert (wayside.peer, wayside.counts["old session"]) == (restarted.number, 1)

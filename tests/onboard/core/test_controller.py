@@ -7,38 +7,8 @@ from onboard.core.controller import Controller
 from onboard.core.settings import Settings
 from policies import Decision, registry
 from policies.setup import Setup
+from tests.onboard.core.bench import Bench, moves
 from trainlink.wire import Paths
-
-
-class Bench:
-    """A controller whose policy wishes whatever the test says."""
-
-    def __init__(self, radios=2):
-        self.wish = Decision(paths=(0,), reason="test")
-        self.now_s = 0.0
-        self.controller = Controller(self, Settings(radios, (1, 6, 11), -100))
-
-    def decide(self, seen):
-        self.seen = seen
-        return self.wish
-
-    def tell(self, *news):
-        return [command for event in news for command in self.controller.handle(event, self.now_s)]
-
-    def tick(self, *news, retried=False):
-        self.now_s += 0.05
-        return self.tell(*news, events.Tick(retried))
-
-    def connect(self, *radios):
-        for radio in radios:
-            self.tell(events.Joined(radio, f"ap{radio}"))
-            self.now_s += 0.01
-            self.tell(events.PathReply(radio, 0.005))
-        return self
-
-
-def moves(commands):
-    return [(type(c), c.radio) for c in commands if isinstance(c, events.Scan | events.Join)]
 
 
 def test_a_path_carries_nothing_until_the_wayside_has_answered_on_it():
@@ -196,3 +166,25 @@ def test_a_channel_that_the_driver_always_refuses_does_not_hide_the_others():
         bench.tell(events.ScanDone(1, channels, found))
     bench.tick()
     assert (bench.seen.radios[1].swept, "next" in bench.seen.radios[1].heard) == (True, True)
+
+
+@pytest.mark.parametrize("wish", [{"aps": (None, "ap7")}, {"scan": (1,)}], ids=["join", "scan"])
+def test_a_radio_stays_while_its_partners_probe_is_overdue(wish):
+    bench = Bench().connect(0, 1)
+    bench.now_s += 0.1
+    assert events.Probe(0) in bench.tick(events.PathReply(1, 0.005), retried=True)
+    bench.wish = Decision(paths=(0,), reason="test", **wish)
+    assert moves(bench.tick(events.PathReply(1, 0.005))) == []
+    assert bench.seen.radios[0].ready
+    answered = bench.tick(events.PathReply(0, 0.005), events.PathReply(1, 0.005))
+    assert [radio for _, radio in moves(answered)] == [1]
+
+
+@pytest.mark.parametrize("wanted", [(1,), (0, 1), (1, 0)])
+def test_a_scanning_radio_carries_no_data_until_it_is_back(wanted):
+    bench = Bench().connect(0, 1)
+    bench.wish = Decision(paths=wanted, scan=(1,), reason="test")
+    assert moves(bench.tick()) == [(events.Scan, 1)]
+    assert bench.controller.paths == Paths((0,), (1,))
+    bench.tell(events.ScanDone(1, (1,)))
+    assert bench.controller.paths.carrying == wanted
