@@ -70,7 +70,9 @@ class Air:
         self._names = [ap.name for ap in scenario.line.access_points]
         self._sensitivity_dbm = scenario.signal.sensitivity_dbm
         self._fades = scenario.signal.fading == "rayleigh"
-        self._random, self._gauss = random.Random(seed).random, random.Random(f"{seed} error").gauss
+        self._seed = seed
+        self._fates, self._errors = random.Random(seed), random.Random(f"{seed} error")
+        self._random, self._gauss = self._fates.random, self._errors.gauss
         self._error_db = scenario.signal.estimation_error_db
         self._weakened: list[tuple[int, float, float, float]] = []
         """AP, by how many dB, from when and until when."""
@@ -103,6 +105,12 @@ class Air:
             self._cut_until_s[ap] = max(until_s, self._cut_until_s[ap])
         else:
             self._weakened.append((ap, fault.by_db or -SILENT_DBM, time_s, until_s))
+
+    def draw_for(self, *frame: int) -> None:
+        """Tie the next draws to these numbers, so that they do not depend on the draws before."""
+        self._fates.seed(hash((self._seed, *frame)))
+        if self._error_db:
+            self._errors.seed(self._random())
 
     def transmit(self, rss_dbm: float, size_bytes: int, attempts: Sequence[Rate]) -> Fate:
         """Try a frame at each rate in turn, until it is acknowledged."""

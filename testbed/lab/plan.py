@@ -5,6 +5,7 @@ from pathlib import Path
 import msgspec
 
 from testbed.air import Signals
+from testbed.lab.phases import Phases
 from testbed.scenario import Fault, Scenario
 
 FILE = "plan.msgpack"
@@ -19,6 +20,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     seed: int
     duration_s: float
     signals: Signals
+    phases: Phases = Phases()
     faults: list[tuple[float, Fault]] = []
     fixes: list[list[bytes]] = []
     """By train, the position feed's datagrams: one for before departure, and then one a step."""

@@ -18,7 +18,7 @@ from policies.maps.map_file import MAP_FILE
 from testbed import configs, earlier, trip_folder
 from testbed.addresses import train_name
 from testbed.air import Air
-from testbed.lab import HungError, LabError, evidence, vm
+from testbed.lab import HungError, LabError, evidence, phases, vm
 from testbed.lab import plan as plans
 from testbed.lab.tools import require_tools
 from testbed.lab.watch import watch
@@ -86,15 +86,17 @@ def ride(trip: Trip, options: Options, out: Path, progress: Progress) -> Tally:
 
 def _plan(trip: Trip, options: Options) -> plans.Plan:
     times_s = [step * FIX_EVERY_S for step in range(int(trip.duration_s / FIX_EVERY_S) + 2)]
+    train, traffic = trip.scenario.train, trip.scenario.traffic
     return plans.Plan(
         scenario=trip.scenario,
         seed=trip.seed,
         duration_s=trip.duration_s,
         signals=trip.signals,
+        phases=phases.drawn(trip.seed, train.count, traffic.period_ms / 1000),
         faults=trip.faults(),
         fixes=[
-            [msgspec.json.encode(trip.fix(train, time_s)) for time_s in [-1.0, *times_s]]
-            for train in range(trip.scenario.train.count)
+            [msgspec.json.encode(trip.fix(index, time_s)) for time_s in [-1.0, *times_s]]
+            for index in range(train.count)
         ],
         fix_every_s=FIX_EVERY_S,
         learning=options.store is not None,
@@ -166,6 +168,12 @@ def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
         write_whole(train / "onboard.yaml", yamlfile.dump(config))
 
 
+def compile_source(root: Path = Path(__file__).parents[2]) -> None:
+    """The guest would take many seconds to compile what the host does in one."""
+    for package in _PACKAGES:
+        compileall.compile_dir(root / package, quiet=2)
+
+
 def _conduct(job: Path, native: bool, progress: Progress) -> None:
     stage, said = "Booting", []
 
@@ -179,15 +187,13 @@ def _conduct(job: Path, native: bool, progress: Progress) -> None:
         else:
             said.append(line)
 
-    # The guest would take many seconds to compile what the host does in one.
-    for package in _PACKAGES:
-        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=2)
+    compile_source()
     command = [*_ISOLATE, sys.executable, "-P", "-m", "testbed.lab.guest.conductor"]
     if native:
         status = watch([*command, str(job)], on_line)
     else:
         progress(stage, 0.0)
-        boot = partial(vm.run, [*command, str(vm.JOB)], job, on_line)
+        boot = partial(vm.run, [*command, str(vm.JOB), "in-vm"], job, on_line)
         try:
             status = boot()
         except HungError:

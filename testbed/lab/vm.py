@@ -23,7 +23,7 @@ trap '/run/busybox sync; /run/busybox poweroff -f' EXIT
 /run/busybox mkdir -p /lib/modules
 [ $$ != 1 ] || /run/busybox mount --bind {modules} /lib/modules
 /run/busybox ip link set lo up
-/run/busybox stty -F /dev/ttyS1 raw
+/run/busybox stty -F /dev/ttyS1 raw -echo
 if [ -n "{systemd}" ] && [ $$ = 1 ]; then
     # The host's own services stay off: one of them would empty /tmp.
     for units in /etc/systemd/system /lib/systemd/system/sysinit.target.wants; do
@@ -61,6 +61,17 @@ def run(
     command: Sequence[str], folder: Path, on_line: Callable[[str], None], systemd: bool = False
 ) -> int:
     """The command's exit status. The guest may write in `folder`, which it knows as `JOB`."""
+    watch(prepare(command, folder, systemd), on_line)
+    try:
+        return int((folder / "status").read_text())
+    except (OSError, ValueError):
+        console = folder / "console.log"
+        tail = console.read_text(errors="replace")[-1500:] if console.exists() else ""
+        raise LabError(f"the VM stopped early.\n{tail}") from None
+
+
+def prepare(command: Sequence[str], folder: Path, systemd: bool = False) -> list[str]:
+    """Write the job into `folder`, and return QEMU's command line. The job prints to its output."""
     require_tools("qemu-system-x86_64", "setpriv")
     guest = kernel.cached()
     environment = [f"{name}={os.environ[name]}" for name in _PASSED_ON if name in os.environ]
@@ -74,29 +85,12 @@ def run(
     (folder / "job").write_text(script)
     (folder / "job.service").write_text(_JOB_UNIT)
     shared = str(folder).replace(",", ",,")
-    qemu = [
+    return [
         *("qemu-system-x86_64", "-nodefaults", "-no-reboot", "-display", "none", "-nic", "none"),
-        *(
-            "-accel",
-            "tcg",
-            "-icount",
-            "shift=0,sleep=off",
-            "-cpu",
-            "max",
-            "-smp",
-            "1",
-            "-m",
-            "2G",
-        ),
+        *("-accel", "tcg", "-icount", "shift=0,sleep=off", "-cpu", "max"),
+        *("-smp", "1", "-m", "2G"),
         *("-kernel", str(guest.image), "-initrd", str(guest.initramfs), "-append", _KERNEL_OPTIONS),
         *("-virtfs", "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap"),
         *("-virtfs", f"local,path={shared},mount_tag=job,security_model=none"),
         *("-serial", f"file:{folder / 'console.log'}", "-serial", "stdio"),
     ]
-    watch(qemu, on_line)
-    try:
-        return int((folder / "status").read_text())
-    except (OSError, ValueError):
-        console = folder / "console.log"
-        tail = console.read_text(errors="replace")[-1500:] if console.exists() else ""
-        raise LabError(f"the VM stopped early.\n{tail}") from None

@@ -12,6 +12,7 @@ from pathlib import Path
 import yaml
 
 from onboard.records import record_file
+from tests.conftest import Cli
 
 ROOT = Path(__file__).parents[2]
 RAILHOP = [sys.executable, "-m", "railhop"]
@@ -56,9 +57,9 @@ def attempt(folder, scenario, *options):
 
 
 def ride(folder, scenario, *options):
-    done = attempt(folder, scenario, *options)
-    assert done.returncode == 0, done.stderr
-    return LabTrip(folder / "out", json.loads(done.stdout))
+    folder.mkdir(exist_ok=True)
+    arguments = command(folder, scenario, *options)[len(RAILHOP) :]
+    return LabTrip(folder / "out", Cli().json(*arguments))
 
 
 def program(name):

@@ -12,28 +12,27 @@ pytestmark = pytest.mark.vm
 GUEST = Path(__file__).parent / "guest"
 
 
-@pytest.mark.parametrize(
-    ("files", "systemd"),
-    [(["test_link.py", "test_host.py"], False), (["test_service.py"], True)],
-    ids=["link and host", "service"],
-)
-def test_in_the_guest(files, systemd, tmp_path):
+def run_in_guest(file, folder, **how):
     lines = []
-    options = [
-        "-q",
-        "--confcutdir",
-        str(GUEST),
-        "-p",
-        "no:cacheprovider",
-        "--assert=plain",
-        "--color=no",
-        "--tb=short",
-        "-l",
-    ]
-    there = ["env", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", sys.executable, "-m", "pytest", *options]
+    options = f"-q --confcutdir {GUEST} -p no:cacheprovider --assert=plain --color=no --tb=short -l"
+    pytest_there = ["env", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", sys.executable, "-m", "pytest"]
     status = vm.run(
-        [*there, *(str(GUEST / file) for file in files)], tmp_path, lines.append, systemd
+        [*pytest_there, *options.split(), str(GUEST / file)], folder, lines.append, **how
     )
     assert status == 0, "\n".join(lines)
     assert "passed" in lines[-1]
     assert "skipped" not in lines[-1]
+
+
+def test_the_link(tmp_path):
+    run_in_guest("test_link.py", tmp_path)
+
+
+@pytest.mark.own_vm
+def test_the_host(tmp_path):
+    run_in_guest("test_host.py", tmp_path)
+
+
+@pytest.mark.own_vm
+def test_the_services(tmp_path):
+    run_in_guest("test_service.py", tmp_path, systemd=True)

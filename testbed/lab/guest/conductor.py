@@ -1,7 +1,8 @@
 """Conducts one trip, as root in namespaces of its own, and leaves the evidence in its folder.
 
 Everything is loaded before departure and written to memory, because the VM's clock jumps while
-a program waits for the host's disk.
+a program waits for the host's disk. What is loaded is held until the cue, and from there on every
+time follows from the seed.
 """
 
 import math
@@ -18,22 +19,29 @@ from pathlib import Path
 
 import msgspec
 
+import policies
 from onboard.config import RADIO_NAMES
+from policies.interface import EPOCH_S
 from testbed.addresses import train_name
 from testbed.lab import LabError
 from testbed.lab import plan as plans
 from testbed.lab.guest import network, trackside
-from testbed.lab.guest.daemons import PYTHON, Daemons
+from testbed.lab.guest.daemons import LOADING_S, PYTHON, Daemons, role_of
 from testbed.lab.guest.feed import Feed
 from testbed.lab.guest.medium import Depart, Order, Strike, SwitchOn
-from testbed.lab.guest.processes import Program, Programs, run
+from testbed.lab.guest.processes import POLL_S, Program, Programs, nap_until, run
 from testbed.lab.guest.zones import Zones
+from testbed.lab.phases import CUE_EVERY_S, next_beat_s
 from testbed.scenario import Fault
 
 _CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
 _LINK_WAIT_S = 10
 _PROGRAM_WAIT_S = 30
 _FLEET_WAIT_S = 120
+_SETTLE_S = 1.0
+"""From the link's coming up to the departure, as in the simulator."""
+_RIVAL_SETTLE_S = 3.0
+"""For its second path to be found and joined."""
 _AFTERMATH_S = 2.5
 """For the last answers, and for tcpdump to be handed its last block."""
 
@@ -48,10 +56,12 @@ class Conductor:
         self._applications: list[Program] = []
         self._daemons = Daemons(self._plan, self._trains, self._programs, live)
         self._log = plans.Log()
+        self._cue_s = 0.0
 
     def conduct(self) -> None:
         try:
-            self._set_up()
+            self._load()
+            self._switch_on()
             self._ride()
             if self._plan.learning:
                 _say("stage", "Uploading the trips")
@@ -61,7 +71,7 @@ class Conductor:
             self._programs.stop_all(first=list(self._daemons.running.values())[::-1])
             (self._live / "lab" / plans.LOG).write_bytes(msgspec.json.encode(self._log))
 
-    def _set_up(self) -> None:
+    def _load(self) -> None:
         programs, logs = self._programs, self._live / "lab"
         logs.mkdir(exist_ok=True)
         _say("stage", "Building the line")
@@ -79,27 +89,49 @@ class Conductor:
         if self._plan.on_wayside:
             self._start_users(self._plan.on_wayside, network.WAYSIDE, "on-wayside.log")
         self._feeds = [Feed(train) for train in self._trains]
-        self._zones = Zones(self._plan, logs / plans.ASSOCIATIONS)
+        self._ips = [network.LiveIp(train, programs, logs) for train in self._trains]
+        self._zones = Zones(self._plan, logs / plans.ASSOCIATIONS, self._ips)
+        restarts = [fault for _, fault in self._plan.faults if fault.kind.endswith("-restart")]
+        self._daemons.load_all([self._host_of(fault) for fault in restarts])
+        if not self._plan.on_train:
+            self._applications = [self._load_traffic(train) for train in self._trains]
         # The APs come last, because their beacons would run on through each wait for the disk.
-        self._daemons.start_all()
         trackside.start(self._plan, programs, logs)
-        self._tell_medium(SwitchOn())
-        self._stand_until(lambda: self._daemons.trains_have_said("link up"), _LINK_WAIT_S)
-        if self._plan.rival:  # For its second path to be found and joined.
-            self._stand_until(lambda: False, 3.0)
+
+    def _switch_on(self) -> None:
+        plan, daemons = self._plan, self._daemons
+        self._cue_s = next_beat_s(time.time(), 0, CUE_EVERY_S)
+        self._agenda.enterabs(self._cue_s, 0, self._tell_medium, (SwitchOn(self._cue_s),))
+        for host in daemons.running:
+            self._agenda.enterabs(self._start_s(host), 0, daemons.let_go, (host,))
+        self._agenda.run()
+        self._stand_until(lambda: daemons.trains_have_said("link up"), _LINK_WAIT_S)
+        self._stand_until(lambda: False, _RIVAL_SETTLE_S if plan.rival else _SETTLE_S)
         if any((self._live / network.WAYSIDE).glob("store/trips/*")):
-            self._stand_until(lambda: self._daemons.trains_have_said("swapped in"), _FLEET_WAIT_S)
-        self._applications = [self._start_application(n) for n in range(len(self._trains))]
-        self._stand_until(lambda: all(map(_has_begun, self._applications)), _PROGRAM_WAIT_S)
+            self._stand_until(lambda: daemons.trains_have_said("swapped in"), _FLEET_WAIT_S)
+        if plan.on_train:
+            for index, train in enumerate(self._trains):
+                log = f"on-train-{index + 1}.log" if index else "on-train.log"
+                self._applications.append(self._start_users(plan.on_train, train, log))
+            self._stand_until(lambda: all(map(_has_begun, self._applications)), _PROGRAM_WAIT_S)
+
+    def _start_s(self, host: str) -> float:
+        phases = self._plan.phases
+        if host == network.WAYSIDE:
+            return self._cue_s + phases.wayside_s
+        return self._cue_s + phases.trains_s[self._trains.index(host)]
+
+    def _next_poll_s(self) -> float:
+        return next_beat_s(time.time(), self._cue_s + self._plan.phases.line_s, POLL_S)
 
     def _stand_until(self, holds: Callable[[], bool], timeout_s: float) -> None:
         """A standing train still knows where it is."""
-
-        def fed_and_holds() -> bool:
+        for _ in range(round(timeout_s / POLL_S)):
+            self._programs.check()
             self._feed(time.time() - self._log.departure_s if self._log.departure_s else -1.0)
-            return holds()
-
-        self._programs.wait_until(fed_and_holds, timeout_s)
+            if holds():
+                return
+            nap_until(self._next_poll_s())
 
     def _feed(self, elapsed_s: float) -> None:
         """Give the trains their positions and addresses."""
@@ -110,16 +142,21 @@ class Conductor:
             feed.send(fixes[min(max(step + 1, 0), len(fixes) - 1)], time.time())
 
     def _ride(self) -> None:
-        plan, departure_s = self._plan, time.time()
+        plan, departure_s = self._plan, self._next_poll_s()
         self._log.departure_s = departure_s
         self._tell_medium(Depart(departure_s))
         _say("stage", "Riding")
         for index, application in enumerate(self._applications):
             arrival_s = index * plan.signals.headway_s + plan.duration_s
-            self._agenda.enter(arrival_s, 0, application.signal, (signal.SIGTERM,))
-        cpu_s = {program: program.cpu_s() for program in self._programs.vital}
+            beats_s = [(arrival_s, signal.SIGTERM)]
+            if not plan.on_train:
+                beats_s.append((plan.phases.traffic_s[index], signal.SIGCONT))
+            for at_s, number in beats_s:
+                self._agenda.enterabs(departure_s + at_s, 0, application.signal, (number,))
+        cpu_s = {each: each.cpu_s() for each in self._programs.vital if not each.is_held()}
         for at_s, fault in plan.faults:
-            self._agenda.enter(at_s, 0, self._strike, (fault,))
+            self._agenda.enterabs(departure_s + at_s, 0, self._strike, (fault,))
+        nap_until(departure_s)
         while (elapsed_s := time.time() - departure_s) < arrival_s + _AFTERMATH_S:
             self._programs.check()
             _say("progress", f"{min(elapsed_s / arrival_s, 1):.4f}")
@@ -141,33 +178,41 @@ class Conductor:
         self._log.faults.append((time.time() - self._log.departure_s, fault, ap))
         if fault.kind == "radio-down":
             name = RADIO_NAMES[radio] if fault.radio == "serving" else fault.radio
-            setting = ("ip", "-n", self._trains[0], "link", "set", name)
-            run(*setting, "down")
+            self._ips[0].tell(f"link set {name} down")
             if fault.for_s is not None:
-                self._agenda.enter(fault.for_s, 0, run, (*setting, "up"))
+                self._agenda.enter(fault.for_s, 0, self._ips[0].tell, (f"link set {name} up",))
         elif fault.kind == "position-lost":
             self._feeds[0].silent_until_s = time.time() + (
                 math.inf if fault.for_s is None else fault.for_s
             )
         elif fault.kind.endswith("-restart"):
-            host = network.WAYSIDE if fault.kind == "wayside-restart" else self._trains[0]
+            host = self._host_of(fault)
             if self._daemons.kill(host):
-                self._agenda.enter(fault.for_s or 0, 0, self._daemons.start, (host,))
+                down_s = (fault.for_s or 0) + LOADING_S[role_of(host)]
+                self._agenda.enter(down_s, 0, self._daemons.start_spare, (host,))
+                self._agenda.enter(down_s, 1, self._let_go_in_phase, (host,))
 
-    def _start_application(self, index: int) -> Program:
-        train, traffic = self._trains[index], self._plan.scenario.traffic
-        if self._plan.on_train:
-            log = f"on-train-{index + 1}.log" if index else "on-train.log"
-            return self._start_users(self._plan.on_train, train, log)
-        command = [
-            *PYTHON,
-            "testbed.lab.guest.traffic",
-            traffic.period_ms,
-            traffic.bytes,
-            traffic.bulk_mbps,
-        ]
-        log_path = self._live / train / "traffic.log"
-        return self._programs.start("the traffic", command, log_path, namespace=train, vital=False)
+    def _host_of(self, restart: Fault) -> str:
+        return network.WAYSIDE if restart.kind == "wayside-restart" else self._trains[0]
+
+    def _let_go_in_phase(self, host: str) -> None:
+        """A restarted daemon takes up the beat of the one before it."""
+        if host not in self._daemons.running:
+            return
+        if self._daemons.is_ready(host):
+            self._daemons.let_go(host)
+        else:
+            at_s = next_beat_s(time.time(), self._start_s(host), EPOCH_S)
+            self._agenda.enterabs(at_s, 0, self._let_go_in_phase, (host,))
+
+    def _load_traffic(self, train: str) -> Program:
+        traffic = self._plan.scenario.traffic
+        pace = traffic.period_ms, traffic.bytes, traffic.bulk_mbps
+        command = [*PYTHON, "testbed.lab.guest.traffic", *pace]
+        log = self._live / train / "traffic.log"
+        program = self._programs.start("the traffic", command, log, namespace=train, vital=False)
+        self._programs.expect_held(program)
+        return program
 
     def _start_users(self, command: str, host: str, log: str) -> Program:
         shell = ["env", "PYTHONUNBUFFERED=1", f"RAILHOP_OUT={self._live}", "sh", "-c", command]
@@ -182,7 +227,10 @@ class Conductor:
     def _hear_medium(self) -> bytes:
         answers = self._medium.process.stdout
         assert answers
-        if not self._programs.wait_until(lambda: bool(select.select([answers], [], [], 0)[0]), 60):
+        # It answers an order at once. Only its loading takes long enough to need naps.
+        if not self._programs.wait_until(
+            lambda: bool(select.select([answers], [], [], 0.005)[0]), 60
+        ):
             raise LabError("the medium does not answer.")
         if not (line := answers.readline()):
             self._medium.process.wait()
@@ -198,7 +246,20 @@ def _say(kind: str, text: str) -> None:
     print(f"@{kind} {text}", flush=True)
 
 
-def main(folder: Path) -> int:
+def _steady_the_vm() -> None:
+    """Beacons keep to the wall clock, and the kernel's timers to the monotonic one. Stepping the
+    first puts them in the same relation on every boot."""
+    cycle_ns = round(CUE_EVERY_S * 1e9)
+    offset_ns = (time.time_ns() - time.monotonic_ns()) // cycle_ns * cycle_ns
+    time.clock_settime_ns(time.CLOCK_REALTIME, time.monotonic_ns() + offset_ns)
+    # Touching a file copies it into memory, so a daemon that is restarted needs no disk for it.
+    for table in Path(policies.__file__).parent.glob("tables/*"):
+        table.touch()
+
+
+def main(folder: Path, in_vm: bool) -> int:
+    if in_vm:
+        _steady_the_vm()
     live = folder / "live"
     for private in (live, Path("/run/netns")):
         private.mkdir(exist_ok=True)
@@ -215,4 +276,4 @@ def main(folder: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+    sys.exit(main(Path(sys.argv[1]), in_vm="in-vm" in sys.argv[2:]))

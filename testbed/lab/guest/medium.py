@@ -11,6 +11,8 @@ import select
 import signal
 import sys
 import time
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
@@ -20,9 +22,10 @@ import msgspec
 
 from onboard.radios.wifi_channels import FREQUENCY_MHZ
 from testbed.addresses import ap_mac, radio_mac
-from testbed.air import OFDM_RATES, Air, Fate
+from testbed.air import OFDM_RATES, Air, Fate, Rate
 from testbed.lab import plan as plans
 from testbed.lab.guest.hwsim import Hwsim, Transmission
+from testbed.lab.phases import BEACON_S
 from testbed.scenario import Fault
 
 _ASSOCIATION_RESPONSES = (0x10, 0x30)
@@ -33,10 +36,15 @@ _ALGORITHM_AT, _STATUS_AT = 24, 26
 _SCAN_WAIT_S = 1.5
 _FRAMING_BYTES = 60
 """A data frame holds at least this much beside an application's message."""
+_SLOT_S, _SLOT_LEAD_S = BEACON_S / 4, 0.001
+"""A frame's luck belongs to its slot of time. Slots begin a little before the beacons, so that no
+jitter can move one of those into another slot."""
 
 
 class SwitchOn(msgspec.Struct, tag=True):
     """The APs are up. Each radio hears them from its next scan on, so that it finds all at once."""
+
+    cue_s: float = 0.0
 
 
 class Depart(msgspec.Struct, tag=True):
@@ -71,6 +79,8 @@ class Medium:
         self._units: dict[int, int] = {}
         self._first_mhz = FREQUENCY_MHZ[plan.scenario.line.wifi_channels[0]]
         self._hears_from_s = [math.inf] * plan.radios
+        self._cue_s, self._slot = 0.0, 0
+        self._frames_in_slot: Counter[tuple[int, ...]] = Counter()
         self._order = count()
         self._hwsim = Hwsim()
         for mac in (*self._aps, *self._radios):
@@ -92,6 +102,7 @@ class Medium:
 
     def _obey(self, order: Order) -> tuple[int, ...]:
         if isinstance(order, SwitchOn):
+            self._cue_s = order.cue_s
             # A radio that only listens, as in OCB, gives no sign of its scans.
             self._hears_from_s = [time.time() + _SCAN_WAIT_S * (not self._ocb)] * len(self._radios)
             return ()
@@ -124,9 +135,22 @@ class Medium:
             self._carried[radio] = now_s, ap
             self._log(plans.STREAMS, radio, sent.streams() or 0)
         rss_dbm = self._air.rss_dbm(radio, ap, now_s - self._departure_s)
-        fate = self._air.transmit(rss_dbm, len(sent.body), sent.attempts())
+        fate = self._fate(sent, radio, ap, rss_dbm, sent.attempts())
         end_s = self._free_s[radio] = max(now_s, self._free_s[radio]) + fate.busy_s
         heapq.heappush(self._under_way, (end_s, next(self._order), sent, fate, radio, ap))
+
+    def _fate(
+        self, sent: Transmission, radio: int, ap: int, rss_dbm: float, attempts: Sequence[Rate]
+    ) -> Fate:
+        """A frame more or less on one ride of a seed leaves the others' fates as they were."""
+        slot = int((time.time() - self._cue_s + _SLOT_LEAD_S) / _SLOT_S)
+        if slot != self._slot:
+            self._slot = slot
+            self._frames_in_slot.clear()
+        kind = radio, ap, sent.transmitter in self._radios, sent.body[0], len(sent.body)
+        self._frames_in_slot[kind] += 1
+        self._air.draw_for(slot, *kind, self._frames_in_slot[kind])
+        return self._air.transmit(rss_dbm, len(sent.body), attempts)
 
     def _land(self, sent: Transmission, fate: Fate, radio: int, ap: int) -> None:
         heard = fate.arrival_s is not None
@@ -169,7 +193,7 @@ class Medium:
                 and self._air.audible(rss_dbm)
                 and self._passes(sent, ap, time_s)
             ):
-                fate = self._air.transmit(rss_dbm, len(sent.body), OFDM_RATES[:1])
+                fate = self._fate(sent, radio, ap, rss_dbm, OFDM_RATES[:1])
                 if fate.arrival_s is not None:
                     self._hwsim.deliver(sent, listener, fate.rss_dbm)
         self._hwsim.report(sent, 1, False, 0)

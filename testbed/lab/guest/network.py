@@ -3,10 +3,12 @@
 train-N: front, rear ))) APs -- bridge -- delay -- wayside: backbone
 """
 
+from pathlib import Path
+
 from onboard.config import RADIO_NAMES
 from testbed.addresses import train_address, train_name, wayside_address
 from testbed.lab import plan as plans
-from testbed.lab.guest.processes import run
+from testbed.lab.guest.processes import Programs, run
 from trainlink.process.host_settings import ARP_RETRY_MS
 
 WAYSIDE, WAYSIDE_MAC = "wayside", "02:00:00:00:02:01"
@@ -74,3 +76,16 @@ def set_sysctls(namespace: str | None, settings: dict[str, int]) -> None:
 
 def ip(namespace: str | None, *commands: str) -> None:
     run("ip", *(["-n", namespace] if namespace else []), "-batch", "-", script="\n".join(commands))
+
+
+class LiveIp:
+    """An `ip` that is started before the trip, so that a change in mid-trip waits for no disk."""
+
+    def __init__(self, namespace: str, programs: Programs, logs: Path) -> None:
+        log = logs / f"ip-{namespace}.log"
+        self._ip = programs.start("ip", ["ip", "-batch", "-"], log, namespace=namespace, piped=True)
+
+    def tell(self, *commands: str) -> None:
+        """If a command fails, `ip` ends, and so does the trip."""
+        assert self._ip.process.stdin
+        self._ip.process.stdin.write("".join(f"{command}\n" for command in commands).encode())

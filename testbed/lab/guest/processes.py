@@ -12,6 +12,9 @@ from pathlib import Path
 
 from testbed.lab import LabError
 
+POLL_S = 0.05
+_LOAD_WAIT_S = 120
+
 
 @dataclass(frozen=True)
 class Program:
@@ -30,6 +33,9 @@ class Program:
     def peak_memory_mb(self) -> float:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+    def is_held(self) -> bool:
+        return "State:\tT" in Path(f"/proc/{self.process.pid}/status").read_text()
 
     def signal(self, number: int) -> None:
         with suppress(ProcessLookupError):
@@ -53,16 +59,7 @@ class Programs:
     ) -> Program:
         """With `piped`, only standard error goes to the log."""
         log.parent.mkdir(parents=True, exist_ok=True)
-        entering = ["ip", "netns", "exec", namespace] if namespace else []
-        with log.open("ab") as file:
-            process = subprocess.Popen(
-                [*entering, *map(str, command)],
-                stdin=subprocess.PIPE if piped else subprocess.DEVNULL,
-                stdout=subprocess.PIPE if piped else file,
-                stderr=file,
-                bufsize=0,
-                start_new_session=True,
-            )
+        process = spawn([*map(str, command)], namespace, log, piped)
         program = Program(name, process, log)
         self._started.append(program)
         if vital:
@@ -81,21 +78,23 @@ class Programs:
             self.check()
             if time.monotonic() > end_s:
                 return False
-            # While a program waits for the host's disk, the VM's clock jumps to the next timer.
-            # Short naps keep those jumps short.
-            for _ in range(50):
-                time.sleep(0.001)
+            nap_until(time.time() + POLL_S)
         return True
 
     def expect(self, program: Program, text: str) -> None:
-        if not self.wait_until(lambda: program.has_said(text), 120):
+        if not self.wait_until(lambda: program.has_said(text), _LOAD_WAIT_S):
             raise LabError(f"{program.name} never said {text!r}.")
+
+    def expect_held(self, program: Program) -> None:
+        if not self.wait_until(program.is_held, _LOAD_WAIT_S):
+            raise LabError(f"{program.name} never finished loading.")
 
     def stop(self, program: Program, number: int = signal.SIGTERM) -> None:
         if program in self.vital:
             self.vital.remove(program)
         self._started.remove(program)
         program.signal(number)
+        program.signal(signal.SIGCONT)
         with suppress(subprocess.TimeoutExpired):
             program.process.wait(10)
         program.signal(signal.SIGKILL)
@@ -103,6 +102,28 @@ class Programs:
     def stop_all(self, first: Sequence[Program]) -> None:
         for program in dict.fromkeys([*first, *self._started[::-1]]):
             self.stop(program)
+
+
+def spawn(
+    command: list[str], namespace: str | None, log: Path, piped: bool
+) -> subprocess.Popen[bytes]:
+    entering = ["ip", "netns", "exec", namespace] if namespace else []
+    with log.open("ab") as file:
+        return subprocess.Popen(
+            [*entering, *command],
+            stdin=subprocess.PIPE if piped else subprocess.DEVNULL,
+            stdout=subprocess.PIPE if piped else file,
+            stderr=file,
+            bufsize=0,
+            start_new_session=True,
+        )
+
+
+def nap_until(unix_s: float) -> None:
+    """While a program waits for the host's disk, the VM's clock jumps to the next timer. Short
+    naps keep those jumps short."""
+    while (left_s := unix_s - time.time()) > 0:
+        time.sleep(min(left_s, 0.001))
 
 
 def keep_clock_steady() -> None:

@@ -3,7 +3,9 @@
 Run as `relay RIVAL onboard` or `relay RIVAL wayside`, which echoes.
 """
 
+import os
 import select
+import signal
 import socket
 import struct
 import sys
@@ -107,4 +109,5 @@ def _carry(local: socket.socket, link: socket.socket, connected: bool) -> None:
 
 
 if __name__ == "__main__":
+    os.kill(os.getpid(), signal.SIGSTOP)  # Until the conductor lets it go.
     {"onboard": train, "wayside": wayside}[sys.argv[2]](sys.argv[1])

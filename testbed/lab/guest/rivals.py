@@ -9,7 +9,7 @@ from pathlib import Path
 from onboard.config import RADIO_NAMES
 from testbed.addresses import wayside_address
 from testbed.lab.guest import network, relay, supplicants
-from testbed.lab.guest.processes import Programs, run
+from testbed.lab.guest.processes import Program, Programs, run
 from testbed.lab.plan import Plan
 
 _SCAN_ABOVE_SENSITIVITY_DB = {"wpa-supplicant": 20, "plain-sctp": 6, "mptcp": 6}
@@ -36,13 +36,13 @@ def equip_wayside(plan: Plan) -> None:
         run("ip", "-n", network.WAYSIDE, "mptcp", "endpoint", "add", wayside_address(1), "signal")
 
 
-def equip_train(plan: Plan, host: str, programs: Programs, folder: Path) -> None:
+def equip_train(plan: Plan, host: str, programs: Programs, folder: Path) -> list[Program]:
     _tune(plan, host, list(RADIO_NAMES[: plan.scenario.train.radios]))
     threshold_dbm = round(
         plan.scenario.signal.sensitivity_dbm + _SCAN_ABOVE_SENSITIVITY_DB[plan.rival or ""]
     )
     roaming = f'bgscan="simple:1:{threshold_dbm}:30"'
-    supplicants.start(plan, host, programs, folder, "autoscan=periodic:1", roaming)
+    return supplicants.start(plan, host, programs, folder, "autoscan=periodic:1", roaming)
 
 
 def _tune(plan: Plan, host: str, devices: list[str]) -> None:

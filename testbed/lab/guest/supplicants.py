@@ -5,7 +5,7 @@ from pathlib import Path
 from onboard.config import RADIO_NAMES
 from onboard.radios.wifi_channels import FREQUENCY_MHZ
 from testbed.addresses import SSID, supplicant_dir
-from testbed.lab.guest.processes import Programs, run
+from testbed.lab.guest.processes import Program, Programs, run
 from testbed.lab.guest.trackside import PASSPHRASE
 from testbed.lab.plan import Plan
 
@@ -34,7 +34,7 @@ _SECURITY = {
 
 def start(
     plan: Plan, host: str, programs: Programs, folder: Path, general: str = "", roaming: str = ""
-) -> None:
+) -> list[Program]:
     """With no further settings it never roams by itself."""
     line, config = plan.scenario.line, folder / "wpa_supplicant.conf"
     config.write_text(
@@ -48,9 +48,11 @@ def start(
             roaming=roaming,
         )
     )
+    started = []
     for radio in RADIO_NAMES[: plan.scenario.train.radios]:
         run("ip", "netns", "exec", host, "iw", "dev", radio, "set", "power_save", "off")
         command = ["wpa_supplicant", "-t", "-D", "nl80211", "-i", radio, "-c", config]
         log = folder / f"wpa_supplicant-{radio}.log"
-        programs.start("wpa_supplicant", command, log, namespace=host)
+        started.append(programs.start("wpa_supplicant", command, log, namespace=host))
         programs.wait_until(Path(supplicant_dir(host), radio).exists, 60)
+    return started

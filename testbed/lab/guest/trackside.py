@@ -10,6 +10,7 @@ from onboard.radios.wifi_channels import FREQUENCY_MHZ
 from testbed.addresses import SSID, ap_mac, radio_mac, train_address
 from testbed.lab.guest import network
 from testbed.lab.guest.processes import Programs, run
+from testbed.lab.phases import BEACON_S
 from testbed.lab.plan import Plan
 
 PASSPHRASE = "only for the lab"
@@ -33,7 +34,6 @@ _SECURITY = {
     "wpa2-ft": _WPA + "wpa_key_mgmt=FT-PSK\n" + _MOBILITY,
     "wpa3": _WPA + "wpa_key_mgmt=SAE\nieee80211w=2\nsae_pwe=1\n",
 }
-_ANNOUNCE_EVERY_S = 0.1
 _WSMP = b"\x88\xdc"
 
 
@@ -92,4 +92,4 @@ def _announce() -> None:
         while True:
             with suppress(OSError):
                 sock.send(b"\xff" * 6 + bytes([2, 0, 0, 0, 2, 2]) + _WSMP + bytes(60))
-            time.sleep(_ANNOUNCE_EVERY_S)
+            time.sleep(BEACON_S - time.time() % BEACON_S)

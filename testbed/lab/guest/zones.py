@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from onboard.config import RADIO_NAMES
-from testbed.addresses import train_address, train_name
-from testbed.lab.guest import network
+from testbed.addresses import train_address
+from testbed.lab.guest.network import LiveIp
 from testbed.lab.plan import Plan
 
 
 class Zones:
-    def __init__(self, plan: Plan, associations: Path) -> None:
+    def __init__(self, plan: Plan, associations: Path, ips: list[LiveIp]) -> None:
+        self._ips = ips
         self._aps, self._radios = plan.scenario.line.access_points, plan.scenario.train.radios
         self._log = associations.open()
         self._zones = [0] * plan.radios
@@ -21,6 +22,4 @@ class Zones:
                 (train, radio), self._zones[number] = divmod(number, self._radios), zone
                 device = f"dev {RADIO_NAMES[radio]}"
                 address = f"{train_address(train, radio, zone)}/24"
-                network.ip(
-                    train_name(train), f"address flush {device}", f"address add {address} {device}"
-                )
+                self._ips[train].tell(f"address flush {device}", f"address add {address} {device}")
