@@ -87,3 +87,29 @@ def test_the_commands_make_rotate_and_retire_a_private_file(cli, tmp_path):
     assert file.read_text().split('"')[7] not in said + repr(key_files.load(file))
     file.chmod(0o644)
     assert "chmod o=" in cli.refusal("key", "rotate", file)
+
+
+def test_a_seal_knows_its_train_and_whether_its_key_is_still_held():
+    train, wayside, _ = shake()
+    assert (train.seal.train, wayside.seal.train, train.opening()) == ("t1", "t1", None)
+    held = [keys.Keys("t1", [NEW, OLD]), keys.Keys("t1", [NEW]), None]
+    assert [wayside.seal.is_under(each) for each in held] == [True, False, False]
+
+
+def test_a_second_opening_cannot_replace_the_seal():
+    train, wayside, opening = shake()
+    assert wayside.open(opening)[1], "the same opening comes by the other path too"
+    with pytest.raises(ForgedError):
+        wayside.open(TrainGuard(keys.Keys("t1", [OLD])).opening())
+    assert wayside.open(train.close(b"a"))[0] == b"a"
+
+
+def test_the_replay_counter_goes_on_past_its_lowest_bytes():
+    train, wayside, _ = shake()
+    first = train.close(b"a")
+    wayside.open(first)
+    for _ in range(70_000):
+        last = train.close(b"b")
+    assert wayside.open(last)[0] == b"b"
+    with pytest.raises(ReplayedError):
+        wayside.open(first)

@@ -1,6 +1,9 @@
+from itertools import pairwise
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from trainlink import wire
 from trainlink.filters import CopyFilter
@@ -201,3 +204,54 @@ def test_the_frames_of_a_replaced_peer_are_refused():
     meet(restarted, wayside, 2.01)
     assert arrive(straggler, wayside, 2.02) == []
     assert (wayside.peer, wayside.counts["old session"]) == (restarted.number, 1)
+
+
+def test_the_epoch_is_told_of_retries_and_of_applications_lost_control_messages():
+    train, _ = pair(Paths((0,)))
+    for kind in (Kind.CONTROL, Kind.CONTROL, Kind.BULK):
+        offer(train, b"a", 2.0, kind)
+    train.offer(Kind.CONTROL, Message(wire.OWN_CHANNEL), 2.5)
+    train.poll(2.0)
+    assert train.take_troubles() == (False, 0)
+    train.poll(2.1)
+    train.poll(2.5)
+    assert [train.take_troubles(), train.take_troubles()] == [(True, 2), (False, 0)]
+    assert train.counts == {"unanswered": 4}
+
+
+def test_retries_back_off():
+    train, _ = pair(Paths((0,)))
+    offer(train, b"a", 2.0)
+    sent_s = [2.0]
+    for _ in range(3):
+        assert paths_of(train.poll(sent_s[-1])) == [0]
+        sent_s.append(train.due_s)
+    waits_s = [later - earlier for earlier, later in pairwise(sent_s)]
+    assert waits_s == pytest.approx([waits_s[0] * 1.5**n for n in range(3)])
+
+
+def test_bulk_waits_for_its_window_and_an_answer_opens_it():
+    train, wayside = pair(Paths((0,)))
+    for number in range(9):
+        offer(train, bytes([number]), 2.0, Kind.BULK)
+    assert carry(train, wayside, 2.0) == [b"\0", b"\1"]
+    assert train.poll(2.004) == []
+    carry(wayside, train, 2.005)
+    assert carry(train, wayside, 2.005) == [b"\2", b"\3"]
+
+
+def test_answers_for_another_run_of_this_daemon_are_not_taken():
+    train, wayside = pair(Paths((0,)))
+    offer(train, b"a", 2.0)
+    carry(train, wayside, 2.0)
+    [(path, answer)] = wayside.poll(2.0)
+    assert train.receive(replace(answer, peer=99), path, 2.005) == (None, None)
+    assert paths_of(train.poll(2.1)) == [0]
+
+
+def test_nothing_is_sent_until_the_peer_is_known_and_a_probe_keeps_its_payload():
+    train = Session("t1", 1)
+    train.use(Paths((0,)))
+    offer(train, b"a", 2.0)
+    train.probe(0, b"claim")
+    assert [(f.kind, f.message.payload) for _, f in train.poll(2.0)] == [(Kind.PROBE, b"claim")]

@@ -2,15 +2,23 @@ from onboard.core import events
 from onboard.core.controller import Controller
 from onboard.core.settings import Settings
 from policies import Decision
+from policies.maps.handoff_map import HandoffMap, MapOptions
+from policies.maps.profile import ApProfile, LineProfile
+
+_STEADY = ApProfile(0, [-60.0] * 10, [-65.0] * 10, [1.0] * 10, (0, 10))
+SURVEYED = HandoffMap(
+    MapOptions(), {"up": LineProfile("up", 10, -70, (0, 10), {"ap0": _STEADY}, 30)}
+)
+"""ap0 is always heard at about -60 dBm, from 0 to 100 m."""
 
 
 class Bench:
     """A controller whose policy wishes whatever the test says."""
 
-    def __init__(self, radios=2):
+    def __init__(self, radios=2, **settings):
         self.wish = Decision(paths=(0,), reason="test")
-        self.now_s = 0.0
-        self.controller = Controller(self, Settings(radios, (1, 6, 11), -100))
+        self.now_s = 100.0
+        self.controller = Controller(self, Settings(radios, (1, 6, 11), -100, **settings))
 
     def decide(self, seen):
         self.seen = seen
@@ -33,3 +41,7 @@ class Bench:
 
 def moves(commands):
     return [(type(c), c.radio) for c in commands if isinstance(c, events.Scan | events.Join)]
+
+
+def of_kind(kind, commands):
+    return [command for command in commands if isinstance(command, kind)]

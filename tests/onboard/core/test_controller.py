@@ -7,7 +7,7 @@ from onboard.core.controller import Controller
 from onboard.core.settings import Settings
 from policies import Decision, registry
 from policies.setup import Setup
-from tests.onboard.core.bench import Bench, moves
+from tests.onboard.core.bench import SURVEYED, Bench, moves, of_kind
 from trainlink.wire import Paths
 
 
@@ -188,3 +188,84 @@ def test_a_scanning_radio_carries_no_data_until_it_is_back(wanted):
     assert bench.controller.paths == Paths((0,), (1,))
     bench.tell(events.ScanDone(1, (1,)))
     assert bench.controller.paths.carrying == wanted
+
+
+def test_the_policy_sees_what_the_controller_has_been_told():
+    bench = Bench(offsets_m=(0, 20), trust_driver_noise=False).connect(0, 1)
+    bench.tell(events.NewMap(SURVEYED), events.News(("ap9",)), events.Position(60, 10, "down", 0.5))
+    commands = bench.tick(events.Reading(1, -61, 0, -92, window=7))
+    seen, rear = bench.seen, bench.seen.radios[1]
+    assert (seen.time_s, seen.paths, seen.unanswered_s) == (bench.now_s, (0,), 0)
+    assert (seen.position_m, seen.speed_mps) == (pytest.approx(59.5), 10)
+    assert (seen.direction, seen.speed_error_mps) == ("down", 0.5)
+    assert (seen.handoff_map, seen.failed_aps) == (SURVEYED, {"ap9"})
+    assert (rear.offset_m, rear.window, rear.noise_dbm, rear.silent_s) == (20, 7, -100, 0)
+    assert of_kind(events.Sample, commands) == [events.Sample("ap1", -61, 79.5)]
+
+
+def test_an_ap_that_reads_too_low_is_reported():
+    bench = Bench().connect(0)
+    bench.tell(events.NewMap(SURVEYED), events.Position(50, 0, "up"))
+    commands = [c for n in range(3) for c in bench.tick(events.Reading(0, -90 - n))]
+    assert [(r.ap, r.failed) for r in of_kind(events.Report, commands)] == [("ap0", True)]
+
+
+def test_only_a_carrying_radio_gets_the_gain_and_only_when_it_changes():
+    bench = Bench().connect(0, 1)
+    bench.wish = Decision(paths=(0,), reason="test", multiplexing_gain=1.5, note="noted")
+    commands = bench.tick() + bench.tick()
+    assert of_kind(events.UseGain, commands) == [events.UseGain(0, 1.5)]
+    assert events.Note("noted") in commands
+
+
+def test_a_roam_is_told_step_by_step_with_its_causes():
+    bench = Bench().connect(0, 1)
+    bench.wish = Decision(paths=(0,), aps=(None, "ap7"), reason="better")
+    commands = bench.tick() + bench.tell(events.Joined(1, "ap7"), events.PathReply(1, 0.0))
+    commands += bench.tell(events.Left(1, "gone"))
+    assert of_kind(events.Join, commands) == [events.Join(1, "ap7", "better", "ap1")]
+    assert of_kind(events.Transition, commands) == [
+        events.Transition(1, "ready ap1", "joining ap7", "told to join"),
+        events.Transition(1, "joining ap7", "proving ap7", "associated"),
+        events.Transition(1, "proving ap7", "ready ap7", "the wayside answered"),
+        events.Transition(1, "ready ap7", "idle", "gone"),
+    ]
+
+
+def test_a_ready_radio_scans_one_channel_and_not_while_its_own_probe_is_overdue():
+    bench = Bench().connect(0, 1)
+    bench.now_s += 0.1
+    assert events.Probe(1) in bench.tick(events.PathReply(0, 0.005), retried=True)
+    bench.wish = Decision(paths=(0,), scan=(1,), reason="test")
+    assert moves(bench.tick(events.PathReply(0, 0.005))) == []
+    commands = bench.tick(events.PathReply(0, 0.005), events.PathReply(1, 0.005))
+    assert of_kind(events.Scan, commands) == [events.Scan(1, (1,))]
+
+
+def test_a_quiet_carrying_path_is_probed_sooner_than_the_spare():
+    bench, first = Bench().connect(0, 1), {}
+    for epoch in range(1, 10):
+        for probe in of_kind(events.Probe, bench.tick()):
+            first.setdefault(probe.radio, epoch)
+            bench.tell(events.PathReply(probe.radio, 0.005))
+    assert first == {0: 5, 1: 9}
+
+
+def test_a_slow_path_gets_time_to_answer_before_it_is_doubted():
+    bench = Bench(radios=1)
+    bench.tell(events.Joined(0, "ap0"))
+    bench.now_s += 0.21
+    bench.tell(events.PathReply(0, 0.21))
+    ready = [bench.tick(retried=True) and bench.controller.radios[0].ready for _ in range(9)]
+    assert ready[2:] == [True] * 5 + [False] * 2
+
+
+@pytest.mark.parametrize(("refused", "silent_s"), [(True, 0.05), (False, 0.55)])
+def test_an_ap_is_not_blamed_for_a_silence_that_the_waysides_host_explains(refused, silent_s):
+    bench = Bench().connect(0)
+    bench.tell(events.LinkDown("closed"))
+    bench.now_s += 0.5
+    bench.tell(events.LinkDown("no answer", refused=refused))
+    bench.tick()
+    assert bench.seen.radios[0].silent_s == pytest.approx(silent_s)
+    assert bench.seen.unanswered_s == pytest.approx(0.55)

@@ -20,3 +20,18 @@ def test_direction_comes_from_movement_and_survives_a_wavering_stop(speed_mps):
     for second, at_m in enumerate([82, 79, 83, 95], 3):
         navigation.take(Position(at_m, 0), second)
         assert navigation.direction == ("up" if at_m == 95 else "down")
+
+
+@pytest.mark.parametrize(("direction", "reckoned_m"), [("up", 110), ("down", 90), (None, 100)])
+def test_the_feeds_direction_gives_its_speed_a_sign(direction, reckoned_m):
+    navigation = Navigation()
+    navigation.take(Position(100, 20, direction), 10)
+    assert navigation.position_m(10.5) == reckoned_m
+
+
+def test_without_a_speed_it_is_measured_over_about_a_second():
+    navigation = Navigation()
+    for at_s, at_m in ((10, 0), (10.2, 9), (11.5, 30)):
+        assert navigation.speed_mps == 0
+        navigation.take(Position(at_m), at_s)
+    assert navigation.speed_mps == 20
