@@ -11,7 +11,7 @@ demo: setup
 
 test:
 	@scripts/setup chromium systemd
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 quick: setup
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not vm and not slow"

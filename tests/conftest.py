@@ -62,3 +62,8 @@ def write(tmp_path):
         return tmp_path / name
 
     return write_file
+
+
+def pytest_collection_modifyitems(items):
+    """The long tests go first, so that the short ones fill the time until the last has ended."""
+    items.sort(key=lambda item: [not item.get_closest_marker(m) for m in ("own_vm", "vm", "slow")])

@@ -2,9 +2,7 @@
 
 import csv
 import json
-import os
 import shlex
-import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,16 +48,10 @@ def command(folder, scenario, *options):
     return [*RAILHOP, "lab", str(scenario), "--out", str(folder / "out"), "--json", *options]
 
 
-def attempt(folder, scenario, *options):
-    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
-    arguments = command(folder, scenario, *options)
-    return subprocess.run(arguments, capture_output=True, text=True, env=environment)
-
-
-def ride(folder, scenario, *options):
+def ride(folder, scenario, *options, status=0):
     folder.mkdir(exist_ok=True)
     arguments = command(folder, scenario, *options)[len(RAILHOP) :]
-    return LabTrip(folder / "out", Cli().json(*arguments))
+    return LabTrip(folder / "out", Cli().json(*arguments, status=status))
 
 
 def program(name):

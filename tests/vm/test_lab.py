@@ -11,16 +11,17 @@ from pathlib import Path
 import pytest
 
 from tests.lines import line
-from tests.vm.lab import FAST, ROOT, attempt, command
+from tests.vm.lab import FAST, RAILHOP, ROOT, command
 
 pytestmark = pytest.mark.vm
 
 
-def test_a_dead_medium_fails_the_run(tmp_path):
-    # The program sees only the lab's own processes.
-    find = "grep -la 'guest[.]medium' /proc/[0-9]*/cmdline | cut -d/ -f3"
-    done = attempt(tmp_path, line([0, 600]), "--on-train", f"echo go; sleep 1; kill $({find})")
-    assert (done.returncode, done.stdout) == (1, "")
+def test_a_dead_medium_fails_the_run(tmp_path, cli):
+    # The program sees only the lab's own processes, of which the medium alone is real-time.
+    find = "ps -eo pid,cls | awk '$2 == \"FF\" {print $1}'"
+    arguments = command(tmp_path, line([0, 600]), "--on-train", f"echo go; sleep 1; kill $({find})")
+    done = cli.run(*arguments[len(RAILHOP) :])
+    assert (done.exit_code, done.stdout) == (1, "")
     assert "the medium died" in done.stderr
 
 
@@ -63,5 +64,5 @@ def test_the_lab_runs_from_a_wheel_outside_the_checkout(tmp_path, write):
     shipped = installed("-c", "from testbed import scenario; print(scenario.locate('open-line'))")
     assert shipped.decode().startswith(str(site))
     scenario = write(line([0, 300], length_m=50, train=FAST))
-    result = json.loads(installed("-m", "railhop", "lab", scenario, "--json"))
+    result = json.loads(installed("-m", "railhop", "lab", scenario, "--json", "--strict"))
     assert (result["messages"] > 20, result["lost"]) == (True, 0)

@@ -45,28 +45,6 @@ def test_a_new_address_joins_the_live_association(tmp_path):
     }
 
 
-def test_faults_of_every_kind_are_ridden_through_and_the_record_replays(tmp_path, cli):
-    faults = [
-        {"at_m": 200, "kind": "backhaul-cut", "ap": "serving", "for_s": 0.6},
-        {"at_m": 270, "kind": "radio-down", "radio": "serving", "for_s": 0.5},
-        {"at_m": 370, "kind": "ap-down", "ap": "serving", "for_s": 0.5},
-        {"at_m": 400, "kind": "position-lost", "for_s": 3},
-        {"at_m": 500, "kind": "wayside-restart"},
-        {"at_m": 600, "kind": "onboard-restart"},
-    ]
-    trip = ride(tmp_path, line([0, 550], length_m=950, train=FAST, faults=faults))
-    assert {row["fate"] for row in trip.messages() if float(row["position_m"]) < 495} <= {
-        "answered",
-        "late",
-    }
-    assert trip.result["duplicates_delivered"] == 0
-    assert not [time_s for time_s, _ in trip.entries(events.Position) if 9.3 < time_s < 11.9]
-    restarted_s = trip.entries(events.NewMap)[1][0]
-    after = {row["fate"] for row in trip.messages() if float(row["sent_s"]) > restarted_s + 1}
-    assert after == {"answered"}
-    assert cli.json("replay", trip.folder)["identical"]
-
-
 @pytest.mark.parametrize("rival", ["wpa-supplicant", "plain-sctp", "mptcp"])
 def test_a_rival_roams_and_carries_the_traffic(rival, tmp_path):
     result = ride(

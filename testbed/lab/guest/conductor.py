@@ -19,7 +19,6 @@ from pathlib import Path
 
 import msgspec
 
-import policies
 from onboard.config import RADIO_NAMES
 from policies.interface import EPOCH_S
 from testbed.addresses import train_name
@@ -30,6 +29,7 @@ from testbed.lab.guest.daemons import LOADING_S, PYTHON, Daemons, role_of
 from testbed.lab.guest.feed import Feed
 from testbed.lab.guest.medium import Depart, Order, Strike, SwitchOn
 from testbed.lab.guest.processes import POLL_S, Program, Programs, nap_until, run
+from testbed.lab.guest.steadying import steady_the_vm
 from testbed.lab.guest.zones import Zones
 from testbed.lab.phases import CUE_EVERY_S, next_beat_s
 from testbed.scenario import Fault
@@ -131,7 +131,10 @@ class Conductor:
             self._feed(time.time() - self._log.departure_s if self._log.departure_s else -1.0)
             if holds():
                 return
-            nap_until(self._next_poll_s())
+            if self._plan.on_train or self._plan.learning:  # Then programs are being loaded.
+                nap_until(self._next_poll_s())
+            else:
+                time.sleep(max(self._next_poll_s() - time.time(), 0))
 
     def _feed(self, elapsed_s: float) -> None:
         """Give the trains their positions and addresses."""
@@ -246,20 +249,9 @@ def _say(kind: str, text: str) -> None:
     print(f"@{kind} {text}", flush=True)
 
 
-def _steady_the_vm() -> None:
-    """Beacons keep to the wall clock, and the kernel's timers to the monotonic one. Stepping the
-    first puts them in the same relation on every boot."""
-    cycle_ns = round(CUE_EVERY_S * 1e9)
-    offset_ns = (time.time_ns() - time.monotonic_ns()) // cycle_ns * cycle_ns
-    time.clock_settime_ns(time.CLOCK_REALTIME, time.monotonic_ns() + offset_ns)
-    # Touching a file copies it into memory, so a daemon that is restarted needs no disk for it.
-    for table in Path(policies.__file__).parent.glob("tables/*"):
-        table.touch()
-
-
 def main(folder: Path, in_vm: bool) -> int:
     if in_vm:
-        _steady_the_vm()
+        steady_the_vm()
     live = folder / "live"
     for private in (live, Path("/run/netns")):
         private.mkdir(exist_ok=True)

@@ -14,6 +14,7 @@ import warnings
 from testbed.lab import vm
 from testbed.lab.guest import processes
 from testbed.lab.guest.feed import inside
+from testbed.lab.guest.steadying import steady_the_vm
 
 PRELOADED = """
     railhop.cli railhop.commands.onboard railhop.commands.wayside onboard.daemon wayside.daemon
@@ -113,6 +114,7 @@ def begin(command):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*found in sys.modules", RuntimeWarning)
+    steady_the_vm()
     for module in PRELOADED:
         importlib.import_module(module)
     processes.run("modprobe", "-a", "sctp", "sch_netem", "veth", "bridge", "mac80211_hwsim")

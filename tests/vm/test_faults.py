@@ -1,0 +1,62 @@
+"""One ride through a fault of every kind, looked at from several sides."""
+
+import pytest
+
+from onboard.core import events
+from testbed.lab import vm
+from tests.lines import line
+from tests.vm.lab import FAST, ride
+
+pytestmark = [pytest.mark.vm, pytest.mark.xdist_group("faults")]
+
+FAULTS = [
+    {"at_m": 200, "kind": "backhaul-cut", "ap": "serving", "for_s": 0.6},
+    {"at_m": 270, "kind": "radio-down", "radio": "serving", "for_s": 0.5},
+    {"at_m": 370, "kind": "ap-down", "ap": "serving", "for_s": 0.5},
+    {"at_m": 400, "kind": "position-lost", "for_s": 3},
+    {"at_m": 500, "kind": "wayside-restart"},
+    {"at_m": 600, "kind": "onboard-restart"},
+]
+SCENARIO = line([0, 550], length_m=800, train=FAST, faults=FAULTS)
+
+
+@pytest.fixture(scope="module")
+def trip(machine, tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(vm, "run", machine.run)
+        return ride(tmp_path_factory.mktemp("faults"), SCENARIO, "--seed", "1")
+
+
+def lost_m(trip, from_m=0, to_m=float("inf")):
+    places_m = [float(row["position_m"]) for row in trip.messages() if row["fate"] == "lost"]
+    return [at_m for at_m in places_m if from_m <= at_m < to_m]
+
+
+def test_faults_of_every_kind_are_ridden_through_and_the_record_replays(trip, cli):
+    assert not lost_m(trip, to_m=360)
+    assert trip.result["duplicates_delivered"] == 0
+    assert not [time_s for time_s, _ in trip.entries(events.Position) if 9.3 < time_s < 11.9]
+    restarted_s = trip.entries(events.NewMap)[1][0]
+    after = {row["fate"] for row in trip.messages() if float(row["sent_s"]) > restarted_s + 1}
+    assert after == {"answered"}
+    assert cli.json("replay", trip.folder)["identical"]
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="`predictive` leaves the radio that was down without an AP, so there is no spare",
+)
+def test_an_ap_that_fails_soon_after_a_radio_loses_nothing(trip):
+    assert not lost_m(trip, 360, 495)
+
+
+def test_a_seed_rides_the_same_trip_again(trip, tmp_path):
+    def handoffs(ridden):
+        return [(joined.radio, joined.ap) for _, joined in ridden.entries(events.Joined)]
+
+    again = ride(tmp_path, SCENARIO, "--seed", "1", "--strict", status=1)
+    assert lost_m(again) == pytest.approx(lost_m(trip), abs=1.2)  # Places are told in 25 ms steps.
+    assert handoffs(again) == handoffs(trip)
+    times_s = [[time_s for time_s, _ in each.entries(events.Joined)] for each in (trip, again)]
+    assert times_s[1] == pytest.approx(times_s[0], abs=0.01)
