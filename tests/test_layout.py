@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -93,3 +94,9 @@ def commands(group, path=()):
 @pytest.mark.parametrize("words", list(commands(main)), ids=" ".join)
 def test_every_commands_help_has_an_example(words, cli):
     assert f"railhop {' '.join(words)}" in cli.run(*words, "--help").stdout.partition("Example:")[2]
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/*.md")), ids=lambda page: page.name)
+def test_the_manual_names_only_files_that_exist(page):
+    named = re.findall(rf"`((?:{'|'.join(LAYERS)}|tests)/[\w/]+\.py)`", page.read_text())
+    assert not [file for file in named if not (ROOT / file).exists()]
