@@ -42,11 +42,11 @@ class Daemons:
                 self._helpers[train] = rivals.equip_train(plan, train, programs, self._live / train)
             elif plan.scenario.line.security != "open":
                 self._helpers[train] = supplicants.start(plan, train, programs, self._live / train)
-            for helper in self._helpers.get(train, ()):
-                helper.signal(signal.SIGSTOP)
         for host in (network.WAYSIDE, *self._trains):
             self.running[host] = self._load(host, "railhop")
             programs.expect_held(self.running[host])
+            for helper in self._helpers.get(host, ()):
+                helper.signal(signal.SIGSTOP)
         for host in restarting:
             spare = self._load(host, "testbed.lab.guest.spare")
             programs.expect_held(spare)
