@@ -6,6 +6,7 @@ time follows from the seed.
 """
 
 import math
+import os
 import sched
 import select
 import shutil
@@ -29,7 +30,7 @@ from testbed.lab.guest.daemons import LOADING_S, PYTHON, Daemons, role_of
 from testbed.lab.guest.feed import Feed
 from testbed.lab.guest.medium import Depart, Order, Strike, SwitchOn
 from testbed.lab.guest.processes import POLL_S, Program, Programs, nap_until, run
-from testbed.lab.guest.steadying import steady_the_vm
+from testbed.lab.guest.steadying import read_in, steady_the_vm
 from testbed.lab.guest.zones import Zones
 from testbed.lab.phases import CUE_EVERY_S, next_beat_s
 from testbed.scenario import Fault
@@ -39,7 +40,7 @@ _LINK_WAIT_S = 10
 _PROGRAM_WAIT_S = 30
 _FLEET_WAIT_S = 120
 _SETTLE_S = 1.0
-"""From the link's coming up to the departure, as in the simulator."""
+"""At least, from the link's coming up to the departure, as in the simulator."""
 _RIVAL_SETTLE_S = 3.0
 """For its second path to be found and joined."""
 _AFTERMATH_S = 2.5
@@ -97,6 +98,7 @@ class Conductor:
             self._applications = [self._load_traffic(train) for train in self._trains]
         # The APs come last, because their beacons would run on through each wait for the disk.
         trackside.start(self._plan, programs, logs)
+        read_in([os.getpid(), *(program.process.pid for program in programs.vital)])
 
     def _switch_on(self) -> None:
         plan, daemons = self._plan, self._daemons
@@ -114,6 +116,10 @@ class Conductor:
                 log = f"on-train-{index + 1}.log" if index else "on-train.log"
                 self._applications.append(self._start_users(plan.on_train, train, log))
             self._stand_until(lambda: all(map(_has_begun, self._applications)), _PROGRAM_WAIT_S)
+        else:
+            # On a later cue, so that a link that comes up a little sooner changes no phase.
+            leaves_s = next_beat_s(time.time(), self._cue_s + plan.phases.line_s, CUE_EVERY_S)
+            self._stand_until(lambda: self._next_poll_s() > leaves_s - POLL_S / 2, CUE_EVERY_S)
 
     def _start_s(self, host: str) -> float:
         phases = self._plan.phases
