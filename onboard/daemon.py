@@ -24,7 +24,7 @@ from onboard.status import status_of
 from policies.interface import streams_of
 from trainlink.process import service
 from trainlink.process.status import OnboardStatus
-from trainlink.sockets.link import now_s
+from trainlink.sockets.clock import now_s
 from userfiles.errors import blaming
 
 log = logging.getLogger("railhop")
@@ -105,7 +105,7 @@ class Onboard:
         if not self._observing:
             if loaded.keys is None:
                 log.warning("insecure: messages are not authenticated")
-            link = TrainLink(config, loaded.keys, self._counts, self._emit, self._hear_wayside)
+            link = TrainLink(config, loaded.keys, self._emit, self._hear_wayside)
             opened.callback(link.close)
             fleet = opened.enter_context(closing(self._open_fleet(loaded, header, link)))
         return Parts(radios, link, fleet, writer)

@@ -18,7 +18,7 @@ from onboard.records.log_lines import LogLines
 from onboard.records.writer import RecordWriter
 from policies.interface import EPOCH_S
 from trainlink.process import service
-from trainlink.sockets.link import now_s
+from trainlink.sockets.clock import now_s
 
 log = logging.getLogger("railhop")
 
@@ -119,6 +119,7 @@ class Loop:
                 case events.Scan(radio, channels):
                     radios[radio].scan(channels)
                 case events.Join(radio, ap):
+                    link.leaving(radio)
                     radios[radio].join(ap)
                 case events.UseGain(radio, gain):
                     radios[radio].use_gain(gain)

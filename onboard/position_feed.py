@@ -7,16 +7,23 @@ import msgspec
 
 from onboard.config import PositionConfig
 from onboard.core.events import Event, Position
-from trainlink.sockets.udp import Address, UdpSocket, listen
+from trainlink.sockets.clock import now_s
+from trainlink.sockets.udp import Datagram, UdpSocket, listen
 
 _DECODER = msgspec.json.Decoder(Position)
+_FRESH_S = 0.25
+"""The controller takes a fix to be of this moment. One that has waited longer, as through a stall,
+is over 5 m out at 80 km/h."""
 
 
 def open_feed(
     config: PositionConfig, emit: Callable[[Event], None], counts: Counter[str]
 ) -> UdpSocket:
-    def take(datagrams: list[tuple[bytes, Address]]) -> None:
-        for payload, _ in datagrams:
+    def take(datagrams: list[Datagram]) -> None:
+        for payload, _, arrived_s in datagrams:
+            if now_s() - arrived_s > _FRESH_S:
+                counts["stale positions"] += 1
+                continue
             try:
                 fix = _DECODER.decode(payload)
             except (msgspec.DecodeError, UnicodeError, RecursionError):

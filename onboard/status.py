@@ -8,26 +8,28 @@ from onboard.core.radio_state import RadioState
 from onboard.loop import Loop, Parts
 from policies.parameters.channel import Levels
 from trainlink.process.status import OnboardStatus, RadioStatus
-from trainlink.sockets.link import now_s
+from trainlink.sockets.clock import now_s
 
 
 def status_of(
     config: OnboardConfig, controller: Controller, loop: Loop, parts: Parts, counts: Counter[str]
 ) -> OnboardStatus:
-    now, observing = now_s(), parts.link is None
+    now, link = now_s(), parts.link
+    has_a_path = any(radio.ready for radio in controller.radios)
     unrecorded = Counter({"record entries": parts.writer.dropped if parts.writer else 0})
     return OnboardStatus(
         train=str(config.train),
         policy=config.policy,
-        observing=observing,
-        link_up=not observing and any(radio.ready for radio in controller.radios),
+        observing=link is None,
+        link_up=link is not None and has_a_path and link.delivers(),
         position_m=controller.navigation.position_m(now),
         reason=controller.decision.reason,
         radios=[_radio_status(config, controller, radio, now) for radio in controller.radios],
         failed_aps=sorted(controller.watch.failed),
         handoffs=loop.handoffs,
         epoch_p99_ms=loop.epoch_p99_ms,
-        counts=counts + unrecorded,
+        counts=counts + unrecorded + (link.session.counts if link else Counter()),
+        troubles=link.troubles() if link else [],
     )
 
 
@@ -46,4 +48,5 @@ def _radio_status(
         sample_age_s=round(now - last.heard_s, 3) if last else None,
         state=f"{radio.phase}, scanning" if radio.scanning else str(radio.phase),
         path=used if radio.ready else "down",
+        round_trip_ms=round(1000 * radio.round_trip_s, 1) if radio.ready else None,
     )

@@ -48,7 +48,7 @@ class RadioView(Struct, frozen=True, kw_only=True):
     offset_m: float = 0.0
     """How far the radio trails the point whose position the feed gives."""
     window: int = 1
-    """SCTP's congestion window on this path, in packets."""
+    """SCTP's congestion window on this path, in the MTUs that the kernel is told of."""
     heard: Mapping[str, Sighting] = {}
     """The APs heard lately, `ap` among them."""
 

@@ -20,7 +20,7 @@ from testbed.addresses import (
     wayside_address,
 )
 from testbed.scenario import Scenario
-from trainlink.settings import BULK_PORT, CONTROL_PORT, Timers
+from trainlink.settings import BULK_PORT, CONTROL_PORT
 from wayside.config import WaysideChannel, WaysideConfig
 
 RIVALS = {"wpa-supplicant": 1, "plain-sctp": 2, "mptcp": 2}
@@ -86,7 +86,6 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
         max_mcs=scenario.train.max_mcs,
         noise_dbm=scenario.signal.noise_dbm,
         trust_driver_noise=False,  # hwsim reports -92 dBm whatever the air is like.
-        timers=_timers(scenario),
         sensitivity_dbm=scenario.signal.sensitivity_dbm,
         copy_price=COPY_PRICE if choice.copy_price is None else choice.copy_price,
         record_dir="record",
@@ -99,12 +98,5 @@ def wayside(scenario: Scenario, own_zc: bool) -> WaysideConfig:
     return WaysideConfig(
         addresses=tuple(wayside_address(radio) for radio in range(2)),
         channels=(WaysideChannel(1, forward=control), WaysideChannel(2, "bulk", forward=bulk)),
-        timers=_timers(scenario),
         key_dir="keys",
     )
-
-
-def _timers(scenario: Scenario) -> Timers:
-    usual = Timers()
-    extra_ms = max(0, round(2 * scenario.line.backbone_delay_ms) - 20)
-    return Timers(usual.rto_min_ms + extra_ms, usual.rto_max_ms + extra_ms)

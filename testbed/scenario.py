@@ -23,6 +23,8 @@ from userfiles.schema import (
 
 SHIPPED = Path(__file__).parent / "scenarios"
 
+_Delay = Annotated[float, Meta(ge=0, le=500)]
+
 
 class AccessPoint(Section, frozen=True):
     name: Name
@@ -38,8 +40,10 @@ class AccessPoint(Section, frozen=True):
 class Line(Section, frozen=True):
     access_points: Annotated[tuple[AccessPoint, ...], Meta(min_length=1, max_length=200)]
     length_m: Positive | None = None
-    backbone_delay_ms: Annotated[float, Meta(ge=0, le=500)] = 2.0
-    """Each way."""
+    backbone_delay_ms: _Delay | Annotated[tuple[_Delay, ...], Meta(min_length=1, max_length=2)] = (
+        2.0
+    )
+    """Each way. A list has one for each radio."""
     security: Literal["open", "wpa2", "wpa2-ft", "wpa3"] = "open"
     mode: Literal["infrastructure", "ocb"] = "infrastructure"
 
@@ -50,6 +54,12 @@ class Line(Section, frozen=True):
         fixed = self.mode != "ocb" or not any(ap.zone for ap in self.access_points)
         require(fixed, "mode", "the lab's roadside units have no zones. Remove those.")
         require_distinct((ap.name for ap in self.access_points), "access_points", "name")
+
+    @property
+    def delays_ms(self) -> tuple[float, float]:
+        """By radio."""
+        given = self.backbone_delay_ms
+        return (given[0], given[-1]) if isinstance(given, tuple) else (given, given)
 
     @property
     def wifi_channels(self) -> tuple[int, ...]:

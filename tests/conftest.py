@@ -67,3 +67,8 @@ def write(tmp_path):
 def pytest_collection_modifyitems(items):
     """The long tests go first, so that the short ones fill the time until the last has ended."""
     items.sort(key=lambda item: [not item.get_closest_marker(m) for m in ("own_vm", "vm", "slow")])
+
+
+@pytest.fixture(autouse=True)
+def own_state_directory(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path_factory.getbasetemp() / "state"))

@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from onboard.link.senders import Senders
 from trainlink.process import key_files
+from wayside.config import WaysideConfig
+from wayside.zc_ports import ZcPorts
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1"
 
@@ -32,3 +35,13 @@ def test_a_trip_and_its_record_open(cli, tmp_path):
 def test_a_key_file_opens(tmp_path):
     Path(shutil.copy(VERSION_1 / "all-zero.key", tmp_path)).chmod(0o600)
     assert key_files.load_folder(tmp_path)["t1"].secrets == [bytes(32)]
+
+
+def test_the_daemons_state_files_open(tmp_path, monkeypatch):
+    boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    for file in VERSION_1.with_name("state-version-1").iterdir():
+        (tmp_path / file.name).write_text(file.read_text().replace("this boot", boot))
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path))
+    assert Senders("t1").sender_of(4002) == (1, ("10.0.0.2", 5001))
+    ports = ZcPorts(WaysideConfig(("127.0.0.1",)))
+    assert ports.table_of("t1", 2147483725) == {1: {4001: 21001, 4002: 21002}}

@@ -1,4 +1,4 @@
-"""What a receiver keeps from its application: second copies, and messages that are too old."""
+"""Keeps second copies of a message from its application."""
 
 from trainlink.wire import SEQUENCES
 
@@ -17,8 +17,21 @@ class CopyFilter:
         self._newest = 0
         self._seen = 0
         """Bit n stands for the sequence number n before the newest."""
+        self._in_order = 0
+        """Numbers that have followed one another since. They are entered only when it matters."""
+
+    def has_passed(self, sequence: int) -> bool:
+        self._enter_those_in_order()
+        behind = (self._newest - sequence) % self._numbers
+        return behind < self.SPAN and bool(self._seen >> behind & 1)
 
     def is_new(self, sequence: int) -> bool:
+        """True only once."""
+        if sequence == self._newest + 1 and self._seen:
+            self._newest = sequence
+            self._in_order += 1
+            return True
+        self._enter_those_in_order()
         ahead = (sequence - self._newest) % self._numbers if self._seen else 1
         if 0 < ahead < self._numbers // 2:
             self._seen = (self._seen << min(ahead, self.SPAN) | 1) & self._MASK
@@ -30,22 +43,6 @@ class CopyFilter:
         self._seen |= 1 << behind
         return True
 
-
-class TransitClock:
-    """Tells how long a frame was held up on its way, with no need for synchronised clocks.
-
-    The smallest difference yet between the two clocks belongs to the quickest frame. That floor
-    creeps upward faster than two crystals can drift apart.
-    """
-
-    _DRIFT = 5e-4
-
-    def __init__(self) -> None:
-        self._floor_s = float("inf")
-        self._at_s = 0.0
-
-    def held_up_s(self, stamp_us: int, now_s: float) -> float:
-        difference_s = now_s - stamp_us / 1e6
-        self._floor_s = min(self._floor_s + self._DRIFT * (now_s - self._at_s), difference_s)
-        self._at_s = now_s
-        return difference_s - self._floor_s
+    def _enter_those_in_order(self) -> None:
+        count, self._in_order = min(self._in_order, self.SPAN), 0
+        self._seen = (self._seen << count | (1 << count) - 1) & self._MASK

@@ -14,7 +14,8 @@ from trainlink.wire import OWN_CHANNEL
 
 PROMPT = Channel(OWN_CHANNEL, "control")
 BULK = Channel(OWN_CHANNEL, "bulk", lifetime_ms=2000)
-PIECE_BYTES = 1200
+PIECE_BYTES = 1000
+"""With its headers, a piece fits one packet of 1,280 bytes."""
 MAX_FILE_BYTES = 64 << 20
 
 Digest = Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-f]{32}\Z")]

@@ -1,27 +1,54 @@
 """What round-trip times tell a sender: when to try again, and how much bulk may be under way."""
 
+NEVER = float("inf")
 
-class RoundTrip:
-    """The estimator of RFC 6298, with a floor that suits a link of a few milliseconds."""
+
+class PathTiming:
+    """One path's round trip, by the estimator of RFC 6298, and the waits that follow from it."""
 
     _MIN_RETRY_S = 0.012
     """A frame's 12 to 17 attempts on the air take about this long, so a sooner retry is wasted."""
     _MAX_RETRY_S = 1.0
     """RFC 6298's own first timeout."""
+    _FIRST_RETRY_S = 0.05
+    """Until the path is measured. One epoch: a needless retry costs less than a late message."""
+    _S_PER_BYTE = 2 * 8 / 6.5e6
+    """On the air, there and back, at the slowest 802.11n rate."""
+    _IDLE_S = 1.0
+    """A path that works is answered more often than this, since even the spare is probed."""
 
     def __init__(self) -> None:
         self.mean_s = 0.0
-        self.retry_s = 0.05
-        self._deviation_s = 0.0
+        """0 until the path is measured."""
+        self.retry_s = self._FIRST_RETRY_S
+        self.answered_s = self.answered_frame_s = -NEVER
+        """When the last answer came, and when the frame that it answers had left."""
+        self.asked_s = NEVER
+        """When the first frame left that has had no answer since."""
+        self._deviation_s = self._last_s = 0.0
 
-    def add(self, sample_s: float) -> None:
-        if self.mean_s:
-            # A frame that waited out a scan or a fade says little about the next one.
-            sample_s = min(sample_s, 2 * self.retry_s)
-            self._deviation_s += (abs(sample_s - self.mean_s) - self._deviation_s) / 4
-            self.mean_s += (sample_s - self.mean_s) / 8
+    def wait_s(self, bytes_under_way: int) -> float:
+        """How long an answer may take. A burst, or a long message, first has to cross the air."""
+        return max(self.retry_s, self.mean_s + bytes_under_way * self._S_PER_BYTE)
+
+    def is_in_doubt(self, now_s: float) -> bool:
+        return now_s - self.asked_s > self.retry_s or now_s - self.answered_s > self._IDLE_S
+
+    def answered(self, round_trip_s: float, is_spare: bool, now_s: float) -> None:
+        self.answered_s, self.answered_frame_s, self.asked_s = now_s, now_s - round_trip_s, NEVER
+        before_s, self._last_s = self._last_s, round_trip_s
+        if is_spare and self.mean_s:
+            # A spare's frames may wait out a scan, so a long round trip counts only if it recurs.
+            round_trip_s = min(round_trip_s, before_s)
+        # A spare gives too few samples to follow a large change by small steps.
+        has_changed = is_spare and not self.mean_s / 2 < round_trip_s < 2 * self.retry_s
+        if has_changed or not self.mean_s:
+            self.mean_s, self._deviation_s = round_trip_s, round_trip_s / 4
         else:
-            self.mean_s, self._deviation_s = sample_s, sample_s / 4
+            # A frame that waited out a fade says little about the next one.
+            error_s = min(round_trip_s, 2 * self.retry_s) - self.mean_s
+            self._deviation_s += (abs(error_s) - self._deviation_s) / 4
+            self.mean_s += error_s / 8
         wait_s = self.mean_s + max(4 * self._deviation_s, self.mean_s / 4)
         self.retry_s = min(max(wait_s, self._MIN_RETRY_S), self._MAX_RETRY_S)
 
@@ -32,16 +59,17 @@ class BulkWindow:
     _QUEUE_S = 0.008
     """The most that bulk may add to a round trip: under the shortest retry, so it causes none."""
     _MAX_MESSAGES = 64
-    """Chosen: at 1,200 bytes each, it fills the radio at round trips of up to 40 ms."""
+    """Chosen: it bounds the work of a poll. Long messages meet a limit in bytes first."""
     _FORGET = 1e-3
     """Seconds per second by which the quickest round trip is forgotten, should the route change."""
 
     def __init__(self) -> None:
         self.messages = 2.0
-        self._quickest_s = float("inf")
-        self._at_s = 0.0
+        self._path, self._quickest_s, self._at_s = 0, NEVER, 0.0
 
-    def add(self, round_trip_s: float, in_flight: int, now_s: float) -> None:
+    def add(self, path: int, round_trip_s: float, in_flight: int, now_s: float) -> None:
+        if path != self._path:  # A slower path's round trips would look like a queue.
+            self._path, self._quickest_s = path, NEVER
         self._quickest_s = min(self._quickest_s + self._FORGET * (now_s - self._at_s), round_trip_s)
         self._at_s = now_s
         if round_trip_s > self._quickest_s + self._QUEUE_S:

@@ -6,6 +6,7 @@ exchange into one key for each direction. So a frame from an earlier association
 reflected to its sender, has the wrong tag. Within an association, a counter stops replays.
 """
 
+import hashlib
 import hmac
 import secrets
 from collections.abc import Mapping
@@ -29,12 +30,31 @@ class ReplayedError(GarbageError):
     counted_as = "replayed"
 
 
+class Tagger:
+    """HMAC-SHA-256 with the key's two blocks hashed once, as RFC 2104 suggests in its section 4.
+
+    On a train PC the library's own takes half as long again, and a round trip needs four tags.
+    """
+
+    def __init__(self, key: bytes) -> None:
+        self._inner, self._outer = (
+            hashlib.sha256(bytes(byte ^ pad for byte in key.ljust(64, b"\0")))
+            for pad in (0x36, 0x5C)
+        )
+
+    def tag(self, body: bytes) -> bytes:
+        inner, outer = self._inner.copy(), self._outer.copy()
+        inner.update(body)
+        outer.update(inner.digest())
+        return outer.digest()[:_TAG_BYTES]
+
+
 class Seal:
     def __init__(self, train: str, secret: bytes, exchange: bytes, at_train: bool) -> None:
         self.train, self._secret = train, secret
         extracted = hmac.digest(exchange, secret, "sha256")
         up, down = (
-            hmac.digest(extracted, info + b"\x01", "sha256")
+            Tagger(hmac.digest(extracted, info + b"\x01", "sha256"))
             for info in (b"railhop up", b"railhop down")
         )
         self._sending, self._receiving = (up, down) if at_train else (down, up)
@@ -47,11 +67,11 @@ class Seal:
     def close(self, frame: bytes) -> bytes:
         self._counter += 1
         body = SEALED + self._counter.to_bytes(_COUNTER_BYTES) + frame
-        return body + hmac.digest(self._sending, body, "sha256")[:_TAG_BYTES]
+        return body + self._sending.tag(body)
 
     def open(self, data: bytes) -> bytes:
         body, tag = data[:-_TAG_BYTES], data[-_TAG_BYTES:]
-        if not hmac.compare_digest(tag, hmac.digest(self._receiving, body, "sha256")[:_TAG_BYTES]):
+        if not hmac.compare_digest(tag, self._receiving.tag(body)):
             raise ForgedError
         if not self._replays.is_new(int.from_bytes(body[1:PREFIX_BYTES])):
             raise ReplayedError
@@ -118,9 +138,9 @@ class WaysideGuard(_Keyed):
     def open(self, data: bytes) -> tuple[bytes | None, bytes | None]:
         if self.seal is None and data.startswith(OPENING):
             self._answer(data)
-        return (
-            (None, self._challenge) if self.seal and data == self._opening else self._frame_in(data)
-        )
+        if self.seal and data == self._opening:
+            return None, self._challenge
+        return self._frame_in(data)
 
     def _answer(self, opening: bytes) -> None:
         name_at = 2 + _NONCE_BYTES

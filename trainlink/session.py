@@ -1,108 +1,70 @@
 """One end of a train's conversation with the wayside. It outlives any SCTP association.
 
-A message stays pending until the peer acknowledges it or its life runs out. A control message
-goes once on every carrying path, including one that starts to carry while it is pending. If no
-answer comes within about two round trips it goes again, on the spare path too.
-A message that arrives by the spare shows that the others are failing, so its answer goes on all.
+A message stays in `outbound` until the peer acknowledges it or its life runs out. The receiver
+delivers the first copy that is still within that life. A message that arrives by the spare shows
+that the other path is failing, so its answer goes on both.
 
-Every frame is answered on the path that it came by, so an answer proves that path both ways.
+Every frame is answered on the path that it came by, so an answer proves that path both ways, and
+measures it.
 
 Call `offer`, `receive`, `use` or `probe`, then send what `poll` returns. Poll again at `due_s`.
 """
 
-from collections import Counter, deque
-from dataclasses import dataclass
+from trainlink.books import Books
+from trainlink.filters import CopyFilter
+from trainlink.outbound import Outbound
+from trainlink.pacing import NEVER, PathTiming
+from trainlink.peer_clock import CRYSTAL_DRIFT, SLEWING_DRIFT, PeerClock
+from trainlink.wire import MAX_ACKS, MAX_PATHS, Frame, Kind, Message, Paths, is_release_0_1
 
-from trainlink.filters import CopyFilter, TransitClock
-from trainlink.pacing import BulkWindow, RoundTrip
-from trainlink.wire import (
-    MAX_ACKS,
-    MAX_PAYLOAD_BYTES,
-    OWN_CHANNEL,
-    SEQUENCES,
-    Frame,
-    Kind,
-    Message,
-    Paths,
-)
-
-MAX_WAITING = 1024
-"""Messages of each kind. Past it, control gives up its oldest and bulk refuses the newest."""
-NEVER = float("inf")
-
-_BACKOFF = 1.5
-"""Each retry waits this much longer. TCP's 2 would fit fewer retries into a message's life."""
-_MAX_BACKOFFS = 8
-"""The wait stops growing at 26 times the first, or a long-lived message would sleep for minutes."""
-_BLIND_RETRIES = 4
-"""After these, a message waits for a sign that the link is back. Chosen: they span about 0.1 s,
-in which the controller finds a dead path."""
-_BULK_PATIENCE = 4
-"""Bulk waits this many times as long for an answer. Chosen: it stands behind control in every
-queue, and a needless retry halves its window."""
 _PAST_PEERS = 16
 """Replaced peers that are remembered. Chosen: far more restarts than a frame can outlive."""
+_MEASURE_EVERY_S = 2.0
+"""The wayside sends no messages on the spare, so it probes that to know its round trip. Chosen:
+a fifth as often as the train does, as a backbone's delay seldom changes."""
 _NOTHING = Message()
 
 
-@dataclass(slots=True)
-class _Pending:
-    message: Message
-    expires_s: float
-    sent_on: tuple[int, ...] = ()
-    retries: int = 0
-    sent_s: float = 0.0
-    retry_s: float = NEVER
+class _Peer:
+    """What is known of one run of the peer's daemon."""
+
+    def __init__(self, number: int) -> None:
+        self.delivered, self.stale = CopyFilter(), CopyFilter()
+        self.clock = PeerClock(SLEWING_DRIFT if is_release_0_1(number) else CRYSTAL_DRIFT)
+        self.newest_stamp_us = 0
 
 
 class Session:
-    def __init__(self, train: str, number: int, first_sequence: int = 0) -> None:
-        self.train = train
-        self.number = number
-        self.peer = 0
+    def __init__(
+        self, train: str, number: int, first_sequence: int = 0, at_wayside: bool = False
+    ) -> None:
+        self.train, self.number, self.peer = train, number, 0
         self.paths = Paths()
         self.peer_paths = Paths()
         """The paths that the peer last named."""
-        self.round_trip = RoundTrip()
-        self.counts: Counter[str] = Counter()
+        self.timings = [PathTiming() for _ in range(MAX_PATHS)]
+        self.books = Books()
+        self.counts = self.books.counts
+        self.outbound = Outbound(self.timings, self.books, first_sequence)
         self.due_s = NEVER
-        self._sequence = first_sequence
-        self._control: dict[int, _Pending] = {}
-        self._bulk: dict[int, _Pending] = {}
-        self._bulk_queue: deque[_Pending] = deque()
-        self._bulk_window = BulkWindow()
+        self._peers: dict[int, _Peer] = {}
+        """The present one last."""
+        self._may_meet_a_past_peer = False
         self._probes: dict[int, bytes] = {}
         self._owed: dict[int, tuple[int, list[int]]] = {}
         """By path, the stamp to echo and the sequence numbers to acknowledge."""
-        self._past_peers: deque[int] = deque(maxlen=_PAST_PEERS)
-        self._copies = CopyFilter()
-        self._transit = TransitClock()
-        self._newest_stamp_us = 0
-        self._heard_s = self._wary_until_s = 0.0
-        self._retried, self._lost = False, 0
-
-    @property
-    def bulk_room(self) -> int:
-        return MAX_WAITING - len(self._bulk_queue)
+        self._measure_s = [0.0 if at_wayside else NEVER] * MAX_PATHS
+        """When each path is next measured by a probe. On the train, the controller sees to that."""
+        self._at_wayside, self._stamp_us = at_wayside, 0
 
     def take_troubles(self) -> tuple[bool, int]:
         """Since the last call: whether anything was sent again, and the control messages lost."""
-        troubles, self._retried, self._lost = (self._retried, self._lost), False, 0
+        troubles = self.outbound.retried, self.books.lost
+        self.outbound.retried, self.books.lost = False, 0
         return troubles
 
     def offer(self, kind: Kind, message: Message, expires_s: float) -> None:
-        pending = _Pending(message, expires_s)
-        if len(message.payload) > MAX_PAYLOAD_BYTES:
-            self.counts["too large"] += 1
-        elif kind is Kind.CONTROL:
-            self._control[self._next_sequence()] = pending
-            if len(self._control) > MAX_WAITING:
-                del self._control[next(iter(self._control))]
-                self.counts["queue full"] += 1
-        elif self.bulk_room:
-            self._bulk_queue.append(pending)
-        else:
-            self.counts["queue full"] += 1
+        self.outbound.add(kind, message, expires_s)
 
     def use(self, paths: Paths) -> None:
         self.paths = paths
@@ -115,46 +77,45 @@ class Session:
     def probe(self, path: int, payload: bytes = b"") -> None:
         self._probes[path] = payload
 
+    def reconnected(self) -> None:
+        """No straggler can be first on a new association. Whoever is, is alive."""
+        self._may_meet_a_past_peer = True
+
+    def has_replaced(self, peer: int) -> bool:
+        return peer != self.peer and peer in self._peers
+
     def receive(self, frame: Frame, path: int, now_s: float) -> tuple[Message | None, float | None]:
         """The message to deliver, if any, and the round trip, if the frame proves its path."""
         if frame.session != self.peer and not self._meet(frame.session):
             return None, None
-        was_overtaken = frame.stamp_us < self._newest_stamp_us
+        peer, self._may_meet_a_past_peer = self._peers[self.peer], False
+        was_overtaken = frame.stamp_us < peer.newest_stamp_us
         if not was_overtaken:
-            self._newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
-        self._heard_s = now_s
-        held_up_s = self._transit.held_up_s(frame.stamp_us, now_s)
+            peer.newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
+        self.outbound.heard_s = now_s
         for_me = frame.peer == self.number
         round_trip_s = self._take_answers(frame, path, now_s) if for_me else None
+        age_s = peer.clock.age_s(frame.stamp_us, round_trip_s, now_s)
         if frame.kind is Kind.ACK:
             return None, round_trip_s
-        acks = self._owed[path][1] if path in self._owed else []
-        self._owed[path] = frame.stamp_us, acks
-        if frame.kind is Kind.PROBE or not for_me:
-            return None, round_trip_s
-        acks.append(frame.sequence)
-        has_outlived_its_life = held_up_s + self.round_trip.mean_s / 2 > frame.lifetime_ms / 1000
-        if not self._copies.is_new(frame.sequence):
-            self.counts["copies dropped"] += 1
-        elif has_outlived_its_life:
-            self.counts["stale"] += 1
-        else:
-            self.counts["delivered"] += 1
-            came_by_the_spare = path not in frame.paths.carrying
-            if came_by_the_spare:
-                self._wary_until_s = now_s + self.round_trip.retry_s
+        self._owed[path] = frame.stamp_us, self._owed[path][1] if path in self._owed else []
+        if frame.kind is Kind.PROBE and now_s >= self._measure_s[path]:
+            self._measure(path, now_s)
+        is_a_message = for_me and frame.kind in (Kind.CONTROL, Kind.BULK)
+        if is_a_message and self._take_message(peer, frame, path, age_s, now_s):
             return frame.message, round_trip_s
         return None, round_trip_s
 
-    def poll(self, now_s: float) -> list[tuple[int, Frame]]:
+    def poll(self, now_s: float, with_bulk: bool = True) -> list[tuple[int, Frame]]:
         """The frames to send now, each with its path."""
         out: list[tuple[int, Frame]] = []
-        self.due_s = NEVER
-        if self._control:
-            self._send_due(Kind.CONTROL, self._control, now_s, out)
-        if self._bulk or self._bulk_queue:
-            self._admit_bulk(now_s)
-            self._send_due(Kind.BULK, self._bulk, now_s, out)
+        paths = self.paths if self.peer else Paths()
+        for path, due in self.outbound.take_due(paths, now_s, with_bulk):
+            left_ms = min(int((due.expires_s - now_s) * 1000), 0xFFFF)
+            out.append(
+                (path, self._frame(due.kind, path, now_s, due.message, due.sequence, left_ms))
+            )
+        self.due_s = self.outbound.due_s()
         while self._probes:
             path, payload = self._probes.popitem()
             out.append((path, self._frame(Kind.PROBE, path, now_s, Message(payload=payload))))
@@ -163,86 +124,61 @@ class Session:
             out.append((path, self._frame(Kind.ACK, path, now_s)))
         return out
 
-    def _meet(self, peer: int) -> bool:
-        """Start afresh with a restarted peer. False if `peer` is one that has been replaced."""
-        if peer in self._past_peers:
+    def _meet(self, number: int) -> bool:
+        """Turn to another run of the peer. False for a straggler from one that was replaced."""
+        if number in self._peers and not self._may_meet_a_past_peer:
             self.counts["old session"] += 1
             return False
-        self._past_peers.append(self.peer)
-        self.peer, self._newest_stamp_us = peer, 0
-        self._copies, self._transit = CopyFilter(), TransitClock()
+        # One that returns, as after a twin has had its name, is not delivered anything twice.
+        self.peer = number
+        self._peers[number] = self._peers.pop(number) if number in self._peers else _Peer(number)
+        if len(self._peers) > _PAST_PEERS:
+            del self._peers[next(iter(self._peers))]
         self._owed.clear()
-        # The old peer may have delivered these, and the new one cannot know.
-        for table in (self._control, self._bulk):
-            for sequence in [sequence for sequence, sent in table.items() if sent.sent_on]:
-                del table[sequence]
-                self.counts["unanswered"] += 1
+        self.outbound.give_up_sent()  # The old peer may have delivered those, and this cannot know.
         return True
 
     def _take_answers(self, frame: Frame, path: int, now_s: float) -> float | None:
-        in_flight = len(self._bulk)
+        outbound, bulk_under_way = self.outbound, self.outbound.bulk_under_way
         for sequence in frame.acks:
-            if self._control.pop(sequence, None) is None:
-                self._bulk.pop(sequence, None)
+            outbound.acknowledge(sequence)
         round_trip_s = now_s - frame.echo_us / 1e6
-        if not frame.echo_us or round_trip_s < 0:
+        # The kernel may have sent one of the two frames again, by the other path.
+        went_and_came_by_this_path = frame.echo_us and frame.echo_us % MAX_PATHS == path
+        if not went_and_came_by_this_path or round_trip_s < 0:
             return None
-        if path not in self.paths.spare:  # A spare's frames wait out its scans.
-            self.round_trip.add(round_trip_s)
-            self._bulk_window.add(round_trip_s, in_flight, now_s)
+        self.timings[path].answered(round_trip_s, path in self.paths.spare, now_s)
+        if self._at_wayside:
+            self._measure_s[path] = now_s + _MEASURE_EVERY_S
+        if bulk_under_way and (path,) == self.paths.carrying[:1]:
+            outbound.bulk_window.add(path, round_trip_s, bulk_under_way, now_s)
         return round_trip_s
 
-    def _admit_bulk(self, now_s: float) -> None:
-        while self._bulk_queue and self._bulk_queue[0].expires_s <= now_s:
-            self._bulk_queue.popleft()
-            self.counts["unanswered"] += 1
-        while self._bulk_queue and len(self._bulk) + 1 <= self._bulk_window.messages:
-            self._bulk[self._next_sequence()] = self._bulk_queue.popleft()
+    def _take_message(
+        self, peer: _Peer, frame: Frame, path: int, age_s: float, now_s: float
+    ) -> bool:
+        has_outlived_its_life = age_s > frame.lifetime_ms / 1000
+        if has_outlived_its_life and not peer.delivered.has_passed(frame.sequence):
+            if peer.stale.is_new(frame.sequence):
+                self.books.came_too_late(now_s)
+            if self._at_wayside:
+                # If the peer's clock is to blame, a round trip will show it before the retry.
+                self._measure(path, now_s)
+            return False
+        self._owed[path][1].append(frame.sequence)
+        if not peer.delivered.is_new(frame.sequence):
+            self.counts["copies dropped"] += 1
+            return False
+        self.books.delivered(frame.message.channel)
+        came_by_the_spare = path not in frame.paths.carrying
+        if came_by_the_spare:
+            self.outbound.wary_until_s = now_s + self.timings[path].retry_s
+        return True
 
-    def _send_due(
-        self, kind: Kind, table: dict[int, _Pending], now_s: float, out: list[tuple[int, Frame]]
-    ) -> None:
-        for sequence, pending in list(table.items()):
-            if now_s >= pending.expires_s:
-                del table[sequence]
-                self.counts["unanswered"] += 1
-                self._lost += kind is Kind.CONTROL and pending.message.channel != OWN_CHANNEL
-            elif self.peer and self.paths.carrying:
-                for path in self._schedule(kind, pending, now_s):
-                    left_ms = min(int((pending.expires_s - now_s) * 1000), 0xFFFF)
-                    frame = self._frame(kind, path, now_s, pending.message, sequence, left_ms)
-                    out.append((path, frame))
-                self.due_s = min(self.due_s, pending.retry_s)
-
-    def _schedule(self, kind: Kind, pending: _Pending, now_s: float) -> tuple[int, ...]:
-        """The paths on which `pending` is due now. Sets its next retry."""
-        control = kind is Kind.CONTROL
-        carrying = self.paths.carrying if control else self.paths.carrying[:1]
-        every = carrying + self.paths.spare if control else carrying
-        is_new = not pending.sent_on
-        may_yet_be_answered = now_s < pending.retry_s
-        link_seems_down = pending.retries >= _BLIND_RETRIES and self._heard_s < pending.sent_s
-        if is_new:
-            due = every if now_s < self._wary_until_s else carrying
-        elif may_yet_be_answered:
-            due = tuple(path for path in carrying if control and path not in pending.sent_on)
-        elif link_seems_down:
-            due, pending.retry_s = (), now_s + 2 * self.round_trip.retry_s
-        else:
-            due, self._retried = every, True
-            pending.retries += 1
-            if not control:
-                self._bulk_window.lost()
-        if due:
-            wait_s = self.round_trip.retry_s * _BACKOFF ** min(pending.retries, _MAX_BACKOFFS)
-            pending.retry_s = now_s + (wait_s if control else wait_s * _BULK_PATIENCE)
-            pending.sent_on += due
-            pending.sent_s = now_s
-        return due
-
-    def _next_sequence(self) -> int:
-        self._sequence = (self._sequence + 1) % SEQUENCES
-        return self._sequence
+    def _measure(self, path: int, now_s: float) -> None:
+        """The answer that is owed on the path goes as a probe."""
+        self._measure_s[path] = now_s + _MEASURE_EVERY_S
+        self.probe(path)
 
     def _frame(
         self,
@@ -255,13 +191,17 @@ class Session:
     ) -> Frame:
         """A frame that also carries whatever answer is owed on its path."""
         echo_us, acks = self._owed.pop(path, (0, []))
+        stamp_us = max(int(now_s * 1e6), self._stamp_us)
+        stamp_us = self._stamp_us = stamp_us + (path - stamp_us) % MAX_PATHS
+        if kind is not Kind.ACK and now_s < self.timings[path].asked_s:
+            self.timings[path].asked_s = now_s
         return Frame(
             kind,
             self.train,
             self.number,
             self.peer,
             self.paths,
-            int(now_s * 1e6),
+            stamp_us,
             echo_us,
             tuple(acks[-MAX_ACKS:]),
             sequence,

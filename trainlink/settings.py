@@ -20,7 +20,7 @@ Milliseconds = Annotated[int, Meta(ge=1, le=60_000)]
 
 
 class Timers(Section, frozen=True):
-    """The kernel's SCTP timers. The defaults suit a round trip of up to about 30 ms."""
+    """Floors for the kernel's SCTP timers. The waits that matter follow each path's round trip."""
 
     rto_min_ms: Milliseconds = 40
     rto_max_ms: Milliseconds = 60

@@ -13,6 +13,8 @@ OWN_CHANNEL = 255
 """For what the two daemons say to each other."""
 SEQUENCES = 2**32
 
+_NEWER_THAN_0_1 = 1 << 63
+"""Release 0.1 leaves the top bit of its session numbers clear, and ignores it in its peer's."""
 _HEADER = struct.Struct("!BBBBBBHQQIQQH")
 MAX_FRAME_BYTES = _HEADER.size + 255 + 4 * MAX_ACKS + MAX_PAYLOAD_BYTES
 
@@ -24,6 +26,17 @@ class Kind(IntEnum):
     """Asks for an answer on the path that it came by."""
     ACK = 4
     """Carries only its header."""
+    NOTICE = 5
+    """From the wayside: a `Notice`, and then any detail as text. Release 0.1 is never sent one."""
+
+
+class Notice(IntEnum):
+    WAIT = 1
+    """The train's name was in use a moment ago, perhaps by this train's own last run."""
+    TWIN = 2
+    TOO_MANY_TRAINS = 3
+    WRONG_SOURCE = 4
+    """A probe came from another address than it named. The detail is that address."""
 
 
 class Paths(Struct, frozen=True):
@@ -51,7 +64,7 @@ class Frame(Struct, frozen=True):
     """The receiver's session as the sender knows it, or 0."""
     paths: Paths
     stamp_us: int
-    """When this copy left, on the sender's clock."""
+    """When this copy left, on the sender's clock. Its lowest bit is the path that it left by."""
     echo_us: int = 0
     """The stamp of the frame that has just come by this path, or 0."""
     acks: tuple[int, ...] = ()
@@ -80,6 +93,21 @@ _PATH_CODES = {
 }
 _PATHS = {code: paths for paths, code in _PATH_CODES.items()}
 _KINDS = {kind.value: kind for kind in Kind}
+
+
+def session_number(numbering: int, run: int) -> int:
+    """Runs that share a `numbering` mean the same senders by their flow numbers."""
+    return _NEWER_THAN_0_1 | numbering % 2**31 << 32 | run % 2**32
+
+
+def is_release_0_1(session: int) -> bool:
+    """That release stamps frames by a clock that NTP can slew, and knows no notices."""
+    return session < _NEWER_THAN_0_1
+
+
+def numbering_of(session: int) -> int:
+    """Release 0.1 numbers its flows afresh in each run."""
+    return session if is_release_0_1(session) else session >> 32
 
 
 def encode(frame: Frame) -> bytes:

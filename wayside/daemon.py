@@ -11,14 +11,18 @@ from pathlib import Path
 from trainlink.process import service
 from trainlink.process.status import WaysideStatus
 from trainlink.seal import Guard, WaysideGuard
+from trainlink.sockets import buffers
+from trainlink.sockets.alarms import Alarms
 from trainlink.sockets.association import Listener, require_sctp
-from trainlink.sockets.link import Connection, now_s
-from trainlink.wire import Frame
+from trainlink.sockets.clock import now_s
+from trainlink.sockets.connection import Connection
+from trainlink.wire import Frame, Notice
 from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
 from wayside.fleet.service import Fleet
 from wayside.loading import Loaded, load
 from wayside.train import Train
+from wayside.zc_ports import ZcPorts
 
 log = logging.getLogger("railhop")
 
@@ -26,9 +30,9 @@ _SILENCE_S = 5.0
 """An association that brings no frame for this long is closed. A train probes far more often."""
 _FORGET_S = 120.0
 """Longer than any message lives, so a forgotten train has nothing left to send twice."""
-_NAME_HELD_S = 0.5
-_STRANGER_S, _STRANGER_MESSAGES = 3.0, 20
-"""What a peer may take before it has shown that it is a train."""
+_STRANGER_S, _STRANGER_MESSAGES = 3.0, 64
+"""What a peer may take before it is served as a train. Release 0.1 greets 40 times a second, and
+on the slowest paths it does so for a second before it has an answer."""
 _SWEEP_EVERY_S = 0.5
 
 
@@ -65,9 +69,12 @@ class Wayside:
         """Oldest first."""
         self._listener = listen(loaded.config, loaded.config.port)
         self._fleet = Fleet(loaded.config.fleet, loaded.folder)
+        self._ports, self._alarms = ZcPorts(loaded.config), Alarms()
         self._loop = asyncio.get_running_loop()
         if self._keys is None:
             log.warning("insecure: messages are not authenticated")
+        for finding in buffers.findings():
+            log.warning("%s", finding)
         self._sweep()
 
     def status(self) -> WaysideStatus:
@@ -84,7 +91,7 @@ class Wayside:
         )
         self._config, self._keys = loaded.config, loaded.keys
         for train in self._trains.values():
-            train.configure(loaded.config.channels)
+            train.gateway.configure(loaded.config.channels)
         for connection in [*self._connections, *self._strangers]:
             seal = connection.guard.seal
             if self._keys is not None and not (seal and seal.is_under(self._keys.get(seal.train))):
@@ -99,6 +106,7 @@ class Wayside:
             connection.close("the wayside is stopping")
         for train in self._trains.values():
             train.close()
+        self._ports.close()
 
     def _accept(self) -> None:
         try:
@@ -123,31 +131,30 @@ class Wayside:
             next(iter(self._strangers)).close("too many strangers")
 
     def _receive(self, connection: Connection, frames: list[tuple[Frame, str]]) -> None:
-        if train := self._connections.get(connection) or self._admit(connection, frames[0][0]):
-            train.receive(frames)
+        if train := self._connections.get(connection) or self._admit(connection, *frames[0]):
+            train.receive(connection, frames)
 
-    def _admit(self, connection: Connection, first: Frame) -> Train | None:
-        if objection := self._objection_to(first):
-            log.warning("%s: refused (%s)", first.train, objection)
+    def _admit(self, connection: Connection, first: Frame, source: str) -> Train | None:
+        train, limit = self._trains.get(first.train), self._config.max_trains
+        if train is None and len(self._trains) >= limit:
+            log.warning("%s: refused (max_trains is %d)", first.train, limit)
             self._counts["refused"] += 1
-            connection.close(objection)
+            connection.notify(first, source, Notice.TOO_MANY_TRAINS)
+            connection.close("too many trains")
             return None
-        if first.train not in self._trains:
-            self._trains[first.train] = Train(first.train, self._config, self._fleet)
+        if train is None:
+            train = Train(first.train, self._config, self._fleet, self._ports, self._alarms)
+            self._trains[first.train] = train
+        if objection := train.objection_to(first.session):
+            # It stays a stranger and goes on probing, so it is served as soon as the name is free.
+            self._counts["refused"] += 1
+            connection.notify(first, source, objection)
+            return None
         del self._strangers[connection]
         connection.allowance = math.inf
-        train = self._connections[connection] = self._trains[first.train]
+        self._connections[connection] = train
         train.attach(connection)
         return train
-
-    def _objection_to(self, first: Frame) -> str | None:
-        train, limit = self._trains.get(first.train), self._config.max_trains
-        if train is None:
-            return f"max_trains is {limit}" if len(self._trains) >= limit else None
-        in_use = train.link.connection and now_s() - train.heard_s < _NAME_HELD_S
-        if in_use and first.session != train.link.session.peer:
-            return "another train is using that name"
-        return None
 
     def _closed(self, connection: Connection, cause: str) -> None:
         self._strangers.pop(connection, None)
@@ -164,8 +171,10 @@ class Wayside:
         ):
             for connection in [each for each in connections if now - each.heard_s > limit_s]:
                 connection.close(f"silent for {limit_s:g} s")
-        for train in [train for train in self._trains.values() if now - train.heard_s > _FORGET_S]:
-            self._counts += self._trains.pop(train.name).link.session.counts
-            self._fleet.forget(train.name)
-            train.close()
+        for train in list(self._trains.values()):
+            train.log_troubles(now)
+            if now - train.heard_s > _FORGET_S:
+                train.close()
+                self._counts += self._trains.pop(train.name).link.session.counts
+                self._fleet.forget(train.name)
         service.notify("WATCHDOG=1")

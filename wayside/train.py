@@ -1,51 +1,97 @@
-"""One train as the wayside sees it: its session, its paths, and its sockets to the ZC."""
+"""One train as the wayside sees it: its session, its paths, and who may use its name."""
 
 import logging
-from collections.abc import Iterable
+import secrets
 from contextlib import suppress
-from functools import partial
 
+from trainlink.pacing import NEVER
 from trainlink.process.status import TrainStatus
-from trainlink.settings import Channel, parse_endpoint
-from trainlink.sockets.link import Connection, Link, now_s
-from trainlink.sockets.udp import Address, Flows, UdpSocket
-from trainlink.wire import MAX_PATHS, OWN_CHANNEL, Frame, Kind, Message, Paths
-from wayside.config import WaysideChannel, WaysideConfig
+from trainlink.process.troubles import TroubleLog
+from trainlink.session import Session
+from trainlink.settings import Channel
+from trainlink.sockets.alarms import Alarms
+from trainlink.sockets.clock import now_s
+from trainlink.sockets.connection import Connection
+from trainlink.sockets.link import Link
+from trainlink.wire import (
+    MAX_PATHS,
+    OWN_CHANNEL,
+    Frame,
+    Kind,
+    Message,
+    Notice,
+    Paths,
+    numbering_of,
+    session_number,
+)
+from wayside.config import WaysideConfig
 from wayside.fleet.service import Fleet
+from wayside.gateway import Gateway
+from wayside.zc_ports import ZcPorts
 
 log = logging.getLogger("railhop")
 
+_NAME_HELD_S = 1.0
+"""A name is free once its user has been silent this long: twice the pause between its probes."""
+_BOTH_ALIVE_S = 0.5
+"""A user of the name who is heard this long after a newcomer is no echo of a run that has ended."""
+_SHOWN_S = 5.0
+"""A trouble stays in view this long after its last sign, across the train's reconnections."""
+
+_TWIN = "two PCs are using this name. Switch one off, or give it its own name and key"
+
 
 class Train:
-    def __init__(self, name: str, config: WaysideConfig, fleet: Fleet) -> None:
+    def __init__(
+        self, name: str, config: WaysideConfig, fleet: Fleet, ports: ZcPorts, alarms: Alarms
+    ) -> None:
         self.name, self._fleet = name, fleet
-        self.link = Link(name, config.timers)
+        number = session_number(secrets.randbits(31), secrets.randbits(32))
+        self.link = Link(Session(name, number, at_wayside=True), config.timers, alarms)
+        self.gateway = Gateway(self.link, ports)
+        self.gateway.configure(config.channels)
         self.heard_s = now_s()
-        self._channels: dict[int, WaysideChannel] = {}
-        # Each flow has a socket of its own, so the ZC's answer finds its way by its port.
-        self._sockets = Flows(self._open_flow, UdpSocket.close)
-        self.configure(config.channels)
-
-    def configure(self, channels: Iterable[WaysideChannel]) -> None:
-        """A flow of a channel that has changed still takes its answers until it is forgotten."""
-        self._channels = {channel.id: channel for channel in channels}
-        self._zcs = {c.id: parse_endpoint(c.forward) for c in self._channels.values() if c.forward}
+        self._newcomer = 0, 0.0
+        """The last session that was kept from the name, and when it first asked."""
+        self._twin_s = -NEVER
+        self._nat = "", -NEVER
+        self._trouble_log = TroubleLog(f"{name}: ")
 
     def status(self) -> TrainStatus:
-        session = self.link.session
+        session, now = self.link.session, now_s()
+        leading = session.timings[session.paths.carrying[0] if session.paths.carrying else 0]
         return TrainStatus(
             self.name,
             connected=self.link.connection is not None,
-            heard_s_ago=round(now_s() - self.heard_s, 3),
+            heard_s_ago=round(now - self.heard_s, 3),
             paths=[self.link.addresses[path] for path in session.paths.carrying],
-            round_trip_ms=round(1000 * session.round_trip.mean_s, 2),
+            round_trip_ms=round(1000 * leading.mean_s, 2),
             delivered=session.counts["delivered"],
+            link_up=bool(session.paths.carrying) and not session.books.delivers_nothing(now),
+            troubles=self._troubles(now),
         )
+
+    def log_troubles(self, now: float) -> None:
+        self._trouble_log.update(self._troubles(now))
+
+    def objection_to(self, session: int) -> Notice | None:
+        """Why a run of the train's daemon may not take the name now."""
+        now = now_s()
+        if self.link.session.has_replaced(session):  # So it has outlived its successor's start.
+            self._twin_s = now
+        in_use = self.link.connection and now - self.heard_s < _NAME_HELD_S
+        if not in_use or session == self.link.session.peer:
+            return None
+        if session != self._newcomer[0]:
+            self._newcomer = session, now
+        if self.heard_s - self._newcomer[1] > _BOTH_ALIVE_S:
+            self._twin_s = now
+        return Notice.TWIN if self._twin_s == now else Notice.WAIT
 
     def attach(self, connection: Connection) -> None:
         if self.link.connection:
             self.link.connection.close("the train connected again")
-        self.link.connection = connection
+        self.link.attach(connection)
         self.link.addresses.clear()
         log.info("%s: connected", self.name)
 
@@ -54,37 +100,67 @@ class Train:
         log.info("%s: disconnected (%s)", self.name, cause)
 
     def close(self) -> None:
-        self._sockets.close()
+        self.gateway.close()
+        self.link.close()
 
-    def receive(self, frames: list[tuple[Frame, str]]) -> None:
-        session = self.link.session
-        self.heard_s = now_s()
+    def receive(self, connection: Connection, frames: list[tuple[Frame, str]]) -> None:
+        link, session = self.link, self.link.session
+        now = self.heard_s = now_s()
+        zc_may_answer = False
         for frame, source in frames:
-            path = self._path_of(frame, source)
-            if path is None or frame.train != self.name:
+            path = self._path_of(connection, frame, source) if frame.train == self.name else None
+            if path is None:
                 session.counts["misrouted"] += 1
                 continue
-            if frame.session != session.peer:  # A restarted train numbers its flows afresh.
-                self._sockets.close()
-            message, _ = session.receive(frame, path, self.heard_s)
-            self.link.use(self._known(session.peer_paths))
-            self.link.heard_on(path, self.heard_s)
+            peer = session.peer
+            message, _ = session.receive(frame, path, now)
+            if session.peer != peer:
+                self.gateway.renumber(numbering_of(session.peer))
+            if session.peer_paths is not session.paths:
+                link.use(self._known(session.peer_paths))
+            link.heard_on(path, now)
             if message is not None:
-                self._deliver(message)
-        self.link.flush()
+                self._deliver(message, connection, frame, source)
+                zc_may_answer = frame.kind is Kind.CONTROL and self.gateway.forwards(message)
+        if zc_may_answer and len(frames) == 1:
+            link.flush_after_the_application()
+        else:
+            link.flush()
 
-    def _path_of(self, frame: Frame, source: str) -> int | None:
+    def _path_of(self, connection: Connection, frame: Frame, source: str) -> int | None:
         """A probe names its path and the address that it was meant to leave from."""
         addresses = self.link.addresses
-        if frame.kind is Kind.PROBE and self.link.connection:
-            claim = frame.message.payload
-            if not claim or claim[0] >= MAX_PATHS or claim[1:] != source.encode():
-                return None
-            addresses[claim[0]] = source
+        if frame.kind is not Kind.PROBE:
+            for path, address in addresses.items():
+                if address == source:
+                    return path
+            return None
+        claim = frame.message.payload
+        if not claim or claim[0] >= MAX_PATHS:
+            return None
+        if claim[1:] != source.encode():
+            self._complain_of_source(connection, frame, source)
+            return None
+        path = claim[0]
+        self.link.readdress(path, source)
+        timing = self.link.session.timings[path]
+        is_known_to_work = path in frame.paths.spare or (
+            path in frame.paths.carrying and not timing.is_in_doubt(self.heard_s)
+        )
+        if not is_known_to_work:
             with suppress(OSError):  # Reading reports an association that has failed.
-                self.link.connection.association.confirm(source)
-            return claim[0]
-        return next((path for path, address in addresses.items() if address == source), None)
+                connection.association.confirm(source)
+        return path
+
+    def _complain_of_source(self, connection: Connection, probe: Frame, source: str) -> None:
+        kernel_sent_it_again_by_the_other_path = source in self.link.addresses.values()
+        if not kernel_sent_it_again_by_the_other_path:
+            self._nat = (
+                f"its probes come from {source}, which is not the address that they name. "
+                "Remove the NAT between, or run `railhop check` on the train",
+                self.heard_s,
+            )
+            connection.notify(probe, source, Notice.WRONG_SOURCE, source)
 
     def _known(self, paths: Paths) -> Paths:
         known = self.link.addresses
@@ -92,35 +168,28 @@ class Train:
             return paths
         return Paths(tuple(path for path in paths.carrying if path in known))
 
-    def _deliver(self, message: Message) -> None:
-        channel = self._channels.get(message.channel)
+    def _deliver(self, message: Message, connection: Connection, frame: Frame, source: str) -> None:
+        channel = self.gateway.channels.get(message.channel)
         if message.channel == OWN_CHANNEL:
             if not self._fleet.hear(self.name, message.payload, self._tell):
                 self.link.session.counts["garbage"] += 1
+            if self.heard_s - self._twin_s < _SHOWN_S:  # So with each hello, once a second.
+                connection.notify(frame, source, Notice.TWIN)
         elif channel is None:
             self.link.session.counts[f"unknown channel {message.channel}"] += 1
         elif channel.forward is None:
             self.link.offer(channel, message.flow, message.payload)
-        elif not self._forward(channel, message):
-            self.link.session.counts["ZC unreachable"] += 1
+        else:
+            self.gateway.forward(channel, message)
 
     def _tell(self, channel: Channel, payload: bytes) -> None:
         self.link.offer(channel, 0, payload)
         self.link.flush()
 
-    def _forward(self, channel: WaysideChannel, message: Message) -> bool:
-        try:
-            sock = self._sockets.get((channel, message.flow))
-        except OSError:
-            return False
-        return sock.send(message.payload, self._zcs[channel.id])
-
-    def _open_flow(self, key: tuple[WaysideChannel, int]) -> UdpSocket:
-        return UdpSocket(partial(self._answer, *key), connect=self._zcs[key[0].id])
-
-    def _answer(
-        self, channel: WaysideChannel, flow: int, datagrams: list[tuple[bytes, Address]]
-    ) -> None:
-        for payload, _ in datagrams:
-            self.link.offer(channel, flow, payload)
-        self.link.flush()
+    def _troubles(self, now: float) -> list[str]:
+        found = self.link.session.books.troubles(now)
+        if now - self._twin_s < _SHOWN_S:
+            found.append(_TWIN)
+        if now - self._nat[1] < _SHOWN_S:
+            found.append(self._nat[0])
+        return found

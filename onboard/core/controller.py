@@ -83,7 +83,11 @@ class Controller:
         return self._settle() if may_change_paths else []
 
     def _tick(self, retried: bool, now_s: float) -> list[Command]:
+        link_delay_s = max([radio.delay_s for radio in self.radios])
         for radio in self.radios:
+            radio.link_delay_s, radio.draining = link_delay_s, False
+            if radio.index in self.paths.carrying:
+                radio.carried_s = now_s
             radio.expire(now_s)
         position_m = self.navigation.position_m(now_s)
         commands = self._survey(position_m, now_s)
@@ -152,6 +156,15 @@ class Controller:
             return None if already_noted else command
         if not self._may_move(radio):
             return None
+        # Behind a slow backbone, the wayside goes on using a path for a round trip after the data
+        # has left it. A retry would be too late for those messages.
+        has_a_partner = len(self.radios) > 1
+        is_still_in_use = (
+            radio.link_delay_s and now_s - radio.carried_s <= radio.link_delay_s + EPOCH_S
+        )
+        if radio.ready and has_a_partner and is_still_in_use:
+            radio.draining = True
+            return None
         radio.begin_join(ap, now_s)
         return command
 
@@ -201,9 +214,9 @@ class Controller:
             # With nothing better, paths that have only just stopped answering are worth trying.
             known = self.paths.carrying + self.paths.spare
             return Paths(tuple([index for index in known if self.radios[index].associated]))
-        # A scanning radio is away from its AP, so it carries only if there is no other.
-        at_home = [index for index in ready if not self.radios[index].scanning]
-        usable = at_home or ready
+        # A radio that is away from its AP, or about to leave it, carries only if there is no other.
+        away = [radio.index for radio in self.radios if radio.scanning or radio.draining]
+        usable = [index for index in ready if index not in away] or ready
         granted = [index for index in dict.fromkeys(wanted) if index in usable]
         still_usable = [index for index in self.paths.carrying if index in usable]
         # If no wish can be granted, one path carries: where possible, one that does already.
@@ -219,4 +232,6 @@ class Controller:
             return "no path answers"
         if any(radio.scanning and radio.ready for radio in self.radios):
             return "the other radio is scanning"
+        if any(radio.draining for radio in self.radios):
+            return "the other radio is about to move"
         return "the only path that answers"

@@ -12,7 +12,7 @@ from enum import StrEnum
 from onboard.core import events
 from onboard.core.hearing import FrozenSignal, Hearing, plausible
 from onboard.core.settings import Settings
-from policies.interface import EPOCH_S, RadioView
+from policies.interface import EPOCH_S, PROOF_S, RadioView
 
 _JOIN_TIMEOUT_S = 1.5
 """For a join that ends in no event. In the lab a join takes 43 ms, and a refusal 0.2 s."""
@@ -29,6 +29,11 @@ _CARRYING_QUIET_S, _SPARE_QUIET_S = 0.22, 0.42
 """How long a ready path may go without a reply before it is probed. Chosen: the first is just over
 the 0.2 s between movement authorities, so a path in use needs no probes. The spare's is twice
 that, to save air time. Either is probed sooner when a message has gone unanswered."""
+_ROUND_TRIPS_TO_PROVE = 2
+"""Beyond the probe's own: ARP, and the heartbeat by which the wayside confirms the address."""
+_ROUND_TRIPS_BETWEEN_VAIN_PROBES = 3
+"""For each lost probe the kernel sends FORWARD-TSNs until one is answered, a round trip later. If
+the next is lost before then, they never stop, and multiply."""
 _ROUNDING_S = 1e-3
 """Times in a record are rounded, so two that differ by less than this are the same."""
 _ROUND_TRIP_GAIN = 1 / 4
@@ -53,12 +58,17 @@ class RadioState:
         self.scanning = False
         self.scan_s = float("-inf")
         """When the last scan began or, if it is over, ended."""
+        self.draining = False
+        """It is to leave its AP, and waits for the frames that are still on their way to it."""
+        self.carried_s = float("-inf")
+        self.link_delay_s = 0.0
+        """The longest `delay_s` of the train's radios."""
         self.transitions: list[events.Command] = []
         """For the controller to hand on."""
         self._frozen = FrozenSignal()
         self._window = 1
-        self._since_s = self._replied_s = self._round_trip_s = 0.0
-        self._unanswered = 0
+        self._since_s = self._replied_s = self.round_trip_s = 0.0
+        self._unanswered, self._probed_s = 0, 0.0
         self._refused: tuple[str | None, float] = None, 0.0
         self.configure(settings)
 
@@ -77,14 +87,19 @@ class RadioState:
         return self.phase is Phase.READY or self.phase is Phase.PROVING
 
     @property
+    def delay_s(self) -> float:
+        """The round trip in whole epochs, so 0 for a path that answers within the epoch."""
+        return int(self.round_trip_s / EPOCH_S) * EPOCH_S
+
+    @property
     def overdue(self) -> int:
         """The unanswered probes that have had time to be answered."""
-        return max(0, self._unanswered - int(self._round_trip_s / EPOCH_S))
+        return max(0, self._unanswered - int(self.round_trip_s / EPOCH_S))
 
     @property
     def can_stand_in(self) -> bool:
         """Whether it could take all the data at this moment."""
-        return self.ready and not self.scanning and not self.overdue
+        return self.ready and not (self.scanning or self.draining or self.overdue)
 
     def unanswered_s(self, now_s: float) -> float:
         """A path that is merely idle has nothing unanswered."""
@@ -103,7 +118,7 @@ class RadioState:
             ready=self.ready,
             scanning=self.scanning,
             swept=self._settings.observing or swept_lately,
-            silent_s=now_s - self._since_s if self.phase is Phase.PROVING else 0.0,
+            silent_s=self._silent_s(now_s),
             rss_dbm=own.rss_dbm if own else None,
             mean_dbm=own.mean_dbm if own else None,
             noise_dbm=self._noise_dbm,
@@ -111,6 +126,12 @@ class RadioState:
             window=self._window,
             heard=heard,
         )
+
+    def _silent_s(self, now_s: float) -> float:
+        """The time that a slow backbone takes is not held against the AP."""
+        if self.phase is not Phase.PROVING:
+            return 0.0
+        return max(now_s - self._since_s - _ROUND_TRIPS_TO_PROVE * self.link_delay_s, 0.0)
 
     def take(self, event: events.RadioEvent, now_s: float, position_m: float | None) -> None:
         match event:
@@ -162,11 +183,12 @@ class RadioState:
 
     def _replied(self, round_trip_s: float, now_s: float) -> None:
         asked_since_it_was_doubted = now_s - round_trip_s >= self._since_s - _ROUNDING_S
+        # A path that has seemed dead may only have become slower, so its past no longer counts.
+        gain = _ROUND_TRIP_GAIN if self.ready else 1
+        self.round_trip_s += gain * (round_trip_s - self.round_trip_s)
         if self.phase is Phase.PROVING and asked_since_it_was_doubted:
             self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
         self._replied_s, self._unanswered = now_s, 0
-        gain = _ROUND_TRIP_GAIN if self._round_trip_s else 1
-        self._round_trip_s += gain * (round_trip_s - self._round_trip_s)
 
     def doubt(self, cause: str, now_s: float, blameless: bool = False) -> None:
         if blameless and self.associated:
@@ -191,7 +213,10 @@ class RadioState:
         in_doubt = retried or self._unanswered
         quiet_s = EPOCH_S if in_doubt else usual_s
         due = not self.ready or now_s - self._replied_s > quiet_s
-        self._unanswered += due
+        if self._silent_s(now_s) > PROOF_S:
+            due = now_s - self._probed_s >= _ROUND_TRIPS_BETWEEN_VAIN_PROBES * self.link_delay_s
+        if due:
+            self._unanswered, self._probed_s = self._unanswered + 1, now_s
         return due
 
     def _lose_ap(self, cause: str, now_s: float) -> None:

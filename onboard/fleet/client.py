@@ -16,7 +16,8 @@ from onboard.fleet.outbox import Outbox
 from policies.maps.map_file import MAP_FILE
 from trainlink import fleet
 from trainlink.process.service import background
-from trainlink.sockets.link import Link, now_s
+from trainlink.sockets.clock import now_s
+from trainlink.sockets.link import Link
 from userfiles.errors import InputError
 from userfiles.files import write_whole
 

@@ -16,7 +16,7 @@ class Outbox:
     """A trip ends when the train turns, or has not been seen to move for `trip_end_s`."""
 
     def __init__(self, folder: Path, header: record_file.Header, trip_end_s: float) -> None:
-        self._writer = RecordWriter(folder, header, _MAX_BYTES)
+        self._writer = RecordWriter(folder, header, _MAX_BYTES, whole_files=True)
         self._trip_end_s = trip_end_s
         self._direction: Direction | None = None
         """Of the trip under way."""

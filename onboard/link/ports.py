@@ -5,19 +5,16 @@ from contextlib import ExitStack
 from functools import partial
 
 from onboard.config import OnboardChannel
-from trainlink.sockets.link import BATCH, Link
-from trainlink.sockets.udp import Address, Flows, UdpSocket, listen
+from onboard.link.senders import Senders
+from trainlink.sockets.connection import BATCH
+from trainlink.sockets.link import Link
+from trainlink.sockets.udp import Address, Datagram, UdpSocket, listen
 from trainlink.wire import Message
 
 
 class Ports:
-    """Each sender is a flow with a number, so that every answer finds the socket that asked."""
-
-    def __init__(self, channels: Iterable[OnboardChannel], link: Link) -> None:
-        self._link = link
-        self._flows = Flows(self._open_flow, lambda flow: self._senders.pop(flow))
-        self._senders: dict[int, tuple[int, Address]] = {}
-        self._last_flow = 0
+    def __init__(self, channels: Iterable[OnboardChannel], link: Link, senders: Senders) -> None:
+        self._link, self._senders = link, senders
         self._sockets: dict[int, UdpSocket] = {}
         self._channels: dict[Address, tuple[OnboardChannel, UdpSocket]] = {}
         self.configure(channels)
@@ -44,7 +41,7 @@ class Ports:
             sock.close()
 
     def deliver(self, message: Message) -> None:
-        channel, sender = self._senders.get(message.flow, (None, ("", 0)))
+        channel, sender = self._senders.sender_of(message.flow) or (None, ("", 0))
         sock = self._sockets.get(message.channel) if channel == message.channel else None
         if not (sock and sock.send(message.payload, sender)):
             self._link.session.counts["no receiver"] += 1
@@ -52,18 +49,19 @@ class Ports:
     def regulate(self) -> None:
         """Leave bulk datagrams in the kernel while there is no room, so a flood costs no time."""
         for channel, sock in self._channels.values():
-            sock.set_reading(channel.kind != "bulk" or self._link.session.bulk_room >= BATCH)
+            sock.set_reading(
+                channel.kind != "bulk" or self._link.session.outbound.bulk_room >= BATCH
+            )
 
-    def _take(self, at: Address, datagrams: list[tuple[bytes, Address]]) -> None:
-        channel = self._channels[at][0]
-        for payload, sender in datagrams:
-            self._link.offer(channel, self._flows.get((channel.id, sender)), payload)
+    def _take(self, at: Address, datagrams: list[Datagram]) -> None:
+        channel, sock = self._channels[at]
+        for payload, sender, arrived_s in datagrams:
+            flow = self._senders.flow_of((channel.id, sender))
+            self._link.offer(channel, flow, payload, arrived_s)
         self._link.flush()
+        if overflowed := sock.overflowed:
+            sock.overflowed = 0
+            self._link.session.books.give_up(
+                channel.frame_kind, channel.id, "queue full", overflowed
+            )
         self.regulate()
-
-    def _open_flow(self, sender: tuple[int, Address]) -> int:
-        flow = (self._last_flow + 1) % 65536
-        while flow in self._senders:
-            flow = (flow + 1) % 65536
-        self._last_flow, self._senders[flow] = flow, sender
-        return flow

@@ -1,19 +1,26 @@
 """The link as the loop sees it: the uplink, with the applications' ports joined to it."""
 
 import socket
-from collections import Counter
 from collections.abc import Callable
 
 from onboard.config import OnboardConfig
 from onboard.core import events
 from onboard.link import addresses
+from onboard.link.neighbours import Neighbours
 from onboard.link.ports import Ports
+from onboard.link.senders import Senders
 from onboard.link.uplink import Uplink
 from trainlink.keys import Keys
+from trainlink.process.troubles import TroubleLog
+from trainlink.sockets.clock import now_s
 from trainlink.wire import OWN_CHANNEL, Message, Paths
 
-_EPOCHS_PER_FIXED_ADDRESS = 10
-"""A fixed address can only come and go with its radio, so twice a second is often enough."""
+_BULLETIN_WAIT_S = 3.5
+"""The wayside answers the daemon's hello each second. Release 0.1 acknowledges what it drops as
+stale, so three missing answers are the only sign of that."""
+_NO_BULLETINS = "the wayside answers probes, but no message. Its log says what it drops"
+_EPOCHS_PER_ROUND = 10
+"""For what changes seldom, such as a fixed address or a trouble: twice a second is enough."""
 
 
 class TrainLink:
@@ -21,22 +28,39 @@ class TrainLink:
         self,
         config: OnboardConfig,
         keys: Keys | None,
-        counts: Counter[str],
         emit: Callable[[events.Event], None],
         hear_wayside: Callable[[bytes], None],
     ) -> None:
         """`hear_wayside` takes what the wayside's daemon says to this one."""
-        self.uplink = Uplink(config, keys, emit, self._deliver)
-        self.uplink.link.session.counts = counts
-        self._ports = Ports(config.channels, self.uplink.link)
+        self._senders = Senders(str(config.train))
+        self.uplink = Uplink(config, keys, emit, self._deliver, self._senders.numbering)
+        self.session = self.uplink.link.session
+        self._ports = Ports(config.channels, self.uplink.link, self._senders)
         self._radios, self._hear_wayside = config.radios, hear_wayside
+        # In OCB the radio's back end sets the next hop.
+        with_arp = () if config.network == "ocb" else config.radios
+        self._neighbours = [Neighbours(radio.interface) for radio in with_arp]
         self._asker = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._trouble_log = TroubleLog()
         self._epochs = 0
+        self._wayside_spoke_s = now_s()
 
     def close(self) -> None:
         self.uplink.close()
         self._ports.close()
+        self._senders.close()
         self._asker.close()
+        for neighbours in self._neighbours:
+            neighbours.close()
+
+    def troubles(self) -> list[str]:
+        now = now_s()
+        found = self.uplink.diagnosis.troubles(now) + self.session.books.troubles(now)
+        return [*found, _NO_BULLETINS] if self._lacks_bulletins(now) else found
+
+    def delivers(self) -> bool:
+        now = now_s()
+        return not (self.session.books.delivers_nothing(now) or self._lacks_bulletins(now))
 
     def reload(self, config: OnboardConfig, keys: Keys | None) -> None:
         self._ports.configure(config.channels)
@@ -47,27 +71,53 @@ class TrainLink:
 
     def tick(self) -> events.Tick:
         """The end of an epoch, with what went wrong on the link in it."""
-        return events.Tick(*self.uplink.link.session.take_troubles())
+        return events.Tick(*self.session.take_troubles())
 
     def probe(self, path: int) -> None:
+        now, timing = now_s(), self.session.timings[path]
         self.uplink.probe(path)
         self.uplink.link.flush()
+        is_ready = path in self.session.paths.carrying + self.session.paths.spare
+        if self._neighbours and (not is_ready or timing.is_in_doubt(now)):
+            self._neighbours[path].restore(timing.mean_s, now)
 
     def use(self, paths: Paths) -> None:
         self.uplink.use(paths)
         self.uplink.link.flush()
 
+    def leaving(self, path: int) -> None:
+        """The radio is about to join another AP, and the kernel to empty its ARP cache."""
+        if self._neighbours:
+            self._neighbours[path].leaving()
+
     def keep_house(self) -> None:
         """Once an epoch."""
-        for path, radio in enumerate(self._radios):
-            if radio.address is None or self._epochs % _EPOCHS_PER_FIXED_ADDRESS == 0:
-                self.uplink.use_address(path, addresses.current(radio, self._asker))
+        is_a_round = self._epochs % _EPOCHS_PER_ROUND == 0
         self._epochs += 1
+        for path, radio in enumerate(self._radios):
+            if radio.address is None or is_a_round:
+                self.uplink.use_address(path, addresses.current(radio, self._asker))
         self._ports.regulate()
+        if is_a_round:
+            working = self._working()
+            for path in working if self._neighbours else ():
+                self._neighbours[path].learn()
+            if not working:
+                self._wayside_spoke_s = now_s()  # It cannot be expected to.
+            self._trouble_log.update(self.troubles())
+
+    def _working(self) -> list[int]:
+        now, paths = now_s(), self.session.paths
+        in_use = paths.carrying + paths.spare
+        return [path for path in in_use if not self.session.timings[path].is_in_doubt(now)]
+
+    def _lacks_bulletins(self, now: float) -> bool:
+        return now - self._wayside_spoke_s > _BULLETIN_WAIT_S
 
     def _deliver(self, messages: list[Message]) -> None:
         for message in messages:
             if message.channel == OWN_CHANNEL:
+                self._wayside_spoke_s = now_s()
                 self._hear_wayside(message.payload)
             else:
                 self._ports.deliver(message)

@@ -2,22 +2,30 @@
 
 import asyncio
 import logging
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
 
 from onboard.config import OnboardConfig
 from onboard.core import events
+from onboard.link.diagnosis import Diagnosis
+from onboard.link.dialer import Dialer
 from trainlink.keys import Keys
 from trainlink.seal import Guard, TrainGuard
-from trainlink.sockets import association
-from trainlink.sockets.link import Connection, Link, now_s
-from trainlink.wire import Frame, Message, Paths
+from trainlink.session import Session
+from trainlink.sockets.alarms import Alarms
+from trainlink.sockets.association import Association
+from trainlink.sockets.clock import now_s
+from trainlink.sockets.connection import Connection
+from trainlink.sockets.link import APPLICATION_FIRST_S, Link
+from trainlink.wire import Frame, Kind, Message, Paths, session_number
 
 log = logging.getLogger("railhop")
 
 _SILENCE_S = 2.0
 """An association this silent is replaced, for the wayside may have given it up unheard."""
-_RECONNECT_S = 0.1
+_SLOW_HANDSHAKE_S = 0.1
+"""Beyond this, the whole of connecting could outlast the second that an AP has to prove itself."""
 
 
 class Uplink:
@@ -27,23 +35,32 @@ class Uplink:
         keys: Keys | None,
         emit: Callable[[events.Event], None],
         deliver: Callable[[list[Message]], None],
+        numbering: int = 0,
     ) -> None:
-        self.link = Link(str(config.train), config.timers)
+        """`numbering` names the table of flows, which may outlive this run."""
+        number = session_number(numbering or secrets.randbits(31), secrets.randbits(32))
+        self.link = Link(Session(str(config.train), number), config.timers, Alarms())
         self.link.addresses = dict(enumerate(radio.wayside for radio in config.radios))
+        self.diagnosis = Diagnosis([radio.interface for radio in config.radios])
         self.paths = Paths()
         self.up = False
         """The wayside has answered on this association."""
         self._config, self._keys, self._emit, self._deliver = config, keys, emit, deliver
         self._local = [radio.address for radio in config.radios]
         self._path_of = {address: path for path, address in self.link.addresses.items()}
-        self._connecting: association.Association | None = None
-        self._attempt_s = 0.0
+        self._dialer = Dialer(config, self.link.session.counts, self._connected, self._refused)
         self._probed: set[int] = set()
         """The paths to probe as soon as that is possible."""
-        self._warned = False
+        self._opened_by, self._handshake_s = 0, 0.0
+        """The association's first path, and the two round trips that opening it took."""
+        self._replies: dict[int, float] = {}
+        self._answering: asyncio.TimerHandle | None = None
+        self._greet_s: dict[int, float] = {}
+        """By path, when the wayside may next be asked, until it has answered."""
 
     def close(self) -> None:
         self._hang_up("stopping")
+        self.link.close()
 
     def use_keys(self, keys: Keys | None) -> None:
         """Messages wait in the session for the few round trips that reconnecting takes."""
@@ -82,65 +99,76 @@ class Uplink:
             self.link.session.announce()
 
     def probe(self, path: int) -> None:
-        connection, local = self.link.connection, self._local[path]
-        if connection and now_s() - connection.heard_s > _SILENCE_S:
+        connection, local, now = self.link.connection, self._local[path], now_s()
+        if connection and now - connection.heard_s > _SILENCE_S:
+            if not self.up:
+                self.diagnosis.silence(connection.guard.opening() is None, now)
             connection.close(f"silent for {_SILENCE_S:g} s")
             connection = None
-        if local is None:
+        if local is None or (self.up and self.diagnosis.is_behind_nat(path, now)):
             return
         if connection is None:
             self._probed.add(path)
-            self._connect()
-        elif opening := connection.guard.opening():
+            self._dial()
+        elif not (self.up or self._may_greet(path, now)):
             self._probed.add(path)
-            connection.greet(opening, self.link.addresses[path])
         else:
-            with suppress(OSError):
-                connection.association.confirm(self.link.addresses[path])
+            self._ask(connection, path, local, now)
+
+    def _dial(self) -> None:
+        if self._probed:
+            local = [address for address in self._local if address]
+            # A path is tried again only if it is probed again, so one that has lost its AP is not.
+            self._probed.discard(self._dialer.dial(self._probed, local))
+
+    def _may_greet(self, path: int, now: float) -> bool:
+        """The wayside cuts off a stranger that sends much, so one is asked once a round trip."""
+        if now < self._greet_s.get(path, 0.0):
+            return False
+        self._greet_s[path] = now + self._handshake_s / 2
+        return True
+
+    def _ask(self, connection: Connection, path: int, local: str, now: float) -> None:
+        address = self.link.addresses[path]
+        if self.up:
+            self.diagnosis.probed_while_up(path, now)
+        with suppress(OSError):  # Reading reports an association that has failed.
+            if self.link.session.timings[path].is_in_doubt(now):
+                connection.association.heartbeat(address)
+            else:
+                connection.association.confirm(address)
+        if opening := connection.guard.opening():
+            self._probed.add(path)
+            connection.greet(opening, address)
+        else:
             self.link.session.probe(path, bytes([path]) + local.encode())
 
     def _hang_up(self, cause: str) -> None:
-        if self._connecting:
-            asyncio.get_running_loop().remove_writer(self._connecting)
-            self._connecting.close()
-            self._connecting = None
+        self._dialer.stop()
         if self.link.connection:
             self.link.connection.close(cause)
 
-    def _connect(self) -> None:
-        if self._connecting or now_s() - self._attempt_s < _RECONNECT_S:
-            return
-        self._attempt_s, config = now_s(), self._config
-        local = [address for address in self._local if address and association.is_local(address)]
-        remote = [
-            self.link.addresses[path]
-            for path in sorted(self.link.addresses, key=lambda p: p not in self._probed)
-        ]
-        try:
-            self._connecting = association.connect(
-                local, remote, config.wayside_port, config.timers
-            )
-        except OSError as error:
-            self.link.session.counts[f"connection attempts ({error.strerror})"] += 1
-            return
-        asyncio.get_running_loop().add_writer(self._connecting, self._connected, self._connecting)
+    def _refused(self) -> None:
+        self._emit(events.LinkDown("the wayside's daemon is down", refused=True))
 
-    def _connected(self, attempt: association.Association) -> None:
-        asyncio.get_running_loop().remove_writer(attempt)
-        self._connecting = None
-        try:
-            attempt.check_connected()
-        except OSError as error:
-            self.link.session.counts[f"connection attempts ({error.strerror})"] += 1
-            attempt.close()
-            if isinstance(error, ConnectionRefusedError):
-                self._emit(events.LinkDown("the wayside's daemon is down", refused=True))
-            return
+    def _connected(self, association: Association, path: int, took_s: float) -> None:
         guard = TrainGuard(self._keys) if self._keys else Guard()
         counts = self.link.session.counts
-        self.link.connection = Connection(attempt, guard, counts, self._receive, self._closed)
-        self._probe_waiting()
+        self.link.attach(Connection(association, guard, counts, self._receive, self._closed))
+        self._opened_by, self._handshake_s = path, took_s
+        # The first path goes alone for three round trips. Behind NAT the other could have the
+        # association aborted before the wayside could say why.
+        self._greet_s = {other: now_s() + 1.5 * took_s for other in self.link.addresses}
+        self._probed.add(path)
+        self._progressed()
         self.link.flush()
+
+    def _progressed(self) -> None:
+        """A step of the handshake is over, so the next may follow at once."""
+        if self._handshake_s > _SLOW_HANDSHAKE_S:
+            self._emit(events.LinkDown("the wayside is still being greeted", refused=True))
+        self._greet_s.pop(self._opened_by, None)
+        self._probe_waiting()
 
     def _probe_waiting(self) -> None:
         waiting, self._probed = self._probed, set()
@@ -150,10 +178,8 @@ class Uplink:
     def _closed(self, cause: str) -> None:
         if self.up:
             log.info("link down (%s)", cause)
-        elif not self._warned and cause.startswith("silent"):
-            self._warned = True
-            log.warning("the wayside is reached, but does not answer. Check that it has this key.")
         self.up = False
+        self._replies.clear()
         self.link.detach()
         self._emit(events.LinkDown(cause))
 
@@ -161,22 +187,50 @@ class Uplink:
         session, now = self.link.session, now_s()
         messages, replies = [], {}
         for frame, source in frames:
-            if source not in self._path_of or frame.train != session.train:
+            path = self._path_of.get(source)
+            if path is None or frame.train != session.train:
                 session.counts["misrouted"] += 1
-                continue
-            self.link.heard_on(self._path_of[source], now)
-            message, round_trip_s = session.receive(frame, self._path_of[source], now)
-            if message is not None:
-                messages.append(message)
-            if round_trip_s is not None:
-                replies[self._path_of[source]] = round(round_trip_s, 6)
+            elif frame.kind is Kind.NOTICE:
+                self._hear_notice(frame, path, now)
+            else:
+                self.link.heard_on(path, now)
+                message, round_trip_s = session.receive(frame, path, now)
+                if message is not None:
+                    messages.append(message)
+                if round_trip_s is not None:
+                    replies[path] = round(round_trip_s, 6)
         self._deliver(messages)
-        if replies and not self.up:
-            log.info("link up")
-            self.up, self._warned = True, False
-            self.use(self.paths)
-        for path, round_trip_s in replies.items():
-            self._emit(events.PathReply(path, round_trip_s))
-        if self._probed:
+        if not frames:
+            self._progressed()
+        is_routine = messages and self.up and replies.keys() <= set(self.paths.carrying)
+        self._replies |= replies
+        if not is_routine:
+            self._answer()
+        elif self._answering is None:
+            self._answering = asyncio.get_running_loop().call_later(
+                APPLICATION_FIRST_S, self._answer
+            )
+
+    def _answer(self) -> None:
+        """Tell the controller of the replies that have come, and acknowledge the messages."""
+        if self._answering:
+            self._answering.cancel()
+        replies, self._replies, self._answering = self._replies, {}, None
+        self._hear_replies(replies)
+        if self._probed and self.up:
             self._probe_waiting()
         self.link.flush()
+
+    def _hear_replies(self, round_trips_s: dict[int, float]) -> None:
+        if round_trips_s and not self.up:
+            log.info("link up")
+            self.up = True
+            self.use(self.paths)
+        for path, round_trip_s in round_trips_s.items():
+            self.diagnosis.answered(path)
+            self._emit(events.PathReply(path, round_trip_s))
+
+    def _hear_notice(self, frame: Frame, path: int, now: float) -> None:
+        self.diagnosis.notice(frame.message.payload, path, self._local, now)
+        if not self.up:
+            self._emit(events.LinkDown("the wayside does not serve it", refused=True))

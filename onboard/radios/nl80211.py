@@ -53,7 +53,7 @@ STATION_TYPE, OCB_TYPE = 2, 11
 _WIDTH_10_MHZ = 7
 _BSS_BSSID, _BSS_FREQUENCY, _BSS_ELEMENTS, _BSS_SIGNAL_MBM, _BSS_SEEN_MS_AGO = 1, 2, 6, 7, 10
 _TXRATE_HT = 2
-_STA_INACTIVE_MS, _STA_SIGNAL = 1, 7
+_STA_INACTIVE_MS, _STA_SIGNAL, _STA_BEACONS = 1, 7, 29
 _SURVEY_FREQUENCY, _SURVEY_NOISE = 1, 2
 
 
@@ -63,6 +63,20 @@ class Bss:
     frequency_mhz: int
     rss_dbm: float
     age_s: float
+
+
+class Station:
+    """What the driver knows of an AP."""
+
+    def __init__(self, answer: bytes) -> None:
+        self._info = first(answer, Attr.STA_INFO) or b""
+        self.rss_dbm = _dbm(first(self._info, _STA_SIGNAL))
+        self.inactive_s = number(first(self._info, _STA_INACTIVE_MS) or b"") / 1000
+        """Since the last frame for this radio alone. A beacon renews the signal, but not this."""
+
+    def beacons(self) -> int:
+        """Heard so far. It stays 0 with a driver that keeps them to itself."""
+        return number(first(self._info, _STA_BEACONS) or b"")
 
 
 class Interface:
@@ -82,16 +96,15 @@ class Interface:
     def describe(self) -> dict[int, bytes]:
         return parse(self._family.ask(self._family.message(Cmd.GET_INTERFACE, self._which)))
 
-    def signal(self, bssid: bytes) -> tuple[int | None, float]:
-        """The AP's latest signal in dBm, and the seconds since the AP was last heard."""
+    def station(self, bssid: bytes) -> Station:
         request = self._family.message(Cmd.GET_STATION, self._which + attribute(Attr.MAC, bssid))
-        return _signal(self._family.ask(request))
+        return Station(self._family.ask(request))
 
     def stations(self) -> list[Bss]:
         """Its AP or, outside a BSS, everyone that it has heard. Their frequency is left at 0."""
         answers = self._family.dump(self._family.dump_message(Cmd.GET_STATION, self._which))
-        signals = ((parse(answer)[Attr.MAC], *_signal(answer)) for answer in answers)
-        return [Bss(mac, 0, rss_dbm or 0, age_s) for mac, rss_dbm, age_s in signals]
+        found = ((parse(answer)[Attr.MAC], Station(answer)) for answer in answers)
+        return [Bss(mac, 0, station.rss_dbm or 0, station.inactive_s) for mac, station in found]
 
     def noise_dbm(self, frequency_mhz: int) -> int | None:
         wanted = u32(_SURVEY_FREQUENCY, frequency_mhz)
@@ -159,11 +172,6 @@ class Interface:
         """A dozing radio gets its frames only after the next beacon."""
         with suppress(OSError):  # A driver without power saving refuses.
             self._family.command(Cmd.SET_POWER_SAVE, self._which + u32(Attr.PS_STATE, 0))
-
-
-def _signal(answer: bytes) -> tuple[int | None, float]:
-    station = first(answer, Attr.STA_INFO) or b""
-    return _dbm(first(station, _STA_SIGNAL)), number(first(station, _STA_INACTIVE_MS) or b"") / 1000
 
 
 def _ht_capability(mcs_bits: int) -> bytes:

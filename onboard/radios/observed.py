@@ -6,7 +6,7 @@ from onboard.radios.netlink import Attributes, number, parse
 from onboard.radios.nl80211 import Attr, Cmd
 from onboard.radios.radio import Place, Radio
 from onboard.radios.wifi_channels import CHANNEL
-from trainlink.sockets.link import now_s
+from trainlink.sockets.clock import now_s
 
 _CHANGES = (Cmd.CONNECT, Cmd.ROAM, Cmd.DISCONNECT)
 

@@ -16,8 +16,9 @@ from onboard.radios import rates
 from onboard.radios.ap_names import ApNames
 from onboard.radios.netlink import Attributes, Family, number
 from onboard.radios.nl80211 import Attr, Bss, Cmd, Interface
+from onboard.radios.signal_age import SignalAge
 from onboard.radios.wifi_channels import CHANNEL, FREQUENCY_MHZ
-from trainlink.sockets.link import now_s
+from trainlink.sockets.clock import now_s
 
 T = TypeVar("T")
 
@@ -53,6 +54,7 @@ class Radio(ABC):
         """The channels under way, and since when."""
         self._gain: float | None = None
         self._masking = False
+        self._signal_age = SignalAge()
         self._warned: set[str] = set()
         self._events = Family("nl80211")
         self._events.subscribe("scan")
@@ -76,7 +78,7 @@ class Radio(ABC):
         if self._joined is None:
             return None
         try:
-            rss_dbm, age_s = self._reader.signal(self._joined.bssid)
+            station = self._reader.station(self._joined.bssid)
         except OSError:
             self._follow_replug()
             return events.Reading(self._index, window=window)
@@ -84,7 +86,8 @@ class Radio(ABC):
             noise_dbm = self._reader.noise_dbm(self._joined.frequency_mhz)
         except OSError:
             noise_dbm = None
-        return events.Reading(self._index, rss_dbm, age_s, noise_dbm, window)
+        age_s = self._signal_age.of(station, now_s())
+        return events.Reading(self._index, station.rss_dbm, age_s, noise_dbm, window)
 
     def scan(self, channels: tuple[int, ...]) -> None:
         self._follow_replug()
@@ -132,7 +135,7 @@ class Radio(ABC):
         return None
 
     def _on_joined(self, place: Place) -> None:
-        self._joined = place
+        self._joined, self._signal_age = place, SignalAge()
         self._mask_rates()
         self._emit(
             events.Joined(self._index, self._names.learn(place.bssid, CHANNEL[place.frequency_mhz]))

@@ -1,6 +1,6 @@
 """The record of a ride: a header, then one JSON line for each event and each command."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal
 
@@ -23,6 +23,9 @@ class Header(msgspec.Struct, frozen=True):
     """When the daemon began. The files of one run share it."""
     format: Literal["railhop-record"] = "railhop-record"
     version: Literal[1] = 1
+    clock_moved_s: float = 0.0
+    """How far the wall clock had been moved since `started_s`. The file's times include it, so
+    they are true Unix times, and less this they are the controller's."""
 
 
 _ENCODER = msgspec.json.Encoder()
@@ -31,6 +34,17 @@ _DECODER = msgspec.json.Decoder(Entry)
 
 def encode(lines: list[Entry] | list[Header]) -> bytes:
     return _ENCODER.encode_lines(lines)
+
+
+def in_order(files: Iterable[Path]) -> list[Path]:
+    """Oldest first. A name's date cannot tell, as the clock may have been set back since."""
+    return sorted(files, key=lambda path: (serial_of(path), path.name))
+
+
+def serial_of(path: Path) -> int:
+    """Release 0.1 gave its files none, and they come first."""
+    serial, dash, _ = path.name.partition("-")
+    return int(serial) if dash and serial.isdecimal() else 0
 
 
 def read(path: Path) -> tuple[Header, Iterator[Entry]]:

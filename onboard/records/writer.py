@@ -8,19 +8,28 @@ from datetime import UTC, datetime
 from io import FileIO
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from onboard.core.events import Command, Event
 from onboard.records import record_file
+from trainlink.sockets.clock import wall_ahead_s
 from userfiles.errors import InputError
 
 _BATCH_ENTRIES = 100
 _MAX_BATCHES = 600
 _FILES = 8
 """The size cap is shared among this many, and the oldest makes way."""
+_CLOCK_ERROR_S = 0.1
+"""The most that a record's times may be out: 2 m at 80 km/h, if they are joined to a GPS log."""
 _STOP, _CUT = "stop", "cut"
 
 
 class RecordWriter:
-    def __init__(self, folder: Path, header: record_file.Header, max_bytes: int) -> None:
+    def __init__(
+        self, folder: Path, header: record_file.Header, max_bytes: int, whole_files: bool = False
+    ) -> None:
+        """When the wall clock moves, a new file takes it up. `whole_files` waits for a `cut`."""
+        self._whole_files = whole_files
         self.dropped = 0
         """Entries that the disk had no time or room for."""
         self.writing: Path | None = None
@@ -52,7 +61,7 @@ class RecordWriter:
 
     def finished(self) -> list[Path]:
         """Oldest first. This reads the disk."""
-        files = sorted(self._folder.glob("[0-9]*Z.jsonl"))
+        files = record_file.in_order(self._folder.glob("[0-9]*Z.jsonl"))
         return [path for path in files if path != self.writing]
 
     def _hand_over(self) -> None:
@@ -66,18 +75,31 @@ class RecordWriter:
         while (batch := self._queue.get()) != _STOP:
             try:
                 if isinstance(batch, list):
-                    self._write(record_file.encode(batch))
+                    self._write(batch)
                 if self._file and (batch == _CUT or self._file.tell() > self._max_bytes / _FILES):
-                    self._file.close()
-                    self._file = self.writing = None
+                    self._finish()
             except OSError:
                 self.dropped += len(batch)
 
-    def _write(self, lines: bytes) -> None:
+    def _finish(self) -> None:
+        file, self._file, self.writing = self._file, None, None
+        if file:
+            file.close()
+
+    def _write(self, batch: list[record_file.Entry]) -> None:
+        moved_s = round(wall_ahead_s(), 3)
+        clock_has_moved = abs(moved_s - self._header.clock_moved_s) > _CLOCK_ERROR_S
+        if clock_has_moved and not (self._whole_files and self._file):
+            self._finish()
+            self._header = replace(self._header, clock_moved_s=moved_s)
         if self._file is None:
+            serial = max(map(record_file.serial_of, self.finished()), default=0) + 1
             self._make_room()
-            self.writing = self._folder / f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}.jsonl"
+            self.writing = self._folder / f"{serial:06}-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}.jsonl"
             self._file = self.writing.open("xb", 0)
+        if moved_s := self._header.clock_moved_s:
+            batch = [(round(time_s + moved_s, 6), entry) for time_s, entry in batch]
+        lines = record_file.encode(batch)
         start = self._file.tell()
         lines = lines if start else record_file.encode([self._header]) + lines
         if self._file.write(lines) < len(lines):

@@ -81,9 +81,8 @@ class Roaming:
                 continue
             free = self._eager and own_ap is None and ap in radio.heard
             rebate_s = _IDLE_REBATE_S * (own_ap is None and ap != partner.ap)
-            if not free and budget_s + rebate_s <= cost_s(
-                ap, 0.0
-            ):  # Even a perfect link would not pay.
+            # Even a perfect link would not pay.
+            if not free and budget_s + rebate_s <= cost_s(ap, 0.0):
                 continue
             chance = self._risk(seen, profile, radio, ap)
             firm = chance < _FIRM and self._is_firm(seen, profile, radio, ap)

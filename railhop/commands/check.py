@@ -57,6 +57,7 @@ def _wayside(file: Path) -> list[str]:
     from pyroute2 import IPRoute
 
     from trainlink.process import host_settings
+    from trainlink.sockets import buffers
     from wayside import daemon, loading
 
     config = loading.load(file).config
@@ -64,7 +65,8 @@ def _wayside(file: Path) -> list[str]:
         daemon.listen(config, port=0).close()
     with IPRoute() as routes:
         held = [entry for entry in routes.get_addr() if entry.get("IFA_LOCAL") in config.addresses]
-    return list(host_settings.findings({socket.if_indextoname(entry["index"]) for entry in held}))
+    interfaces = {socket.if_indextoname(entry["index"]) for entry in held}
+    return [*host_settings.findings(interfaces), *buffers.findings()]
 
 
 def _model(file: Path) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -95,7 +96,10 @@ class Axis:
 def load(path: Path) -> list[Journey]:
     """One for each train."""
     if not (path / "trip.json").exists():
-        return [_from_runs(runs, runs[0].entries[0][0]) for runs in runs_by_train(path).values()]
+        return [
+            _from_runs(runs, runs[0].entries[0][0] + runs[0].clock_moved_s)
+            for runs in runs_by_train(path).values()
+        ]
     summary = trip_folder.read_summary(path)
     recorded = runs_by_train(path) if any(path.glob("train-*/record/*")) else {}
     journeys = {}
@@ -133,9 +137,13 @@ def _add_messages(path: Path, journeys: dict[str, Journey]) -> None:
 def _from_runs(runs: list[Run], start_s: float) -> Journey:
     header = runs[-1].header
     journey = Journey(header.train, header.setup.name, observed=header.settings.observing)
+    last_s = -math.inf
     for run in runs:
+        # If the clock was set back between two runs, the later one follows straight on.
+        shift_s = max(run.clock_moved_s - start_s, last_s - run.entries[0][0])
+        last_s = run.entries[-1][0] + shift_s
         for time_s, entry in run.entries:
-            journey.end_s = max(time_s - start_s, 0.0)
+            journey.end_s = max(time_s + shift_s, 0.0)
             _add_event(journey, journey.end_s, entry)
             _add_command(journey, journey.end_s, entry)
     return journey

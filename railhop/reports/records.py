@@ -7,12 +7,15 @@ from onboard.records import record_file
 from userfiles.errors import InputError
 
 
-@dataclass(frozen=True)
+@dataclass
 class Run:
     """From one start of the daemon to its end."""
 
     header: record_file.Header
     entries: list[record_file.Entry]
+    """On the controller's own clock, which never steps."""
+    clock_moved_s: float = 0.0
+    """From that to the wall clock, as it was at the end."""
 
     @property
     def is_whole(self) -> bool:
@@ -23,10 +26,14 @@ class Run:
 def runs_in(path: Path) -> list[Run]:
     """Oldest first. `path` is a record file, or a folder of them."""
     runs: dict[tuple[float, str], Run] = {}
-    for file in sorted(path.glob("*.jsonl")) if path.is_dir() else [path]:
+    for file in record_file.in_order(path.glob("*.jsonl")) if path.is_dir() else [path]:
         header, entries = record_file.read(file)
-        runs.setdefault((header.started_s, header.train), Run(header, [])).entries.extend(entries)
-    return [run for _, run in sorted(runs.items()) if run.entries]
+        run = runs.setdefault((header.started_s, header.train), Run(header, []))
+        if moved_s := header.clock_moved_s:
+            entries = ((round(time_s - moved_s, 6), entry) for time_s, entry in entries)
+        run.entries.extend(entries)
+        run.clock_moved_s = moved_s
+    return [run for run in runs.values() if run.entries]
 
 
 def runs_by_train(path: Path) -> dict[str, list[Run]]:

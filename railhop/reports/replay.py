@@ -157,6 +157,8 @@ def _blind_spots(runs: list[Run], result: Replay, exact: bool, given_map: bool) 
     if not all(run.is_whole for run in runs):
         yield "The record's start has made way under its size cap, so the policy's memory differs."
     if exact:
+        if result.differences:
+            yield "Why it differs. Another release may have made it, or its table may have changed."
         return
     yield "Whether its choices would have lost messages: only the paths in use carried any."
     yield "What a radio would have heard on another AP, or on a channel that was not scanned then."

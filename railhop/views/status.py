@@ -15,7 +15,9 @@ def print_status(status: Status, clear: bool) -> None:
         console.print(
             f"{status.train}: {status.policy}, {link}, at {_shown(status.position_m, '.0f', ' m')}"
         )
-        table = Table("Radio", "AP", "Signal", "Level", "Age", "State", "Path", box=None)
+        table = Table(
+            "Radio", "AP", "Signal", "Level", "Age", "State", "Path", "Round trip", box=None
+        )
         for radio in status.radios:
             readings = (
                 _shown(radio.rss_dbm, ".0f", " dBm"),
@@ -28,8 +30,11 @@ def print_status(status: Status, clear: bool) -> None:
                 *readings,
                 radio.state,
                 radio.path,
+                _shown(radio.round_trip_ms, ".0f", " ms"),
             )
         console.print(table, f"Reason: {status.reason}")
+        for trouble in status.troubles:
+            console.print(f"Trouble: {trouble}")
     else:
         table = Table("Train", "Connected", "Heard", "Paths", "Round trip", "Delivered", box=None)
         for train in status.trains:
@@ -44,6 +49,9 @@ def print_status(status: Status, clear: bool) -> None:
                 str(train.delivered),
             )
         console.print(table if status.trains else "No train has connected.")
+        for train in status.trains:
+            for trouble in train.troubles:
+                console.print(f"Trouble with {train.name}: {trouble}")
     if status.failed_aps:
         console.print(f"Failed APs: {', '.join(status.failed_aps)}")
     if status.counts:

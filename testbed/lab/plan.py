@@ -30,6 +30,8 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     rival: str | None = None
     on_train: str | None = None
     on_wayside: str | None = None
+    sources: dict[str, str] = {}
+    """By role, the folder of another release to run that daemon from."""
 
     @property
     def radios(self) -> int:

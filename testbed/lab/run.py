@@ -6,7 +6,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -56,6 +56,8 @@ class Options:
     on_wayside: str | None = None
     native: bool = False
     store: Path | None = None
+    sources: dict[str, Path] = field(default_factory=dict)
+    """By role, the folder of another release to run that daemon from."""
 
 
 def ride(trip: Trip, options: Options, out: Path, progress: Progress) -> Tally:
@@ -103,6 +105,7 @@ def _plan(trip: Trip, options: Options) -> plans.Plan:
         rival=options.choice.policy if options.choice.policy in configs.RIVALS else None,
         on_train=options.on_train,
         on_wayside=options.on_wayside,
+        sources={role: str(folder) for role, folder in options.sources.items()},
     )
 
 

@@ -2,8 +2,10 @@
 
 import os
 import select
+import signal
 import subprocess
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from testbed.lab import HungError
 from testbed.lab.tools import PATH
@@ -33,4 +35,5 @@ def watch(command: Sequence[str], on_line: Callable[[str], None]) -> int:
                     on_line(line.decode(errors="replace").rstrip())
             raise HungError(f"{command[0]} has said nothing for {_SILENCE_S} s.")
         finally:
-            process.kill()
+            with suppress(ProcessLookupError):  # With any helpers that it has started.
+                os.killpg(process.pid, signal.SIGKILL)

@@ -9,9 +9,10 @@ from typing import Protocol
 from onboard.core import events
 from testbed.sim.clock import Clock
 from testbed.sim.radio import SimRadio
-from trainlink.session import NEVER, Session
+from trainlink.pacing import NEVER
+from trainlink.session import Session
 from trainlink.settings import Channel
-from trainlink.wire import Frame, Kind, Message, Paths
+from trainlink.wire import Frame, Kind, Message, Paths, session_number
 
 CONTROL, BULK = Channel(1), Channel(2, "bulk")
 RESTART_S = 0.4
@@ -60,14 +61,21 @@ class _End:
 
 class SimLink:
     def __init__(
-        self, name: str, radios: Sequence[SimRadio], backbone_s: float, clock: Clock, ends: Ends
+        self,
+        name: str,
+        radios: Sequence[SimRadio],
+        delays_ms: Sequence[float],
+        clock: Clock,
+        ends: Ends,
     ) -> None:
-        self.train = _End(Session(name, 1), clock, self._send_up)
-        self.wayside = _End(Session(name, 2), clock, self._send_down)
+        self.train = _End(Session(name, session_number(1, 1)), clock, self._send_up)
+        self.wayside = _End(
+            Session(name, session_number(2, 1), at_wayside=True), clock, self._send_down
+        )
         self.control_sent: list[tuple[float, int, int]] = []
         """The time, session and sequence number of each transmission of a control message."""
         self._radios, self._clock, self._ends = radios, clock, ends
-        self._one_way_s = backbone_s + _FORWARDING_S
+        self._one_way_s = [delay_ms / 1000 + _FORWARDING_S for delay_ms in delays_ms]
         self._wayside_up_s = 0.0
 
     def offer(self, channel: Channel, payload: bytes) -> None:
@@ -80,7 +88,7 @@ class SimLink:
 
     def restart_wayside(self, after_s: float) -> None:
         old = self.wayside.session
-        self.wayside.session = Session(old.train, old.number + 1)
+        self.wayside.session = Session(old.train, old.number + 1, at_wayside=True)
         self._wayside_up_s = self._clock.now_s + after_s + RESTART_S
         self._ends.handle(events.LinkDown("the peer closed the association"))
 
@@ -89,12 +97,12 @@ class SimLink:
         arrival_s = self._radios[path].carry(self._count(frame), now_s, False)
         if arrival_s is not None and now_s < self._wayside_up_s:
             refusal = events.LinkDown("the wayside's daemon is down", refused=True)
-            self._clock.at(arrival_s + 2 * self._one_way_s, self._ends.handle, refusal)
+            self._clock.at(arrival_s + 2 * self._one_way_s[path], self._ends.handle, refusal)
         elif arrival_s is not None:
-            self._clock.at(arrival_s + self._one_way_s, self._reach_wayside, path, frame)
+            self._clock.at(arrival_s + self._one_way_s[path], self._reach_wayside, path, frame)
 
     def _send_down(self, path: int, frame: Frame) -> None:
-        start_s = self._clock.now_s + self._one_way_s
+        start_s = self._clock.now_s + self._one_way_s[path]
         if (arrival_s := self._radios[path].carry(self._count(frame), start_s, True)) is not None:
             self._clock.at(arrival_s, self._reach_train, path, frame)
 

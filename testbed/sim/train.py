@@ -58,8 +58,8 @@ class SimTrain:
             )
             for radio in range(count)
         ]
-        backbone_s = trip.scenario.line.backbone_delay_ms / 1000
-        self.link = SimLink(self.header.train, self.radios, backbone_s, clock, self)
+        delays_ms = trip.scenario.line.delays_ms
+        self.link = SimLink(self.header.train, self.radios, delays_ms, clock, self)
         self._index, self._line, self._trip, self._clock = index, line, trip, clock
         self._requests: list[Request] = []
         self._paths: list[tuple[float, tuple[int, ...]]] = []

@@ -110,3 +110,11 @@ def test_strict_exits_1_when_a_message_was_missed(changes, missed, cli, write):
     result = cli.json("sim", scenario, "--strict", status=1 if missed else 0)
     assert result == cli.json("sim", scenario)
     assert result[missed or "messages"] > 0
+
+
+@pytest.mark.parametrize("delay_ms", [[2, 60], [60, 2], 150], ids=str)
+def test_slow_and_unequal_backbones_lose_nothing(delay_ms):
+    scenario = line([0, 600, 1200], line={"backbone_delay_ms": delay_ms})
+    result = SimTrip(scenario, "predictive").result
+    slowest_ms = max(delay_ms) if isinstance(delay_ms, list) else delay_ms
+    assert (result["lost"], result["rtt_ms"]["max"] > 2 * slowest_ms) == (0, True)

@@ -1,10 +1,12 @@
+import hmac
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from trainlink import keys
 from trainlink.process import key_files
-from trainlink.seal import ForgedError, ReplayedError, TrainGuard, WaysideGuard
+from trainlink.seal import ForgedError, ReplayedError, Tagger, TrainGuard, WaysideGuard
 from trainlink.wire import GarbageError
 
 OLD, NEW = keys.new_secret(), keys.new_secret()
@@ -113,3 +115,8 @@ def test_the_replay_counter_goes_on_past_its_lowest_bytes():
     assert wayside.open(last)[0] == b"b"
     with pytest.raises(ReplayedError):
         wayside.open(first)
+
+
+@given(st.binary(min_size=32, max_size=32), st.binary(max_size=200))
+def test_the_tag_is_the_librarys_hmac(key, body):
+    assert Tagger(key).tag(body) == hmac.digest(key, body, "sha256")[:16]

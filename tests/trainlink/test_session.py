@@ -7,8 +7,9 @@ from msgspec.structs import replace
 
 from trainlink import wire
 from trainlink.filters import CopyFilter
-from trainlink.session import MAX_WAITING, Session
-from trainlink.wire import SEQUENCES, Kind, Message, Paths
+from trainlink.outbound import MAX_WAITING
+from trainlink.session import Session
+from trainlink.wire import SEQUENCES, Kind, Message, Paths, session_number
 
 
 def meet(train, wayside, now_s):
@@ -18,7 +19,10 @@ def meet(train, wayside, now_s):
 
 
 def pair(paths, first_sequence=0):
-    train, wayside = Session("t1", 1, first_sequence), Session("t1", 2)
+    train, wayside = (
+        Session("t1", session_number(1, 1), first_sequence),
+        Session("t1", session_number(2, 2)),
+    )
     train.use(paths)
     meet(train, wayside, 1.0)
     return train, wayside
@@ -255,3 +259,13 @@ def test_nothing_is_sent_until_the_peer_is_known_and_a_probe_keeps_its_payload()
     offer(train, b"a", 2.0)
     train.probe(0, b"claim")
     assert [(f.kind, f.message.payload) for _, f in train.poll(2.0)] == [(Kind.PROBE, b"claim")]
+
+
+@given(st.lists(st.sampled_from([1, 1, 1, 1, 2, 0, -1, -3]), max_size=60))
+def test_the_copy_filter_agrees_with_a_set_when_most_come_in_order(steps):
+    copies, sequence, seen = CopyFilter(), SEQUENCES - 20, set()
+    for step in steps:
+        sequence = (sequence + step) % SEQUENCES
+        assert step == 1 or copies.has_passed(sequence) == (sequence in seen)
+        assert copies.is_new(sequence) == (sequence not in seen)
+        seen.add(sequence)

@@ -35,7 +35,8 @@ class _Collector(Collector):
 
 def _onboard(status: OnboardStatus) -> Iterator[Metric]:
     radios = {radio.name: radio for radio in status.radios}.items()
-    yield GaugeMetricFamily("railhop_link_up", "Whether the wayside answers", status.link_up)
+    yield GaugeMetricFamily("railhop_link_up", "Whether messages get through", status.link_up)
+    yield _troubles((status.train, status.troubles))
     yield CounterMetricFamily("railhop_handoffs", "Moves from one AP to another", status.handoffs)
     yield GaugeMetricFamily(
         "railhop_epoch_p99_seconds", "An epoch's work", status.epoch_p99_ms / 1000
@@ -52,9 +53,19 @@ def _onboard(status: OnboardStatus) -> Iterator[Metric]:
 
 def _wayside(status: WaysideStatus) -> Iterator[Metric]:
     yield _gauge("train_connected", "train", ((t.name, t.connected) for t in status.trains))
+    yield _gauge("train_link_up", "train", ((t.name, t.link_up) for t in status.trains))
+    yield _troubles(*((train.name, train.troubles) for train in status.trains))
     yield _gauge(
         "round_trip_seconds", "train", ((t.name, t.round_trip_ms / 1000) for t in status.trains)
     )
+
+
+def _troubles(*by_train: tuple[str, list[str]]) -> Metric:
+    gauge = GaugeMetricFamily("railhop_trouble", "What is wrong now", labels=["train", "cause"])
+    for train, troubles in by_train:
+        for trouble in troubles:
+            gauge.add_metric([train, trouble.partition(". ")[0]], 1)
+    return gauge
 
 
 def _gauge(name: str, label: str, values: Iterable[tuple[str, float | None]]) -> Metric:

@@ -1,6 +1,7 @@
 """What both daemons do as processes: log, answer systemd, reload, and stop when told."""
 
 import asyncio
+import gc
 import logging
 import os
 import signal
@@ -92,6 +93,9 @@ async def _serve(role: str, start: Callable[[], Service[L]], load: Callable[[], 
             serve_metrics(service.metrics, service.status)
         stack.callback(background(_reload(reload_wanted, load, service)).cancel)
         stack.callback(background(_report_drops(service)).cancel)
+        # What is loaded by now stays. Left among the rest, it would make each full collection
+        # hold up the messages for tens of milliseconds.
+        gc.freeze()
         log.info("started")
         notify("READY=1")
         await stopped

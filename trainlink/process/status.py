@@ -24,6 +24,7 @@ class RadioStatus(msgspec.Struct, frozen=True):
     state: str
     path: str
     """carrying, spare or down."""
+    round_trip_ms: float | None = None
 
 
 class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"):
@@ -31,6 +32,7 @@ class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"
     policy: str
     observing: bool
     link_up: bool
+    """A path is ready, and messages get through it."""
     position_m: float | None
     reason: str
     radios: list[RadioStatus]
@@ -39,6 +41,8 @@ class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"
     epoch_p99_ms: float
     """Reading both radios, deciding and acting, over the last minute."""
     counts: dict[str, int]
+    troubles: list[str] = []
+    """What is wrong with the link at this moment, in words."""
 
 
 class TrainStatus(msgspec.Struct, frozen=True):
@@ -48,6 +52,9 @@ class TrainStatus(msgspec.Struct, frozen=True):
     paths: list[str]
     round_trip_ms: float
     delivered: int
+    link_up: bool = False
+    """It is connected, and messages get through."""
+    troubles: list[str] = []
 
 
 class WaysideStatus(msgspec.Struct, frozen=True, tag_field="role", tag="wayside"):
@@ -79,7 +86,9 @@ class StatusServer:
     def _answer(self) -> None:
         """The answer fits the socket's buffer, so no reader can make the daemon wait."""
         with suppress(OSError), self._socket.accept()[0] as reader:
-            reader.send(msgspec.json.encode(self._status()), socket.MSG_DONTWAIT)
+            answer = msgspec.json.encode(self._status())
+            reader.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2 * len(answer))
+            reader.send(answer, socket.MSG_DONTWAIT)
 
 
 def fetch(role: str) -> Status | None:

@@ -1,112 +1,73 @@
-"""Runs a session over whichever connection is up, on asyncio's loop."""
+"""Runs a session over whichever connection is up, and keeps the kernel from getting in its way."""
 
-import asyncio
-import math
-import secrets
-import time
-from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
 
 from trainlink import wire
-from trainlink.seal import ForgedError, Guard
-from trainlink.session import NEVER, Session
+from trainlink.pacing import NEVER
+from trainlink.session import Session
 from trainlink.settings import Channel, Timers
-from trainlink.sockets.association import Association
+from trainlink.sockets.alarms import Alarms
+from trainlink.sockets.association import RTO_MS
+from trainlink.sockets.clock import now_s
+from trainlink.sockets.connection import UNMEASURED_LIFE_MS, Connection
 
-BATCH = 16
-"""Datagrams read from one socket before the others get their turn."""
+APPLICATION_FIRST_S = 0.001
+"""The daemon's own work on a message waits this long, the least that a timer can. On one core it
+would hold the application up, and if that answers at once, one frame does for both."""
 
-_EPOCH_S = time.time() - time.monotonic()
-_GREETING_TTL_MS = 20
 _PRIMARY_QUIET_S = 0.08
-
-
-def now_s() -> float:
-    """Unix time as it was at start-up, advanced by a clock that never steps."""
-    return _EPOCH_S + time.monotonic()
-
-
-class Connection:
-    """An association and its guard. It hands on true frames, and counts and drops the rest."""
-
-    def __init__(
-        self,
-        association: Association,
-        guard: Guard,
-        counts: Counter[str],
-        on_frames: Callable[[list[tuple[wire.Frame, str]]], None],
-        on_close: Callable[[str], None],
-    ) -> None:
-        """`on_frames` is also called, with none, when the handshake is over."""
-        self.association, self.guard = association, guard
-        self.heard_s = now_s()
-        self.closed = False
-        self.allowance = math.inf
-        """The messages that the peer may still send."""
-        self._counts, self._on_frames, self._on_close = counts, on_frames, on_close
-        asyncio.get_running_loop().add_reader(association, self._read)
-
-    def close(self, cause: str) -> None:
-        if not self.closed:
-            self.closed = True
-            asyncio.get_running_loop().remove_reader(self.association)
-            self.association.close()
-            self._on_close(cause)
-
-    def greet(self, data: bytes, address: str) -> None:
-        """Send a message of the handshake, which its sender repeats until it is answered."""
-        with suppress(OSError):  # Reading reports an association that has failed.
-            self.association.confirm(address)
-            self.association.send(data, address, 0, _GREETING_TTL_MS)
-
-    def _read(self) -> None:
-        frames, failure, opening = [], None, self.guard.opening()
-        for _ in range(BATCH):
-            try:
-                data, source = self.association.receive()
-                self.allowance -= 1
-                if frame := self._frame_in(data, source):
-                    frames.append((frame, source))
-            except wire.GarbageError as error:
-                self._counts[error.counted_as] += 1
-            except BlockingIOError:
-                break
-            except OSError as error:
-                failure = error.strerror or str(error)
-                break
-        if frames or opening != self.guard.opening():
-            self.heard_s = now_s()
-            self._on_frames(frames)
-        if failure or self.allowance < 0:
-            self.close(failure or "it sent too much without showing who it is")
-
-    def _frame_in(self, data: bytes, source: str) -> wire.Frame | None:
-        opened, answer = self.guard.open(data)
-        if answer:
-            self.greet(answer, source)
-        frame = None if opened is None else wire.decode(opened)
-        if frame and self.guard.seal and frame.train != self.guard.seal.train:
-            raise ForgedError
-        return frame
+"""More than one message's period, so that a path in use is never quiet for this long."""
+_SMALL_PACKETS_S = 10.0
+"""Bulk that went unanswered may have been too long for its path, so it is cut small for this long.
+Chosen: where that was the cause, each new try stalls it for about a hundredth of the time."""
+_SLOWER_BY_MS = 250
+"""How much slower than the primary a path may have become unnoticed, and still be found. Chosen:
+paths may be 100 ms apart each way, and a scan holds a frame for up to 70 ms more."""
 
 
 class Link:
     """The sending half: what the session wants sent goes out, and its timer is kept."""
 
-    def __init__(self, train: str, timers: Timers) -> None:
-        self.session = Session(train, secrets.randbits(63) + 1)
+    def __init__(self, session: Session, timers: Timers, alarms: Alarms) -> None:
+        self.session = session
         self.addresses: dict[int, str] = {}
         """The peer's address on each path."""
         self.connection: Connection | None = None
-        self._primary, self._primary_heard_s = "", 0.0
-        self._ttl_ms = max(1, timers.rto_min_ms // 2)
-        self._timer: asyncio.TimerHandle | None = None
-        self._timer_s = NEVER
+        self._primary: int | None = None
+        self._primary_heard_s = 0.0
+        self._timers, self._alarms = timers, alarms
+        self.alarm_s = NEVER
 
-    def offer(self, channel: Channel, flow: int, payload: bytes) -> None:
-        message = wire.Message(channel.id, flow, payload)
-        self.session.offer(channel.frame_kind, message, now_s() + channel.lifetime_s)
+    def attach(self, connection: Connection) -> None:
+        self.connection = connection
+        self.session.reconnected()
+
+    def detach(self) -> None:
+        self.connection, self._primary = None, None
+        self.session.use(wire.Paths())
+
+    def close(self) -> None:
+        self.alarm_s = NEVER
+        self.session.outbound.give_up_all()
+
+    def readdress(self, path: int, address: str) -> None:
+        """The peer has this address on the path from now on."""
+        if self.addresses.get(path) != address:
+            self.addresses[path] = address
+            if path == self._primary:
+                self._primary = None
+
+    def offer(
+        self, channel: Channel, flow: int, payload: bytes, arrived_s: float | None = None
+    ) -> None:
+        """A message's life counts from when the kernel received it, or else from now."""
+        now = now_s()
+        expires_s = (arrived_s or now) + channel.lifetime_s
+        if now >= expires_s:
+            self.session.books.waited_too_long(channel.frame_kind, channel.id, now)
+        else:
+            message = wire.Message(channel.id, flow, payload)
+            self.session.offer(channel.frame_kind, message, expires_s)
 
     def use(self, paths: wire.Paths) -> None:
         if paths.carrying and paths.carrying[:1] != self.session.paths.carrying[:1]:
@@ -115,52 +76,90 @@ class Link:
 
     def heard_on(self, path: int, time_s: float) -> None:
         """The kernel's own chunks take the primary path, so a quiet one must give way."""
-        if self.addresses[path] != self._primary:
+        if path != self._primary:
             leads = (path,) == self.session.paths.carrying[:1]
-            if not leads and time_s - self._primary_heard_s < _PRIMARY_QUIET_S:
+            primary_is_heard = time_s - self._primary_heard_s < _PRIMARY_QUIET_S
+            if self._primary is not None and primary_is_heard and not leads:
                 return
             self._make_primary(path)
         self._primary_heard_s = time_s
 
-    def _make_primary(self, path: int) -> None:
-        if self.connection:
-            self._primary, self._primary_heard_s = self.addresses[path], now_s()
-            with suppress(OSError):  # Reading reports an association that has failed.
-                self.connection.association.set_primary(self._primary)
-
-    def detach(self) -> None:
-        self.connection, self._primary = None, ""
-        self.session.use(wire.Paths())
-
     def flush(self) -> None:
-        now = now_s()
-        for path, frame in self.session.poll(now):
-            self._send(path, frame)
-        # A timer that fires early does no harm, and is cheaper than one moved for each message.
-        if self.session.due_s < self._timer_s:
-            if self._timer:
-                self._timer.cancel()
-            self._timer_s = self.session.due_s
-            self._timer = asyncio.get_running_loop().call_later(self._timer_s - now, self._wake)
+        now, session, connection = now_s(), self.session, self.connection
+        # Bulk leaves half of the kernel's buffer to control.
+        is_full = session.outbound.has_bulk and connection and connection.association.is_half_full()
+        beside_primary = None
+        frames = session.poll(now, with_bulk=not is_full)
+        if connection and session.outbound.bulk_under_way:
+            retried_lately = now - session.outbound.bulk_retried_s < _SMALL_PACKETS_S
+            connection.association.bulk_is_cut_small = retried_lately
+        for path, frame in frames:
+            if connection and path in self.addresses:
+                self._send(connection, path, frame, now)
+                beside_primary = beside_primary if path == self._primary else path
+        if connection and beside_primary is not None:
+            self._forgive_reordering(connection, beside_primary)
+        if session.due_s != self.alarm_s:
+            self.alarm_s = max(session.due_s, now)  # Never in the past, or it would keep its turn.
+            if self.alarm_s < NEVER:
+                self._alarms.set(self)
 
-    def _wake(self) -> None:
-        self._timer, self._timer_s = None, NEVER
-        if self.session.due_s < NEVER:
-            self.flush()
+    def flush_after_the_application(self) -> None:
+        alarm_s = min(now_s() + APPLICATION_FIRST_S, self.alarm_s)
+        if alarm_s != self.alarm_s:
+            self.alarm_s = alarm_s
+            self._alarms.set(self)
 
-    def _send(self, path: int, frame: wire.Frame) -> None:
-        if self.connection is None or path not in self.addresses:
-            return
-        # A chunk that waits for its path's window holds up those behind it. Only the primary
-        # path is worth that wait, and only a message of several packets needs it elsewhere.
-        leads = self.addresses[path] == self._primary or len(frame.message.payload) > 1300
+    def wake(self) -> None:
+        self.alarm_s = NEVER
+        self.flush()
+
+    def _send(self, connection: Connection, path: int, frame: wire.Frame, now: float) -> None:
         try:
-            self.connection.association.send(
-                self.connection.guard.close(wire.encode(frame)),
+            connection.association.send(
+                connection.guard.close(wire.encode(frame)),
                 self.addresses[path],
-                stream=frame.message.channel,
-                ttl_ms=self._ttl_ms if leads else 1,
-                bulk=frame.kind is wire.Kind.BULK,
+                frame.message.channel,
+                self._chunk_life_ms(path, frame.kind, now),
+                frame.kind is wire.Kind.BULK,
             )
         except OSError:
             self.session.counts["send failed"] += 1
+
+    def _chunk_life_ms(self, path: int, kind: wire.Kind, now: float) -> int:
+        """When a chunk's life is over, the kernel tells the peer to skip it, by the primary path.
+
+        That must not overtake a chunk that is merely slow. But until then the kernel holds every
+        later chunk too, so the life is no longer than the path's answers take.
+        """
+        timing, life_ms = self.session.timings[path], self._measured_life_ms(path)
+        if path == self._primary or self._primary is None:
+            return life_ms
+        # An acknowledgement is never answered, so its sender cannot tell that the path has slowed.
+        if kind is wire.Kind.ACK or timing.is_in_doubt(now):
+            beyond_primary_ms = self._measured_life_ms(self._primary) + _SLOWER_BY_MS
+            life_ms = max(life_ms, beyond_primary_ms) if timing.mean_s else beyond_primary_ms
+        return min(life_ms, RTO_MS)
+
+    def _measured_life_ms(self, path: int) -> int:
+        timing, timers = self.session.timings[path], self._timers
+        if not timing.mean_s:
+            return UNMEASURED_LIFE_MS
+        wait_ms = int(1000 * timing.wait_s(self.session.outbound.control_bytes))
+        return min(max(wait_ms + timers.sack_delay_ms, timers.rto_min_ms // 2), RTO_MS)
+
+    def _forgive_reordering(self, connection: Connection, other: int) -> None:
+        """The kernel takes a chunk that three later ones have overtaken for lost, and resends it by
+        any path. The original is then dropped as a duplicate, and its path seems dead. But chunks
+        sent before a change of the primary path are forgiven, so that is changed, and changed back.
+        """
+        if self._primary is not None and self._primary in self.addresses:
+            with suppress(OSError):  # Reading reports an association that has failed.
+                connection.association.set_primary(self.addresses[other])
+                connection.association.set_primary(self.addresses[self._primary])
+
+    def _make_primary(self, path: int) -> None:
+        if self.connection and path != self._primary:
+            self._primary, self._primary_heard_s = path, now_s()
+            with suppress(OSError):  # Reading reports an association that has failed.
+                self.connection.association.set_primary(self.addresses[path])

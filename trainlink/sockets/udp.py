@@ -1,20 +1,23 @@
-"""UDP sockets for applications' traffic, and the bounded table of who is talking on them."""
+"""UDP sockets for applications' traffic. Each datagram comes with the time that it arrived."""
 
 import asyncio
 import socket
-from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
+import struct
+from collections.abc import Callable
 
-from trainlink.sockets.link import BATCH
+from trainlink.sockets import buffers
+from trainlink.sockets.clock import arrivals
+from trainlink.sockets.connection import BATCH
 from trainlink.wire import MAX_PAYLOAD_BYTES
 from userfiles.errors import InputError
 
 Address = tuple[str, int]
-K = TypeVar("K", bound=Hashable)
-V = TypeVar("V")
+Datagram = tuple[bytes, Address, float]
+"""The payload, its sender, and when the kernel received it."""
 
-MAX_FLOWS = 64
-_BUFFER_BYTES = 4 << 20
+_SO_TIMESTAMPNS, _SO_RXQ_OVFL = 35, 40
+_TIMESPEC, _DROPS = struct.Struct("@ll"), struct.Struct("@I")
+_ANCILLARY_BYTES = socket.CMSG_SPACE(_TIMESPEC.size) + socket.CMSG_SPACE(_DROPS.size)
 
 
 class UdpSocket:
@@ -22,16 +25,21 @@ class UdpSocket:
 
     def __init__(
         self,
-        on_datagrams: Callable[[list[tuple[bytes, Address]]], None],
+        on_datagrams: Callable[[list[Datagram]], None],
         *,
         bind: Address | None = None,
         connect: Address | None = None,
     ) -> None:
+        self.overflowed = self.bounced = 0
+        """For the owner to take: the datagrams that the buffer had no room for, and those sent
+        that came back as ICMP errors."""
         self._on_datagrams = on_datagrams
-        self._reading = False
+        self._reading, self._drops = False, 0
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         try:
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+            buffers.enlarge(self._socket, socket.SO_RCVBUF, buffers.UDP_RECEIVE_BYTES)
+            for option in (_SO_TIMESTAMPNS, _SO_RXQ_OVFL):
+                self._socket.setsockopt(socket.SOL_SOCKET, option, 1)
             if bind:
                 self._socket.bind(bind)
             if connect:
@@ -39,6 +47,7 @@ class UdpSocket:
         except OSError:
             self._socket.close()
             raise
+        self.port: int = self._socket.getsockname()[1]
         self.set_reading(True)
 
     def set_reading(self, reading: bool) -> None:
@@ -51,6 +60,9 @@ class UdpSocket:
     def send(self, payload: bytes, to: Address) -> bool:
         try:
             self._socket.sendto(payload, to)
+        except ConnectionRefusedError:  # That was an earlier datagram's fate, not this one's.
+            self.bounced += 1
+            return self.send(payload, to)
         except OSError:
             return False
         return True
@@ -60,18 +72,30 @@ class UdpSocket:
         self._socket.close()
 
     def _read(self) -> None:
-        datagrams = []
+        received = []
         for _ in range(BATCH):
             try:
-                datagrams.append(self._socket.recvfrom(MAX_PAYLOAD_BYTES + 1))
-            except OSError:  # Nothing more, or an ICMP error for an earlier datagram.
+                received.append(self._socket.recvmsg(MAX_PAYLOAD_BYTES + 1, _ANCILLARY_BYTES))
+            except BlockingIOError:
                 break
-        self._on_datagrams(datagrams)
+            except OSError:
+                self.bounced += 1
+        arrivals.look()
+        self._on_datagrams(
+            [(payload, sender, self._arrival_s(notes)) for payload, notes, _, sender in received]
+        )
+
+    def _arrival_s(self, notes: list[tuple[int, int, bytes]]) -> float:
+        """The kernel's first note is the time. A second gives the socket's drops so far, if any."""
+        if len(notes) > 1:
+            [drops] = _DROPS.unpack(notes[1][2])
+            self.overflowed += (drops - self._drops) % 2**32
+            self._drops = drops
+        seconds, nanoseconds = _TIMESPEC.unpack(notes[0][2])
+        return arrivals.of(seconds + nanoseconds / 1e9)
 
 
-def listen(
-    address: Address, on_datagrams: Callable[[list[tuple[bytes, Address]]], None], key: str
-) -> UdpSocket:
+def listen(address: Address, on_datagrams: Callable[[list[Datagram]], None], key: str) -> UdpSocket:
     """`key` is where the config gives the address."""
     try:
         return UdpSocket(on_datagrams, bind=address)
@@ -80,21 +104,3 @@ def listen(
             f"{key}: cannot listen on UDP {address[0]}:{address[1]}: {error.strerror}. "
             "Stop the program that holds it, or choose another."
         ) from None
-
-
-class Flows(Generic[K, V]):
-    """The `MAX_FLOWS` flows used last."""
-
-    def __init__(self, open_flow: Callable[[K], V], close_flow: Callable[[V], object]) -> None:
-        self._open, self._close = open_flow, close_flow
-        self._flows: dict[K, V] = {}
-
-    def get(self, key: K) -> V:
-        flow = self._flows[key] = self._flows.pop(key) if key in self._flows else self._open(key)
-        if len(self._flows) > MAX_FLOWS:
-            self._close(self._flows.pop(next(iter(self._flows))))
-        return flow
-
-    def close(self) -> None:
-        while self._flows:
-            self._close(self._flows.popitem()[1])

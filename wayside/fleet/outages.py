@@ -39,9 +39,9 @@ class Outages:
         self._accused.pop(train, None)
 
     def _credible(self, train: str, ap: str, now_s: float) -> bool:
-        contradicted = any(
+        room = len(self.failed) < _MAX_FAILED and len(self._accused.get(train, ())) < _MAX_ACCUSED
+        # Every train is asked only if there is room, or a long list of reports would hold all up.
+        return room and not any(
             other != train and ap in aps and now_s - at_s < _SOUND_S
             for other, (aps, at_s) in self._sound.items()
         )
-        room = len(self.failed) < _MAX_FAILED and len(self._accused.get(train, ())) < _MAX_ACCUSED
-        return room and not contradicted

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from trainlink import fleet
 from trainlink.settings import Channel
-from trainlink.sockets.link import now_s
+from trainlink.sockets.clock import now_s
 from wayside.config import FleetConfig
 from wayside.fleet.map_keeper import MapKeeper
 from wayside.fleet.outages import Outages

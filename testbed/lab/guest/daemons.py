@@ -19,6 +19,8 @@ PYTHON = (sys.executable, "-P", "-m")
 LOADING_S = {"wayside": 0.5, "onboard": 1.1}
 """What Python takes to load each daemon on the lab's clock, without the waits for the disk."""
 
+_SPARE = "testbed.lab.guest.spare"
+
 
 def role_of(host: str) -> str:
     return "wayside" if host == network.WAYSIDE else "onboard"
@@ -48,7 +50,7 @@ class Daemons:
             for helper in self._helpers.get(host, ()):
                 helper.signal(signal.SIGSTOP)
         for host in restarting:
-            spare = self._load(host, "testbed.lab.guest.spare")
+            spare = self._load(host, _SPARE)
             programs.expect_held(spare)
             self._spares.setdefault(host, []).append(spare)
 
@@ -78,15 +80,25 @@ class Daemons:
         return all(after in log and text in log[log.index(after) :] for log in logs)
 
     def _load(self, host: str, module: str) -> Program:
-        """At the priority that the systemd units give."""
+        """With the priority and the environment that the systemd units give."""
         role, folder = role_of(host), self._live / host
         arguments: list[object] = [module, role, "-c", folder / f"{role}.yaml"]
         if self._plan.rival:
             arguments = ["testbed.lab.guest.relay", self._plan.rival, role]
         trap = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         trap.bind(f"/run/netns/.notify-{len(self._traps)}")
-        environment = ["env", f"NOTIFY_SOCKET={trap.getsockname()}"]
-        command = ["nice", "-n", "-10", *environment, *PYTHON, *arguments]
+        environment = [f"NOTIFY_SOCKET={trap.getsockname()}", f"STATE_DIRECTORY={folder}/state"]
+        program = [*PYTHON, *arguments]
+        if source := self._plan.sources.get(role):
+            environment.append(f"PYTHONPATH={source}")
+            if module == _SPARE:  # That release has none of its own.
+                program = [
+                    sys.executable,
+                    "-P",
+                    Path(__file__).with_name("spare.py"),
+                    *arguments[1:],
+                ]
+        command = ["nice", "-n", "-10", "env", *environment, *program]
         log = folder / f"{role}.log"
         daemon = self._programs.start(f"railhop {role}", command, log, namespace=host)
         _stop_on_datagram(trap, daemon.process.pid)

@@ -3,6 +3,7 @@
 train-N: front, rear ))) APs -- bridge -- delay -- wayside: backbone
 """
 
+import socket
 from pathlib import Path
 
 from onboard.config import RADIO_NAMES
@@ -19,7 +20,6 @@ _HOST_SETTINGS = {"arp_ignore": 1, "arp_announce": 2, "rp_filter": 2}
 
 def build(plan: plans.Plan) -> None:
     """The medium has made the radios: wlan0 and up, the APs' first."""
-    delay = ("root", "netem", "delay", f"{plan.scenario.line.backbone_delay_ms}ms", "limit", 100000)
     _silence_ipv6(None)
     _add_host(WAYSIDE)
     ip(
@@ -30,10 +30,26 @@ def build(plan: plans.Plan) -> None:
     additions = [f"address add {wayside_address(n)}/24 dev backbone" for n in range(2)]
     ip(WAYSIDE, *additions, f"link set backbone address {WAYSIDE_MAC} up")
     _retry_arp_quickly(WAYSIDE, "backbone")
-    run("tc", "qdisc", "add", "dev", "trunk", *delay)
-    run("tc", "-n", WAYSIDE, "qdisc", "add", "dev", "backbone", *delay)
+    for namespace, device in ((None, "trunk"), (WAYSIDE, "backbone")):
+        _delay(namespace, device, plan.scenario.line.delays_ms)
     for train in range(plan.scenario.train.count):
         _equip_train(plan, train)
+
+
+def _delay(namespace: str | None, device: str, delays_ms: tuple[float, float]) -> None:
+    """The rear radio's packets are told by their subnet, in IP's header and in ARP's."""
+    front, rear = (f"netem delay {delay_ms}ms limit 100000" for delay_ms in delays_ms)
+    commands = [f"qdisc add dev {device} root {front}"]
+    if front != rear:
+        subnet = f"0x{socket.inet_aton(wayside_address(1)).hex()} 0xffffff00"
+        commands = [
+            f"qdisc add dev {device} root handle 1: prio bands 2 priomap{' 0' * 16}",
+            f"qdisc add dev {device} parent 1:1 {front}",
+            f"qdisc add dev {device} parent 1:2 {rear}",
+            f"filter add dev {device} protocol ip u32 match u32 {subnet} at 16 flowid 1:2",
+            f"filter add dev {device} protocol arp u32 match u32 {subnet} at 24 flowid 1:2",
+        ]
+    run("tc", *(["-n", namespace] if namespace else []), "-batch", "-", script="\n".join(commands))
 
 
 def _equip_train(plan: plans.Plan, train: int) -> None:

@@ -269,3 +269,34 @@ def test_an_ap_is_not_blamed_for_a_silence_that_the_waysides_host_explains(refus
     bench.tick()
     assert bench.seen.radios[0].silent_s == pytest.approx(silent_s)
     assert bench.seen.unanswered_s == pytest.approx(0.55)
+
+
+def slow_bench():
+    bench = Bench()
+    bench.tell(events.Joined(0, "ap0"), events.Joined(1, "ap1"))
+    bench.now_s += 0.31
+    bench.tell(events.PathReply(0, 0.31), events.PathReply(1, 0.31))
+    return bench
+
+
+def test_behind_a_slow_backbone_a_radio_leaves_a_round_trip_after_its_data():
+    bench, answers = slow_bench(), (events.PathReply(0, 0.31), events.PathReply(1, 0.31))
+    bench.wish = Decision(paths=(0,), aps=("ap7",), reason="test")
+    assert moves(bench.tick(*answers)) == []
+    assert bench.controller.paths == Paths((1,), (0,))
+    left_s = bench.now_s
+    while not moves(bench.tick(*answers)):
+        assert bench.controller.paths.carrying == (1,)
+        assert bench.now_s < left_s + 0.5
+    assert bench.now_s - left_s > 0.31
+
+
+def test_behind_a_slow_backbone_an_ap_gets_longer_and_a_dead_path_fewer_probes():
+    bench = slow_bench()
+    bench.tell(events.Joined(1, "ap7"))
+    probes, lost = [], []
+    for _ in range(100):
+        probes.append(events.Probe(1) in bench.tick(events.PathReply(0, 0.31)))
+        lost.append(bench.seen.radios[1].silent_s > 1)
+    assert lost.index(True) * 0.05 == pytest.approx(1.6, abs=0.06)
+    assert (all(probes[:30]), sum(probes[40:])) == (True, 3)

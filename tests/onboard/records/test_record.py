@@ -10,6 +10,7 @@ from onboard.core.settings import Settings
 from onboard.records import record_file
 from onboard.records.writer import RecordWriter
 from policies.setup import Setup
+from railhop.reports.records import runs_in
 from userfiles.errors import InputError
 
 HEADER = record_file.Header("t1", Setup("smdp", 2), Settings(2, (1, 6), -95), 0.0)
@@ -81,3 +82,23 @@ def test_a_full_disk_leaves_a_readable_record(tmp_path):
         > 0
         < dropped
     )
+
+
+def test_across_a_step_of_the_clock_times_are_true_and_a_replay_gets_the_steady_ones(
+    tmp_path, monkeypatch
+):
+    steps_s = iter([0.0, -86400.5, -86400.5])
+    monkeypatch.setattr("onboard.records.writer.wall_ahead_s", lambda: next(steps_s))
+    steady = [(round(1.8e9 + time_s, 6), entry) for time_s, entry in ENTRIES]
+    writer = RecordWriter(tmp_path, HEADER, 1 << 20)
+    for entry in steady:
+        writer.add(*entry)
+    writer.close()
+    _, after = record_file.in_order(tmp_path.iterdir())
+    assert next(record_file.read(after)[1])[0] == steady[100][0] - 86400.5
+    assert [run.entries for run in runs_in(tmp_path)] == [steady]
+
+
+def test_files_of_release_0_1_come_before_those_that_are_numbered():
+    names = ["20270101T000000.0Z.jsonl", "000009-20260101T0Z.jsonl", "000010-20250101T0Z.jsonl"]
+    assert [path.name for path in record_file.in_order(map(Path, names[::-1]))] == names

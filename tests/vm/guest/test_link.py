@@ -1,5 +1,8 @@
 import asyncio
+import ctypes
 import socket
+import struct
+import time
 from contextlib import closing
 
 import pytest
@@ -9,8 +12,11 @@ from onboard.fleet.outbox import Outbox
 from onboard.records import record_file
 from policies.setup import Setup
 from tests.vm.guest.ends import KEYS, Client, config, wayside_with
+from tests.vm.guest.test_daemons import clock_stepped
 from trainlink import keys, wire
 from trainlink.settings import DEFAULT_PORT
+from trainlink.sockets.clock import now_s
+from trainlink.sockets.udp import UdpSocket
 from wayside.daemon import Wayside
 from wayside.fleet.inbox import Inbox
 
@@ -53,10 +59,10 @@ async def test_without_keys_garbage_is_counted_and_a_name_in_use_is_refused():
 async def test_a_stranger_is_counted_and_holds_its_place_only_briefly():
     with closing(Wayside(wayside_with())) as wayside, stranger() as quiet, stranger() as noisy:
         unsealed = wire.encode(wire.Frame(wire.Kind.PROBE, "t1", 1, 0, wire.Paths(), 1))
-        for _ in range(30):
+        for _ in range(80):
             noisy.send(unsealed)
         assert await Client("t1", keys.Keys("t1", [keys.new_secret()])).ask(b"a") == []
-        assert wayside.status().counts["forged"] > 20
+        assert wayside.status().counts["forged"] > 64
         assert wayside.status().trains == []
         with pytest.raises(ConnectionResetError):
             noisy.recv(1)
@@ -117,3 +123,54 @@ def test_an_upload_that_is_broken_off_goes_on_where_it_stopped(tmp_path, monkeyp
     asyncio.run(scene())
     assert [path.read_bytes() for path in inbox.whole()] == [trip]
     assert len(b"".join(received)) < len(trip) * 1.05
+
+
+@pytest.mark.parametrize("step_s", [0, 3600, -3600, 0.2, -0.2])
+def test_a_datagram_is_as_old_as_it_has_waited_whatever_the_wall_clock_does(step_s):
+    async def scene():
+        ages_s = []
+        sock = UdpSocket(
+            lambda got: ages_s.extend(now_s() - arrived_s for _, _, arrived_s in got),
+            bind=("127.0.0.1", 0),
+        )
+        await asyncio.sleep(0.05)  # The kernel begins to stamp a moment after it is asked to.
+        sock.send(b"read at once", ("127.0.0.1", sock.port))
+        await asyncio.sleep(0.01)
+        sock.send(b"before the step", ("127.0.0.1", sock.port))
+        time.sleep(0.1)
+        with clock_stepped(step_s):
+            sock.send(b"after it", ("127.0.0.1", sock.port))
+            time.sleep(0.05)
+            await asyncio.sleep(0.01)
+        sock.close()
+        return ages_s
+
+    assert asyncio.run(scene()) == pytest.approx([0, 0.15, 0.05], abs=0.02)
+
+
+def test_the_daemons_clock_ignores_a_slew():
+    def set_tick_us(tick_us):
+        timex = bytearray(208)
+        struct.pack_into("=I", timex, 0, 0x4000)  # ADJ_TICK
+        struct.pack_into("=q", timex, 88, tick_us)
+        assert ctypes.CDLL(None).adjtimex((ctypes.c_char * 208).from_buffer(timex)) >= 0
+
+    set_tick_us(10_833)  # As fast as chrony goes.
+    try:
+        ours_s, slewed_s = now_s(), time.monotonic()
+        time.sleep(0.5)
+        assert (time.monotonic() - slewed_s) / (now_s() - ours_s) == pytest.approx(1.083, abs=0.005)
+    finally:
+        set_tick_us(10_000)
+
+
+@in_a_loop
+async def test_datagrams_that_overflow_the_socket_are_counted():
+    got = []
+    sock = UdpSocket(got.extend, bind=("127.0.0.1", 0))
+    for _ in range(1000):
+        sock.send(bytes(8000), ("127.0.0.1", sock.port))
+    await asyncio.sleep(0.2)
+    sock.send(b"The kernel tells of the drops with the next.", ("127.0.0.1", sock.port))
+    await asyncio.sleep(0.01)
+    assert (sock.overflowed > 0, sock.overflowed + len(got)) == (True, 1001)

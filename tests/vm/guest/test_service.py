@@ -1,6 +1,7 @@
 """The shipped units under systemd, on a line of two APs. The tests follow one another."""
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -98,6 +99,7 @@ def install():
     )
     launcher.chmod(0o755)
     run("systemd-sysusers", ROOT / "systemd" / "railhop.sysusers")
+    run("/lib/systemd/systemd-sysctl", ROOT / "systemd" / "railhop.sysctl")
     key = keys.Keys("train-1", [keys.new_secret()])
     for path in (ETC / "train.key", ETC / "keys" / "train-1.key"):
         key_files.save(key, path)
@@ -141,6 +143,9 @@ def test_both_units_carry_traffic_unprivileged(traffic):
         process = Path("/proc", shown(role, "MainPID"))
         assert process.stat().st_uid != 0
         assert f"CapEff:\t{capabilities}" in (process / "status").read_text()
+    # With the shipped settings no buffer is cut, and each may keep its state.
+    assert not re.search("mem_max|cannot write", journal("wayside") + journal("onboard"))
+    assert Path("/var/lib/railhop/senders-train-1.json").exists()
 
 
 def test_status_and_metrics_show_the_radios_and_the_train(traffic):

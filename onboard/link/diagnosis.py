@@ -1,0 +1,86 @@
+"""Why the wayside does not serve this train, from its notices and from its silences."""
+
+from collections.abc import Collection
+from ipaddress import IPv4Address
+
+from trainlink.wire import Notice
+
+_SHOWN_S = 5.0
+"""Longer than the 2 s after which a silent association is tried anew, so a cause stays in view."""
+_NAT_S = 60.0
+"""A path behind NAT is left alone for this long while another works: its packets come from an
+address that the association does not have, and the wayside's kernel answers with an ABORT."""
+_VAIN_PROBES = 60
+"""On one path, in a row, while the other works: 3 s with an AP, and so several APs."""
+
+TWIN = "another PC is using this train's name. Switch it off, or give it its own name and key"
+_FULL = "the wayside serves no more trains. Raise its max_trains"
+_NO_KEY = "the wayside is reached, but does not answer. Check that it has this key"
+_NO_PROBE = (
+    "the wayside is reached, but answers no probe. Check that there is no NAT on the way, "
+    "that no other PC has this train's name, and that both ends agree on `insecure`"
+)
+
+
+class Diagnosis:
+    def __init__(self, interfaces: list[str]) -> None:
+        self._interfaces = interfaces
+        self._until_s: dict[str, float] = {}
+        self._vain_probes = [0] * len(interfaces)
+        self._nat: dict[int, str] = {}
+        """By path, the trouble that names it."""
+
+    def troubles(self, now_s: float) -> list[str]:
+        self._until_s = {text: end_s for text, end_s in self._until_s.items() if now_s < end_s}
+        return list(self._until_s)
+
+    def is_behind_nat(self, path: int, now_s: float) -> bool:
+        return now_s < self._until_s.get(self._nat.get(path, ""), 0.0)
+
+    def notice(self, payload: bytes, path: int, own: Collection[str | None], now_s: float) -> None:
+        if payload[:1] == bytes([Notice.TWIN]):
+            self._until_s[TWIN] = now_s + _SHOWN_S
+        elif payload[:1] == bytes([Notice.TOO_MANY_TRAINS]):
+            self._until_s[_FULL] = now_s + _SHOWN_S
+        elif payload[:1] == bytes([Notice.WRONG_SOURCE]):
+            try:
+                seen = str(IPv4Address(payload[1:].decode()))
+            except ValueError:
+                return
+            self._wrong_source(seen, path, seen in own, now_s)
+
+    def silence(self, key_was_taken: bool, now_s: float) -> None:
+        """An association has come up, and brought no answer."""
+        if not self.troubles(now_s) or self._until_s.keys() & {_NO_KEY, _NO_PROBE}:
+            self._until_s[_NO_PROBE if key_was_taken else _NO_KEY] = now_s + _SHOWN_S
+
+    def probed_while_up(self, path: int, now_s: float) -> None:
+        """The wayside can name NAT only on the path that the association was opened by."""
+        self._vain_probes[path] += 1
+        if self._vain_probes[path] >= _VAIN_PROBES:
+            self._until_s[self._one_path_is_silent(path)] = now_s + _SHOWN_S
+
+    def answered(self, path: int) -> None:
+        self._vain_probes[path] = 0
+        if self._until_s:
+            on_this_path = self._nat.pop(path, ""), self._one_path_is_silent(path)
+            for cured in (_FULL, _NO_KEY, _NO_PROBE, *on_this_path):
+                self._until_s.pop(cured, None)
+
+    def _one_path_is_silent(self, path: int) -> str:
+        return (
+            f"{self._interfaces[path]} has an AP, but the wayside does not answer by it. "
+            "Look for NAT, a firewall or a missing route on its way"
+        )
+
+    def _wrong_source(self, seen: str, path: int, is_own: bool, now_s: float) -> None:
+        if is_own:
+            text = f"both paths leave from {seen}. `railhop check` shows the route to mend"
+            self._until_s[text] = now_s + _SHOWN_S
+            return
+        self._until_s.pop(self._nat.get(path, ""), None)
+        self._nat[path] = (
+            f"{self._interfaces[path]} is behind NAT: the wayside sees it as {seen}. "
+            "SCTP cannot use two paths through NAT, so route the radio's own address"
+        )
+        self._until_s[self._nat[path]] = now_s + _NAT_S

@@ -1,0 +1,86 @@
+"""Opens an association to the wayside, however slow the paths are.
+
+The kernel's own retries would have to know the round trip. Too slow, they delay the link after a
+lost packet. Too quick, each gets an answer with a new tag, and a firewall then takes the first
+for invalid. So attempts overlap instead, each on its own socket, and the first to succeed wins.
+"""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from onboard.config import OnboardConfig
+from trainlink.sockets import association
+from trainlink.sockets.association import Association
+from trainlink.sockets.clock import now_s
+
+_EVERY_S = 0.1
+"""Chosen: a lost packet costs two epochs, and 16 sockets are open at most."""
+_PATIENCE_S = 1.6
+"""ARP and the handshake take three round trips, of up to half a second each."""
+
+
+class Dialer:
+    def __init__(
+        self,
+        config: OnboardConfig,
+        counts: Counter[str],
+        on_connected: Callable[[Association, int, float], None],
+        on_refused: Callable[[], None],
+    ) -> None:
+        """`on_connected` takes the association, the path that it was opened by, and how long
+        that took."""
+        self._config, self._counts = config, counts
+        self._on_connected, self._on_refused = on_connected, on_refused
+        self._attempts: dict[Association, tuple[int, float]] = {}
+        """Each with its path and its start."""
+        self._tried_s: dict[int, float] = {}
+        """By path."""
+
+    def dial(self, paths: set[int], local: Sequence[str]) -> int | None:
+        """Start an attempt by the path that has waited longest, if one is due, and return that."""
+        now, config = now_s(), self._config
+        if now - max(self._tried_s.values(), default=0.0) < _EVERY_S:
+            return None
+        for attempt, (_, began_s) in list(self._attempts.items()):
+            if now - began_s > _PATIENCE_S:
+                self._end(attempt).close()
+        path = min(paths, key=lambda each: self._tried_s.get(each, 0.0))
+        self._tried_s[path] = now
+        remote = [radio.wayside for radio in (config.radios[path], *config.radios)]
+        try:
+            attempt = association.connect(
+                [address for address in local if association.is_local(address)],
+                list(dict.fromkeys(remote)),
+                config.wayside_port,
+                config.timers,
+            )
+        except OSError as error:
+            self._counts[f"connection attempts ({error.strerror})"] += 1
+        else:
+            self._attempts[attempt] = path, now
+            asyncio.get_running_loop().add_writer(attempt, self._answered, attempt)
+        return path
+
+    def stop(self) -> None:
+        for attempt in list(self._attempts):
+            self._end(attempt).close()
+
+    def _end(self, attempt: Association) -> Association:
+        asyncio.get_running_loop().remove_writer(attempt)
+        del self._attempts[attempt]
+        return attempt
+
+    def _answered(self, attempt: Association) -> None:
+        path, began_s = self._attempts[attempt]
+        self._end(attempt)
+        try:
+            attempt.check_connected()
+        except OSError as error:
+            self._counts[f"connection attempts ({error.strerror})"] += 1
+            attempt.close()
+            if isinstance(error, ConnectionRefusedError):
+                self._on_refused()
+            return
+        self.stop()
+        self._on_connected(attempt, path, now_s() - began_s)

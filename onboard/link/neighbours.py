@@ -1,0 +1,80 @@
+"""Remembers the next hop's MAC address, so that a roam needs no ARP reply.
+
+The kernel empties a radio's ARP cache whenever it leaves an AP, and holds every packet until a
+reply comes. An entry that is put back here is an ordinary one: ARP goes on checking and
+correcting it.
+"""
+
+import fcntl
+import os
+import socket
+import struct
+from contextlib import suppress
+
+_DELETE, _SET = 0x8953, 0x8955
+_ETHERNET, _COMPLETE = 1, 0x2
+_ARPREQ = struct.Struct("=H2x4s8xH14si16x16s")
+
+_DOUBT_S = 0.3
+"""A path that stays silent this long, and a few round trips more, may have a new next hop. Chosen:
+well within the second after which the policy gives the AP up."""
+_ARP_WAIT_S = 0.09
+"""Two epochs: a probe in the first makes the kernel ask."""
+_ROUND_TRIPS = 3
+"""ARP, the wayside's heartbeat, and the probe."""
+
+
+class Neighbours:
+    """Of one radio."""
+
+    def __init__(self, interface: str) -> None:
+        self._interface = interface
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._table = os.open("/proc/thread-self/net/arp", os.O_RDONLY | os.O_CLOEXEC)
+        self._known: dict[str, bytes] = {}
+        self._silent_since_s: float | None = None
+        self._forgotten_s = float("-inf")
+
+    def close(self) -> None:
+        self._socket.close()
+        os.close(self._table)
+
+    def learn(self) -> None:
+        """While the path works."""
+        self._known, self._silent_since_s = self._current() or self._known, None
+
+    def leaving(self) -> None:
+        """A silence on the old AP says nothing about the next hop behind the new one."""
+        self.learn()
+        self._forgotten_s = float("-inf")
+
+    def restore(self, round_trip_s: float, now_s: float) -> None:
+        """Just after a packet has been sent on a silent path, so the kernel has asked by ARP."""
+        # While an entry is new the kernel ignores a reply that contradicts it. So a doubted one is
+        # taken out, and the reply gets a round trip to arrive.
+        if not self._known or now_s - self._forgotten_s < _ARP_WAIT_S + round_trip_s:
+            return
+        self._silent_since_s = self._silent_since_s or now_s
+        if now_s - self._silent_since_s > _DOUBT_S + _ROUND_TRIPS * round_trip_s:
+            self._silent_since_s, self._forgotten_s = None, now_s
+            for address in self._known:
+                self._ask(_DELETE, address, b"")
+            return
+        current = self._current()
+        for address in self._known.keys() - current.keys():
+            self._ask(_SET, address, self._known[address])
+
+    def _current(self) -> dict[str, bytes]:
+        """The entries that ARP has completed. One that someone has made permanent is theirs."""
+        rows = (line.split() for line in os.pread(self._table, 65536, 0).decode().splitlines()[1:])
+        return {
+            row[0]: bytes.fromhex(row[3].replace(":", ""))
+            for row in rows
+            if row[5:] == [self._interface] and int(row[2], 16) == _COMPLETE
+        }
+
+    def _ask(self, request: int, address: str, mac: bytes) -> None:
+        where = socket.AF_INET, socket.inet_aton(address)
+        entry = _ARPREQ.pack(*where, _ETHERNET, mac, _COMPLETE, self._interface.encode())
+        with suppress(OSError):  # The radio is down or gone, which the controller hears of.
+            fcntl.ioctl(self._socket, request, entry)

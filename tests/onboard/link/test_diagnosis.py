@@ -1,0 +1,35 @@
+import pytest
+
+from onboard.link.diagnosis import Diagnosis
+from trainlink.wire import Notice
+
+OWN = ["10.1.0.11", "10.2.0.11"]
+
+
+@pytest.mark.parametrize(
+    ("payload", "words"),
+    [
+        (bytes([Notice.TWIN]), "another PC"),
+        (bytes([Notice.TOO_MANY_TRAINS]), "max_trains"),
+        (bytes([Notice.WRONG_SOURCE]) + b"10.2.0.99", "wlan1 is behind NAT"),
+        (bytes([Notice.WRONG_SOURCE]) + b"10.1.0.11", "both paths leave from 10.1.0.11"),
+        (bytes([Notice.WRONG_SOURCE]) + b"\x1b[2J\xff", None),
+        (bytes([Notice.WAIT]), None),
+        (b"\x63 from a later release", None),
+        (b"", None),
+    ],
+)
+def test_a_notice_is_put_in_words_for_a_while(payload, words):
+    diagnosis = Diagnosis(["wlan0", "wlan1"])
+    diagnosis.notice(payload, 1, OWN, 100)
+    assert [words in trouble for trouble in diagnosis.troubles(101)] == ([True] if words else [])
+    assert diagnosis.troubles(200) == []
+
+
+@pytest.mark.parametrize(("key_was_taken", "words"), [(False, "this key"), (True, "NAT")])
+def test_a_silence_blames_the_key_only_if_the_wayside_has_not_taken_it(key_was_taken, words):
+    diagnosis = Diagnosis(["wlan0"])
+    diagnosis.silence(key_was_taken, 100)
+    assert [words in trouble for trouble in diagnosis.troubles(101)] == [True]
+    diagnosis.answered(0)
+    assert diagnosis.troubles(101) == []

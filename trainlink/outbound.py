@@ -1,0 +1,258 @@
+"""The messages that wait to be sent or acknowledged, and the paths on which each is due.
+
+A control message goes once on every carrying path, including one that starts to carry while it is
+pending. When an answer is overdue on a path, it goes there again, and on the spare too. Each path
+keeps its own time for that. Bulk takes only the leading path, as fast as its window allows.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from heapq import heappop, heappush
+
+from trainlink.books import Books
+from trainlink.pacing import NEVER, BulkWindow, PathTiming
+from trainlink.wire import MAX_PAYLOAD_BYTES, SEQUENCES, Kind, Message, Paths
+
+MAX_WAITING = 1024
+"""Messages of each kind. Past it, control gives up its oldest and bulk refuses the newest."""
+
+_MAX_BYTES_UNDER_WAY = 120_000
+"""Just within the kernel's window, so that no frame waits there. See `sockets.association`."""
+_MAX_BULK_BYTES = _MAX_BYTES_UNDER_WAY // 2
+"""The other half is kept for control."""
+_HEADERS_BYTES = 100
+"""Railhop's and SCTP's, on a frame with a short name."""
+_BACKOFF = 1.5
+"""Each retry waits this much longer. TCP's 2 would fit fewer retries into a message's life."""
+_MAX_BACKOFFS = 8
+"""The wait stops growing at 26 times the first, or a long-lived message would sleep for minutes."""
+_BLIND_RETRIES = 4
+"""After these, a message waits for a sign that the link is back. Chosen: they span about 0.1 s,
+in which the controller finds a dead path."""
+_BULK_PATIENCE = 4
+"""Bulk waits this many times as long for an answer. Chosen: it stands behind control in every
+queue, and a needless retry halves its window."""
+_PEER_IS_THERE_S = 0.5
+"""A peer that was heard this lately could have acknowledged: even a spare is probed this often."""
+_FRAMES_PER_TURN = 32
+"""The rest wait until other trains have had a turn. Chosen: a whole batch read, on both paths."""
+_ANY_PATH = -1
+
+
+class Pending:
+    __slots__ = ("expires_s", "kind", "message", "review_s", "sequence", "size_bytes", "tries")
+
+    def __init__(self, kind: Kind, message: Message, expires_s: float) -> None:
+        self.kind, self.message, self.expires_s = kind, message, expires_s
+        self.sequence, self.size_bytes = 0, len(message.payload) + _HEADERS_BYTES
+        self.review_s = NEVER
+        self.tries: dict[int, tuple[int, float, float]] = {}
+        """By path: how often it went there, when it last did, and when the answer is overdue."""
+
+
+Due = list[tuple[int, Pending]]
+"""Each with its path."""
+
+
+class Outbound:
+    def __init__(self, timings: Sequence[PathTiming], books: Books, first_sequence: int) -> None:
+        self.retried, self.bulk_retried_s = False, -NEVER
+        self.heard_s = self.wary_until_s = 0.0
+        """When the peer was last heard, and until when new messages take the spare too."""
+        self.bulk_window = BulkWindow()
+        self._timings, self._books, self._sequence = timings, books, first_sequence
+        self._control: deque[Pending] = deque()
+        self._bulk: deque[Pending] = deque()
+        """Both have not been sent yet."""
+        self._sent: dict[int, Pending] = {}
+        self._reviews: list[tuple[float, int]] = []
+        """A heap of when to look at each sent message again, and its number."""
+        self.control_bytes = self._bulk_bytes = self.bulk_under_way = 0
+        self._paths, self._next_turn_s = Paths(), NEVER
+
+    @property
+    def bulk_room(self) -> int:
+        return MAX_WAITING - len(self._bulk)
+
+    @property
+    def has_bulk(self) -> bool:
+        return bool(self._bulk)
+
+    def add(self, kind: Kind, message: Message, expires_s: float) -> None:
+        if len(message.payload) > MAX_PAYLOAD_BYTES:
+            self._books.give_up(kind, message.channel, "too large")
+        elif kind is Kind.CONTROL:
+            self._control.append(Pending(kind, message, expires_s))
+            if len(self._control) + len(self._sent) - self.bulk_under_way > MAX_WAITING:
+                sent = (each for each in self._sent.values() if each.kind is Kind.CONTROL)
+                self._give_up(next(sent, None) or self._control.popleft(), "queue full")
+        elif self.bulk_room:
+            self._bulk.append(Pending(kind, message, expires_s))
+        else:
+            self._books.give_up(kind, message.channel, "queue full")
+
+    def acknowledge(self, sequence: int) -> None:
+        if pending := self._sent.get(sequence):
+            self._remove(pending)
+            self._books.was_taken(pending.message.channel, len(pending.message.payload))
+
+    def give_up_sent(self) -> None:
+        for pending in list(self._sent.values()):
+            self._give_up(pending, "unanswered")
+
+    def give_up_all(self) -> None:
+        self.give_up_sent()
+        for queue in (self._control, self._bulk):
+            while queue:
+                self._give_up(queue.popleft(), "unanswered")
+
+    def take_due(self, paths: Paths, now_s: float, with_bulk: bool) -> Due:
+        due: Due = []
+        reviews = self._reviews
+        if paths != self._paths:
+            self._paths = paths
+            for pending in self._sent.values():
+                self._review_at(pending, now_s)
+        while reviews and reviews[0][0] <= now_s and len(due) < _FRAMES_PER_TURN:
+            review_s, sequence = heappop(reviews)
+            if (waiting := self._sent.get(sequence)) and waiting.review_s == review_s:
+                self._review(waiting, now_s, due)
+        if self._control:
+            self._start_control(now_s, due)
+        if self._bulk:
+            self._start_bulk(now_s, due, with_bulk)
+        self._next_turn_s = now_s if len(due) >= _FRAMES_PER_TURN else NEVER
+        return due
+
+    def due_s(self) -> float:
+        """Nothing is due, or expires, before this."""
+        reviews = self._reviews
+        while reviews and reviews[0][1] not in self._sent:
+            heappop(reviews)
+        due_s = min(reviews[0][0] if reviews else NEVER, self._next_turn_s)
+        for queue in (self._control, self._bulk):
+            if queue:
+                due_s = min(due_s, queue[0].expires_s)
+        return due_s
+
+    def _start_control(self, now_s: float, due: Due) -> None:
+        paths = self._paths
+        first_paths = paths.carrying + paths.spare if now_s < self.wary_until_s else paths.carrying
+        while len(due) < _FRAMES_PER_TURN and self._has_one_alive(self._control, now_s):
+            has_room = self.control_bytes + self._bulk_bytes < _MAX_BYTES_UNDER_WAY
+            if not (paths.carrying and has_room):
+                return
+            pending = self._number(self._control.popleft())
+            self.control_bytes += pending.size_bytes
+            self._review_at(pending, min([self._send(pending, p, now_s, due) for p in first_paths]))
+
+    def _start_bulk(self, now_s: float, due: Due, may_send: bool) -> None:
+        while len(due) < _FRAMES_PER_TURN and self._has_one_alive(self._bulk, now_s):
+            in_window = self.bulk_under_way + 1 <= self.bulk_window.messages
+            has_room = self.control_bytes + self._bulk_bytes < _MAX_BULK_BYTES
+            if not (may_send and self._paths.carrying and in_window and has_room):
+                return
+            pending = self._number(self._bulk.popleft())
+            self.bulk_under_way += 1
+            self._bulk_bytes += pending.size_bytes
+            self._review_at(pending, self._send(pending, _ANY_PATH, now_s, due))
+
+    def _has_one_alive(self, queue: deque[Pending], now_s: float) -> bool:
+        while queue and now_s >= queue[0].expires_s:
+            self._give_up(queue.popleft(), "unanswered")
+        return bool(queue)
+
+    def _review(self, pending: Pending, now_s: float, due: Due) -> None:
+        """Give a sent message up, or send it again wherever it is due."""
+        if now_s >= pending.expires_s:
+            self._await_last_answer(pending, now_s)
+            return
+        carrying, spare = self._paths.carrying, self._paths.spare
+        if carrying and pending.kind is Kind.BULK:
+            carrying, spare = (_ANY_PATH,), ()
+        is_overdue = any(now_s >= self._overdue_s(pending, path) for path in pending.tries)
+        next_s = NEVER
+        for path in carrying + spare:
+            arrives_s = now_s + self._timings[self._real(path)].mean_s / 2
+            if arrives_s >= pending.expires_s:
+                continue
+            if path in pending.tries:
+                next_s = min(next_s, self._retry_if_overdue(pending, path, now_s, due))
+            elif path in carrying or is_overdue:
+                next_s = min(next_s, self._send(pending, path, now_s, due))
+        self._review_at(pending, next_s)
+
+    def _review_at(self, pending: Pending, review_s: float) -> None:
+        pending.review_s = min(review_s, pending.expires_s)
+        heappush(self._reviews, (pending.review_s, pending.sequence))
+
+    def _overdue_s(self, pending: Pending, path: int) -> float:
+        _, sent_s, overdue_s = pending.tries[path]
+        timing = self._timings[self._real(path)]
+        # Answers to frames that left before it show that it is in a queue, and not lost.
+        is_behind_others = timing.answered_frame_s < sent_s < timing.answered_s
+        return max(overdue_s, timing.answered_s + timing.retry_s) if is_behind_others else overdue_s
+
+    def _retry_if_overdue(self, pending: Pending, path: int, now_s: float, due: Due) -> float:
+        """Returns when to look again."""
+        times, sent_s, _ = pending.tries[path]
+        if now_s < (overdue_s := self._overdue_s(pending, path)):
+            return overdue_s
+        link_seems_down = times > _BLIND_RETRIES and self.heard_s < sent_s
+        if link_seems_down:
+            return now_s + 2 * self._timings[self._real(path)].retry_s
+        self.retried = True
+        if pending.kind is Kind.BULK:
+            self.bulk_retried_s = now_s
+            self.bulk_window.lost()
+        return self._send(pending, path, now_s, due)
+
+    def _send(self, pending: Pending, path: int, now_s: float, due: Due) -> float:
+        """Returns when the answer will be overdue."""
+        if path == _ANY_PATH:
+            real_path = self._paths.carrying[0]
+            wait_s = self._timings[real_path].wait_s(pending.size_bytes) * _BULK_PATIENCE
+        else:
+            real_path, wait_s = path, self._timings[path].wait_s(self.control_bytes)
+        times = pending.tries[path][0] if path in pending.tries else 0
+        if times:
+            wait_s *= _BACKOFF ** min(times, _MAX_BACKOFFS)
+        pending.tries[path] = times + 1, now_s, now_s + wait_s
+        due.append((real_path, pending))
+        return now_s + wait_s
+
+    def _await_last_answer(self, expired: Pending, now_s: float) -> None:
+        """Behind a slow backbone it may have arrived in time, with its answer still to come."""
+        answer_due_s = max(
+            sent_s + self._timings[self._real(path)].wait_s(self.control_bytes)
+            for path, (_, sent_s, _) in expired.tries.items()
+        )
+        if now_s < answer_due_s:
+            expired.review_s = answer_due_s
+            heappush(self._reviews, (answer_due_s, expired.sequence))
+            return
+        self._give_up(expired, "unanswered")
+        if now_s - self.heard_s < _PEER_IS_THERE_S and self._paths.carrying:
+            self._books.was_refused(expired.message.channel, len(expired.message.payload), now_s)
+
+    def _real(self, path: int) -> int:
+        """Bulk keeps one timer for whichever path leads, so a handoff does not resend it all."""
+        return (*self._paths.carrying, 0)[0] if path == _ANY_PATH else path
+
+    def _number(self, pending: Pending) -> Pending:
+        pending.sequence = self._sequence = (self._sequence + 1) % SEQUENCES
+        self._sent[pending.sequence] = pending
+        return pending
+
+    def _give_up(self, pending: Pending, cause: str) -> None:
+        if pending.tries:
+            self._remove(pending)
+        self._books.give_up(pending.kind, pending.message.channel, cause)
+
+    def _remove(self, sent: Pending) -> None:
+        del self._sent[sent.sequence]
+        if sent.kind is Kind.CONTROL:
+            self.control_bytes -= sent.size_bytes
+        else:
+            self.bulk_under_way -= 1
+            self._bulk_bytes -= sent.size_bytes
