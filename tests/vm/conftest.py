@@ -1,7 +1,12 @@
+from functools import partial
+
 import pytest
 
-from testbed.lab import vm
+from testbed.lab import run, vm
+from tests.vm import release
 from tests.vm.sharing.machine import Machine
+
+OPTIONS = run.Options
 
 
 @pytest.fixture(scope="session")
@@ -16,3 +21,24 @@ def shared_vm(request, machine, monkeypatch):
     """What a test runs in this process gets the shared VM. A subprocess boots its own."""
     if not request.node.get_closest_marker("own_vm"):
         monkeypatch.setattr(vm, "run", machine.run)
+
+
+@pytest.fixture(scope="session")
+def release_0_1(tmp_path_factory):
+    if not release.is_in_history():
+        pytest.skip("this clone is shallow. `git fetch --unshallow` brings release 0.1")
+    return release.unpack(tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(autouse=True)
+def from_0_1(request, monkeypatch):
+    """Call it with the roles whose daemons the lab is to take from release 0.1."""
+
+    def choose(*roles):
+        sources = {role: request.getfixturevalue("release_0_1") for role in roles}
+        monkeypatch.setattr(run, "Options", partial(OPTIONS, sources=sources))
+
+    if release.UNDER_TEST:
+        choose("onboard", "wayside")
+        return lambda *_: None
+    return choose

@@ -6,16 +6,24 @@ from pathlib import Path
 import pytest
 
 from testbed.lab import vm
+from tests.vm import release
 
 pytestmark = pytest.mark.vm
 
 GUEST = Path(__file__).parent / "guest"
 
 
-def run_in_guest(file, folder, **how):
+def run_in_guest(file, folder, *environment, **how):
     lines = []
     options = f"-q --confcutdir {GUEST} -p no:cacheprovider --assert=plain --color=no --tb=short -l"
-    pytest_there = ["env", "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1", sys.executable, "-m", "pytest"]
+    pytest_there = [
+        "env",
+        "PYTEST_DISABLE_PLUGIN_AUTOLOAD=1",
+        *environment,
+        sys.executable,
+        "-m",
+        "pytest",
+    ]
     status = vm.run(
         [*pytest_there, *options.split(), str(GUEST / file)], folder, lines.append, **how
     )
@@ -26,6 +34,15 @@ def run_in_guest(file, folder, **how):
 
 def test_the_link(tmp_path):
     run_in_guest("test_link.py", tmp_path)
+
+
+def test_a_flood(tmp_path):
+    run_in_guest("test_flood.py", tmp_path)
+
+
+def test_the_daemons(tmp_path, request):
+    source = [f"SOURCE={request.getfixturevalue('release_0_1')}"] if release.UNDER_TEST else []
+    run_in_guest("test_daemons.py", tmp_path, *source)
 
 
 @pytest.mark.own_vm

@@ -3,6 +3,7 @@
 import ctypes
 import importlib
 import json
+import logging
 import os
 import runpy
 import subprocess
@@ -39,6 +40,9 @@ class Fork:
             os.dup2(answers[1] if piped else errors, 1)
             os.dup2(errors, 2)
             os.closerange(3, 1024)
+            # If pytest has forked it, these lead to pytest's own captures.
+            sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+            logging.root.handlers.clear()
             if namespace:
                 entered = inside(namespace)
                 entered.__enter__()

@@ -1,0 +1,38 @@
+"""Policies that do the same whatever the signal, so that a test is about the link alone."""
+
+from policies import Decision
+
+
+def heard(seen, aps):
+    """A radio joins only an AP that it has found, unless it has one already."""
+    return tuple(
+        ap if radio.ap or ap in radio.heard else None
+        for radio, ap in zip(seen.radios, aps, strict=False)
+    )
+
+
+class Pinned:
+    """The front radio carries, on ap1. The rear one is the spare, on ap2."""
+
+    def decide(self, seen):
+        return Decision(paths=(0,), aps=heard(seen, ("ap1", "ap2")), reason="pinned")
+
+
+class Restless:
+    """About once a second, the radio that carries is sent to the AP that neither is on."""
+
+    def __init__(self):
+        self.aps, self.settled_s = ["ap1", "ap2"], None
+
+    def decide(self, seen):
+        aps = self.aps[: len(seen.radios)]
+        if not all(
+            radio.ready and radio.ap == ap for radio, ap in zip(seen.radios, aps, strict=True)
+        ):
+            self.settled_s = None
+        elif self.settled_s is None:
+            self.settled_s = seen.time_s
+        elif seen.time_s - self.settled_s > 0.83:
+            self.aps[seen.paths[0]] = min({"ap1", "ap2", "ap3"} - set(aps))
+            self.settled_s = None
+        return Decision(paths=seen.paths[:1], aps=heard(seen, self.aps), reason="restless")
