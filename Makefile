@@ -1,6 +1,6 @@
 BIN := .venv/bin
 
-.PHONY: bench setup demo test quick lint
+.PHONY: bench setup demo test quick soak lint
 
 setup:
 	@scripts/setup
@@ -10,11 +10,15 @@ demo: setup
 	$(BIN)/railhop report runs/demo -o runs/demo/report.html
 
 test:
-	@scripts/setup chromium systemd
+	@scripts/setup chromium git nftables systemd
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 quick: setup
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not vm and not slow"
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not vm and not slow and not soak"
+
+soak:
+	@scripts/setup nftables user-mode-linux
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m soak -rP
 
 lint: setup
 	$(BIN)/ruff check .
