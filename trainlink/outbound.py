@@ -137,7 +137,7 @@ class Outbound:
 
     def _start_control(self, now_s: float, due: Due) -> None:
         paths = self._paths
-        first_paths = paths.carrying + paths.spare if now_s < self.wary_until_s else paths.carrying
+        first_paths = paths.working if now_s < self.wary_until_s else paths.carrying
         while len(due) < _FRAMES_PER_TURN and self._has_one_alive(self._control, now_s):
             has_room = self.control_bytes + self._bulk_bytes < _MAX_BYTES_UNDER_WAY
             if not (paths.carrying and has_room):

@@ -45,6 +45,10 @@ class Paths(Struct, frozen=True):
     spare: tuple[int, ...] = ()
     """These work too, and take a message that has gone unanswered."""
 
+    @property
+    def working(self) -> tuple[int, ...]:
+        return self.carrying + self.spare
+
 
 class Message(Struct, frozen=True):
     """One datagram of an application."""

@@ -164,7 +164,7 @@ class Train:
 
     def _known(self, paths: Paths) -> Paths:
         known = self.link.addresses
-        if all(path in known for path in paths.carrying + paths.spare):
+        if all(path in known for path in paths.working):
             return paths
         return Paths(tuple(path for path in paths.carrying if path in known))
 

@@ -212,7 +212,7 @@ class Controller:
         ready = [radio.index for radio in self.radios if radio.ready]
         if not ready:
             # With nothing better, paths that have only just stopped answering are worth trying.
-            known = self.paths.carrying + self.paths.spare
+            known = self.paths.working
             return Paths(tuple([index for index in known if self.radios[index].associated]))
         # A radio that is away from its AP, or about to leave it, carries only if there is no other.
         away = [radio.index for radio in self.radios if radio.scanning or radio.draining]

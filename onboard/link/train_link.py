@@ -77,7 +77,7 @@ class TrainLink:
         now, timing = now_s(), self.session.timings[path]
         self.uplink.probe(path)
         self.uplink.link.flush()
-        is_ready = path in self.session.paths.carrying + self.session.paths.spare
+        is_ready = path in self.session.paths.working
         if self._neighbours and (not is_ready or timing.is_in_doubt(now)):
             self._neighbours[path].restore(timing.mean_s, now)
 
@@ -99,17 +99,16 @@ class TrainLink:
                 self.uplink.use_address(path, addresses.current(radio, self._asker))
         self._ports.regulate()
         if is_a_round:
-            working = self._working()
-            for path in working if self._neighbours else ():
+            answering = self._answering()
+            for path in answering if self._neighbours else ():
                 self._neighbours[path].learn()
-            if not working:
+            if not answering:
                 self._wayside_spoke_s = now_s()  # It cannot be expected to.
             self._trouble_log.update(self.troubles())
 
-    def _working(self) -> list[int]:
-        now, paths = now_s(), self.session.paths
-        in_use = paths.carrying + paths.spare
-        return [path for path in in_use if not self.session.timings[path].is_in_doubt(now)]
+    def _answering(self) -> list[int]:
+        now, timings = now_s(), self.session.timings
+        return [path for path in self.session.paths.working if not timings[path].is_in_doubt(now)]
 
     def _lacks_bulletins(self, now: float) -> bool:
         return now - self._wayside_spoke_s > _BULLETIN_WAIT_S

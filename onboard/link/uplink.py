@@ -65,7 +65,7 @@ class Uplink:
     def use_keys(self, keys: Keys | None) -> None:
         """Messages wait in the session for the few round trips that reconnecting takes."""
         if keys != self._keys:
-            self._keys, working = keys, self.paths.carrying + self.paths.spare
+            self._keys, working = keys, self.paths.working
             self._hang_up("its keys have changed")
             for path in working:
                 self.probe(path)
@@ -116,10 +116,9 @@ class Uplink:
             self._ask(connection, path, local, now)
 
     def _dial(self) -> None:
-        if self._probed:
-            local = [address for address in self._local if address]
-            # A path is tried again only if it is probed again, so one that has lost its AP is not.
-            self._probed.discard(self._dialer.dial(self._probed, local))
+        local = [address for address in self._local if address]
+        # A path is tried again only if it is probed again, so one that has lost its AP is not.
+        self._probed.discard(self._dialer.dial(self._probed, local))
 
     def _may_greet(self, path: int, now: float) -> bool:
         """The wayside cuts off a stranger that sends much, so one is asked once a round trip."""

@@ -8,6 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from trainlink.process.status import OnboardStatus, Status, WaysideStatus
+from trainlink.process.troubles import cause_of
 from trainlink.settings import Metrics
 from userfiles.errors import InputError
 
@@ -64,7 +65,7 @@ def _troubles(*by_train: tuple[str, list[str]]) -> Metric:
     gauge = GaugeMetricFamily("railhop_trouble", "What is wrong now", labels=["train", "cause"])
     for train, troubles in by_train:
         for trouble in troubles:
-            gauge.add_metric([train, trouble.partition(". ")[0]], 1)
+            gauge.add_metric([train, cause_of(trouble)], 1)
     return gauge
 
 

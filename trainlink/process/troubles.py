@@ -5,6 +5,11 @@ import logging
 log = logging.getLogger("railhop")
 
 
+def cause_of(trouble: str) -> str:
+    """Its first sentence. The rest is advice."""
+    return trouble.partition(". ")[0]
+
+
 class TroubleLog:
     def __init__(self, heading: str = "") -> None:
         self._heading = heading
@@ -16,5 +21,5 @@ class TroubleLog:
                 log.warning("%s%s", self._heading, trouble)
         for trouble in self._told:
             if trouble not in troubles:
-                log.info("%sover: %s", self._heading, trouble.partition(". ")[0])
+                log.info("%sover: %s", self._heading, cause_of(trouble))
         self._told = troubles

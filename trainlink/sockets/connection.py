@@ -6,8 +6,6 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
-from msgspec.structs import replace
-
 from trainlink import wire
 from trainlink.seal import ForgedError, Guard
 from trainlink.sockets.association import Association
@@ -60,8 +58,10 @@ class Connection:
         """Answer a frame outside the session. Its sender will ask again if this is lost."""
         if not wire.is_release_0_1(about.session):
             text = wire.Message(payload=bytes([notice]) + detail.encode())
-            frame = wire.Frame(wire.Kind.NOTICE, about.train, 1, about.session, wire.Paths(), 0)
-            self.greet(self.guard.close(wire.encode(replace(frame, message=text))), address)
+            frame = wire.Frame(
+                wire.Kind.NOTICE, about.train, 1, about.session, wire.Paths(), 0, message=text
+            )
+            self.greet(self.guard.close(wire.encode(frame)), address)
 
     def _read(self) -> None:
         frames, failure, opening = [], None, self.guard.opening()

@@ -16,7 +16,6 @@ _BULK_BYTES = 1200
 def run(period_s: float, size_bytes: int, bulk_mbps: float) -> None:
     control, bulk = (socket.socket(socket.AF_INET, socket.SOCK_DGRAM) for _ in range(2))
     bulk_per_period = bulk_mbps * 1e6 / 8 * period_s / _BULK_BYTES
-    print("loaded", flush=True)
     os.kill(os.getpid(), signal.SIGSTOP)  # The conductor lets it go on when the train has left.
     start_s, sent, bulk_sent = time.monotonic(), 0, 0
     while True:
