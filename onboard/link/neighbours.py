@@ -2,7 +2,8 @@
 
 The kernel empties a radio's ARP cache whenever it leaves an AP, and holds every packet until a
 reply comes. An entry that is put back here is an ordinary one: ARP goes on checking and
-correcting it.
+correcting it. A radio that has never had a reply tries its partner's next hop, as both paths often
+lead to one router.
 """
 
 import fcntl
@@ -22,6 +23,9 @@ _ARP_WAIT_S = 0.09
 """Two epochs: a probe in the first makes the kernel ask."""
 _ROUND_TRIPS = 3
 """ARP, the wayside's heartbeat, and the probe."""
+_BORROW_AFTER_S = 0.3
+"""Beyond the partner's round trip, ARP gets this long first: paths may be 100 ms apart each way,
+and the kernel asks within two epochs."""
 
 
 class Neighbours:
@@ -32,6 +36,9 @@ class Neighbours:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._table = os.open("/proc/thread-self/net/arp", os.O_RDONLY | os.O_CLOEXEC)
         self._known: dict[str, bytes] = {}
+        self._borrowed: dict[str, bytes] = {}
+        """Guesses, until the path has worked with them."""
+        self._asking_since_s: float | None = None
         self._silent_since_s: float | None = None
         self._forgotten_s = float("-inf")
 
@@ -41,37 +48,54 @@ class Neighbours:
 
     def learn(self) -> None:
         """While the path works."""
-        self._known, self._silent_since_s = self._current() or self._known, None
+        self._known, self._borrowed = self._current() or self._known, {}
+        self._asking_since_s = self._silent_since_s = None
 
     def leaving(self) -> None:
         """A silence on the old AP says nothing about the next hop behind the new one."""
-        self.learn()
+        if not self._borrowed:
+            self.learn()
         self._forgotten_s = float("-inf")
+
+    def borrow(self, partner: "Neighbours", its_round_trip_s: float, now_s: float) -> None:
+        """Just after a packet has been sent on a silent path."""
+        if self._known or self._borrowed:
+            return
+        self._asking_since_s = self._asking_since_s or now_s
+        macs = set(partner._known.values())
+        arp_had_time = now_s - self._asking_since_s > _BORROW_AFTER_S + its_round_trip_s
+        if arp_had_time and len(macs) == 1:
+            unanswered = [address for address, flags, _ in self._entries() if not flags]
+            self._borrowed = dict.fromkeys(unanswered, macs.pop())
 
     def restore(self, round_trip_s: float, now_s: float) -> None:
         """Just after a packet has been sent on a silent path, so the kernel has asked by ARP."""
         # While an entry is new the kernel ignores a reply that contradicts it. So a doubted one is
         # taken out, and the reply gets a round trip to arrive.
-        if not self._known or now_s - self._forgotten_s < _ARP_WAIT_S + round_trip_s:
+        hops = self._known or self._borrowed
+        if not hops or now_s - self._forgotten_s < _ARP_WAIT_S + round_trip_s:
             return
         self._silent_since_s = self._silent_since_s or now_s
         if now_s - self._silent_since_s > _DOUBT_S + _ROUND_TRIPS * round_trip_s:
             self._silent_since_s, self._forgotten_s = None, now_s
-            for address in self._known:
+            self._borrowed, self._asking_since_s = {}, None
+            for address in hops:
                 self._ask(_DELETE, address, b"")
             return
-        current = self._current()
-        for address in self._known.keys() - current.keys():
-            self._ask(_SET, address, self._known[address])
+        for address in hops.keys() - self._current().keys():
+            self._ask(_SET, address, hops[address])
 
     def _current(self) -> dict[str, bytes]:
         """The entries that ARP has completed. One that someone has made permanent is theirs."""
+        return {address: mac for address, flags, mac in self._entries() if flags == _COMPLETE}
+
+    def _entries(self) -> list[tuple[str, int, bytes]]:
         rows = (line.split() for line in os.pread(self._table, 65536, 0).decode().splitlines()[1:])
-        return {
-            row[0]: bytes.fromhex(row[3].replace(":", ""))
+        return [
+            (row[0], int(row[2], 16), bytes.fromhex(row[3].replace(":", "")))
             for row in rows
-            if row[5:] == [self._interface] and int(row[2], 16) == _COMPLETE
-        }
+            if row[5:] == [self._interface]
+        ]
 
     def _ask(self, request: int, address: str, mac: bytes) -> None:
         where = socket.AF_INET, socket.inet_aton(address)

@@ -79,7 +79,7 @@ class TrainLink:
         self.uplink.link.flush()
         is_ready = path in self.session.paths.working
         if self._neighbours and (not is_ready or timing.is_in_doubt(now)):
-            self._neighbours[path].restore(timing.mean_s, now)
+            self._find_next_hop(path, now)
 
     def use(self, paths: Paths) -> None:
         self.uplink.use(paths)
@@ -105,6 +105,15 @@ class TrainLink:
             if not answering:
                 self._wayside_spoke_s = now_s()  # It cannot be expected to.
             self._trouble_log.update(self.troubles())
+
+    def _find_next_hop(self, path: int, now: float) -> None:
+        neighbours, timings = self._neighbours[path], self.session.timings
+        round_trip_s = timings[path].mean_s
+        for other, partner in enumerate(self._neighbours):
+            if other != path:
+                neighbours.borrow(partner, timings[other].mean_s, now)
+                round_trip_s = round_trip_s or timings[other].mean_s
+        neighbours.restore(round_trip_s, now)
 
     def _answering(self) -> list[int]:
         now, timings = now_s(), self.session.timings

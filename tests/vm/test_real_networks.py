@@ -9,6 +9,7 @@ from scapy.layers.sctp import SCTP
 from scapy.utils import rdpcap
 
 from onboard.core import events
+from testbed.lab import capture
 from tests.lines import assert_all_answered, line
 from tests.vm.lab import FAST, program, ride
 
@@ -58,6 +59,19 @@ def test_both_directions_carry_the_control_class(tmp_path):
     assert marks == {(True, 48), (False, 48)}
 
 
+def test_a_slew_of_the_hosts_clock_moves_no_stamp_on_the_wire(tmp_path):
+    trip, found = play(tmp_path, "slew")
+    assert not lost(found, "slewing")
+    began_s, ended_s = found["span_s"]
+    for host in ("train-1", "wayside"):
+        sent = capture.read(trip.folder / host / "capture.pcap").sent
+        (first_s, first), *_, (last_s, last) = [
+            each for each in sent if began_s < each[0] < ended_s
+        ]
+        stamped_s = (last.stamp_us - first.stamp_us) / 1e6
+        assert (last_s - first_s) / stamped_s == pytest.approx(1.083, abs=0.005)
+
+
 def test_a_firewall_at_each_end_admits_a_path_that_it_has_forgotten(tmp_path):
     _, found = play(tmp_path, "firewall")
     assert found["spare returned"]
@@ -96,6 +110,15 @@ def test_what_has_waited_out_a_stall_is_dropped_and_said_to_be(role, tmp_path):
 def test_a_roam_needs_no_arp_reply(tmp_path):
     _, found = play(tmp_path, "no_arp_replies", station(radios=1), "Restless")
     assert (lost(found, "roaming"), found["handoffs"] >= 2) == ({}, True)
+
+
+def test_a_radios_first_join_needs_no_arp_reply_where_its_partner_has_had_one(tmp_path):
+    assert play(tmp_path, "no_arp_reply_ever", policy="LateRear")[1]["both paths"]
+
+
+def test_a_borrowed_next_hop_gives_way_to_the_radios_own_on_a_slow_path(tmp_path):
+    scene = "no_arp_reply_ever its-own-router"
+    assert play(tmp_path, scene, station(delay_ms=[2, 100]), "LateRear")[1]["both paths"]
 
 
 def test_a_remembered_next_hop_gives_way_to_a_new_one(tmp_path):

@@ -1,7 +1,5 @@
 import asyncio
-import ctypes
 import socket
-import struct
 import time
 from contextlib import closing
 
@@ -146,22 +144,6 @@ def test_a_datagram_is_as_old_as_it_has_waited_whatever_the_wall_clock_does(step
         return ages_s
 
     assert asyncio.run(scene()) == pytest.approx([0, 0.15, 0.05], abs=0.02)
-
-
-def test_the_daemons_clock_ignores_a_slew():
-    def set_tick_us(tick_us):
-        timex = bytearray(208)
-        struct.pack_into("=I", timex, 0, 0x4000)  # ADJ_TICK
-        struct.pack_into("=q", timex, 88, tick_us)
-        assert ctypes.CDLL(None).adjtimex((ctypes.c_char * 208).from_buffer(timex)) >= 0
-
-    set_tick_us(10_833)  # As fast as chrony goes.
-    try:
-        ours_s, slewed_s = now_s(), time.monotonic()
-        time.sleep(0.5)
-        assert (time.monotonic() - slewed_s) / (now_s() - ours_s) == pytest.approx(1.083, abs=0.005)
-    finally:
-        set_tick_us(10_000)
 
 
 @in_a_loop

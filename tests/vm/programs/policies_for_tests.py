@@ -1,5 +1,10 @@
 """Policies that do the same whatever the signal, so that a test is about the link alone."""
 
+import os
+from pathlib import Path
+
+from msgspec.structs import replace
+
 from policies import Decision
 
 
@@ -16,6 +21,14 @@ class Pinned:
 
     def decide(self, seen):
         return Decision(paths=(0,), aps=heard(seen, ("ap1", "ap2")), reason="pinned")
+
+
+class LateRear(Pinned):
+    """The rear radio stays without an AP until a scene leaves a file."""
+
+    def decide(self, seen):
+        may_join = Path(os.environ["STATE_DIRECTORY"], "rear may join").exists()
+        return super().decide(seen if may_join else replace(seen, radios=seen.radios[:1]))
 
 
 class Restless:

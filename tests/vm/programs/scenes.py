@@ -3,11 +3,13 @@
 Most are over before the train departs. What a scene returns is printed as JSON, on the last line.
 """
 
+import ctypes
 import json
 import os
 import select
 import signal
 import socket
+import struct
 import sys
 import time
 from pathlib import Path
@@ -75,11 +77,36 @@ def stall(role):
     return app.results() | {"status": told}
 
 
-def no_arp_replies():
-    app = Application()
+def drop_arp_replies():
     sh("modprobe nf_tables")
     chain = "add chain arp t i { type filter hook input priority 0; }"
     sh(f"nft 'add table arp t; {chain}; add rule arp t i arp operation reply drop'")
+
+
+def no_arp_reply_ever(its_own_router=""):
+    """The rear radio has its first AP only once the replies have stopped."""
+    app = Application()
+    app.send("front alone", 0.6)
+    drop_arp_replies()
+    if its_own_router:
+        address = "10.2.0.1/24"
+        sh(f"ip address del {address} dev backbone; modprobe macvlan", "wayside")
+        sh("ip link add link backbone name other up type macvlan", "wayside")
+        sh(f"ip address add {address} dev other", "wayside")
+        chain = "add chain ip t i { type filter hook input priority 0; }"
+        rule = "add rule ip t i iifname backbone ip daddr 10.2.0.1 drop"
+        sh(f"nft 'add table ip t; {chain}; {rule}'", "wayside")
+    Path(os.environ["RAILHOP_OUT"], "train-1", "state", "rear may join").touch()
+    if its_own_router:
+        app.send("guessing", 1.5)
+        assert status()["radios"][1]["path"] == "down"
+        sh("nft delete table arp t")
+    return {"both paths": wait_for_both_paths(2)}
+
+
+def no_arp_replies():
+    app = Application()
+    drop_arp_replies()
     before = status()["handoffs"]
     app.send("roaming", 3)
     return app.results() | {"handoffs": status()["handoffs"] - before}
@@ -167,6 +194,24 @@ def twin():
     app.send("twin in place", 3)
     os.kill(pid_of("onboard"), signal.SIGSTOP)
     return app.results() | told | {"gone_s": app.sent_s[-1] + 0.05}
+
+
+def slew():
+    """As fast as chrony goes. Returns when it began and ended, by the wall clock."""
+
+    def set_tick_us(tick_us):
+        timex = bytearray(208)
+        struct.pack_into("=I", timex, 0, 0x4000)  # ADJ_TICK
+        struct.pack_into("=q", timex, 88, tick_us)
+        assert ctypes.CDLL(None).adjtimex((ctypes.c_char * 208).from_buffer(timex)) >= 0
+
+    app, began_s = Application(), time.time()
+    set_tick_us(10_833)
+    try:
+        app.send("slewing", 1)
+    finally:
+        set_tick_us(10_000)
+    return {"span_s": [began_s, time.time()]} | app.results()
 
 
 def socket_buffers():
