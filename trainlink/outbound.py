@@ -106,14 +106,15 @@ class Outbound:
             while queue:
                 self._give_up(queue.popleft(), "unanswered")
 
-    def take_due(self, paths: Paths, now_s: float, with_bulk: bool) -> Due:
+    def take_due(self, paths: Paths, now_s: float, with_bulk: bool, with_retries: bool) -> Due:
         due: Due = []
         reviews = self._reviews
         if paths != self._paths:
             self._paths = paths
             for pending in self._sent.values():
                 self._review_at(pending, now_s)
-        while reviews and reviews[0][0] <= now_s and len(due) < _FRAMES_PER_TURN:
+        review_until_s = now_s if with_retries else -NEVER
+        while reviews and reviews[0][0] <= review_until_s and len(due) < _FRAMES_PER_TURN:
             review_s, sequence = heappop(reviews)
             if (waiting := self._sent.get(sequence)) and waiting.review_s == review_s:
                 self._review(waiting, now_s, due)

@@ -106,11 +106,13 @@ class Session:
             return frame.message, round_trip_s
         return None, round_trip_s
 
-    def poll(self, now_s: float, with_bulk: bool = True) -> list[tuple[int, Frame]]:
+    def poll(
+        self, now_s: float, with_bulk: bool = True, with_retries: bool = True
+    ) -> list[tuple[int, Frame]]:
         """The frames to send now, each with its path."""
         out: list[tuple[int, Frame]] = []
         paths = self.paths if self.peer else Paths()
-        for path, due in self.outbound.take_due(paths, now_s, with_bulk):
+        for path, due in self.outbound.take_due(paths, now_s, with_bulk, with_retries):
             left_ms = min(int((due.expires_s - now_s) * 1000), 0xFFFF)
             out.append(
                 (path, self._frame(due.kind, path, now_s, due.message, due.sequence, left_ms))

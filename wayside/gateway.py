@@ -82,7 +82,7 @@ class Gateway:
         channel, flow = key
         for payload, _, arrived_s in datagrams:
             self._link.offer(channel, flow, payload, arrived_s)
-        self._link.flush()
+        self._link.flush(with_retries=False)
         self._count_losses(channel, self._sockets[key])
 
     def _count_losses(self, channel: WaysideChannel, sock: UdpSocket) -> None:

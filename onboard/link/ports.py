@@ -58,7 +58,7 @@ class Ports:
         for payload, sender, arrived_s in datagrams:
             flow = self._senders.flow_of((channel.id, sender))
             self._link.offer(channel, flow, payload, arrived_s)
-        self._link.flush()
+        self._link.flush(with_retries=False)
         if overflowed := sock.overflowed:
             sock.overflowed = 0
             self._link.session.books.give_up(

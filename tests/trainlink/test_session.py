@@ -269,3 +269,16 @@ def test_the_copy_filter_agrees_with_a_set_when_most_come_in_order(steps):
         assert step == 1 or copies.has_passed(sequence) == (sequence in seen)
         assert copies.is_new(sequence) == (sequence not in seen)
         seen.add(sequence)
+
+
+def test_a_poll_without_retries_sends_what_is_new_and_leaves_the_overdue_due():
+    train, wayside = Session("t", 1), Session("t", 2)
+    train.use(Paths((0,)))
+    wayside.probe(0)
+    train.receive(wayside.poll(1)[0][1], 0, 1)
+    sent = []
+    for now_s, payload, with_retries in ((1, b"old", True), (1.2, b"new", False)):
+        train.offer(Kind.CONTROL, Message(1, 0, payload), 9)
+        sent += [frame.message.payload for _, frame in train.poll(now_s, True, with_retries)]
+    assert (sent, train.due_s < 1.2) == ([b"old", b"new"], True)
+    assert [frame.message.payload for _, frame in train.poll(1.2)] == [b"old"]

@@ -84,12 +84,13 @@ class Link:
             self._make_primary(path)
         self._primary_heard_s = time_s
 
-    def flush(self) -> None:
+    def flush(self, with_retries: bool = True) -> None:
+        """Retries that are left out go by the alarm, once the answers that wait have been read."""
         now, session, connection = now_s(), self.session, self.connection
         # Bulk leaves half of the kernel's buffer to control.
         is_full = session.outbound.has_bulk and connection and connection.association.is_half_full()
         beside_primary = None
-        frames = session.poll(now, with_bulk=not is_full)
+        frames = session.poll(now, not is_full, with_retries)
         if connection and session.outbound.bulk_under_way:
             retried_lately = now - session.outbound.bulk_retried_s < _SMALL_PACKETS_S
             connection.association.bulk_is_cut_small = retried_lately
