@@ -11,6 +11,7 @@ from onboard.core import events
 from testbed import scenario
 from testbed.configs import Choice
 from testbed.sim.run import Simulation
+from testbed.sim.train import SimTrain
 from testbed.trip import prepare
 
 
@@ -30,11 +31,12 @@ def _simulated() -> Iterator[str]:
     trip = prepare(scenario.load("harsh-line"), 1)
     simulation = Simulation(trip, Choice("predictive"))
     train, lap_s = simulation.trains[0], trip.duration_s
+    assert isinstance(train, SimTrain)
     train.end_s = train.start_s + 8 * 3600
 
     def fix(time_s: float) -> events.Position:
         for radio in train.radios:
-            radio.delay_s = max(time_s, 0) // lap_s * lap_s
+            simulation.air.behind_s[radio.number] = max(time_s, 0) // lap_s * lap_s
         return trip.fix(0, max(time_s, 0) % lap_s)
 
     train.fix = fix  # type: ignore[method-assign]

@@ -9,7 +9,7 @@ from onboard.core.settings import Settings
 from onboard.radios.rates import MAX_MCS
 from onboard.radios.wifi_channels import require_channel
 from policies import registry
-from policies.setup import COPY_PRICE, Setup
+from policies.setup import COPY_PRICE, DEADLINE_MS, Setup
 from trainlink.settings import (
     BULK_PORT,
     CONTROL_PORT,
@@ -82,7 +82,7 @@ class FleetConfig(Section, frozen=True):
     trip_end_s: Positive = 120.0
 
 
-class OnboardConfig(Section, frozen=True):
+class OnboardConfig(Section, frozen=True, omit_defaults=True):
     train: Name | int
     ssid: str
     wifi_channels: Annotated[tuple[int, ...], Meta(min_length=1)]
@@ -114,6 +114,9 @@ class OnboardConfig(Section, frozen=True):
     sensitivity_dbm: Dbm = -85.0
     copy_price: Share = COPY_PRICE
     fleet: FleetConfig | None = None
+    passive_scan: bool = False
+    deadline_ms: Positive = DEADLINE_MS
+    """Of a control message's round trip."""
 
     def __post_init__(self) -> None:
         require(
@@ -160,4 +163,5 @@ class OnboardConfig(Section, frozen=True):
             {ap.name: ap.position_m for ap in self.access_points if ap.position_m is not None},
             self.sensitivity_dbm,
             self.copy_price,
+            self.deadline_ms,
         )

@@ -72,7 +72,8 @@ class Onboard:
 
     def close(self) -> None:
         self._opened.close()
-        log.info("epochs took %.3f ms at p99", self._loop.epoch_p99_ms)
+        times_ms = self._loop.epoch_p99_ms, self._loop.epoch_cpu_p99_ms
+        log.info("epochs took %.3f ms at p99, and %.3f ms of CPU", *times_ms)
 
     def reload(self, loaded: Loaded) -> None:
         service.require_unchanged(self._config, loaded.config, *_FIXED_KEYS)
@@ -91,7 +92,13 @@ class Onboard:
 
     def _open_parts(self, loaded: Loaded, opened: ExitStack) -> Parts:
         config, settings = loaded.config, loaded.config.settings(self._observing)
-        header = record_file.Header(str(config.train), loaded.setup, settings, round(now_s(), 6))
+        header = record_file.Header(
+            str(config.train),
+            loaded.setup,
+            settings,
+            round(now_s(), 6),
+            release=record_file.RELEASE,
+        )
         writer = link = fleet = None
         if config.record_dir:
             folder, max_bytes = loaded.folder / config.record_dir, config.record_max_mb * 1_000_000

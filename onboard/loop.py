@@ -44,13 +44,18 @@ class Loop:
         self._log_lines = LogLines(observing=parts.link is None)
         self._epochs = 0
         self._epoch_times_s: deque[float] = deque(maxlen=_TIMED_EPOCHS)
+        self._epoch_cpu_s: deque[float] = deque(maxlen=_TIMED_EPOCHS)
         self._asyncio = asyncio.get_running_loop()
         self._next_epoch = self._asyncio.call_at(self._asyncio.time(), self._begin)
 
     @property
     def epoch_p99_ms(self) -> float:
-        times_s = sorted(self._epoch_times_s) or [0.0]
-        return round(1000 * times_s[len(times_s) * 99 // 100], 3)
+        return _p99_ms(self._epoch_times_s)
+
+    @property
+    def epoch_cpu_p99_ms(self) -> float:
+        """Without the time that other programs took, or that a driver made it wait."""
+        return _p99_ms(self._epoch_cpu_s)
 
     def close(self) -> None:
         self._next_epoch.cancel()
@@ -82,9 +87,10 @@ class Loop:
         # Epochs that a stall has cost are skipped, not made up in a burst.
         next_s = max(self._next_epoch.when() + EPOCH_S, self._asyncio.time() + EPOCH_S / 2)
         self._next_epoch = self._asyncio.call_at(next_s, self._epoch)
-        began_s = time.perf_counter()
+        cpu_s, began_s = time.thread_time(), time.perf_counter()
         self._read_and_steer()
         self._epoch_times_s.append(time.perf_counter() - began_s)
+        self._epoch_cpu_s.append(time.thread_time() - cpu_s)
         self._keep_house()
 
     def _read_and_steer(self) -> None:
@@ -97,6 +103,8 @@ class Loop:
 
     def _keep_house(self) -> None:
         self._epochs += 1
+        for radio in self._parts.radios:
+            radio.keep_house()
         if self._parts.link:
             self._parts.link.keep_house()
         if self._parts.fleet:
@@ -116,6 +124,8 @@ class Loop:
                     self._asyncio.call_soon(link.probe, radio)  # It steers nothing, so it can wait.
                 case events.UsePaths(paths):
                     link.use(paths)
+                    # The data goes the new way already. The wayside is told straight after.
+                    self._asyncio.call_soon(link.flush)
                 case events.Scan(radio, channels):
                     radios[radio].scan(channels)
                 case events.Join(radio, ap):
@@ -133,3 +143,8 @@ class Loop:
             if line := self._log_lines.tell(command, position_m):
                 # Writing a line takes a tenth of the epoch's budget, and can wait until after it.
                 self._asyncio.call_soon(log.info, "%s", line)
+
+
+def _p99_ms(times_s: deque[float]) -> float:
+    ranked_s = sorted(times_s) or [0.0]
+    return round(1000 * ranked_s[len(ranked_s) * 99 // 100], 3)

@@ -3,7 +3,8 @@
 from policies.interface import Decision, Observation
 from policies.maps.profile import HEADING
 from policies.parameters.channel import Levels
-from policies.roaming.leapfrog import MARGIN_DB, Leapfrog
+from policies.roaming.roles import MARGIN_DB, Roles
+from policies.roaming.standby import Standby
 from policies.roaming.target_ap import TargetAp
 from policies.setup import Setup
 from userfiles.errors import InputError
@@ -19,7 +20,7 @@ class Threshold:
 
     def __init__(self, setup: Setup, to_target: TargetAp | None = None) -> None:
         self._threshold_dbm = setup.threshold_dbm
-        self._to_target = to_target or TargetAp()
+        self._to_target = to_target or TargetAp(setup.sensitivity_dbm)
         self._target: str | None = None
         self._reason = "no AP is heard"
         self._read_s = float("-inf")
@@ -55,7 +56,7 @@ class Location:
                 "access_points: location needs them, each with a position_m. Add them."
             )
         self._positions_m = setup.ap_positions_m
-        self._to_target = TargetAp()
+        self._to_target = TargetAp(setup.sensitivity_dbm)
         self._fallback = Threshold(setup, self._to_target)
 
     def decide(self, seen: Observation) -> Decision:
@@ -75,13 +76,15 @@ class BestSnr:
     """With two radios, Zhu et al.'s rule on SNR levels. With one, the strongest AP by a margin."""
 
     def __init__(self, setup: Setup) -> None:
-        self._leapfrog, self._to_target = Leapfrog(), TargetAp()
+        self._roles, self._standby = Roles(), Standby(setup.sensitivity_dbm)
+        self._to_target = TargetAp(setup.sensitivity_dbm)
         self._level_of = Levels().level_of
 
     def decide(self, seen: Observation) -> Decision:
         if len(seen.radios) == 1:
             return self._decide_alone(seen)
-        behind, ahead = self._leapfrog.roles(seen)
+        self._standby.look(seen)
+        behind, ahead = self._roles.behind_and_ahead(seen)
         levels = [self._level_of(radio.snr_db) if radio.ready else 0 for radio in seen.radios]
         paths = seen.paths
         in_mid_handoff = len(paths) == 2
@@ -91,7 +94,7 @@ class BestSnr:
         elif spare_is_better:
             paths = paths[0], 1 - paths[0]
         reason = f"level {levels[behind]} behind, {levels[ahead]} ahead"
-        return self._leapfrog.decide(seen, paths, reason)
+        return self._standby.decide(seen, paths, reason)
 
     def _decide_alone(self, seen: Observation) -> Decision:
         radio = seen.radios[0]

@@ -16,6 +16,9 @@ in which the kernel gives up a silent one."""
 NO_SIGNAL_DBM = -128.0
 """Weaker than any reading. Drivers use it to say that they have none."""
 
+FALTERING = 0.75
+"""A path that delivers less than this has just left a message unanswered."""
+
 _UNHEARD_PROOF_S = PROOF_S / 4
 """For an AP that is not heard either. Its reading took 0.35 s to go stale, so less will do."""
 
@@ -28,6 +31,7 @@ class Sighting(Struct, frozen=True):
     """Smoothed over the last few readings."""
     heard_s: float
     """When, on the clock of `Observation.time_s`."""
+    channel: int | None = None
 
 
 class RadioView(Struct, frozen=True, kw_only=True):
@@ -51,6 +55,16 @@ class RadioView(Struct, frozen=True, kw_only=True):
     """SCTP's congestion window on this path, in the MTUs that the kernel is told of."""
     heard: Mapping[str, Sighting] = {}
     """The APs heard lately, `ap` among them."""
+    delivered: float = 1.0
+    """How much of what was lately asked on this path was answered promptly, from 0 to 1."""
+    round_trip_s: float = 0.0
+    """The path's mean. 0 until it has answered."""
+    scanned_s: float = float("-inf")
+    """When its last scan began or, if that is over, ended."""
+    scanned_channels: tuple[int, ...] = ()
+    """Of the last scan that has ended."""
+    out_of_order: bool = False
+    """It has no AP and cannot scan, so its partner has to roam alone."""
 
     @property
     def snr_db(self) -> float | None:
@@ -99,6 +113,8 @@ class Decision(Struct, frozen=True, kw_only=True):
     """For the radios that carry data. To go above 1, give the policy a `streams` attribute."""
     note: str | None = None
     """Something for the log and the record, such as a change of plan."""
+    look_for: str | None = None
+    """An AP whose channel the radios in `scan` should take, if that is known, and not the next."""
 
 
 class Policy(Protocol):

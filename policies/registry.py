@@ -10,7 +10,7 @@ from userfiles.errors import InputError
 DEFAULT_POLICY = "predictive"
 BUILT_IN = {
     "predictive": "policies.predictive.policy:PredictivePolicy",
-    "duplicate": "policies.predictive.policy:PredictivePolicy",
+    "duplicate": "policies.predictive.policy:DuplicatePolicy",
     "smdp": "policies.smdp.policy:SmdpPolicy",
     "pomdp": "policies.pomdp.policy:PomdpPolicy",
     "control": "policies.control.policy:ControlPolicy",

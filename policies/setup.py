@@ -6,6 +6,8 @@ from userfiles.errors import InputError
 
 COPY_PRICE = 0.01
 """`predictive` copies when that would save one first try in a hundred."""
+DEADLINE_MS = 100.0
+"""Of a control message's round trip. Chosen: half the 0.2 s between movement authorities."""
 
 
 class Setup(Struct, frozen=True):
@@ -16,6 +18,7 @@ class Setup(Struct, frozen=True):
     ap_positions_m: dict[str, float] = {}
     sensitivity_dbm: float = -85.0
     copy_price: float = COPY_PRICE
+    deadline_ms: float = DEADLINE_MS
 
     def require_two_radios(self) -> None:
         if self.radios != 2:

@@ -23,7 +23,7 @@ from testbed.scenario import Scenario
 from trainlink.settings import BULK_PORT, CONTROL_PORT
 from wayside.config import WaysideChannel, WaysideConfig
 
-RIVALS = {"wpa-supplicant": 1, "plain-sctp": 2, "mptcp": 2}
+RIVALS = {"wpa-supplicant": 1, "plain-sctp": 2, "mptcp": 2, "prp": 2}
 """The real programs that the lab can run in Railhop's place, and the radios that each uses."""
 
 
@@ -51,7 +51,7 @@ class Choice:
         if self.map_file:
             return MAP_FILE.load(self.map_file)
         learns = self.policy in registry.LEARNERS or self.policy not in registry.BUILT_IN
-        return earlier.handoff_map(scenario) if learns else None
+        return earlier.handoff_map(replace(scenario, faults=())) if learns else None
 
 
 def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
@@ -88,6 +88,8 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
         trust_driver_noise=False,  # hwsim reports -92 dBm whatever the air is like.
         sensitivity_dbm=scenario.signal.sensitivity_dbm,
         copy_price=COPY_PRICE if choice.copy_price is None else choice.copy_price,
+        passive_scan=scenario.train.passive_scan,
+        deadline_ms=scenario.traffic.deadline_ms,
         record_dir="record",
         threshold_dbm=scenario.survey.coverage_dbm,
     )

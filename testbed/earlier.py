@@ -10,7 +10,10 @@ from policies.maps.handoff_map import HandoffMap, MapOptions
 from policies.maps.profile import Direction
 from policies.offline.survey_statistics import Samples, Statistics, span_of
 from testbed import trace, trip
-from testbed.air import SLOPE_DB, STEP_S
+from testbed.air.links import SLOPE_DB, Air
+from testbed.air.signals import STEP_S
+from testbed.hindsight import rises_db
+from testbed.motion import motion_of
 from testbed.scenario import Scenario
 
 SCAN_EVERY_S = 0.2
@@ -21,7 +24,7 @@ _FIRST_SEED = 2**40
 
 @lru_cache(maxsize=4)
 def handoff_map(scenario: Scenario) -> HandoffMap | None:
-    ride = trip.prepare(scenario, _FIRST_SEED)
+    ride = motion_of(scenario)
     options = map_options(scenario)
     span = span_of(ride.positions_m.min(), ride.positions_m.max(), options.segment_m)
     statistics = Statistics(
@@ -45,9 +48,9 @@ def trips(scenario: Scenario) -> Iterator[Samples]:
     if scenario.signal.trace:
         yield from trace.other_trips(scenario.signal.trace, names)
         return
-    lone = replace(scenario, train=replace(scenario.train, count=1, radios=1))
+    lone = replace(scenario, train=replace(scenario.train, count=1, radios=1), faults=())
     for seed in range(_FIRST_SEED, _FIRST_SEED + scenario.survey.trips):
-        yield _scanned(trip.prepare(lone, seed), names)
+        yield _scanned(trip.prepare(lone, seed, with_fades=False), names)
 
 
 def _scanned(ride: trip.Trip, names: list[str]) -> Samples:
@@ -57,15 +60,30 @@ def _scanned(ride: trip.Trip, names: list[str]) -> Samples:
         random.uniform(0, min(SCAN_EVERY_S, ride.duration_s)), ride.duration_s, SCAN_EVERY_S
     )
     steps = (times_s / STEP_S).astype(int)
-    table = np.frombuffer(ride.signals.table, np.float32).reshape(len(names), -1)
-    rss_dbm = table[:, steps].T.astype(float)
-    if signal.fading == "rayleigh":
-        rss_dbm += 10 * np.log10(random.exponential(size=rss_dbm.shape))
-    heard = rss_dbm - signal.sensitivity_dbm > random.logistic(0, SLOPE_DB, rss_dbm.shape)
+    air, heard = (
+        Air(ride.scenario, ride.signals, ride.seed),
+        np.full((len(steps), len(names)), False),
+    )
+    reported_dbm = np.full(heard.shape, np.nan, np.float32)
+    for ap, stretch in enumerate(ride.signals.stretches):
+        scans = slice(*np.searchsorted(steps, (stretch.first, stretch.end)))
+        rss_dbm = ride.rss_dbm(0, ap)[steps[scans] - stretch.first]
+        if signal.fading != "none":
+            rays = (
+                random.standard_normal((2, len(rss_dbm))) * ((1 - signal.direct_share) / 2) ** 0.5
+            )
+            rss_dbm += 20 * np.log10(np.hypot(rays[0] + signal.direct_share**0.5, rays[1]))
+        needs_dbm = signal.sensitivity_dbm + rises_db(air, ap, times_s[scans])
+        heard[scans, ap] = rss_dbm - needs_dbm > random.logistic(0, SLOPE_DB, len(rss_dbm))
+        reported_dbm[scans, ap] = rss_dbm.round().clip(max=-1)
+    # An AP without a row in a scan was missed, so a scan needs a row only if it missed them all.
+    has_a_row = heard.copy()
+    has_a_row[:, 0] |= ~heard.any(axis=1)
+    scan, aps = np.nonzero(has_a_row)
     return Samples(
         names,
-        np.tile(np.arange(len(names)), len(steps)),
-        times_s.repeat(len(names)),
-        ride.positions_m[steps].repeat(len(names)) + ride.feed_offsets_m[0],
-        np.where(heard, rss_dbm.round().clip(max=-1), np.nan).ravel(),
+        aps,
+        times_s[scan],
+        ride.positions_m[steps[scan]] + ride.feed_offsets_m[0],
+        np.where(heard[scan, aps], reported_dbm[scan, aps], np.nan).astype(float),
     )

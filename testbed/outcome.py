@@ -25,6 +25,10 @@ class Ride(Struct, kw_only=True):
     """Distinct control messages, both ways."""
     transmissions: int
     """Of those messages, with every copy and retransmission."""
+    scans: list[tuple[float, float, int]] = []
+    """From when until when which radio was away from its AP's channel."""
+    airtime_s: float = 0.0
+    """Of its data frames in both directions, with every attempt."""
     bulk_bytes: int = 0
     """That came back to the application."""
     handling: Handling | None = None

@@ -24,6 +24,8 @@ Engine = Literal["lab", "sim"]
 Interval = tuple[float, float]
 
 _RESAMPLES = 2000
+_TRIPS_TO_TELL = 3
+"""By chance, all three of one entrant's beat all three of another's once in 20 races."""
 
 
 class Confidence(msgspec.Struct, frozen=True):
@@ -44,6 +46,27 @@ class Race(msgspec.Struct, frozen=True, kw_only=True):
     confidence: dict[str, Confidence]
     """Empty for a single trip."""
     by_trip: dict[str, list[Result]]
+
+    @property
+    def ranked(self) -> list[Result]:
+        return sorted(self.results, key=lambda each: (each.missed_per_1000, each.copied_share))
+
+    @property
+    def verdict(self) -> str:
+        """It names a winner only if that one's interval lies below every other's."""
+        best, *others = self.ranked
+        missed = f"{best.lost + best.late} of {best.messages} messages"
+        if not others:
+            return f"{best.policy} rode alone, and missed {missed}."
+        if len(self.seeds) < _TRIPS_TO_TELL:
+            return f"No winner: it takes at least {_TRIPS_TO_TELL} trips to tell."
+        intervals = {name: each.missed_per_1000 for name, each in self.confidence.items()}
+        level = [e.policy for e in others if intervals[e.policy][0] <= intervals[best.policy][1]]
+        if level:
+            return (
+                f"No winner: the intervals do not set {best.policy} apart from {', '.join(level)}."
+            )
+        return f"{best.policy} missed fewest: {missed}, with {best.copied_share:.1%} copies."
 
 
 @dataclass(frozen=True)

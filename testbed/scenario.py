@@ -1,5 +1,6 @@
 """A scenario file: the line, the train, the signal, the traffic and the faults."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -17,12 +18,19 @@ from userfiles.schema import (
     NotNegative,
     Positive,
     Section,
+    Share,
     require,
     require_distinct,
 )
 
 SHIPPED = Path(__file__).parent / "scenarios"
 
+JOIN_MS = 43.0
+"""What a roam takes on the lab's kernel, with no help."""
+LONGEST_RIDE = 3.0
+"""A driven train that takes this many times its timetable is counted as arriving then."""
+
+_Decibels = Annotated[float, Meta(ge=0, le=200)]
 _Delay = Annotated[float, Meta(ge=0, le=500)]
 
 
@@ -82,6 +90,9 @@ class Train(Section, frozen=True):
     count: Annotated[int, Meta(ge=1, le=8)] = 1
     """Trains that ride the line one after another."""
     headway_s: NotNegative = 30.0
+    join_ms: Annotated[float, Meta(ge=1, le=1000)] = JOIN_MS
+    """From leaving one AP to being on the next."""
+    passive_scan: bool = False
 
 
 class FixedShadowing(Section, frozen=True):
@@ -109,15 +120,42 @@ class Signal(Section, frozen=True):
     trace: Trace | None = None
     fixed_shadowing: FixedShadowing | None = None
     varying_shadowing: VaryingShadowing | None = None
-    fading: Literal["none", "rayleigh"] = "none"
+    fading: Literal["none", "rayleigh", "doppler"] = "none"
     estimation_error_db: NotNegative = 0.0
     """The deviation of the error in each signal that a radio reports."""
+    doppler_at_rest_hz: Annotated[float, Meta(ge=0, le=1000)] = 1.0
+    rician_k_db: Annotated[float, Meta(ge=-100, le=100)] | None = None
 
     def __post_init__(self) -> None:
         for key in ("rss_at_1m_dbm", "exponent"):
             given = getattr(self, key) is not None
             require(given or self.trace, key, "missing. Add this key, or give a trace.")
             require(not (given and self.trace), key, "has no meaning with a trace. Remove one.")
+        has_rays = self.rician_k_db is None or self.fading != "none"
+        require(has_rays, "rician_k_db", "needs fading. Set that to doppler, or remove this.")
+
+    @property
+    def direct_share(self) -> float:
+        """Of the power, that comes by the direct ray."""
+        return 0.0 if self.rician_k_db is None else 1 / (1 + math.pow(10, -self.rician_k_db / 10))
+
+
+class Interference(Section, frozen=True):
+    channel: int
+    rise_db: _Decibels
+    burst_s: Annotated[float, Meta(ge=0.001, le=1e6)]
+    """The mean length."""
+    share: Share
+
+    def __post_init__(self) -> None:
+        require_channel(self.channel, "channel")
+
+
+class Oncoming(Section, frozen=True):
+    per_trip: Annotated[int, Meta(ge=0, le=1000)]
+    length_m: Annotated[float, Meta(gt=0, le=10_000)]
+    speed_kmh: Annotated[float, Meta(ge=0, le=1000)]
+    loss_db: _Decibels
 
 
 class Traffic(Section, frozen=True):
@@ -150,6 +188,8 @@ class Fault(Section, frozen=True):
         "backhaul-cut",
         "radio-down",
         "position-lost",
+        "position-frozen",
+        "position-off",
         "wayside-restart",
         "onboard-restart",
     ]
@@ -158,16 +198,22 @@ class Fault(Section, frozen=True):
     ap: Name | None = None
     radio: Literal["serving", "front", "rear"] | None = None
     by_db: Positive | None = None
+    by_m: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
 
     def __post_init__(self) -> None:
         needs = {
             "ap": self.kind in ("ap-down", "ap-weak", "backhaul-cut"),
             "radio": self.kind == "radio-down",
             "by_db": self.kind == "ap-weak",
+            "by_m": self.kind == "position-off",
         }
         for key, needed in needs.items():
             mend = "needs this key. Add it." if needed else "does not take this key. Remove it."
             require((getattr(self, key) is not None) == needed, key, f"{self.kind} {mend}")
+
+    @property
+    def lasts_s(self) -> float:
+        return math.inf if self.for_s is None else self.for_s
 
 
 class Scenario(Section, frozen=True):
@@ -179,6 +225,8 @@ class Scenario(Section, frozen=True):
     survey: Survey = Survey()
     driving: Driving | None = None
     faults: tuple[Fault, ...] = ()
+    interference: tuple[Interference, ...] = ()
+    oncoming: Oncoming | None = None
 
     def __post_init__(self) -> None:
         length_m = self.line.length_m

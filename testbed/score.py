@@ -11,7 +11,8 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple, replace
 
-from testbed.air import Air
+from testbed.air.links import Air
+from testbed.hindsight import Hindsight
 from testbed.outcome import Handling, Request, Ride
 from testbed.trip import Trip
 
@@ -45,6 +46,15 @@ class Result(Struct, frozen=True, omit_defaults=True):
     h2: float | None = None
     trip_time_error_s: float | None = None
     needless_brakings: int | None = None
+    unsavable: int | None = None
+    airtime_s: float | None = None
+    standby_share: float | None = None
+    """These three are None only in a result of release 0.1."""
+
+    @property
+    def avoidable(self) -> int:
+        """A lucky fade can save an unsavable message, so the difference may fall below 0."""
+        return max(self.lost + self.late - (self.unsavable or 0), 0)
 
     @property
     def is_flawless(self) -> bool:
@@ -74,7 +84,7 @@ class Tally:
         self._counts: Counter[str] = Counter()
         self._round_trips_ms: list[float] = []
         self._handlings: list[Handling] = []
-        self._longest_gap_s = self._ridden_s = 0.0
+        self._longest_gap_s = self._ridden_s = self._airtime_s = self._standby_s = 0.0
 
     def add(self, trip: Trip, rides: Sequence[Ride], air: Air) -> None:
         """`air` has had the trip's faults."""
@@ -82,6 +92,12 @@ class Tally:
         for train, ride in enumerate(rides):
             self._ridden_s += trip.duration_s
             self._longest_gap_s = max(self._longest_gap_s, longest_gap_s(ride.requests))
+            hindsight = Hindsight(trip, train, ride, air)
+            self._counts["unsavable"] += hindsight.count_unsavable(
+                [r.sent_s for r in ride.requests]
+            )
+            self._standby_s += hindsight.standby_share() * trip.duration_s
+            self._airtime_s += ride.airtime_s
             self._add_messages(ride, trip.scenario.traffic.deadline_ms)
             late_s = ride.handling.trip_time_error_s if ride.handling else 0.0
             self._handlings += [ride.handling] if ride.handling else []
@@ -96,6 +112,8 @@ class Tally:
         self._handlings += other._handlings
         self._longest_gap_s = max(self._longest_gap_s, other._longest_gap_s)
         self._ridden_s += other._ridden_s
+        self._airtime_s += other._airtime_s
+        self._standby_s += other._standby_s
 
     def result(self) -> Result:
         counts, round_trips = self._counts, RoundTrips(None, None, None)
@@ -109,6 +127,8 @@ class Tally:
             rtt_ms=round_trips,
             copied_share=round(counts["copies"] / max(counts["on_wire"], 1), 5),
             bulk_mbps=bulk_mbps if counts["bulk_bytes"] else None,
+            airtime_s=round(self._airtime_s, 3),
+            standby_share=round(self._standby_s / self._ridden_s, 4),
             **{key: counts[key] for key in _COUNTED},
         )
         if not self._handlings:
@@ -161,6 +181,7 @@ _COUNTED = (
     "path_changes",
     "low_qos_incidents",
     "interruptions",
+    "unsavable",
 )
 
 

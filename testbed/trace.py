@@ -11,7 +11,7 @@ import numpy as np
 from policies.arrays import Floats
 from policies.offline.series import interpolate
 from policies.offline.survey_statistics import Samples
-from testbed.air import SILENT_DBM
+from testbed.air.signals import SILENT_DBM
 from testbed.scenario import Trace
 from userfiles.errors import InputError
 

@@ -10,6 +10,9 @@ from typing import Literal
 import msgspec
 
 from testbed.addresses import train_name
+from testbed.air.interference import Burst
+from testbed.air.links import Air
+from testbed.hindsight import Hindsight, Span
 from testbed.outcome import Ride
 from testbed.scenario import Scenario
 from testbed.score import Result
@@ -20,6 +23,7 @@ from userfiles.files import read_json, write_whole
 _OURS = (
     "trip.json",
     "messages.csv",
+    "air.json",
     "train-[0-9]",
     "seed-[0-9]*",
     "race.json",
@@ -42,6 +46,26 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     duration_s: float
     result: Result
     scenario: Scenario
+
+
+class Surroundings(msgspec.Struct, frozen=True):
+    """What one train rode through, in seconds from its departure."""
+
+    bursts: list[Burst] = []
+    passings: list[Span] = []
+    standby: list[Span] = []
+
+
+class _AirFile(msgspec.Struct, frozen=True, kw_only=True):
+    format: Literal["railhop-air"] = "railhop-air"
+    version: Literal[1] = 1
+    trains: dict[str, Surroundings]
+
+
+def read_surroundings(folder: Path) -> dict[str, Surroundings]:
+    """By train. Release 0.1 kept none."""
+    file = folder / "air.json"
+    return read_json(file, _AirFile, "a trip's air").trains if file.exists() else {}
 
 
 def read_summary(folder: Path) -> Summary:
@@ -69,6 +93,7 @@ def write(
     departure_s: float,
     trip: Trip,
     rides: Sequence[Ride],
+    air: Air,
     result: Result,
 ) -> None:
     summary = Summary(
@@ -79,20 +104,30 @@ def write(
         result=result,
         scenario=trip.scenario,
     )
-    write_whole(folder / "messages.csv", _fates(trip, rides))
+    hindsights = [Hindsight(trip, index, ride, air) for index, ride in enumerate(rides)]
+    trains = {
+        train_name(index): Surroundings(each.bursts, list(each.passings), each.standby())
+        for index, each in enumerate(hindsights)
+    }
+    write_whole(folder / "air.json", msgspec.json.encode(_AirFile(trains=trains)) + b"\n")
+    write_whole(folder / "messages.csv", _fates(trip, rides, hindsights))
     write_whole(folder / "trip.json", msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
 
 
-def _fates(trip: Trip, rides: Sequence[Ride]) -> bytes:
+def _fates(trip: Trip, rides: Sequence[Ride], hindsights: Sequence[Hindsight]) -> bytes:
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(("train", "sent_s", "position_m", "rtt_ms", "answers", "fate"))
-    for index, ride in enumerate(rides):
+    table.writerow(
+        ("train", "sent_s", "position_m", "rtt_ms", "answers", "fate", "unsavable", "cause")
+    )
+    for index, (ride, hindsight) in enumerate(zip(rides, hindsights, strict=True)):
         for request in ride.requests:
             fate, rtt_ms = "lost", None
             if request.answers_s:
                 rtt_ms = round((request.answers_s[0] - request.sent_s) * 1000, 3)
                 fate = "late" if rtt_ms > trip.scenario.traffic.deadline_ms else "answered"
             place = f"{request.sent_s:.4f}", f"{trip.position_m(request.sent_s):.1f}"
-            table.writerow((train_name(index), *place, rtt_ms, len(request.answers_s), fate))
+            cause = "" if fate == "answered" else hindsight.cause(request.sent_s)
+            why = int(hindsight.is_unsavable(request.sent_s)), cause
+            table.writerow((train_name(index), *place, rtt_ms, len(request.answers_s), fate, *why))
     return text.getvalue().encode()

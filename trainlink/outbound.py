@@ -3,6 +3,10 @@
 A control message goes once on every carrying path, including one that starts to carry while it is
 pending. When an answer is overdue on a path, it goes there again, and on the spare too. Each path
 keeps its own time for that. Bulk takes only the leading path, as fast as its window allows.
+
+A frame that fails holds its channel twenty times as long as one that arrives. So retries go by the
+clock only while a message is young and the path has not fallen silent. Otherwise each must be
+earned by a frame that has come by that path, or they would queue up in front of the new messages.
 """
 
 from collections import deque
@@ -26,9 +30,10 @@ _BACKOFF = 1.5
 """Each retry waits this much longer. TCP's 2 would fit fewer retries into a message's life."""
 _MAX_BACKOFFS = 8
 """The wait stops growing at 26 times the first, or a long-lived message would sleep for minutes."""
-_BLIND_RETRIES = 4
-"""After these, a message waits for a sign that the link is back. Chosen: they span about 0.1 s,
-in which the controller finds a dead path."""
+_YOUNG_S = 0.07
+"""Chosen: a later retry would hardly be answered within the usual deadline of 0.1 s."""
+_SAVED_RETRIES = 2
+"""That a path can have earned beforehand."""
 _BULK_PATIENCE = 4
 """Bulk waits this many times as long for an answer. Chosen: it stands behind control in every
 queue, and a needless retry halves its window."""
@@ -40,12 +45,21 @@ _ANY_PATH = -1
 
 
 class Pending:
-    __slots__ = ("expires_s", "kind", "message", "review_s", "sequence", "size_bytes", "tries")
+    __slots__ = (
+        "expires_s",
+        "kind",
+        "message",
+        "review_s",
+        "sequence",
+        "size_bytes",
+        "tries",
+        "young_until_s",
+    )
 
     def __init__(self, kind: Kind, message: Message, expires_s: float) -> None:
         self.kind, self.message, self.expires_s = kind, message, expires_s
         self.sequence, self.size_bytes = 0, len(message.payload) + _HEADERS_BYTES
-        self.review_s = NEVER
+        self.review_s = self.young_until_s = NEVER
         self.tries: dict[int, tuple[int, float, float]] = {}
         """By path: how often it went there, when it last did, and when the answer is overdue."""
 
@@ -69,6 +83,8 @@ class Outbound:
         """A heap of when to look at each sent message again, and its number."""
         self.control_bytes = self._bulk_bytes = self.bulk_under_way = 0
         self._paths, self._next_turn_s = Paths(), NEVER
+        self._earned = [0] * len(timings)
+        """By path, the retries that it has earned."""
 
     @property
     def bulk_room(self) -> int:
@@ -90,6 +106,11 @@ class Outbound:
             self._bulk.append(Pending(kind, message, expires_s))
         else:
             self._books.give_up(kind, message.channel, "queue full")
+
+    def hear(self, path: int, acknowledged: int, now_s: float) -> None:
+        """A frame earns a retry, and so does each message that it acknowledges."""
+        self.heard_s = now_s
+        self._earned[path] = min(self._earned[path] + 1, _SAVED_RETRIES) + acknowledged
 
     def acknowledge(self, sequence: int) -> None:
         if pending := self._sent.get(sequence):
@@ -180,7 +201,7 @@ class Outbound:
             if path in pending.tries:
                 next_s = min(next_s, self._retry_if_overdue(pending, path, now_s, due))
             elif path in carrying or is_overdue:
-                next_s = min(next_s, self._send(pending, path, now_s, due))
+                next_s = min(next_s, self._send_if_allowed(pending, path, now_s, due))
         self._review_at(pending, next_s)
 
     def _review_at(self, pending: Pending, review_s: float) -> None:
@@ -196,13 +217,19 @@ class Outbound:
 
     def _retry_if_overdue(self, pending: Pending, path: int, now_s: float, due: Due) -> float:
         """Returns when to look again."""
-        times, sent_s, _ = pending.tries[path]
         if now_s < (overdue_s := self._overdue_s(pending, path)):
             return overdue_s
-        link_seems_down = times > _BLIND_RETRIES and self.heard_s < sent_s
-        if link_seems_down:
-            return now_s + 2 * self._timings[self._real(path)].retry_s
         self.retried = True
+        return self._send_if_allowed(pending, path, now_s, due)
+
+    def _send_if_allowed(self, pending: Pending, path: int, now_s: float, due: Due) -> float:
+        """Returns when to look again."""
+        real_path = self._real(path)
+        timing = self._timings[real_path]
+        if now_s > pending.young_until_s or timing.is_silent(now_s):
+            if not self._earned[real_path]:
+                return now_s + min(timing.retry_s, _YOUNG_S) / 2
+            self._earned[real_path] -= 1
         if pending.kind is Kind.BULK:
             self.bulk_retried_s = now_s
             self.bulk_window.lost()
@@ -215,6 +242,8 @@ class Outbound:
             wait_s = self._timings[real_path].wait_s(pending.size_bytes) * _BULK_PATIENCE
         else:
             real_path, wait_s = path, self._timings[path].wait_s(self.control_bytes)
+        if pending.young_until_s == NEVER:  # It stays young for one retry, however slow the path.
+            pending.young_until_s = now_s + max(_YOUNG_S, 2 * wait_s)
         times = pending.tries[path][0] if path in pending.tries else 0
         if times:
             wait_s *= _BACKOFF ** min(times, _MAX_BACKOFFS)
@@ -225,8 +254,11 @@ class Outbound:
     def _await_last_answer(self, expired: Pending, now_s: float) -> None:
         """Behind a slow backbone it may have arrived in time, with its answer still to come."""
         answer_due_s = max(
-            sent_s + self._timings[self._real(path)].wait_s(self.control_bytes)
-            for path, (_, sent_s, _) in expired.tries.items()
+            (
+                sent_s + self._timings[self._real(path)].wait_s(self.control_bytes)
+                for path, (_, sent_s, _) in expired.tries.items()
+            ),
+            default=now_s,
         )
         if now_s < answer_due_s:
             expired.review_s = answer_due_s
@@ -246,7 +278,7 @@ class Outbound:
         return pending
 
     def _give_up(self, pending: Pending, cause: str) -> None:
-        if pending.tries:
+        if self._sent.get(pending.sequence) is pending:
             self._remove(pending)
         self._books.give_up(pending.kind, pending.message.channel, cause)
 

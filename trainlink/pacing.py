@@ -14,6 +14,8 @@ class PathTiming:
     """Until the path is measured. One epoch: a needless retry costs less than a late message."""
     _S_PER_BYTE = 2 * 8 / 6.5e6
     """On the air, there and back, at the slowest 802.11n rate."""
+    _SILENT_S = 0.05
+    """Past the time for a retry, with no answer at all. Chosen: the next message failed too."""
     _IDLE_S = 1.0
     """A path that works is answered more often than this, since even the spare is probed."""
 
@@ -26,6 +28,7 @@ class PathTiming:
         self.asked_s = NEVER
         """When the first frame left that has had no answer since."""
         self._deviation_s = self._last_s = 0.0
+        self._was_overdue = False
 
     def wait_s(self, bytes_under_way: int) -> float:
         """How long an answer may take. A burst, or a long message, first has to cross the air."""
@@ -34,15 +37,26 @@ class PathTiming:
     def is_in_doubt(self, now_s: float) -> bool:
         return now_s - self.asked_s > self.retry_s or now_s - self.answered_s > self._IDLE_S
 
+    def is_silent(self, now_s: float) -> bool:
+        return now_s - self.asked_s > self.retry_s + self._SILENT_S
+
+    def take_overdue(self, now_s: float) -> bool:
+        """Whether an answer has been overdue since the last call."""
+        was_overdue, self._was_overdue = self._was_overdue, False
+        return was_overdue or now_s - self.asked_s > self.retry_s
+
     def answered(self, round_trip_s: float, is_spare: bool, now_s: float) -> None:
+        if now_s - self.asked_s > self.retry_s:
+            self._was_overdue = True
         self.answered_s, self.answered_frame_s, self.asked_s = now_s, now_s - round_trip_s, NEVER
         before_s, self._last_s = self._last_s, round_trip_s
         if is_spare and self.mean_s:
             # A spare's frames may wait out a scan, so a long round trip counts only if it recurs.
             round_trip_s = min(round_trip_s, before_s)
         # A spare gives too few samples to follow a large change by small steps.
-        has_changed = is_spare and not self.mean_s / 2 < round_trip_s < 2 * self.retry_s
-        if has_changed or not self.mean_s:
+        has_slowed = is_spare and round_trip_s > 2 * self.retry_s
+        queue_is_gone = round_trip_s < self.mean_s / 2
+        if has_slowed or queue_is_gone or not self.mean_s:
             self.mean_s, self._deviation_s = round_trip_s, round_trip_s / 4
         else:
             # A frame that waited out a fade says little about the next one.

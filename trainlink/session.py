@@ -57,9 +57,11 @@ class Session:
         """When each path is next measured by a probe. On the train, the controller sees to that."""
         self._at_wayside, self._stamp_us = at_wayside, 0
 
-    def take_troubles(self) -> tuple[bool, int]:
-        """Since the last call: whether anything was sent again, and the control messages lost."""
-        troubles = self.outbound.retried, self.books.lost
+    def take_troubles(self, now_s: float) -> tuple[bool, int, tuple[int, ...]]:
+        """Since the last call: whether anything was sent again, the control messages lost, and
+        the paths on which an answer was overdue."""
+        overdue = [path for path, timing in enumerate(self.timings) if timing.take_overdue(now_s)]
+        troubles = self.outbound.retried, self.books.lost, tuple(overdue)
         self.outbound.retried, self.books.lost = False, 0
         return troubles
 
@@ -92,7 +94,7 @@ class Session:
         was_overtaken = frame.stamp_us < peer.newest_stamp_us
         if not was_overtaken:
             peer.newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
-        self.outbound.heard_s = now_s
+        self.outbound.hear(path, len(frame.acks), now_s)
         for_me = frame.peer == self.number
         round_trip_s = self._take_answers(frame, path, now_s) if for_me else None
         age_s = peer.clock.age_s(frame.stamp_us, round_trip_s, now_s)

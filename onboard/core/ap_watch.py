@@ -2,9 +2,11 @@
 
 An AP that reads too low is reported to the wayside. It counts as failed once the wayside
 confirms that, or has not answered in time. It recovers when this train or another hears it well.
+While the position is in doubt, no AP is judged.
 """
 
-from onboard.core.events import Command, News, Report, Sample
+from onboard.core.events import Command, News, Note, Report, Sample
+from onboard.core.position_doubt import DOUBT_S, PositionDoubt
 from policies.maps.alarm import Alarm
 from policies.maps.handoff_map import HandoffMap
 from policies.maps.profile import Direction
@@ -23,7 +25,9 @@ class ApWatch:
     def __init__(self) -> None:
         self.handoff_map: HandoffMap | None = None
         self.failed: frozenset[str] = frozenset()
+        self.doubt = PositionDoubt()
         self._alarm = Alarm()
+        self._accused_s: dict[str, float] = {}
         self._told: frozenset[str] = frozenset()
         self._suspect_until_s: dict[str, float] = {}
         self._overruled_until_s: dict[str, float] = {}
@@ -37,6 +41,10 @@ class ApWatch:
         profile = direction and self.handoff_map and self.handoff_map.profiles.get(direction)
         if not profile or sample.position_m is None:
             return []
+        if reason := self.doubt.judge(sample, profile, now_s):
+            return [Note(f"the position is in doubt: {reason}"), *self._retract(now_s)]
+        if self.doubt.holds(now_s):
+            return []
         ap = sample.ap
         failed = self._alarm.judge(profile, ap, sample.rss_dbm, sample.position_m)
         if failed is False:
@@ -45,7 +53,7 @@ class ApWatch:
                 self.failed -= {ap}
                 return [Report(ap, False, "it reads as surveyed again")]
         elif failed and self._is_news(ap, now_s):
-            self._suspect_until_s[ap] = now_s + CONFIRM_S
+            self._suspect_until_s[ap], self._accused_s[ap] = now_s + CONFIRM_S, now_s
             self._sound_s.pop(ap, None)
             last = "nothing" if sample.rss_dbm is None else f"{sample.rss_dbm:.0f} dBm"
             return [Report(ap, True, f"three low readings, the last {last}")]
@@ -68,6 +76,13 @@ class ApWatch:
             if now_s >= until_s:
                 del self._suspect_until_s[ap]
                 self.failed |= {ap}
+
+    def _retract(self, now_s: float) -> list[Command]:
+        """The position was probably wrong before that showed, and with it the latest reports."""
+        accused = [ap for ap, at_s in self._accused_s.items() if now_s - at_s < DOUBT_S]
+        self.failed -= set(accused)
+        self._alarm, self._accused_s, self._suspect_until_s = Alarm(), {}, {}
+        return [Report(ap, False, "the position is in doubt") for ap in accused]
 
     def _is_news(self, ap: str, now_s: float) -> bool:
         known = ap in self.failed or ap in self._suspect_until_s

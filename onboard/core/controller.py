@@ -3,7 +3,8 @@
 Each epoch it asks the policy, and grants as much of the decision as three rules allow:
 
 1. Make before break. A path is ready only after an end-to-end reply on it. Of two radios, the
-   only one that works is never scanned from or moved.
+   only one that works is never scanned from or moved, unless the other is out of order. One that
+   falters may move.
 2. Every reading has an age. Stale, absent or impossible values count as missing.
 3. A dead path is left at once, whatever the policy says and without waiting for the epoch.
 """
@@ -17,7 +18,7 @@ from onboard.core.navigation import Navigation
 from onboard.core.radio_state import Phase, RadioState
 from onboard.core.sampling import Sampling
 from onboard.core.settings import Settings
-from policies.interface import EPOCH_S, Decision, Observation, Policy
+from policies.interface import EPOCH_S, FALTERING, Decision, Observation, Policy
 from policies.maps.profile import HEADING
 from trainlink.wire import Paths
 
@@ -56,7 +57,7 @@ class Controller:
             case events.Reading() | events.PathReply():
                 return self._hear_radio(event, now_s)
             case events.Tick():
-                return self._tick(event.retried, now_s)
+                return self._tick(event, now_s)
             case events.Position():
                 self.navigation.take(event, now_s)
             case events.NewMap():
@@ -82,15 +83,17 @@ class Controller:
         may_change_paths = radio.transitions or isinstance(event, events.ScanDone)
         return self._settle() if may_change_paths else []
 
-    def _tick(self, retried: bool, now_s: float) -> list[Command]:
+    def _tick(self, tick: events.Tick, now_s: float) -> list[Command]:
         link_delay_s = max([radio.delay_s for radio in self.radios])
         for radio in self.radios:
             radio.link_delay_s, radio.draining = link_delay_s, False
-            if radio.index in self.paths.carrying:
+            if self.paths.carrying == (radio.index,):
                 radio.carried_s = now_s
-            radio.expire(now_s)
+            radio.end_epoch(radio.index in tick.overdue, now_s)
         position_m = self.navigation.position_m(now_s)
         commands = self._survey(position_m, now_s)
+        if self.watch.doubt.holds(now_s):
+            position_m = None
         self.decision = self.policy.decide(self._observation(position_m, now_s))
         if self.decision.note:
             commands.append(events.Note(self.decision.note))
@@ -104,7 +107,7 @@ class Controller:
             if gain != radio.gain:
                 radio.gain = gain
                 commands.append(events.UseGain(radio.index, gain))
-            if radio.take_probe(carrying, retried, now_s):
+            if radio.take_probe(carrying, tick.retried, now_s):
                 commands.append(events.Probe(radio.index))
         return commands
 
@@ -154,15 +157,16 @@ class Controller:
             already_noted = self._wished.get(radio.index) == ap
             self._wished[radio.index] = ap
             return None if already_noted else command
-        if not self._may_move(radio):
+        falters = radio.ready and not radio.scanning and radio.delivery.share < FALTERING
+        if not (falters or self._may_move(radio)):
             return None
         # Behind a slow backbone, the wayside goes on using a path for a round trip after the data
-        # has left it. A retry would be too late for those messages.
+        # has left it. A retry would be too late for those messages that went nowhere else.
         has_a_partner = len(self.radios) > 1
         is_still_in_use = (
             radio.link_delay_s and now_s - radio.carried_s <= radio.link_delay_s + EPOCH_S
         )
-        if radio.ready and has_a_partner and is_still_in_use:
+        if radio.ready and has_a_partner and is_still_in_use and not falters:
             radio.draining = True
             return None
         radio.begin_join(ap, now_s)
@@ -176,17 +180,23 @@ class Controller:
         is_resting = not radio.ready and now_s - radio.scan_s < self._search_rest_s(radio)
         if awaits_an_answer or is_resting:
             return None
-        count = 1 if radio.ready else self._search_size
-        channels = tuple(islice(self._channels[radio.index], count))
+        channels = self._channels_to_scan(radio)
         radio.begin_scan(channels, now_s)
         return events.Scan(radio.index, channels)
+
+    def _channels_to_scan(self, radio: RadioState) -> tuple[int, ...]:
+        if (wanted := self.decision.look_for) and radio.index in self.decision.scan:
+            for each in self.radios:
+                if channel := each.hearing.channels.get(wanted):
+                    return (channel,)
+        return tuple(islice(self._channels[radio.index], 1 if radio.ready else self._search_size))
 
     def _may_move(self, radio: RadioState) -> bool:
         """Rule 1. A lone radio has no partner to wait for, and so may always break first."""
         if radio.scanning or radio.phase is Phase.JOINING:
             return False
         has_nothing_to_lose = not radio.ready
-        partners = (other for other in self.radios if other is not radio)
+        partners = (other for other in self.radios if other is not radio and not other.out_of_order)
         return has_nothing_to_lose or all(partner.can_stand_in for partner in partners)
 
     def _search_rest_s(self, radio: RadioState) -> float:
@@ -214,10 +224,13 @@ class Controller:
             # With nothing better, paths that have only just stopped answering are worth trying.
             known = self.paths.working
             return Paths(tuple([index for index in known if self.radios[index].associated]))
-        # A radio that is away from its AP, or about to leave it, carries only if there is no other.
+        # A radio that is away from its AP, or about to leave it, leads only if there is no other.
         away = [radio.index for radio in self.radios if radio.scanning or radio.draining]
         usable = [index for index in ready if index not in away] or ready
         granted = [index for index in dict.fromkeys(wanted) if index in usable]
+        if granted:  # A copy that waits out a scan may still be in time, so copying goes on.
+            scanning = [i for i in ready if i not in usable and not self.radios[i].draining]
+            granted += [index for index in scanning if index in wanted]
         still_usable = [index for index in self.paths.carrying if index in usable]
         # If no wish can be granted, one path carries: where possible, one that does already.
         carrying = granted or (still_usable or usable)[:1]

@@ -22,6 +22,8 @@ class Tick(_Entry, frozen=True):
     """A message went unanswered in it, and was sent again."""
     lost: int = 0
     """Applications' control messages whose life ended in it, unanswered."""
+    overdue: tuple[int, ...] = ()
+    """The paths on which an answer was overdue in it."""
 
 
 class Reading(_Entry, frozen=True):

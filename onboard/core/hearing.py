@@ -64,7 +64,7 @@ class Hearing:
             mean_dbm += (last.mean_dbm - rss_dbm) * math.exp(
                 (last.heard_s - heard_s) / _SMOOTHING_S
             )
-        self.sightings[ap] = Sighting(rss_dbm, mean_dbm, heard_s)
+        self.sightings[ap] = Sighting(rss_dbm, mean_dbm, heard_s, self.channels.get(ap))
         self.samples.append((ap, rss_dbm))
 
     def listen_for(self, own_ap: str, now_s: float) -> None:
@@ -79,8 +79,8 @@ class Hearing:
         """An AP that a scan of its channel did not find is gone, however recent its last sign."""
         found = {each.ap: each for each in scan.found if plausible(each.rss_dbm)}
         for ap, each in found.items():
-            self.hear(ap, each.rss_dbm, now_s)
             self.channels[ap] = each.channel
+            self.hear(ap, each.rss_dbm, now_s)
         for ap, channel in self.channels.items():
             was_missed = channel in scan.channels and ap not in found
             if was_missed and ap != own_ap:

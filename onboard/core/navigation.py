@@ -12,6 +12,9 @@ _BASELINE_S = 0.9
 """Without a speed in the feed, it is measured over at least this long: one fix, less jitter."""
 _TURN_M = 5.0
 """Moving this far shows the direction. Chosen: more than a standing train's fixes waver."""
+_FROZEN_M = 20.0
+"""A feed that repeats one position, while by its own speed the train goes this far, is frozen.
+Chosen: more than the step of any feed that is fit for use."""
 
 
 class Navigation:
@@ -20,7 +23,7 @@ class Navigation:
         self.fix = Position(0.0)
         self._velocity_mps = 0.0
         self._fix_s = self._base_s = float("-inf")
-        self._base_m = self._furthest_m = 0.0
+        self._base_m = self._furthest_m = self._unreported_m = self._heard_s = 0.0
 
     def position_m(self, now_s: float) -> float | None:
         age_s = now_s - self._fix_s
@@ -31,6 +34,9 @@ class Navigation:
         return abs(self._velocity_mps)
 
     def take(self, fix: Position, now_s: float) -> None:
+        if self._is_frozen(fix, now_s):
+            self._fix_s = float("-inf")
+            return
         if now_s - self._fix_s > STALE_S:
             self._velocity_mps, self._base_s = 0.0, now_s
             self._base_m = self._furthest_m = fix.position_m
@@ -42,6 +48,15 @@ class Navigation:
         elif now_s - self._base_s >= _BASELINE_S:
             self._velocity_mps = (fix.position_m - self._base_m) / (now_s - self._base_s)
             self._base_s, self._base_m = now_s, fix.position_m
+
+    def _is_frozen(self, fix: Position, now_s: float) -> bool:
+        since_s, self._heard_s = min(now_s - self._heard_s, STALE_S), now_s
+        speed_mps = abs(fix.speed_mps or 0.0)
+        if fix.position_m != self.fix.position_m:
+            self._unreported_m = 0.0
+        elif speed_mps > _MOVING_MPS:
+            self._unreported_m += speed_mps * since_s
+        return self._unreported_m > _FROZEN_M
 
     def _direction_of(self, fix: Position) -> Direction | None:
         """Some feeds give the speed no sign, so only a negative one is believed."""

@@ -10,6 +10,7 @@ Scanning is no state: a radio can scan while idle, proving or ready.
 from enum import StrEnum
 
 from onboard.core import events
+from onboard.core.delivery import Delivery
 from onboard.core.hearing import FrozenSignal, Hearing, plausible
 from onboard.core.settings import Settings
 from policies.interface import EPOCH_S, PROOF_S, RadioView
@@ -34,6 +35,9 @@ _ROUND_TRIPS_TO_PROVE = 2
 _ROUND_TRIPS_BETWEEN_VAIN_PROBES = 3
 """For each lost probe the kernel sends FORWARD-TSNs until one is answered, a round trip later. If
 the next is lost before then, they never stop, and multiply."""
+_REFUSED_SCANS = 8
+"""In a row, and a radio without an AP is out of order. Chosen: about 3 s, in which a driver can
+restart its firmware."""
 _ROUNDING_S = 1e-3
 """Times in a record are rounded, so two that differ by less than this are the same."""
 _ROUND_TRIP_GAIN = 1 / 4
@@ -53,7 +57,8 @@ class RadioState:
         self.phase = Phase.IDLE
         self.ap: str | None = None
         self.hearing = Hearing()
-        self.fruitless_scans = 0
+        self.delivery = Delivery()
+        self.fruitless_scans = self._refused_scans = 0
         self.gain: float | None = None
         self.scanning = False
         self.scan_s = float("-inf")
@@ -67,6 +72,7 @@ class RadioState:
         """For the controller to hand on."""
         self._frozen = FrozenSignal()
         self._window = 1
+        self._scanned_channels: tuple[int, ...] = ()
         self._since_s = self._replied_s = self.round_trip_s = 0.0
         self._unanswered, self._probed_s = 0, 0.0
         self._refused: tuple[str | None, float] = None, 0.0
@@ -101,6 +107,10 @@ class RadioState:
         """Whether it could take all the data at this moment."""
         return self.ready and not (self.scanning or self.draining or self.overdue)
 
+    @property
+    def out_of_order(self) -> bool:
+        return self._refused_scans >= _REFUSED_SCANS and self.phase is Phase.IDLE
+
     def unanswered_s(self, now_s: float) -> float:
         """A path that is merely idle has nothing unanswered."""
         return 0.0 if self.ready and not self._unanswered else now_s - self._replied_s
@@ -125,6 +135,11 @@ class RadioState:
             offset_m=self.offset_m,
             window=self._window,
             heard=heard,
+            delivered=self.delivery.share,
+            round_trip_s=self.round_trip_s,
+            scanned_s=self.scan_s,
+            scanned_channels=self._scanned_channels,
+            out_of_order=self.out_of_order,
         )
 
     def _silent_s(self, now_s: float) -> float:
@@ -145,6 +160,7 @@ class RadioState:
                 # An observer has no link of its own, and takes an association for a path.
                 phase = Phase.READY if self._settings.observing else Phase.PROVING
                 self._enter(phase, event.ap, "associated", now_s)
+                self.delivery.start_again(now_s)
             case events.JoinFailed():
                 self._join_failed(event.cause, now_s)
             # While joining, this is only the news of having left the AP before.
@@ -169,12 +185,14 @@ class RadioState:
         self.scanning, self.scan_s = True, now_s
 
     def _end_scan(self, scan: events.ScanDone, now_s: float) -> None:
-        self.scanning, self.scan_s = False, now_s
+        self.scanning, self.scan_s, self._scanned_channels = False, now_s, scan.channels
         self.fruitless_scans = 0 if scan.found else self.fruitless_scans + 1
+        self._refused_scans = 0 if scan.channels else self._refused_scans + 1
         self.hearing.scanned(scan, self.ap, now_s)
 
     def begin_join(self, ap: str, now_s: float) -> None:
         self._enter(Phase.JOINING, ap, "told to join", now_s)
+        self.delivery.start_again(now_s)
 
     def _join_failed(self, cause: str, now_s: float) -> None:
         if self.phase is Phase.JOINING:
@@ -184,19 +202,23 @@ class RadioState:
     def _replied(self, round_trip_s: float, now_s: float) -> None:
         asked_since_it_was_doubted = now_s - round_trip_s >= self._since_s - _ROUNDING_S
         # A path that has seemed dead may only have become slower, so its past no longer counts.
-        gain = _ROUND_TRIP_GAIN if self.ready else 1
+        queue_is_gone = round_trip_s < self.round_trip_s / 2
+        gain = _ROUND_TRIP_GAIN if self.ready and not queue_is_gone else 1
         self.round_trip_s += gain * (round_trip_s - self.round_trip_s)
         if self.phase is Phase.PROVING and asked_since_it_was_doubted:
             self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
         self._replied_s, self._unanswered = now_s, 0
+        self.delivery.answered()
 
     def doubt(self, cause: str, now_s: float, blameless: bool = False) -> None:
         if blameless and self.associated:
             self._since_s = now_s
+            self.delivery.start_again(now_s)
         if self.ready:
             self._enter(Phase.PROVING, self.ap, cause, now_s)
 
-    def expire(self, now_s: float) -> None:
+    def end_epoch(self, was_overdue: bool, now_s: float) -> None:
+        self.delivery.end_epoch(was_overdue, now_s if self.scanning else self.scan_s, now_s)
         self.hearing.expire(now_s)
         if self.scanning and now_s - self.scan_s > _SCAN_TIMEOUT_S:
             self._end_scan(events.ScanDone(self.index, ()), now_s)

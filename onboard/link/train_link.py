@@ -71,7 +71,7 @@ class TrainLink:
 
     def tick(self) -> events.Tick:
         """The end of an epoch, with what went wrong on the link in it."""
-        return events.Tick(*self.session.take_troubles())
+        return events.Tick(*self.session.take_troubles(now_s()))
 
     def probe(self, path: int) -> None:
         now, timing = now_s(), self.session.timings[path]
@@ -83,6 +83,8 @@ class TrainLink:
 
     def use(self, paths: Paths) -> None:
         self.uplink.use(paths)
+
+    def flush(self) -> None:
         self.uplink.link.flush()
 
     def leaving(self, path: int) -> None:

@@ -113,10 +113,10 @@ class Interface:
                 return _dbm(first(first(answer, Attr.SURVEY_INFO) or b"", _SURVEY_NOISE))
         return None
 
-    def scan(self, ssid: bytes, frequencies_mhz: Iterable[int]) -> None:
-        """Begin an active scan. An event tells of its end."""
+    def scan(self, ssid: bytes | None, frequencies_mhz: Iterable[int]) -> None:
+        """Begin a scan, which without an SSID only listens. An event tells of its end."""
         frequencies = b"".join(u32(at, mhz) for at, mhz in enumerate(frequencies_mhz, 1))
-        ssids = attribute(Attr.SCAN_SSIDS, attribute(1, ssid))
+        ssids = attribute(Attr.SCAN_SSIDS, attribute(1, ssid)) if ssid else b""
         request = self._which + ssids + attribute(Attr.SCAN_FREQUENCIES, frequencies)
         self._family.command(Cmd.TRIGGER_SCAN, request)
 

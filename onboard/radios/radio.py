@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import socket
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -25,6 +26,8 @@ T = TypeVar("T")
 log = logging.getLogger("railhop")
 
 _JIFFY_S = 0.01
+_NOISE_EVERY_S = 2.0
+"""Chosen: a floor is the receiver's own noise, which drifts only with its temperature."""
 
 
 class Place(NamedTuple):
@@ -54,6 +57,8 @@ class Radio(ABC):
         """The channels under way, and since when."""
         self._gain: float | None = None
         self._masking = False
+        self._noise_dbm: int | None = None
+        self._noise_s = -math.inf
         self._signal_age = SignalAge()
         self._warned: set[str] = set()
         self._events = Family("nl80211")
@@ -82,12 +87,18 @@ class Radio(ABC):
         except OSError:
             self._follow_replug()
             return events.Reading(self._index, window=window)
-        try:
-            noise_dbm = self._reader.noise_dbm(self._joined.frequency_mhz)
-        except OSError:
-            noise_dbm = None
         age_s = self._signal_age.of(station, now_s())
-        return events.Reading(self._index, station.rss_dbm, age_s, noise_dbm, window)
+        return events.Reading(self._index, station.rss_dbm, age_s, self._noise_dbm, window)
+
+    def keep_house(self) -> None:
+        """The noise floor takes a dump of every channel, so it is not read within an epoch."""
+        if self._joined and now_s() - self._noise_s >= _NOISE_EVERY_S:
+            self._noise_s = now_s()
+            read = partial(self._commander.noise_dbm, self._joined.frequency_mhz)
+            self._ask(read, self._take_noise, lambda _: self._take_noise(None))
+
+    def _take_noise(self, noise_dbm: int | None) -> None:
+        self._noise_dbm = noise_dbm
 
     def scan(self, channels: tuple[int, ...]) -> None:
         self._follow_replug()
@@ -121,9 +132,8 @@ class Radio(ABC):
             self._scan_failed("aborted")
 
     def _begin_scan(self, frequencies_mhz: list[int]) -> None:
-        self._ask(
-            partial(self._commander.scan, self._ssid, frequencies_mhz), None, self._scan_failed
-        )
+        ssid = None if self._config.passive_scan else self._ssid
+        self._ask(partial(self._commander.scan, ssid, frequencies_mhz), None, self._scan_failed)
 
     def _association(self) -> Place | None:
         with suppress(OSError, KeyError, IndexError):
@@ -136,6 +146,7 @@ class Radio(ABC):
 
     def _on_joined(self, place: Place) -> None:
         self._joined, self._signal_age = place, SignalAge()
+        self._noise_s = -math.inf
         self._mask_rates()
         self._emit(
             events.Joined(self._index, self._names.learn(place.bssid, CHANNEL[place.frequency_mhz]))

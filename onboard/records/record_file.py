@@ -12,6 +12,8 @@ from policies.setup import Setup
 from userfiles.errors import InputError
 from userfiles.files import read_text
 
+RELEASE = "0.2"
+
 Entry = tuple[float, Event | Command]
 
 
@@ -26,6 +28,8 @@ class Header(msgspec.Struct, frozen=True):
     clock_moved_s: float = 0.0
     """How far the wall clock had been moved since `started_s`. The file's times include it, so
     they are true Unix times, and less this they are the controller's."""
+    release: str = "0.1"
+    """That wrote it. The first did not say."""
 
 
 _ENCODER = msgspec.json.Encoder()

@@ -21,7 +21,7 @@ class ControlPolicy:
         self._rule = next(rule for rule in RULES if rule == setup.name)
         actions = self._model.mimo.actions
         self.streams = math.ceil(max(actions[n][1] for n in set(self._table.choices[self._rule])))
-        self._two_aps = BehindAndAhead()
+        self._two_aps = BehindAndAhead(setup.sensitivity_dbm)
         self._estimate_mps = 0.0
         self._outage = 0
         self._period_ends_s = float("-inf")

@@ -18,7 +18,7 @@ and several times a position feed's error."""
 
 class MapPolicy:
     def __init__(self, setup: Setup, fallback: Policy | None = None) -> None:
-        self._to_target = TargetAp()
+        self._to_target = TargetAp(setup.sensitivity_dbm)
         self._threshold = Threshold(setup, self._to_target)
         self._fallback = fallback or (SmdpPolicy(setup) if setup.radios == 2 else self._threshold)
         self._planned_for: tuple[HandoffMap, Direction, frozenset[str]] | None = None

@@ -16,7 +16,7 @@ from policies.setup import Setup
 class _OnTable:
     def __init__(self, setup: Setup) -> None:
         self._table = TABLE_FILE.load(Path(setup.table or DEFAULT_TABLE))
-        self._two_aps = BehindAndAhead()
+        self._two_aps = BehindAndAhead(setup.sensitivity_dbm)
         self.streams = math.ceil(max(gain for _, gain in self._table.actions))
 
     def _level(self, side: Side) -> int:

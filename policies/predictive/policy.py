@@ -1,108 +1,77 @@
 """Chooses the paths: the safer link leads, and the other joins it if a copy is worth its price."""
 
-from msgspec.structs import replace
-
 from policies.baselines import BestSnr
 from policies.interface import Decision, Observation, RadioView
 from policies.maps.policy import MapPolicy
-from policies.maps.profile import LineProfile
-from policies.predictive import risk
-from policies.predictive.roaming import Move, Roaming
-from policies.roaming.leapfrog import Leapfrog
+from policies.roaming import risk
+from policies.roaming.standby import Standby
 from policies.setup import Setup
 
-_NOW_SPREAD_DB = 3.0
-_FIRST_TRY_DB = 4.0
-"""A first transmission needs this much more signal than a message with all its retries."""
-_LEAD_MARGIN_DB = 3.0
-_SAFE = 0.002
-"""While the leading link's risk is below this, the other radio can be spared to scan."""
-_SCAN_EVERY_S = 0.6
-_USELESS = 0.5
-_TURNS = (0, None, 1, None)
-"""Each epoch weighs one radio's move, or else extends the outlook, to stay within its budget."""
+_STRONGER_DB, _SAFER = 3.0, 0.2
+"""The lead changes for this much more margin, or this much less risk. Chosen: more than either
+wavers between epochs."""
+_LUCK_DB, _SPREAD_SHARE = 4.0, 0.6
+"""A frame has 12 attempts or more, and the luckiest counts. So it gets through below the mean
+that a single one needs, and its fate is less uncertain. Tuned."""
+_RETRY_ROUND_TRIPS, _RETRY_SLACK_S = 1.25, 0.01
+"""The link's wait before a retry, on a steady path. The slack is a failed frame's air time."""
 
 
 class PredictivePolicy:
     def __init__(self, setup: Setup) -> None:
-        self._copy_price = -1.0 if setup.name == "duplicate" else setup.copy_price
-        if setup.name == "duplicate":
-            setup.require_two_radios()
-        self._odds = risk.Risk(setup.sensitivity_dbm)
-        self._roaming, self._leapfrog = Roaming(self._odds, eager=self._copy_price < 0), Leapfrog()
+        self._copy_price, self._deadline_s = setup.copy_price, setup.deadline_ms / 1000
+        self._standby = Standby(setup.sensitivity_dbm)
         self._alone = MapPolicy(setup, fallback=BestSnr(setup)) if setup.radios == 1 else None
-        self._turn = 0
-        self._held: list[str | None] = []
-        self._wanted: list[Move | None] = [None, None]
-        self._scanned_s = [float("-inf")] * 2
 
     def decide(self, seen: Observation) -> Decision:
         if self._alone:
             return self._alone.decide(seen)
-        risks = [self._first_try_risk(radio) for radio in seen.radios]
-        paths, reason = self._paths(seen, risks)
-        self._roaming.shunned.update(seen)
-        if (profile := self._roaming.profile(seen)) is None:
-            decision = self._leapfrog.decide(seen, paths[:1], reason)
-            return replace(decision, paths=paths)
-        move = self._plan(seen, profile)
-        if move and move.ap in seen.radios[move.radio].heard:
-            aps = (move.ap, None) if move.radio == 0 else (None, move.ap)
-            return Decision(paths=paths, aps=aps, reason=_why(seen.radios[move.radio], move))
-        return Decision(paths=paths, scan=self._scans(seen, risks, paths, move), reason=reason)
+        self._standby.look(seen)
+        return self._standby.decide(seen, *self._paths(seen))
 
-    def _plan(self, seen: Observation, profile: LineProfile) -> Move | None:
-        """The better of the radios' moves, and of two the one whose AP is heard."""
-        if (held := [radio.ap for radio in seen.radios]) != self._held:
-            self._held, self._wanted = held, [None, None]
-        self._turn += 1
-        hurried = not all(radio.ready for radio in seen.radios if radio.ap) or not any(held)
-        turn = self._turn % 2 if hurried else _TURNS[self._turn % len(_TURNS)]
-        if turn is None:
-            self._roaming.look_further(seen, profile)
-        else:
-            self._wanted[turn] = self._roaming.best_move(seen, profile, turn)
-        return max(
-            filter(None, self._wanted),
-            key=lambda move: (move.ap in seen.radios[move.radio].heard, move.gain_s),
-            default=None,
-        )
+    def _paths(self, seen: Observation) -> tuple[tuple[int, ...], str]:
+        front, rear = seen.radios
+        beliefs = self._standby.beliefs
+        margins_db = beliefs.margin_now_db(0), beliefs.margin_now_db(1)
+        fails = self._fails(front, rear, margins_db[0]), self._fails(rear, front, margins_db[1])
+        lead = seen.paths[0] if seen.paths else 0
+        other = 1 - lead
+        is_stronger = margins_db[other] > margins_db[lead] + _STRONGER_DB
+        is_better = (is_stronger and fails[other] <= fails[lead]) or fails[other] < fails[
+            lead
+        ] - _SAFER
+        if seen.radios[other].ready and (is_better or not seen.radios[lead].ready):
+            lead, other = other, lead
+        leader, spare = seen.radios[lead], seen.radios[other]
+        if not leader.ready:
+            return (lead,), "neither radio has a path"
+        reason = f"{leader.ap} is the safer link, at {leader.strength_dbm:.0f} dBm"
+        retry_s = _RETRY_ROUND_TRIPS * leader.round_trip_s + _RETRY_SLACK_S
+        retry_is_too_late = retry_s + spare.round_trip_s > self._deadline_s
+        if retry_is_too_late and not self._is_too_slow(spare, leader):
+            return (lead, other), f"{reason}, and a retry could not arrive in time"
+        saved = fails[lead] * (1 - fails[other])
+        if saved > self._copy_price:
+            return (lead, other), f"{reason}, and a copy saves {saved:.0%} of first tries"
+        return (lead,), reason
 
-    def _first_try_risk(self, radio: RadioView) -> float:
-        if not radio.ready:
+    def _fails(self, radio: RadioView, partner: RadioView, margin_db: float) -> float:
+        """The chance that a message's first try on this path is not answered in time."""
+        if not radio.ready or self._is_too_slow(radio, partner):
             return 1.0
-        return self._odds.of_link(radio.strength_dbm - _FIRST_TRY_DB, _NOW_SPREAD_DB)
+        spread_db = _SPREAD_SHARE * self._standby.beliefs.spread_db
+        return max(risk.of_margin(margin_db + _LUCK_DB, spread_db), 1 - radio.delivered)
 
-    def _paths(self, seen: Observation, risks: list[float]) -> tuple[tuple[int, ...], str]:
-        radios, lead = seen.radios, seen.paths[0] if seen.paths else 0
-        stronger = radios[1 - lead].strength_dbm > radios[lead].strength_dbm + _LEAD_MARGIN_DB
-        if radios[1 - lead].ready and (stronger or not radios[lead].ready):
-            lead = 1 - lead
-        saved = min(risks) - risks[0] * risks[1]
-        copy = saved > self._copy_price
-        reason = f"{radios[lead].ap} is the safer link, at {radios[lead].strength_dbm:.0f} dBm"
-        if not radios[lead].ready:
-            reason = "neither radio has a path"
-        elif copy:
-            reason += f", and a copy saves {saved:.0%} of first tries"
-        return ((lead, 1 - lead) if copy else (lead,)), reason
-
-    def _scans(
-        self, seen: Observation, risks: list[float], paths: tuple[int, ...], move: Move | None
-    ) -> tuple[int, ...]:
-        """A scanning radio cannot stand in for the other, so it scans when that costs nothing."""
-        for index, radio in enumerate(seen.radios):
-            if radio.scanning:
-                self._scanned_s[index] = seen.time_s
-        if lost := tuple(index for index, radio in enumerate(seen.radios) if radio.lost):
-            return lost
-        if move:
-            return (move.radio,)
-        spare = 1 - paths[0]
-        cheap = risks[paths[0]] < _SAFE or risks[spare] > _USELESS
-        return (spare,) if cheap and seen.time_s - self._scanned_s[spare] >= _SCAN_EVERY_S else ()
+    def _is_too_slow(self, radio: RadioView, partner: RadioView) -> bool:
+        """Where both paths are, the deadline says nothing about which is better."""
+        return partner.ready and partner.round_trip_s < self._deadline_s < radio.round_trip_s
 
 
-def _why(radio: RadioView, move: Move) -> str:
-    instead = "" if radio.mean_dbm is None else f", and {radio.ap} is at {radio.mean_dbm:.0f} dBm"
-    return f"{move.ap} is expected at {move.dbm:.0f} dBm and is better for what lies ahead{instead}"
+class DuplicatePolicy:
+    def __init__(self, setup: Setup) -> None:
+        setup.require_two_radios()
+        self._standby = Standby(setup.sensitivity_dbm)
+
+    def decide(self, seen: Observation) -> Decision:
+        self._standby.look(seen)
+        return self._standby.decide(seen, (0, 1), "every path carries every message")

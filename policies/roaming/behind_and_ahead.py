@@ -5,7 +5,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from policies.interface import NO_SIGNAL_DBM, Decision, Observation, Sighting
-from policies.roaming.leapfrog import MARGIN_DB, Leapfrog
+from policies.roaming.roles import MARGIN_DB, Roles
+from policies.roaming.standby import Standby
 from policies.roaming.target_ap import TargetAp
 
 _EMPTY = Sighting(NO_SIGNAL_DBM, NO_SIGNAL_DBM, float("-inf"))
@@ -25,8 +26,9 @@ class Side(NamedTuple):
 class BehindAndAhead:
     """Call `look`, and then `go` with the model's choice: 1 for behind, 2 for ahead."""
 
-    def __init__(self) -> None:
-        self._leapfrog, self._to_target = Leapfrog(), TargetAp()
+    def __init__(self, sensitivity_dbm: float) -> None:
+        self._standby, self._to_target = Standby(sensitivity_dbm), TargetAp(sensitivity_dbm)
+        self._role_keeper = Roles()
         self._roles = 0, 1
         self._aps: list[str | None] = [None, None]
         self._on = 1
@@ -35,7 +37,8 @@ class BehindAndAhead:
         """The APs behind and ahead, and which of them the train is on."""
         if len(seen.radios) == 1:
             return self._look_alone(seen)
-        self._roles = self._leapfrog.roles(seen)
+        self._standby.look(seen)
+        self._roles = self._role_keeper.behind_and_ahead(seen)
         behind, ahead = (
             Side(r.ap, r.heard[r.ap] if r.ap and r.ready and r.rss_dbm else _EMPTY, r.noise_dbm)
             for r in (seen.radios[index] for index in self._roles)
@@ -46,7 +49,7 @@ class BehindAndAhead:
         if len(seen.radios) == 2:
             index = self._roles[ap - 1]
             paths = (index,) if seen.radios[index].ready else seen.paths[:1]
-            decision = self._leapfrog.decide(seen, paths, reason)
+            decision = self._standby.decide(seen, paths, reason)
         else:
             radio = seen.radios[0]
             if radio.ready and self._aps[ap - 1] in radio.heard:

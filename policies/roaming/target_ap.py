@@ -1,19 +1,40 @@
 """Gets the data onto one chosen AP: by making before breaking if there are two radios."""
 
 from policies.interface import Decision, Observation, RadioView
-from policies.roaming.leapfrog import JOIN_SNR_DB, SCAN_EVERY_S, Shunned
+from policies.roaming.standby import Standby
 
-LONE_SCAN_EVERY_S = 0.2
-"""The pace at which Chan et al. read the signal, with their one radio."""
-
+_SCAN_EVERY_S = {1: 0.2, 2: 0.3}
+"""By the number of radios. With one, it is the pace at which Chan et al. read the signal."""
 _SCAN_S = 0.06
 """About what one channel takes in the lab. The pause counts from a scan's end, so it is less."""
+_JOIN_SNR_DB = 22.0
+"""The next AP is joined ahead of time only above this. Chosen: 7 dB over the usual sensitivity."""
+_SHUN_S = 5.0
+"""Chosen: 110 m at 80 km/h, after which another try costs little."""
+
+
+class Shunned:
+    """The APs that have lately been heard well and passed no data."""
+
+    def __init__(self) -> None:
+        self._until_s: dict[str, float] = {}
+
+    def __contains__(self, ap: str) -> bool:
+        return ap in self._until_s
+
+    def update(self, seen: Observation) -> None:
+        if self._until_s:
+            self._until_s = {
+                ap: end_s for ap, end_s in self._until_s.items() if end_s > seen.time_s
+            }
+        for radio in seen.radios:
+            if radio.ap and radio.mean_dbm is not None and radio.lost:
+                self._until_s[radio.ap] = seen.time_s + _SHUN_S
 
 
 class TargetAp:
-    def __init__(self) -> None:
-        self._shunned = Shunned()
-        self._scanned_s = float("-inf")
+    def __init__(self, sensitivity_dbm: float) -> None:
+        self._shunned, self._standby = Shunned(), Standby(sensitivity_dbm)
 
     def usable(self, seen: Observation) -> dict[str, float]:
         """The latest signal of each AP heard. Failed ones count only when nothing else works."""
@@ -31,6 +52,8 @@ class TargetAp:
         """A spare radio gets ready for `upcoming`. With no path, any AP is better than `target`."""
         self._shunned.update(seen)
         radios = seen.radios
+        if len(radios) == 2:
+            self._standby.look(seen)
         is_stranded = not any(radio.ready or (radio.ap and not radio.lost) for radio in radios)
         if is_stranded and (usable := self.usable(seen)) and target not in usable:
             target, reason = max(usable, key=usable.__getitem__), "the strongest AP that is left"
@@ -48,18 +71,21 @@ class TargetAp:
         if wanted and is_a_move_in_reach and self._welcome(seen, wanted):
             aps = tuple(wanted if at == mover else None for at in range(len(radios)))
             return Decision(paths=paths, aps=aps, reason=reason)
-        return Decision(paths=paths, scan=self._scan(seen, mover), reason=reason)
+        is_free = len(radios) == 2 and paths and paths[0] in arrived and not wanted
+        if is_free:
+            standing_by = self._standby.decide(seen, paths, reason, pinned=paths[0])
+            if standing_by.aps:
+                return standing_by
+        return Decision(paths=paths, scan=_scan(seen, mover), reason=reason)
 
     def _welcome(self, seen: Observation, ap: str) -> bool:
         return ap not in self._shunned or not any(radio.ready for radio in seen.radios)
 
-    def _scan(self, seen: Observation, mover: int) -> tuple[int, ...]:
-        radio = seen.radios[mover]
-        if radio.scanning:
-            self._scanned_s = seen.time_s
-        every_s = SCAN_EVERY_S if len(seen.radios) == 2 else LONE_SCAN_EVERY_S
-        due = radio.ready and seen.time_s - self._scanned_s >= every_s - _SCAN_S
-        return (mover,) if due or radio.lost else ()
+
+def _scan(seen: Observation, mover: int) -> tuple[int, ...]:
+    radio = seen.radios[mover]
+    has_rested = seen.time_s - radio.scanned_s >= _SCAN_EVERY_S[len(seen.radios)] - _SCAN_S
+    return (mover,) if (radio.ready and has_rested) or radio.lost else ()
 
 
 def _freest(radios: tuple[RadioView, ...], arrived: list[int], paths: tuple[int, ...]) -> int:
@@ -77,4 +103,4 @@ def _freest(radios: tuple[RadioView, ...], arrived: list[int], paths: tuple[int,
 
 
 def _is_worth_joining(radio: RadioView, ap: str | None) -> bool:
-    return ap in radio.heard and radio.heard[ap or ""].mean_dbm - radio.noise_dbm >= JOIN_SNR_DB
+    return ap in radio.heard and radio.heard[ap or ""].mean_dbm - radio.noise_dbm >= _JOIN_SNR_DB

@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Ride SCENARIO, a file or a shipped name, with the real daemons on a real kernel.
 
-    --policy also takes a rival: wpa-supplicant, plain-sctp or mptcp.
+    --policy also takes a rival: prp, wpa-supplicant, plain-sctp or mptcp.
     """
     from railhop.views.progress import progress_display
     from railhop.views.result import print_result

@@ -8,8 +8,8 @@ from railhop.running import lab_errors
 from userfiles.errors import blaming
 
 _FIELD = {
-    "sim": "predictive,duplicate,smdp,pomdp,control,map,best-snr",
-    "lab": "predictive,duplicate,wpa-supplicant,plain-sctp,mptcp",
+    "sim": "predictive,prp,duplicate,smdp,pomdp,control,map,best-snr",
+    "lab": "predictive,prp,duplicate,wpa-supplicant,plain-sctp,mptcp",
 }
 
 

@@ -15,6 +15,8 @@ def print_race(race: Race, scenario: str) -> None:
         "Missed per 1000",
         "Lost",
         "Late",
+        "Avoidable",
+        "Air, s a trip",
         "Copied share",
         "Handoffs a trip",
         "Gap, ms",
@@ -22,13 +24,15 @@ def print_race(race: Race, scenario: str) -> None:
         caption="Brackets hold 95% intervals." if race.confidence else None,
         box=SIMPLE_HEAD,
     )
-    for result in sorted(race.results, key=lambda result: result.lost + result.late):
+    for result in race.ranked:
         spread = race.confidence.get(result.policy)
         table.add_row(
             Text(result.policy),
             _figure(result.missed_per_1000, spread.missed_per_1000 if spread else None, 2),
             str(result.lost),
             str(result.late),
+            str(result.avoidable),
+            f"{(result.airtime_s or 0) / result.trips:.1f}",
             _figure(result.copied_share, spread.copied_share if spread else None, 3),
             _figure(
                 result.handoffs / result.trips, spread.handoffs_per_trip if spread else None, 1
@@ -36,8 +40,8 @@ def print_race(race: Race, scenario: str) -> None:
             f"{result.longest_gap_ms:.0f}",
         )
     console = Console(highlight=False)
-    console.width = max(console.width, 0 if console.is_terminal else 130)
-    console.print(table)
+    console.width = max(console.width, 0 if console.is_terminal else 150)
+    console.print(table, Text(race.verdict))
 
 
 def _figure(value: float, interval: Interval | None, places: int) -> str:

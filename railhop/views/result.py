@@ -17,6 +17,9 @@ def print_result(result: Result, title: str) -> None:
         "Copies": f"{result.copied_share:.2%} of messages",
         "Handoffs": f"{result.handoffs}, with {result.ping_pongs} ping-pongs "
         f"and {result.path_changes} path changes",
+        "Air": f"{result.airtime_s or 0:.1f} s used, "
+        f"a standby {result.standby_share or 0:.0%} of the time, "
+        f"{result.unsavable} messages unsavable",
         "Weak readings": f"{result.low_qos_incidents} low, {result.interruptions} out of range",
     }
     if result.bulk_mbps is not None:

@@ -52,6 +52,11 @@ def _ride(
         paths=[(time_s - start_s, paths) for time_s, paths in _paths(folder, plan, index)],
         messages_on_wire=len(copies),
         transmissions=copies.total(),
+        scans=[
+            (from_s - start_s, to_s - start_s, radio)
+            for from_s, to_s, radio in _absences(folder, plan, index)
+        ],
+        airtime_s=sum(us for *_, us in _air_log(folder, plans.AIRTIMES_US, plan, index)) / 1e6,
         bulk_bytes=sum(
             len(datagram.payload)
             for datagram in train.datagrams
@@ -60,13 +65,24 @@ def _ride(
     )
 
 
+def _absences(folder: Path, plan: plans.Plan, train: int) -> Iterator[tuple[float, float, int]]:
+    left_s: dict[int, float] = {}
+    for time_s, radio, is_away in _air_log(folder, plans.ABSENCES, plan, train):
+        if is_away:
+            left_s[radio] = time_s
+        else:
+            yield left_s.pop(radio), time_s, radio
+
+
 def _paths(folder: Path, plan: plans.Plan, train: int) -> Iterator[tuple[float, tuple[int, ...]]]:
     """A rival keeps no record, so its path is the radio that its last message left by."""
     for path in sorted((folder / train_name(train) / "record").glob("*.jsonl")):
         for time_s, entry in record_file.read(path)[1]:
             if isinstance(entry, events.UsePaths):
                 yield time_s, entry.paths.carrying
-    if plan.rival:
+    if plan.rival == "prp":
+        yield 0.0, (0, 1)
+    elif plan.rival:
         yield from ((t, (radio,)) for t, radio, _ in _air_log(folder, plans.STREAMS, plan, train))
 
 

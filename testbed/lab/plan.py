@@ -4,7 +4,8 @@ from pathlib import Path
 
 import msgspec
 
-from testbed.air import Signals
+from onboard.core.events import Position
+from testbed.air.signals import Signals
 from testbed.lab.phases import Phases
 from testbed.scenario import Fault, Scenario
 
@@ -13,6 +14,9 @@ LOG = "conductor.json"
 AUTHENTICATIONS = "authentications.log"
 STREAMS = "streams.log"
 ASSOCIATIONS = "associations.log"
+ABSENCES = "absences.log"
+AIRTIMES_US = "airtimes.log"
+AIR_LOGS = AUTHENTICATIONS, STREAMS, ASSOCIATIONS, ABSENCES, AIRTIMES_US
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True):
@@ -22,8 +26,8 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     signals: Signals
     phases: Phases = Phases()
     faults: list[tuple[float, Fault]] = []
-    fixes: list[list[bytes]] = []
-    """By train, the position feed's datagrams: one for before departure, and then one a step."""
+    fixes: list[list[Position]] = []
+    """By train, the position feed's true fixes: one for before departure, and then one a step."""
     fix_every_s: float = 1.0
     learning: bool = False
     """The trains upload their trips, and the run waits for the map that comes of them."""

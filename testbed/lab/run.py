@@ -17,12 +17,12 @@ from onboard.config import FleetConfig as TrainFleet
 from policies.maps.map_file import MAP_FILE
 from testbed import configs, earlier, trip_folder
 from testbed.addresses import train_name
-from testbed.air import Air
+from testbed.air.links import Air
 from testbed.lab import HungError, LabError, evidence, phases, vm
 from testbed.lab import plan as plans
 from testbed.lab.tools import require_tools
 from testbed.lab.watch import watch
-from testbed.scenario import Scenario
+from testbed.scenario import JOIN_MS, Scenario
 from testbed.score import Tally
 from testbed.trip import FIX_EVERY_S, Trip
 from trainlink import keys
@@ -82,7 +82,7 @@ def ride(trip: Trip, options: Options, out: Path, progress: Progress) -> Tally:
             air.strike(fault, serving_ap, time_s)
     tally = Tally(options.choice.policy)
     tally.add(trip, rides, air)
-    trip_folder.write(out, "lab", log.departure_s, trip, rides, tally.result())
+    trip_folder.write(out, "lab", log.departure_s, trip, rides, air, tally.result())
     return tally
 
 
@@ -97,8 +97,7 @@ def _plan(trip: Trip, options: Options) -> plans.Plan:
         phases=phases.drawn(trip.seed, train.count, traffic.period_ms / 1000),
         faults=trip.faults(),
         fixes=[
-            [msgspec.json.encode(trip.fix(index, time_s)) for time_s in [-1.0, *times_s]]
-            for index in range(train.count)
+            [trip.fix(index, time_s) for time_s in [-1.0, *times_s]] for index in range(train.count)
         ],
         fix_every_s=FIX_EVERY_S,
         learning=options.store is not None,
@@ -115,6 +114,10 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
     if choice.policy in configs.RIVALS and scenario.line.mode == "ocb":
         raise InputError(
             "line.mode: wpa_supplicant has no OCB mode, so no rival can ride this line."
+        )
+    if scenario.train.join_ms < JOIN_MS:
+        raise InputError(
+            f"train.join_ms: the lab's kernel needs {JOIN_MS:g}. Raise it, or use `railhop sim`."
         )
     if scenario.driving:
         raise InputError("driving: the lab's trains keep their timetable. Use `railhop sim`.")

@@ -14,14 +14,13 @@ from onboard.config import OnboardConfig
 from onboard.core import events
 from policies.control.model import Control
 from testbed.outcome import Handling, Ride
-from testbed.scenario import Driving
+from testbed.scenario import LONGEST_RIDE, Driving
+from testbed.sim.line import Line
 from testbed.sim.link import CONTROL
-from testbed.sim.train import Line, SimTrain
+from testbed.sim.train import SimTrain
 from trainlink.wire import Message
 
 _STEP_S = 0.05
-_GIVE_UP = 3.0
-"""A train that takes this many times its timetable is counted as arriving then."""
 _AUTHORITY = struct.Struct("d?")
 
 
@@ -36,7 +35,7 @@ class DrivenTrain(SimTrain):
     ) -> None:
         super().__init__(index, line, config, recording)
         driving = line.trip.scenario.driving or Driving()
-        self.end_s = self.start_s + _GIVE_UP * line.trip.duration_s
+        self.end_s = self.start_s + LONGEST_RIDE * line.trip.duration_s
         self.report = -math.inf, 0.0
         """When the ZC last heard from this train, and how far it had come."""
         self._ahead, self._stale_s = ahead, driving.authority_ms / 1000
@@ -105,5 +104,7 @@ class DrivenTrain(SimTrain):
         cost = control.error_weight * self._error_mps**2 + control.effort_weight * effort**2
         self._cost += cost * _STEP_S / control.period_s
         for radio in self.radios:
-            radio.delay_s = now_s + _STEP_S - self.start_s - self._timetable_s
+            self._line.air.behind_s[radio.number] = (
+                now_s + _STEP_S - self.start_s - self._timetable_s
+            )
         self._clock.at(now_s + _STEP_S, self._drive)

@@ -9,19 +9,18 @@ from typing import Protocol
 from onboard.core import events
 from testbed.sim.clock import Clock
 from testbed.sim.radio import SimRadio
+from testbed.sim.rider import FORWARDING_S, RESTART_S
 from trainlink.pacing import NEVER
 from trainlink.session import Session
 from trainlink.settings import Channel
 from trainlink.wire import Frame, Kind, Message, Paths, session_number
 
 CONTROL, BULK = Channel(1), Channel(2, "bulk")
-RESTART_S = 0.4
-"""For the wayside's process to start."""
 
 _HEADERS_BYTES = 180
 """Railhop's, SCTP's with its acknowledgement, IP's and 802.11's."""
-_FORWARDING_S = 0.0003
-"""Through a daemon and its kernel, one way."""
+_SACK_BYTES = 82
+"""Nothing answers an acknowledgement, so SCTP's own acknowledgement of it is a frame by itself."""
 _CHANNELS = {CONTROL.id: CONTROL, BULK.id: BULK}
 
 
@@ -75,7 +74,7 @@ class SimLink:
         self.control_sent: list[tuple[float, int, int]] = []
         """The time, session and sequence number of each transmission of a control message."""
         self._radios, self._clock, self._ends = radios, clock, ends
-        self._one_way_s = [delay_ms / 1000 + _FORWARDING_S for delay_ms in delays_ms]
+        self._one_way_s = [delay_ms / 1000 + FORWARDING_S for delay_ms in delays_ms]
         self._wayside_up_s = 0.0
 
     def offer(self, channel: Channel, payload: bytes) -> None:
@@ -93,18 +92,16 @@ class SimLink:
         self._ends.handle(events.LinkDown("the peer closed the association"))
 
     def _send_up(self, path: int, frame: Frame) -> None:
-        now_s = self._clock.now_s
-        arrival_s = self._radios[path].carry(self._count(frame), now_s, False)
-        if arrival_s is not None and now_s < self._wayside_up_s:
-            refusal = events.LinkDown("the wayside's daemon is down", refused=True)
-            self._clock.at(arrival_s + 2 * self._one_way_s[path], self._ends.handle, refusal)
-        elif arrival_s is not None:
-            self._clock.at(arrival_s + self._one_way_s[path], self._reach_wayside, path, frame)
+        one_way_s = self._one_way_s[path]
+        self._radios[path].carry(
+            self._count(frame), False, one_way_s, self._reach_wayside, path, frame
+        )
 
     def _send_down(self, path: int, frame: Frame) -> None:
-        start_s = self._clock.now_s + self._one_way_s[path]
-        if (arrival_s := self._radios[path].carry(self._count(frame), start_s, True)) is not None:
-            self._clock.at(arrival_s, self._reach_train, path, frame)
+        at_the_ap_s, carry = self._clock.now_s + self._one_way_s[path], self._radios[path].carry
+        self._clock.at(
+            at_the_ap_s, carry, self._count(frame), True, 0.0, self._reach_train, path, frame
+        )
 
     def _count(self, frame: Frame) -> int:
         """Its size on the air."""
@@ -114,6 +111,12 @@ class SimLink:
 
     def _reach_wayside(self, path: int, frame: Frame) -> None:
         session, now_s = self.wayside.session, self._clock.now_s
+        if now_s < self._wayside_up_s:
+            refusal = events.LinkDown("the wayside's daemon is down", refused=True)
+            self._clock.at(now_s + self._one_way_s[path], self._ends.handle, refusal)
+            return
+        if frame.kind is Kind.ACK:
+            self._radios[path].carry(_SACK_BYTES, True)
         message, _ = session.receive(frame, path, now_s)
         named = session.peer_paths is not session.paths
         session.use(session.peer_paths)
@@ -124,6 +127,8 @@ class SimLink:
             self.wayside.flush()
 
     def _reach_train(self, path: int, frame: Frame) -> None:
+        if frame.kind is Kind.ACK:
+            self._radios[path].carry(_SACK_BYTES, False)
         message, round_trip_s = self.train.session.receive(frame, path, self._clock.now_s)
         if message is not None:
             self._ends.at_train(message)

@@ -1,25 +1,31 @@
 """A radio and its driver. Each cost is as the lab's kernel has it."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
-from onboard.config import OnboardConfig
 from onboard.core import events
 from onboard.radios import rates
-from testbed.air import HT_RATES, OFDM_RATES, Air, Rate
-from testbed.scenario import Scenario
-from testbed.sim.clock import DEPARTURE_S, Clock
+from testbed.air.rates import HT_RATES, OFDM_RATES, Rate
+from testbed.scenario import JOIN_MS
+from testbed.sim.clock import DEPARTURE_S
+from testbed.sim.line import Line
 
-SCAN_CHANNEL_S = 0.064
-SCAN_EXTRA_S = 0.011
-OWN_CHANNEL_SCAN_S = 0.044
-LEAVE_S = 0.036
-JOIN_S = 0.007
+BEACON_S = 0.1024
 
-_BEACON_S = 0.1024
+_ACTIVE_CHANNEL_S, _OWN_CHANNEL_S, _PASSIVE_CHANNEL_S = 0.064, 0.033, 0.110
+_SCAN_EXTRA_S = 0.011
+_LEAVE_S = 0.036
+"""Of a roam. A radio with no AP is spared it."""
 _GIVE_UP_S = 0.8
 """The kernel drops an AP that has been silent this long."""
-_JOIN_FAILS_S = 0.2
-_JOIN_FRAMES, _JOIN_ROUNDS = 4, 2
+_LAST_CHANCES = 2
+_JOIN_STEPS, _STEP_TRIES = 2, 3
+"""Authentication and association. The kernel tries each so often."""
+_ANSWER_WAIT_S = 0.1
+"""For the answer to a request that was acknowledged."""
+_FAILED_TRY_S = 0.004
+_REMEMBERED_S = 30.0
+"""The kernel joins only an AP that it has heard this lately, and otherwise scans for it first."""
 _MANAGEMENT_BYTES = 150
 _ONCE, _RETRIED = OFDM_RATES[:1], OFDM_RATES[:1] * 11
 _RATE_LAG_S, _RATE_MARGIN_DB = 0.3, 1.0
@@ -27,31 +33,28 @@ _RATE_LAG_S, _RATE_MARGIN_DB = 0.3, 1.0
 
 class SimRadio:
     def __init__(
-        self,
-        number: int,
-        scenario: Scenario,
-        config: OnboardConfig,
-        streams: int,
-        air: Air,
-        clock: Clock,
-        emit: Callable[[events.Event], None],
+        self, number: int, line: Line, streams: int, emit: Callable[[events.RadioEvent], None]
     ) -> None:
         """`number` counts through all the trains."""
-        self.index = number % scenario.train.radios
+        train = line.trip.scenario.train
+        self.number, self.index = number, number % train.radios
         self.ap: int | None = None
-        self.away_until_s = 0.0
-        """While it scans, frames wait at both ends."""
         self.associations: list[tuple[float, int | None]] = []
-        self.delay_s = 0.0
-        """How far the train is behind its timetable."""
-        self._number, self._air, self._clock, self._emit = number, air, clock, emit
-        self._aps = scenario.line.access_points
-        self._sensitivity_dbm = scenario.signal.sensitivity_dbm
-        self._down_until_s = self._free_s = self._beacon_s = self._heard_s = 0.0
-        self._heard_dbm = 0.0
+        self.absences: list[tuple[float, float]] = []
+        """From its AP's channel. Meanwhile frames wait at both ends."""
+        self.airtime_s = 0.0
+        self._air, self._channels, self._clock = line.air, line.channels, line.clock
+        self._aps, self._emit = line.trip.scenario.line.access_points, emit
+        self._is_passive, self._max_mcs = train.passive_scan, train.max_mcs
+        self._roam_s = train.join_ms / 1000
+        self._join_s = self._roam_s - _LEAVE_S * min(train.join_ms / JOIN_MS, 1)
+        self._down_until_s = self._away_until_s = self._beacon_s = self._heard_s = 0.0
+        self._heard_dbm = self._parted_s = self._checked_s = 0.0
         self._joins = 0
-        self._max_mcs = config.max_mcs
-        self._downward = self._chains(rates.advertised_mcs(streams, config.max_mcs))
+        self._numbers = {ap.name: number for number, ap in enumerate(self._aps)}
+        self._known_s: dict[int, float] = {}
+        self._dwell_s = _PASSIVE_CHANNEL_S if train.passive_scan else _ACTIVE_CHANNEL_S
+        self._downward = self._chains(rates.advertised_mcs(streams, train.max_mcs))
         self.use_gain(None)
 
     def use_gain(self, gain: float | None) -> None:
@@ -62,14 +65,14 @@ class SimRadio:
         allowed = sorted((HT_RATES[index] for index in mcs), key=lambda rate: rate.needs_db)
         return [
             (
-                self._sensitivity_dbm + rate.needs_db + _RATE_MARGIN_DB if top else -1000.0,
+                rate.needs_db + _RATE_MARGIN_DB if top else -1000.0,
                 _attempts(allowed, top),
             )
             for top, rate in reversed(list(enumerate(allowed)))
         ]
 
     def rss_dbm(self, ap: int, time_s: float) -> float:
-        return self._air.rss_dbm(self._number, ap, time_s - DEPARTURE_S, self.delay_s)
+        return self._air.rss_dbm(self.number, ap, time_s - DEPARTURE_S)
 
     def read(self) -> events.Reading | None:
         if self.ap is None:
@@ -77,90 +80,141 @@ class SimRadio:
         now_s = self._clock.now_s
         while self._beacon_s <= now_s:
             # A frame that has come since makes the beacon's fate moot.
-            if self._beacon_s > max(self.away_until_s, self._heard_s):
+            if self._beacon_s > max(self._away_until_s, self._heard_s):
                 self._hear(self._beacon(self.ap, self._beacon_s), self._beacon_s)
-            self._beacon_s += _BEACON_S
-        if now_s - self._heard_s > _GIVE_UP_S:
+            self._beacon_s += BEACON_S
+        if now_s - max(self._heard_s, self._checked_s) > _GIVE_UP_S and not self._is_there(self.ap):
+            silent_ap = self.ap
             self._drop("disconnected, 802.11 reason 4")
+            del self._known_s[silent_ap]
             return None
         age_s = round(max(now_s - self._heard_s, 0.0), 3)
         return events.Reading(self.index, round(self._heard_dbm), age_s, None, 2)
 
-    def carry(self, size_bytes: int, start_s: float, downward: bool) -> float | None:
-        """When a data frame arrives, if it does."""
-        ap = self.ap
+    def _is_there(self, ap: int) -> bool:
+        """Before it gives an AP up, the kernel sends it two empty frames."""
+        now_s = self._checked_s = self._clock.now_s
+        attempts = _RETRIED * _LAST_CHANCES
+        return self._air.transmit(self.number, ap, now_s - DEPARTURE_S, 28, attempts).acknowledged
+
+    def carry(
+        self,
+        size_bytes: int,
+        downward: bool,
+        then_s: float = 0.0,
+        action: Callable[..., object] | None = None,
+        *arguments: Any,
+    ) -> None:
+        """Put a data frame on the air now. If it arrives, `action` follows `then_s` later."""
+        ap, air, clock = self.ap, self._air, self._clock
         if ap is None:
-            return None
-        start_s = max(start_s, self._free_s, self.away_until_s)
-        lately_dbm = self.rss_dbm(ap, start_s - _RATE_LAG_S)
-        chains = self._downward if downward else self._upward
-        chain = next(chain for needs_dbm, chain in chains if lately_dbm >= needs_dbm)
-        fate = self._air.transmit(self.rss_dbm(ap, start_s), size_bytes, chain)
-        self._free_s = start_s + fate.busy_s
-        if fate.arrival_s is None or not self._air.forwards(ap, start_s - DEPARTURE_S):
-            return None
-        if downward:
-            self._hear(fate.rss_dbm, self._free_s)
-        return self._free_s
+            return
+        if clock.now_s < self._away_until_s:
+            clock.at(
+                self._away_until_s, self.carry, size_bytes, downward, then_s, action, *arguments
+            )
+            return
+        start_s = self._channels.free_s(self.number, ap, clock.now_s - DEPARTURE_S)
+        lately_db = air.margin_db(self.number, ap, start_s - _RATE_LAG_S)
+        for needs_db, attempts in self._downward if downward else self._upward:
+            if lately_db >= needs_db:
+                fate = air.transmit(self.number, ap, start_s, size_bytes, attempts)
+                break
+        self._channels.take(self.number, ap, start_s + fate.busy_s)
+        self.airtime_s += fate.busy_s
+        if fate.arrived and air.forwards(ap, start_s):
+            landed_s = DEPARTURE_S + start_s + fate.busy_s
+            if downward:
+                self._heard_dbm, self._heard_s = fate.rss_dbm, landed_s
+            if action:
+                clock.at(landed_s + then_s, self._land, landed_s, self._joins, action, arguments)
+
+    def _land(
+        self, landed_s: float, join: int, action: Callable[..., object], arguments: tuple[Any, ...]
+    ) -> None:
+        """A frame that was still waiting when the radio left its AP is gone."""
+        if join == self._joins or landed_s <= self._parted_s:
+            action(*arguments)
 
     def scan(self, channels: tuple[int, ...]) -> None:
         now_s = self._clock.now_s
         if now_s < self._down_until_s:
             self._clock.at(now_s, self._emit, events.ScanDone(self.index, ()))
             return
-        self.away_until_s = now_s + SCAN_EXTRA_S + SCAN_CHANNEL_S * len(channels)
-        if self.ap is not None and channels == (self._aps[self.ap].channel,):
-            self.away_until_s = now_s + OWN_CHANNEL_SCAN_S
+        stays = self.ap is not None and channels == (self._aps[self.ap].channel,)
+        dwell_s = _OWN_CHANNEL_S if stays and not self._is_passive else self._dwell_s
+        end_s = now_s + _SCAN_EXTRA_S + dwell_s * len(channels)
+        if not stays:
+            self._away_until_s = end_s
+            self.absences.append((now_s, end_s))
         found = []
         for index, ap in enumerate(self._aps):
             if ap.channel in channels:
-                at_s = now_s + SCAN_CHANNEL_S * (channels.index(ap.channel) + 0.5)
-                if (rss_dbm := self._find(index, at_s)) is not None:
+                from_s = now_s + dwell_s * channels.index(ap.channel)
+                if (rss_dbm := self._find(index, from_s, dwell_s)) is not None:
+                    self._known_s[index] = now_s
                     found.append(events.Found(ap.name, ap.channel, round(rss_dbm)))
-        done = events.ScanDone(self.index, channels, tuple(found))
-        self._clock.at(self.away_until_s, self._emit, done)
+        self._clock.at(end_s, self._emit, events.ScanDone(self.index, channels, tuple(found)))
 
     def join(self, name: str) -> None:
-        start_s = self._clock.now_s + (0.0 if self.ap is None else LEAVE_S)
+        time_s = self._clock.now_s + (0.0 if self.ap is None else self._roam_s - self._join_s)
         self._part()
-        ap = next((index for index, each in enumerate(self._aps) if each.name == name), None)
-        if ap is not None and start_s >= self._down_until_s and self._handshake(ap, start_s):
-            self._clock.at(start_s + JOIN_S, self._joined, ap, self._joins)
-        else:
-            failure = events.JoinFailed(self.index, "802.11 status 1")
-            self._clock.at(start_s + _JOIN_FAILS_S, self._emit, failure)
+        ap = self._numbers.get(name)
+        is_found = ap is not None and time_s >= self._down_until_s
+        if ap is not None and is_found and time_s - self._known_s.get(ap, 0.0) > _REMEMBERED_S:
+            is_found = self._find(ap, time_s, self._dwell_s) is not None
+            time_s += _SCAN_EXTRA_S + self._dwell_s
+        if ap is not None and is_found:
+            is_found, time_s = self._handshake(ap, time_s)
+        self._clock.at(time_s, self._end_join, ap if is_found else None, self._joins)
 
     def go_down(self, for_s: float) -> None:
         self._down_until_s = self._clock.now_s + for_s
         self._drop("disconnected, 802.11 reason 3")
+        self._known_s.clear()
 
-    def _find(self, ap: int, time_s: float) -> float | None:
+    def _find(self, ap: int, from_s: float, dwell_s: float) -> float | None:
         """By the answer to a probe, or by a beacon that falls within the visit."""
-        rss_dbm = self.rss_dbm(ap, time_s)
-        if not self._air.audible(rss_dbm):
+        if not self._air.audible(self.number, ap, from_s - DEPARTURE_S):
             return None
-        if self._beacon(ap, time_s) is not None:
-            answer = self._air.transmit(rss_dbm, _MANAGEMENT_BYTES, _RETRIED)
-            if answer.arrival_s is not None:
-                return answer.rss_dbm
-        return self._beacon(ap, time_s) if time_s % _BEACON_S < SCAN_CHANNEL_S else None
+        probe_is_heard = not self._is_passive and self._beacon(ap, from_s) is not None
+        if probe_is_heard and (rss_dbm := self._manage(ap, from_s, _RETRIED)) is not None:
+            return rss_dbm
+        beacon_s = from_s + -from_s % BEACON_S
+        return self._beacon(ap, beacon_s) if beacon_s < from_s + dwell_s else None
 
     def _beacon(self, ap: int, time_s: float) -> float | None:
-        fate = self._air.transmit(self.rss_dbm(ap, time_s), _MANAGEMENT_BYTES, _ONCE)
-        return None if fate.arrival_s is None else fate.rss_dbm
+        return self._manage(ap, time_s, _ONCE)
 
-    def _handshake(self, ap: int, time_s: float) -> bool:
-        rss_dbm, attempts = self.rss_dbm(ap, time_s), _RETRIED * _JOIN_ROUNDS
-        fates = [
-            self._air.transmit(rss_dbm, _MANAGEMENT_BYTES, attempts) for _ in range(_JOIN_FRAMES)
-        ]
-        return all(fate.arrival_s is not None for fate in fates)
+    def _manage(self, ap: int, time_s: float, attempts: Sequence[Rate]) -> float | None:
+        """The signal of a management frame, if it arrives."""
+        fate = self._air.transmit(
+            self.number, ap, time_s - DEPARTURE_S, _MANAGEMENT_BYTES, attempts
+        )
+        return fate.rss_dbm if fate.arrived else None
 
-    def _joined(self, ap: int, join: int) -> None:
+    def _handshake(self, ap: int, time_s: float) -> tuple[bool, float]:
+        """Whether it succeeds, and when it is over."""
+        for _ in range(_JOIN_STEPS):
+            for _ in range(_STEP_TRIES):
+                time_s += self._join_s / _JOIN_STEPS
+                is_heard = self._manage(ap, time_s, _RETRIED) is not None
+                if is_heard and self._manage(ap, time_s + _FAILED_TRY_S, _RETRIED) is not None:
+                    break
+                time_s += _ANSWER_WAIT_S if is_heard else _FAILED_TRY_S
+            else:
+                self._known_s.pop(ap, None)
+                return False, time_s
+        return True, time_s
+
+    def _end_join(self, ap: int | None, join: int) -> None:
         if join != self._joins:
             return
+        if ap is None:
+            self._emit(events.JoinFailed(self.index, "802.11 status 1"))
+            return
         now_s = self._clock.now_s
-        self.ap, self._beacon_s = ap, now_s + _BEACON_S / 2
+        self.ap, self._beacon_s = ap, now_s + BEACON_S / 2
         self._heard_s, self._heard_dbm = now_s, self.rss_dbm(ap, now_s)
         self.associations.append((now_s, ap))
         self._emit(events.Joined(self.index, self._aps[ap].name))
@@ -172,7 +226,8 @@ class SimRadio:
     def _part(self) -> None:
         self._joins += 1
         if self.ap is not None:
-            self.ap = None
+            self._known_s[self.ap] = self._heard_s
+            self.ap, self._parted_s = None, self._clock.now_s
             self.associations.append((self._clock.now_s, None))
 
     def _drop(self, cause: str) -> None:

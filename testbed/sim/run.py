@@ -6,19 +6,19 @@ from pathlib import Path
 from onboard.core import events
 from onboard.records import record_file
 from testbed import configs, trip_folder
-from testbed.air import Air
 from testbed.outcome import Ride
 from testbed.scenario import Fault, Scenario
 from testbed.score import Result, Tally
-from testbed.sim.clock import DEPARTURE_S, Clock
+from testbed.sim.clock import DEPARTURE_S
 from testbed.sim.driving import DrivenTrain
-from testbed.sim.train import Line, SimTrain
+from testbed.sim.line import Line
+from testbed.sim.prp_train import PrpTrain
+from testbed.sim.rider import Rider
+from testbed.sim.train import SimTrain
 from testbed.trip import Trip, prepare
 from userfiles.errors import InputError
 from userfiles.files import write_whole
-from wayside.fleet.outages import Outages
 
-_WARM_UP_S = 1.0
 _AFTERMATH_S = 1.0
 
 
@@ -29,22 +29,11 @@ class Simulation:
         choice: configs.Choice,
         recording: bool = False,
     ) -> None:
-        self.trip, self.air = trip, Air(trip.scenario, trip.signals, trip.seed)
-        self.clock = Clock(DEPARTURE_S - _WARM_UP_S)
-        self._line = Line(trip, self.air, self.clock, Outages())
-        self.trains: list[SimTrain] = []
-        ahead = None
+        self._line = Line(trip)
+        self.trip, self.air, self.clock = trip, self._line.air, self._line.clock
+        self.trains: list[Rider] = []
         for index in range(trip.scenario.train.count):
-            config = configs.onboard(trip.scenario, index, choice)
-            parts = index, self._line, config, recording
-            train: SimTrain
-            if trip.scenario.driving:
-                train = ahead = DrivenTrain(ahead, *parts)
-            else:
-                train = SimTrain(*parts)
-            if handoff_map := choice.handoff_map(trip.scenario):
-                train.handle(events.NewMap(handoff_map))
-            self.trains.append(train)
+            self.trains.append(self._train(index, choice, recording))
         for at_s, fault in trip.faults():
             self.clock.at(DEPARTURE_S + at_s, self._strike, fault)
 
@@ -52,6 +41,17 @@ class Simulation:
         while self.clock.now_s < max(train.end_s for train in self.trains) + _AFTERMATH_S:
             self.clock.run_until(self.clock.now_s + _AFTERMATH_S)
         return [train.ride() for train in self.trains]
+
+    def _train(self, index: int, choice: configs.Choice, recording: bool) -> Rider:
+        if choice.policy == "prp":
+            return PrpTrain(index, self._line)
+        scenario = self.trip.scenario
+        parts = index, self._line, configs.onboard(scenario, index, choice), recording
+        ahead = next((each for each in self.trains[-1:] if isinstance(each, DrivenTrain)), None)
+        train = DrivenTrain(ahead, *parts) if scenario.driving else SimTrain(*parts)
+        if handoff_map := choice.handoff_map(scenario):
+            train.handle(events.NewMap(handoff_map))
+        return train
 
     def _strike(self, fault: Fault) -> None:
         if fault.kind == "onboard-restart":
@@ -63,13 +63,16 @@ class Simulation:
             return
         self._line.outages.failed.clear()
         for train in self.trains:
-            train.link.restart_wayside(fault.for_s or 0.0)
+            train.restart_wayside(fault.for_s or 0.0)
 
 
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
-    if choice.policy in configs.RIVALS:
+    if choice.policy not in configs.RIVALS:
+        choice.require_policy(scenario)
+    elif choice.policy != "prp":
         raise InputError(f"{choice.policy} is a real program, and runs only in the lab.")
-    choice.require_policy(scenario)
+    elif scenario.driving:
+        raise InputError("driving: prp has only an echo, and drives no train. Remove this key.")
 
 
 def ride(scenario: Scenario, choice: configs.Choice, seed: int, out: Path | None) -> Tally:
@@ -78,9 +81,13 @@ def ride(scenario: Scenario, choice: configs.Choice, seed: int, out: Path | None
     tally.add(simulation.trip, rides, simulation.air)
     if out:
         for train in simulation.trains:
+            if not isinstance(train, SimTrain):
+                continue
             lines = record_file.encode([train.header]) + record_file.encode(train.entries or [])
             write_whole(out / train.header.train / "record" / "simulated.jsonl", lines)
-        trip_folder.write(out, "sim", DEPARTURE_S, simulation.trip, rides, tally.result())
+        trip_folder.write(
+            out, "sim", DEPARTURE_S, simulation.trip, rides, simulation.air, tally.result()
+        )
     return tally
 
 

@@ -1,9 +1,8 @@
-"""One simulated train: the controller, its radios and link, and the application on board."""
+"""A simulated train that runs Railhop: the controller, wired to its radios and its link."""
 
-import math
-import random
-from dataclasses import dataclass
 from pathlib import Path
+
+from msgspec.structs import replace
 
 from onboard.config import OnboardConfig
 from onboard.core import events
@@ -12,94 +11,48 @@ from onboard.fleet.ap_reports import HELLO_EVERY_S, ApReports
 from onboard.records import record_file
 from policies import registry
 from policies.interface import EPOCH_S, streams_of
-from testbed.air import Air
-from testbed.outcome import Request, Ride
+from testbed.faulty_feed import FaultyFeed
+from testbed.outcome import Ride
 from testbed.scenario import Fault
-from testbed.sim.clock import DEPARTURE_S, Clock
+from testbed.sim.line import Line
 from testbed.sim.link import BULK, CONTROL, SimLink
-from testbed.sim.radio import SimRadio
-from testbed.trip import FIX_EVERY_S, Trip
+from testbed.sim.rider import Rider
+from testbed.trip import FIX_EVERY_S
 from trainlink import fleet
 from trainlink.wire import OWN_CHANNEL, Message
-from wayside.fleet.outages import Outages
 
 _BULK_BYTES = 1200
 
 
-@dataclass(frozen=True)
-class Line:
-    """What the trains share."""
-
-    trip: Trip
-    air: Air
-    clock: Clock
-    outages: Outages
-
-
-class SimTrain:
+class SimTrain(Rider):
     def __init__(self, index: int, line: Line, config: OnboardConfig, recording: bool) -> None:
-        trip, clock, count = line.trip, line.clock, len(config.radios)
-        setup = config.policy_setup(Path())
+        clock, setup = line.clock, config.policy_setup(Path())
         policy = registry.create(setup)
-        self.header = record_file.Header(str(config.train), setup, config.settings(), clock.now_s)
+        super().__init__(index, line, streams_of(policy))
+        self.header = record_file.Header(
+            str(config.train), setup, config.settings(), clock.now_s, release=record_file.RELEASE
+        )
         self.entries: list[record_file.Entry] | None = [] if recording else None
         self.controller = Controller(policy, config.settings())
-        self.start_s = DEPARTURE_S + index * trip.signals.headway_s
-        self.end_s = self.start_s + trip.duration_s
-        self.radios = [
-            SimRadio(
-                index * count + radio,
-                trip.scenario,
-                config,
-                streams_of(policy),
-                line.air,
-                clock,
-                self.handle,
-            )
-            for radio in range(count)
-        ]
-        delays_ms = trip.scenario.line.delays_ms
+        delays_ms = line.trip.scenario.line.delays_ms
         self.link = SimLink(self.header.train, self.radios, delays_ms, clock, self)
-        self._index, self._line, self._trip, self._clock = index, line, trip, clock
-        self._requests: list[Request] = []
-        self._paths: list[tuple[float, tuple[int, ...]]] = []
         self._bulk_bytes = self._bulk_sent = 0
-        self._no_position_until_s = 0.0
-        self._ap_reports = ApReports()
-        # The daemon's, the feed's and the application's beats have no common phase.
-        phase = random.Random(f"{trip.seed} {index}").random
-        clock.at(clock.now_s + phase() * EPOCH_S, self._tick)
-        clock.at(clock.now_s + phase() * FIX_EVERY_S, self._feed)
-        clock.at(clock.now_s + phase() * HELLO_EVERY_S, self._greet)
-        clock.at(self.start_s + phase() * trip.scenario.traffic.period_ms / 1000, self._ask)
+        self._ap_reports, self._position_feed = ApReports(), FaultyFeed()
+        clock.at(clock.now_s + self._phase() * EPOCH_S, self._tick)
+        clock.at(clock.now_s + self._phase() * FIX_EVERY_S, self._feed)
+        clock.at(clock.now_s + self._phase() * HELLO_EVERY_S, self._greet)
 
     def ride(self) -> Ride:
-        sent = [
-            each[1:] for each in self.link.control_sent if self.start_s <= each[0] <= self.end_s
-        ]
-        joins = [(t - self.start_s, r.index, ap) for r in self.radios for t, ap in r.associations]
-        return Ride(
-            requests=self._requests,
-            associations=sorted(joins, key=lambda join: join[0]),
-            paths=self._paths,
-            messages_on_wire=len(set(sent)),
-            transmissions=len(sent),
-            bulk_bytes=self._bulk_bytes,
-        )
+        return replace(super().ride(), bulk_bytes=self._bulk_bytes)
 
     def strike(self, fault: Fault) -> None:
-        now_s, for_s = self._clock.now_s, math.inf if fault.for_s is None else fault.for_s
-        carrying = [self.radios[path] for path in self.controller.paths.carrying] or self.radios
-        serving = max(carrying, key=lambda r: -math.inf if r.ap is None else r.rss_dbm(r.ap, now_s))
-        if fault.ap:
-            last_ap = next((ap for _, ap in reversed(serving.associations) if ap is not None), 0)
-            self._line.air.strike(fault, last_ap, now_s - DEPARTURE_S)
-        elif fault.radio:
-            (serving if fault.radio == "serving" else self.radios[fault.radio == "rear"]).go_down(
-                for_s
-            )
+        if fault.kind.startswith("position-"):
+            self._position_feed.strike(fault, self._clock.now_s)
         else:
-            self._no_position_until_s = now_s + for_s
+            super().strike(fault)
+
+    def restart_wayside(self, after_s: float) -> None:
+        self.link.restart_wayside(after_s)
 
     def handle(self, event: events.Event) -> None:
         now_s = round(self._clock.now_s, 6)
@@ -111,8 +64,7 @@ class SimTrain:
 
     def at_train(self, message: Message) -> None:
         if message.channel == CONTROL.id:
-            request = self._requests[int.from_bytes(message.payload[:8])]
-            request.answers_s.append(self._clock.now_s - self.start_s)
+            self._answered(int.from_bytes(message.payload[:8]))
         elif message.channel == BULK.id:
             self._bulk_bytes += len(message.payload) * (self._clock.now_s <= self.end_s)
         else:
@@ -155,13 +107,13 @@ class SimTrain:
         for radio in self.radios:
             if reading := radio.read():
                 self.handle(reading)
-        self.handle(events.Tick(*self.link.train.session.take_troubles()))
+        self.handle(events.Tick(*self.link.train.session.take_troubles(self._clock.now_s)))
 
     def _feed(self) -> None:
         now_s = self._clock.now_s
         self._clock.at(now_s + FIX_EVERY_S, self._feed)
-        if now_s >= self._no_position_until_s:
-            self.handle(self.fix(now_s - self.start_s))
+        if fix := self._position_feed.says(self.fix(now_s - self.start_s), now_s):
+            self.handle(fix)
 
     def fix(self, time_s: float) -> events.Position:
         return self._trip.fix(self._index, time_s)
@@ -176,13 +128,12 @@ class SimTrain:
         self.link.offer(fleet.PROMPT, self._ap_reports.hello(sound))
         self.link.train.flush()
 
-    def _ask(self) -> None:
+    def _transmissions(self) -> list[tuple[float, int, int]]:
+        return self.link.control_sent
+
+    def _send(self, number: int) -> None:
         now_s, traffic = self._clock.now_s, self._trip.scenario.traffic
-        if now_s > self.end_s:
-            return
-        self._clock.at(now_s + traffic.period_ms / 1000, self._ask)
-        self.link.offer(CONTROL, len(self._requests).to_bytes(8).ljust(traffic.bytes))
-        self._requests.append(Request(now_s - self.start_s))
+        self.link.offer(CONTROL, number.to_bytes(8).ljust(traffic.bytes))
         while self._bulk_sent * _BULK_BYTES < traffic.bulk_mbps * 1e6 / 8 * (now_s - self.start_s):
             self._bulk_sent += 1
             self.link.offer(BULK, bytes(_BULK_BYTES))

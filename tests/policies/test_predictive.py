@@ -1,14 +1,39 @@
-from onboard.core import events
-from tests.lines import line
-from tests.rides import SimTrip
+"""How `predictive` chooses its paths."""
+
+import pytest
+
+from policies import Observation, RadioView, Sighting
+from policies.predictive.policy import PredictivePolicy
+from policies.setup import Setup
 
 
-def test_with_a_map_it_skips_the_aps_that_it_does_not_need():
-    """Without the map it cannot know how far an AP reaches, and leapfrogs over every one."""
+def radio(ap, channel, dbm, **more):
+    heard = {ap: Sighting(dbm, dbm, 0.0, channel)}
+    return RadioView(ap=ap, ready=True, rss_dbm=dbm, mean_dbm=dbm, heard=heard, **more)
 
-    def joined(survey_trips):
-        trip = SimTrip(line(range(0, 1501, 150), survey={"trips": survey_trips}), "predictive")
-        assert trip.result["lost"] == 0
-        return len(trip.entries(events.Joined))
 
-    assert joined(survey_trips=5) < 0.7 * joined(survey_trips=0)
+def paths(front, rear, **setup):
+    policy = PredictivePolicy(Setup("predictive", 2, **setup))
+    return policy.decide(Observation(time_s=0.0, radios=(front, rear), paths=(0,))).paths
+
+
+@pytest.mark.parametrize(("delivered", "expected"), [(1.0, (0,)), (0.9, (0, 1)), (0.3, (1,))])
+def test_delivery_outranks_signal(delivered, expected):
+    assert paths(radio("a", 1, -40, delivered=delivered), radio("b", 6, -65)) == expected
+
+
+@pytest.mark.parametrize(
+    ("round_trips_ms", "deadline_ms", "expected"),
+    [
+        ((22, 22), 100, (0,)),
+        ((52, 52), 100, (0, 1)),
+        ((52, 52), 300, (0,)),
+        ((122, 5), 100, (1,)),
+        ((5, 122), 100, (0,)),
+        ((300, 300), 100, (0, 1)),
+    ],
+)
+def test_it_copies_when_only_a_copy_could_be_in_time(round_trips_ms, deadline_ms, expected):
+    front_s, rear_s = (each / 1000 for each in round_trips_ms)
+    radios = radio("a", 1, -40, round_trip_s=front_s), radio("b", 6, -60, round_trip_s=rear_s)
+    assert paths(*radios, deadline_ms=deadline_ms) == expected

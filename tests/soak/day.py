@@ -65,7 +65,7 @@ class StandInRadio:
     def start(self):
         pass
 
-    close = start
+    close = keep_house = start
 
 
 def udp(on_datagram, port=0):

@@ -118,3 +118,23 @@ def test_slow_and_unequal_backbones_lose_nothing(delay_ms):
     result = SimTrip(scenario, "predictive").result
     slowest_ms = max(delay_ms) if isinstance(delay_ms, list) else delay_ms
     assert (result["lost"], result["rtt_ms"]["max"] > 2 * slowest_ms) == (0, True)
+
+
+def test_a_long_backbone_adds_only_its_own_delay():
+    result = SimTrip(line([0, 300], line={"backbone_delay_ms": 100}), "predictive").result
+    assert result["rtt_ms"]["p50"] == pytest.approx(202, abs=2)
+
+
+@pytest.mark.parametrize("policy", ["predictive", "map", "prp", "predictive/1"])
+def test_the_rear_radio_may_fail(policy, cli, write):
+    faults = [{"at_m": 100, "kind": "radio-down", "radio": "rear"}]
+    race = cli.json(
+        "race", write(line([0, 200], faults=faults)), "--policies", policy, "--trips", 1
+    )
+    assert race["results"][0]["lost"] == 0
+
+
+def test_a_radio_whose_partner_is_out_of_order_roams_alone():
+    faults = [{"at_m": 100, "kind": "radio-down", "radio": "rear"}]
+    trip = SimTrip(line([0, 600, 1200], faults=faults), "predictive")
+    assert (trip.result["lost"], trip.entries(events.Joined)[-1][1].ap) == (0, "ap3")

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from testbed import scenario, trip, trip_folder
-from testbed.air import HT_RATES, OFDM_RATES, Air
+from testbed.air.links import Air
+from testbed.air.rates import HT_RATES, OFDM_RATES
 from testbed.lab.capture import Datagram
 from testbed.lab.evidence import match_answers
 from testbed.outcome import Request, Ride
@@ -45,7 +46,10 @@ def test_fixed_shadowing_stays_with_the_place_and_varying_follows_the_seed():
 
 def test_shadowing_has_the_stated_deviation_and_correlation_time():
     varying = CALM | {"varying_shadowing": {"sigma_db": 4, "time_s": 1}}
-    rides = [prepared(line([0], length_m=100_000, signal=each))[0] for each in (varying, CALM)]
+    flat = {"exponent": 0.1}  # So the AP is in reach all the way.
+    rides = [
+        prepared(line([0], length_m=100_000, signal=each | flat))[0] for each in (varying, CALM)
+    ]
     shadow = np.subtract(*(np.frombuffer(ride.signals.table, np.float32) for ride in rides))
     assert shadow.std() == pytest.approx(4, rel=0.05)
     assert np.corrcoef(shadow[:-40], shadow[40:])[0, 1] == pytest.approx(1 / np.e, abs=0.04)
@@ -61,8 +65,8 @@ def test_shadowing_has_the_stated_deviation_and_correlation_time():
     ],
 )
 def test_frame_loss_is_half_at_the_sensitivity_and_more_at_faster_rates(rss_dbm, rate, loss):
-    _, air = prepared(line([0, 600]))
-    lost = [air.transmit(rss_dbm, 400, [rate]).arrival_s is None for _ in range(4000)]
+    _, air = prepared(line([0, 600], signal=CALM | {"rss_at_1m_dbm": rss_dbm}))
+    lost = [not air.transmit(0, 0, 0, 400, [rate]).arrived for _ in range(4000)]
     assert np.mean(lost) == pytest.approx(loss, abs=0.03)
 
 
@@ -74,7 +78,7 @@ def test_a_trace_is_interpolated_across_short_gaps_only(write):
     ride = trip.prepare(scenario.load(str(write(line([5]) | {"signal": signal}))), 1)
     air = Air(ride.scenario, ride.signals, 1)
     assert (ride.duration_s, ride.position_m(6), air.rss_dbm(0, 0, 1)) == (11, 30, -65)
-    assert not air.audible(air.rss_dbm(0, 0, 6))
+    assert not air.audible(0, 0, 6)
 
 
 def test_the_score_counts_each_kind_of_fault():

@@ -34,4 +34,4 @@ def test_the_counts_and_the_epoch_agree(trouble):
     train.offer(Kind.CONTROL, Message(1, 1, b"a"), 1.5)
     train.poll(1.0)
     trouble(train)
-    assert (train.take_troubles()[1], train.counts.total()) == (1, 1)
+    assert (train.take_troubles(2.0)[1], train.counts.total()) == (1, 1)

@@ -169,7 +169,7 @@ def test_in_an_outage_a_message_waits_until_the_peer_is_heard_again():
     train, wayside = pair(Paths((0,)))
     wayside.use(Paths((0,)))
     wayside.offer(Kind.CONTROL, Message(1, 1, b"a"), 9.0)
-    assert sum(len(wayside.poll(2 + step / 100)) for step in range(300)) == 5
+    assert sum(len(wayside.poll(2 + step / 100)) for step in range(300)) == 3
     train.probe(0)
     carry(train, wayside, 5.0)
     assert carry(wayside, train, 5.2) == [b"a"]
@@ -216,10 +216,10 @@ def test_the_epoch_is_told_of_retries_and_of_applications_lost_control_messages(
         offer(train, b"a", 2.0, kind)
     train.offer(Kind.CONTROL, Message(wire.OWN_CHANNEL), 2.5)
     train.poll(2.0)
-    assert train.take_troubles() == (False, 0)
+    assert train.take_troubles(2.0) == (False, 0, ())
     train.poll(2.1)
     train.poll(2.5)
-    assert [train.take_troubles(), train.take_troubles()] == [(True, 2), (False, 0)]
+    assert [train.take_troubles(2.5) for _ in range(2)] == [(True, 2, (0,)), (False, 0, (0,))]
     assert train.counts == {"unanswered": 4}
 
 
@@ -282,3 +282,15 @@ def test_a_poll_without_retries_sends_what_is_new_and_leaves_the_overdue_due():
         sent += [frame.message.payload for _, frame in train.poll(now_s, True, with_retries)]
     assert (sent, train.due_s < 1.2) == ([b"old", b"new"], True)
     assert [frame.message.payload for _, frame in train.poll(1.2)] == [b"old"]
+
+
+def test_on_a_silent_path_each_frame_that_is_heard_earns_a_retry():
+    train, wayside = pair(Paths((0,)))
+    for payload in (b"a", b"b", b"c", b"d"):
+        offer(train, payload, 2.0)
+    for step in range(20):
+        train.poll(2 + step / 100)
+    assert paths_of(train.poll(2.3)) == []
+    wayside.probe(0)
+    carry(wayside, train, 2.3)
+    assert paths_of(train.poll(2.35)) == [0]

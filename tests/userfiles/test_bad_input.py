@@ -46,7 +46,7 @@ transitions:
         (TRAIN + "policy: psychic", "there is no 'psychic'. Use one of"),
         (TRAIN + "policy: no.such:Thing", "cannot load no.such:Thing"),
         ("addresses: [10.1.0.1]\nchannels: [{id: 1, forward: zc}]", "channels[0].forward: 'zc'"),
-        (LINE.replace("fading: none", "fading: rice"), "Use one of: none, rayleigh"),
+        (LINE.replace("fading: none", "fading: rice"), "Use one of: doppler, none, rayleigh"),
         (LINE.replace("name: ap2", "name: ap1"), "the name ap1 appears 2 times"),
         (LINE.partition("signal:")[0], "signal: missing"),
         (LINE + "faults: [{at_m: 9, kind: ap-down, ap: ap9}]", "faults[0].ap: no such AP"),

@@ -15,12 +15,12 @@ from trainlink import seal, wire
 pytestmark = pytest.mark.vm
 
 
-def test_smdp_leapfrogs_down_the_line_and_loses_nothing(tmp_path):
+def test_smdp_rides_down_the_line_and_loses_nothing(tmp_path):
     scenario = line([0, 500, 1000], (13, 36, 4), train=FAST | {"direction": "down"})
     trip = ride(tmp_path, scenario, "--policy", "smdp", "--seed", "7")
     assert_flawless(trip.result)
     assert trip.entries(events.Joined)[-1][1].ap == "ap1"
-    assert 1 <= trip.result["handoffs"] <= 2
+    assert 1 <= trip.result["handoffs"] <= 4
     assert any("use both" in use.reason for _, use in trip.entries(events.UsePaths))
     assert {row["fate"] for row in trip.messages()} == {"answered"}
     readings = [reading for _, reading in trip.entries(events.Reading)]

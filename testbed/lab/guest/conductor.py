@@ -5,7 +5,6 @@ a program waits for the host's disk. What is loaded is held until the cue, and f
 time follows from the seed.
 """
 
-import math
 import os
 import sched
 import select
@@ -190,10 +189,8 @@ class Conductor:
             self._ips[0].tell(f"link set {name} down")
             if fault.for_s is not None:
                 self._agenda.enter(fault.for_s, 0, self._ips[0].tell, (f"link set {name} up",))
-        elif fault.kind == "position-lost":
-            self._feeds[0].silent_until_s = time.time() + (
-                math.inf if fault.for_s is None else fault.for_s
-            )
+        elif fault.kind.startswith("position-"):
+            self._feeds[0].faults.strike(fault, time.time())
         elif fault.kind.endswith("-restart"):
             host = self._host_of(fault)
             if self._daemons.kill(host):

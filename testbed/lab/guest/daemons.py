@@ -84,7 +84,7 @@ class Daemons:
         role, folder = role_of(host), self._live / host
         arguments: list[object] = [module, role, "-c", folder / f"{role}.yaml"]
         if self._plan.rival:
-            arguments = ["testbed.lab.guest.relay", self._plan.rival, role]
+            arguments = rivals.relay_of(self._plan, role)
         trap = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         trap.bind(f"/run/netns/.notify-{len(self._traps)}")
         environment = [f"NOTIFY_SOCKET={trap.getsockname()}", f"STATE_DIRECTORY={folder}/state"]

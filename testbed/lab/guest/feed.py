@@ -7,6 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import msgspec
+
+from onboard.core.events import Position
+from testbed.faulty_feed import FaultyFeed
 from trainlink.settings import POSITION_PORT
 
 _CLONE_NEWNET = 0x40000000
@@ -14,13 +18,13 @@ _CLONE_NEWNET = 0x40000000
 
 class Feed:
     def __init__(self, namespace: str) -> None:
-        self.silent_until_s = 0.0
+        self.faults = FaultyFeed()
         with inside(namespace):
             self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
 
-    def send(self, fix: bytes, now_s: float) -> None:
-        if now_s >= self.silent_until_s:
-            self._socket.sendto(fix, ("127.0.0.1", POSITION_PORT))
+    def send(self, fix: Position, now_s: float) -> None:
+        if said := self.faults.says(fix, now_s):
+            self._socket.sendto(msgspec.json.encode(said), ("127.0.0.1", POSITION_PORT))
 
 
 @contextmanager

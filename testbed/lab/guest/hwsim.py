@@ -6,7 +6,7 @@ import struct
 from typing import NamedTuple
 
 from onboard.radios.netlink import ERROR, Family, attribute, number, parse, u32
-from testbed.air import HT_RATES, OFDM_RATES, Rate
+from testbed.air.rates import HT_RATES, OFDM_RATES, Rate
 
 _REGISTER, _FRAME, _TX_INFO, _NEW_RADIO = 1, 2, 3, 4
 _RECEIVER, _TRANSMITTER, _BODY, _FLAGS, _RX_RATE, _SIGNAL, _TX_RATES, _COOKIE = range(1, 9)
@@ -16,12 +16,43 @@ _MCS, _CCK_RATES = 1 << 3, 4
 _SO_RCVBUFFORCE = 33
 _REFUSED_COMMAND_AT = 20
 
+_TYPE_MASK, _DATA, _NO_BODY, _QOS = 0x0C, 0x08, 0x40, 0x80
+_AUTHENTICATION, _ASSOCIATION_REQUESTS = 0xB0, (0x00, 0x20)
+_DOZES = 0x10
+_PRIORITY_AT, _LEAST_VOICE_PRIORITY, _TRANSACTION_AT = 24, 6, 26
+
 
 class Transmission(NamedTuple):
     transmitter: bytes
     body: bytes
     frequency_mhz: int
     attributes: dict[int, bytes]
+
+    @property
+    def is_data(self) -> bool:
+        return self.body[0] & (_TYPE_MASK | _NO_BODY) == _DATA
+
+    @property
+    def is_voice(self) -> bool:
+        """Management frames go in that class too."""
+        if not self.is_data:
+            return True
+        return bool(self.body[0] & _QOS) and self.body[_PRIORITY_AT] & 7 >= _LEAST_VOICE_PRIORITY
+
+    @property
+    def will_doze(self) -> bool:
+        return bool(self.body[1] & _DOZES)
+
+    @property
+    def is_authentication(self) -> bool:
+        return self.body[0] == _AUTHENTICATION
+
+    @property
+    def begins_a_step_of_joining(self) -> bool:
+        """There are two: authentication and association."""
+        if self.is_authentication:
+            return self.body[_TRANSACTION_AT] == 1
+        return self.body[0] in _ASSOCIATION_REQUESTS
 
     def attempts(self) -> list[Rate]:
         """The rate of each attempt that the sender's rate control allows."""

@@ -13,6 +13,7 @@ import time
 from contextlib import suppress
 
 from testbed.addresses import wayside_address
+from testbed.lab.guest import prp_relay
 from trainlink.settings import CONTROL_PORT, DEFAULT_PORT
 
 RTO_MIN_MS, RTO_MAX_MS, HEARTBEAT_MS, LIFETIME_MS = 20, 100, 100, 500
@@ -40,8 +41,7 @@ def _open(rival: str) -> socket.socket:
 
 
 def _prefer_voice(sock: socket.socket) -> socket.socket:
-    """The traffic class that Railhop uses."""
-    sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, 0xC0)
+    sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, prp_relay.VOICE_TOS)
     return sock
 
 

@@ -7,15 +7,22 @@ class and ARP timers as Railhop. docs/race.md lists the settings.
 from pathlib import Path
 
 from onboard.config import RADIO_NAMES
+from testbed import prp
 from testbed.addresses import wayside_address
 from testbed.lab.guest import network, relay, supplicants
 from testbed.lab.guest.processes import Program, Programs, run
 from testbed.lab.plan import Plan
 
-_SCAN_ABOVE_SENSITIVITY_DB = {"wpa-supplicant": 20, "plain-sctp": 6, "mptcp": 6}
-"""Below this, wpa_supplicant scans once a second. Each is the best of 6, 12 and 20."""
+_SCAN_ABOVE_SENSITIVITY_DB = {
+    "wpa-supplicant": (20,),
+    "plain-sctp": (6, 6),
+    "mptcp": (6, 6),
+    "prp": prp.SCAN_BELOW_DB,
+}
+"""By radio. Below it, wpa_supplicant scans once a second. docs/race.md says how each was chosen."""
 _SYSCTLS = {
     "wpa-supplicant": {},
+    "prp": {},
     "plain-sctp": {
         "sctp/hb_interval": relay.HEARTBEAT_MS,
         "sctp/pf_retrans": 0,
@@ -30,6 +37,14 @@ _SYSCTLS = {
 }
 
 
+def relay_of(plan: Plan, role: str) -> list[object]:
+    """The module that takes the daemon's place, and its arguments."""
+    if plan.rival != "prp":
+        return ["testbed.lab.guest.relay", plan.rival, role]
+    timing_ms = min(plan.scenario.line.delays_ms), plan.scenario.traffic.deadline_ms
+    return ["testbed.lab.guest.prp_relay", role, *timing_ms]
+
+
 def equip_wayside(plan: Plan) -> None:
     _tune(plan, network.WAYSIDE, ["backbone"] * 2)
     if plan.rival == "mptcp":
@@ -38,10 +53,19 @@ def equip_wayside(plan: Plan) -> None:
 
 def equip_train(plan: Plan, host: str, programs: Programs, folder: Path) -> list[Program]:
     _tune(plan, host, list(RADIO_NAMES[: plan.scenario.train.radios]))
-    threshold_dbm = round(
-        plan.scenario.signal.sensitivity_dbm + _SCAN_ABOVE_SENSITIVITY_DB[plan.rival or ""]
-    )
-    roaming = f'bgscan="simple:1:{threshold_dbm}:30"'
+    if plan.rival == "prp":  # So that a roam waits for no ARP reply, as with Railhop.
+        network.ip(
+            host,
+            *(
+                f"neighbour add {wayside_address(index)} lladdr {network.WAYSIDE_MAC} dev {radio}"
+                for index, radio in enumerate(RADIO_NAMES)
+            ),
+        )
+    long_s = prp.SCAN_WHILE_STRONG_S if plan.rival == "prp" else 30
+    roaming = [
+        f'bgscan="simple:1:{round(plan.scenario.signal.sensitivity_dbm + above_db)}:{long_s}"'
+        for above_db in _SCAN_ABOVE_SENSITIVITY_DB[plan.rival or ""]
+    ]
     return supplicants.start(plan, host, programs, folder, "autoscan=periodic:1", roaming)
 
 

@@ -1,5 +1,6 @@
 """A wpa_supplicant for each of a train's radios."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from onboard.config import RADIO_NAMES
@@ -14,10 +15,11 @@ ctrl_interface={control}
 freq_list={frequencies}
 p2p_disabled=1
 sae_pwe=1
+passive_scan={passive:d}
 {general}
 network={{
     ssid="{ssid}"
-    scan_ssid=1
+    scan_ssid={active:d}
     scan_freq={frequencies}
     ht_mcs="{mcs_mask:02x} 00 00 00 00 00 00 00 00 00"
     {security}
@@ -33,23 +35,30 @@ _SECURITY = {
 
 
 def start(
-    plan: Plan, host: str, programs: Programs, folder: Path, general: str = "", roaming: str = ""
+    plan: Plan,
+    host: str,
+    programs: Programs,
+    folder: Path,
+    general: str = "",
+    roaming: Sequence[str] = ("", ""),
 ) -> list[Program]:
-    """With no further settings it never roams by itself."""
-    line, config = plan.scenario.line, folder / "wpa_supplicant.conf"
-    config.write_text(
-        _CONFIG.format(
-            control=supplicant_dir(host),
-            frequencies=" ".join(str(FREQUENCY_MHZ[channel]) for channel in line.wifi_channels),
-            general=general,
-            ssid=SSID,
-            mcs_mask=2 ** (plan.scenario.train.max_mcs + 1) - 1,
-            security=_SECURITY[line.security],
-            roaming=roaming,
+    """`roaming` has each radio's settings. With none, it never roams by itself."""
+    line, train, started = plan.scenario.line, plan.scenario.train, []
+    for radio, its_roaming in zip(RADIO_NAMES[: train.radios], roaming, strict=False):
+        config = folder / f"wpa_supplicant-{radio}.conf"
+        config.write_text(
+            _CONFIG.format(
+                control=supplicant_dir(host),
+                frequencies=" ".join(str(FREQUENCY_MHZ[channel]) for channel in line.wifi_channels),
+                passive=train.passive_scan,
+                active=not train.passive_scan,
+                general=general,
+                ssid=SSID,
+                mcs_mask=2 ** (train.max_mcs + 1) - 1,
+                security=_SECURITY[line.security],
+                roaming=its_roaming,
+            )
         )
-    )
-    started = []
-    for radio in RADIO_NAMES[: plan.scenario.train.radios]:
         run("ip", "netns", "exec", host, "iw", "dev", radio, "set", "power_save", "off")
         command = ["wpa_supplicant", "-t", "-D", "nl80211", "-i", radio, "-c", config]
         log = folder / f"wpa_supplicant-{radio}.log"

@@ -50,3 +50,14 @@ def test_an_overruled_report_is_dropped_and_not_made_again_for_a_while(watch):
     watch.expire(11)
     assert (watch.failed, read(watch, -90, 3, 14)) == (set(), [])
     assert len(read(watch, -90, 1, 16)) == 1
+
+
+def test_an_ap_far_above_the_map_puts_the_position_in_doubt_and_withdraws_reports(watch):
+    read(watch, -90, 3, 10)
+    watch.expire(11)
+    assert read(watch, -40, 3, 12) == []
+    note, report = read(watch, -40, 1, 12)
+    assert "the position is in doubt" in note.text
+    assert (report.ap, report.failed, watch.failed) == ("ap0", False, set())
+    assert read(watch, -90, 9, 20) == []
+    assert (watch.doubt.holds(50), watch.doubt.holds(53)) == (True, False)

@@ -180,12 +180,15 @@ def test_a_radio_stays_while_its_partners_probe_is_overdue(wish):
     assert [radio for _, radio in moves(answered)] == [1]
 
 
-@pytest.mark.parametrize("wanted", [(1,), (0, 1), (1, 0)])
-def test_a_scanning_radio_carries_no_data_until_it_is_back(wanted):
+@pytest.mark.parametrize(
+    ("wanted", "meanwhile"),
+    [((1,), Paths((0,), (1,))), ((0, 1), Paths((0, 1))), ((1, 0), Paths((0, 1)))],
+)
+def test_a_scanning_radio_takes_only_copies_until_it_is_back(wanted, meanwhile):
     bench = Bench().connect(0, 1)
     bench.wish = Decision(paths=wanted, scan=(1,), reason="test")
     assert moves(bench.tick()) == [(events.Scan, 1)]
-    assert bench.controller.paths == Paths((0,), (1,))
+    assert bench.controller.paths == meanwhile
     bench.tell(events.ScanDone(1, (1,)))
     assert bench.controller.paths.carrying == wanted
 

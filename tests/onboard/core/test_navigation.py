@@ -35,3 +35,13 @@ def test_without_a_speed_it_is_measured_over_about_a_second():
         assert navigation.speed_mps == 0
         navigation.take(Position(at_m), at_s)
     assert navigation.speed_mps == 20
+
+
+@pytest.mark.parametrize(("speed_mps", "position_m"), [(22, None), (0, 100), (None, 100)])
+def test_a_fix_that_repeats_while_the_train_moves_is_no_position(speed_mps, position_m):
+    navigation = Navigation()
+    for step in range(20):
+        navigation.take(Position(100, speed_mps), step / 5)
+    assert navigation.position_m(3.8) == position_m
+    navigation.take(Position(190, speed_mps), 4)
+    assert navigation.position_m(4) == 190

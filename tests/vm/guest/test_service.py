@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from onboard.core import events
 from onboard.records import record_file
 from testbed import configs
-from testbed.air import Signals
+from testbed.air.signals import Signals, Stretch
 from testbed.lab.guest import network, trackside
 from testbed.lab.guest.feed import inside
 from testbed.lab.guest.medium import SwitchOn
@@ -120,7 +120,8 @@ def install():
 def traffic(tmp_path_factory):
     folder, programs = tmp_path_factory.mktemp("line"), Programs()
     strengths = struct.pack("4f", -34, -70, -34, -70)
-    plan = Plan(scenario=SCENARIO, seed=1, duration_s=0, signals=Signals(strengths, 2, 2, 1, 0))
+    signals = Signals(strengths, [Stretch(0, 1, 0), Stretch(0, 1, 1)], 2, 1, 0)
+    plan = Plan(scenario=SCENARIO, seed=1, duration_s=0, signals=signals)
     plan.save(folder)
     run("modprobe", "-a", "sch_netem", "veth", "bridge")
     command = [sys.executable, "-m", "testbed.lab.guest.medium", folder, folder]

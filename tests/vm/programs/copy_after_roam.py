@@ -1,11 +1,11 @@
-from policies.roaming.leapfrog import Leapfrog
+from policies.roaming.standby import Standby
 
 
 class CopyAfterRoam:
     """Uses both paths from the moment that a radio has roamed, for half a second."""
 
     def __init__(self):
-        self.leapfrog = Leapfrog()
+        self.standby = Standby(-85)
         self.aps, self.until_s = None, 0
 
     def decide(self, seen):
@@ -15,4 +15,5 @@ class CopyAfterRoam:
             self.aps, self.until_s = aps, seen.time_s + 0.5
         best = max((0, 1), key=lambda index: seen.radios[index].strength_dbm)
         paths = (best, 1 - best) if seen.time_s < self.until_s else (best,)
-        return self.leapfrog.decide(seen, paths, "test")
+        self.standby.look(seen)
+        return self.standby.decide(seen, paths, "test")

@@ -1,0 +1,37 @@
+"""How well one path has lately delivered. Interference and a cut backhaul show in nothing else."""
+
+import math
+
+_MEMORY_S = 0.15
+"""Chosen: three epochs. One lost frame lowers the share by a quarter, and three by over half."""
+_MOST_WEIGHT = 0.5
+"""Of one epoch, however seldom the path is asked. A spare must fail twice to be thought dead."""
+_AFTER_A_SCAN_S = 0.06
+"""Frames wait while the radio is away, so an answer is overdue in the next epoch too."""
+
+
+class Delivery:
+    def __init__(self) -> None:
+        self.share = 1.0
+        """Of the epochs in which the path was asked, those in which it answered promptly."""
+        self._has_answered = False
+        self._judged_s = self._excused_until_s = -math.inf
+
+    def start_again(self, now_s: float) -> None:
+        """On another AP, or when the path is not to blame. Nothing counts until it answers."""
+        self.share, self._judged_s, self._excused_until_s = 1.0, now_s, math.inf
+
+    def answered(self) -> None:
+        self._has_answered = True
+
+    def end_epoch(self, was_overdue: bool, scanned_s: float, now_s: float) -> None:
+        is_excused = now_s - scanned_s < _AFTER_A_SCAN_S or self._excused_until_s > now_s
+        has_failed = was_overdue and not is_excused
+        if has_failed or (self._has_answered and self.share < 1):
+            weight = min(1 - math.exp((self._judged_s - now_s) / _MEMORY_S), _MOST_WEIGHT)
+            self.share += weight * ((not has_failed) - self.share)
+            self.share = 1.0 if self.share > 0.999 else self.share
+        if has_failed or self._has_answered:
+            self._judged_s = now_s
+        if self._has_answered:
+            self._has_answered, self._excused_until_s = False, -math.inf

@@ -1,0 +1,94 @@
+"""Which radio scans, and when. While it does, it cannot stand in for the other."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from policies.interface import Observation, RadioView
+from policies.roaming import risk
+from policies.roaming.beliefs import Beliefs
+from policies.roaming.moves import Prospects
+
+_REST_S = 0.25
+"""At least, after a scan that took a radio away. One takes 75 ms, so a standby is there 3/4 of
+the time or more."""
+_SCAN_PRICE_S, _EXPOSURE_S = 0.001, 0.15
+"""A radio's scan is due when the risk since its last has added up to the first, and to the second
+times the chance that it alone could have carried a message. Tuned."""
+_LEAST_RISK = _SCAN_PRICE_S / 4
+"""So each radio scans about every 4 s, however safe both links are."""
+_STALEST_S = 10.0
+"""Older news is no worse, since all of it is forgotten by then."""
+_SEEK_AGAIN_S = 0.6
+"""Between a working radio's scans for one AP that is expected. Tuned."""
+_SWEEP_EVERY_S = 1.0
+"""A radio with no path tries every channel this often, in case what it expects is not there."""
+
+
+class Look(NamedTuple):
+    radio: int
+    ap: str | None = None
+
+
+class Lookout:
+    def __init__(self, beliefs: Beliefs) -> None:
+        self._beliefs = beliefs
+        self._sought_s, self._swept_s = [-math.inf] * 2, [-math.inf] * 2
+        self._channels: set[int] = set()
+
+    def choose(
+        self, seen: Observation, free: list[int], prospects: Sequence[Prospects], at_risk: float
+    ) -> Look | None:
+        """`free` are the radios that may leave their channel."""
+        for index in free:
+            if (hope := prospects[index].hope) and self._may_seek(seen, index):
+                self._sought_s[index] = seen.time_s
+                self._beliefs.seek(index, hope.ap)
+                return Look(index, hope.ap)
+        look = self._routine(seen, free, at_risk) if free else None
+        if look:
+            self._beliefs.seek(look.radio, None)
+        return look
+
+    def _may_seek(self, seen: Observation, index: int) -> bool:
+        radio, now_s = seen.radios[index], seen.time_s
+        if radio.ready:
+            has_rested = now_s - radio.scanned_s > _REST_S / 2
+            return has_rested and now_s - self._sought_s[index] > _SEEK_AGAIN_S
+        if len(radio.scanned_channels) > 1:
+            self._swept_s[index] = radio.scanned_s
+        must_sweep = radio.ap is None or radio.lost
+        return not must_sweep or now_s - self._swept_s[index] < _SWEEP_EVERY_S
+
+    def _routine(self, seen: Observation, free: list[int], at_risk: float) -> Look | None:
+        for index in free:
+            if seen.radios[index].lost:
+                return Look(index)
+        front, rear = seen.radios
+        if self._must_rest(front if front.scanned_s > rear.scanned_s else rear, seen.time_s):
+            return None
+        fails = self._fails(seen, 0), self._fails(seen, 1)
+        best, most_due = None, 1.0
+        for index in free:
+            radio, is_needed = seen.radios[index], fails[1 - index] * (1 - fails[index])
+            risked_s = min(seen.time_s - radio.scanned_s, _STALEST_S) * max(at_risk, _LEAST_RISK)
+            due = risked_s / (_SCAN_PRICE_S + _EXPOSURE_S * is_needed)
+            if radio.ready and due > most_due:
+                best, most_due = Look(index), due
+        return best
+
+    def _must_rest(self, last: RadioView, now_s: float) -> bool:
+        """A scan of the radio's own channel takes it nowhere, so one of another may follow."""
+        if now_s - last.scanned_s >= _REST_S:
+            return False
+        self._channels.update(last.scanned_channels)
+        own = last.heard.get(last.ap or "")
+        stayed_at_home = own is not None and last.scanned_channels == (own.channel,)
+        return not (stayed_at_home and len(self._channels) > 1)
+
+    def _fails(self, seen: Observation, index: int) -> float:
+        radio, beliefs = seen.radios[index], self._beliefs
+        if not radio.ready:
+            return 1.0
+        by_signal = risk.of_margin(beliefs.margin_now_db(index), beliefs.spread_db)
+        return max(by_signal, 1 - radio.delivered)

@@ -1,0 +1,59 @@
+"""Whose turn it is: stations that hear each other on one channel share its air time."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Generic, TypeVar
+
+from testbed.air.links import Air
+
+T = TypeVar("T")
+
+
+class Channels:
+    """First come, first served. A link's frames count alike in both directions."""
+
+    def __init__(self, air: Air) -> None:
+        self._air = air
+        self._busy: dict[int, tuple[int, float]] = {}
+        """By radio, the AP of its last frame, and when that is over."""
+
+    def free_s(self, radio: int, ap: int, now_s: float) -> float:
+        """When a frame that comes now can begin."""
+        free_s = now_s
+        for other, (its_ap, until_s) in self._busy.items():
+            if until_s > free_s and self._contend(radio, ap, other, its_ap, now_s):
+                free_s = until_s
+        return free_s
+
+    def take(self, radio: int, ap: int, until_s: float) -> None:
+        self._busy[radio] = ap, until_s
+
+    def _contend(self, radio: int, ap: int, other: int, its_ap: int, now_s: float) -> bool:
+        air = self._air
+        if air.channels[ap] != air.channels[its_ap]:
+            return False
+        on_one_train = radio // air.radios_per_train == other // air.radios_per_train
+        if on_one_train or ap == its_ap:
+            return True
+        across_dbm = max(air.rss_dbm(radio, its_ap, now_s), air.rss_dbm(other, ap, now_s))
+        return across_dbm > air.sensitivity_dbm
+
+
+class BestEffort(Generic[T]):
+    """Frames below the voice class. Each waits until nothing else does, so voice overtakes it."""
+
+    def __init__(self, channels: Channels) -> None:
+        self._channels = channels
+        self._waiting: dict[tuple[int, int], deque[T]] = {}
+
+    def add(self, radio: int, ap: int, frame: T) -> None:
+        self._waiting.setdefault((radio, ap), deque()).append(frame)
+
+    def take_due(self, now_s: float) -> Iterator[tuple[int, int, T]]:
+        """Give each its air time before asking for the next. Links take turns."""
+        for link in list(self._waiting):
+            if self._channels.free_s(*link, now_s) <= now_s:
+                frames = self._waiting.pop(link)
+                yield *link, frames.popleft()
+                if frames:
+                    self._waiting[link] = frames

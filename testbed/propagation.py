@@ -1,0 +1,201 @@
+"""Works out a ride's signal from the scenario: path loss, shadows, passing trains and fades."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from onboard.radios.wifi_channels import FREQUENCY_MHZ
+from policies.arrays import Floats
+from testbed.air.signals import (
+    FADE_SAMPLES_PER_WAVELENGTH,
+    MAX_DBM,
+    STEP_S,
+    Fades,
+    Signals,
+    Stretch,
+)
+from testbed.motion import Motion, motion_of
+from testbed.scenario import Oncoming, Scenario
+from userfiles.errors import InputError
+
+BLOCKS_WITHIN_M = 100.0
+"""Further from the radio, a train no longer hides the AP. Chosen."""
+
+_MAX_SAMPLES = 100_000_000
+_GRID_M = 1.0
+_REACH_SIGMAS, _REACH_FADE_DB = 3.0, 5.0
+"""An AP is in reach while a shadow and a fade as kind as these would make it heard. Beyond, fewer
+than one beacon in a thousand would be."""
+_FADE_WAVELENGTHS = 4096
+"""The run of fades repeats after these: 500 m at 2.4 GHz, or over an hour at rest."""
+_LIGHT_M_PER_US = 299.792
+
+Table = NDArray[np.float32]
+
+
+class Passing(NamedTuple):
+    """An oncoming train hides some AP from some radio in this time, from its train's departure."""
+
+    from_s: float
+    to_s: float
+
+
+def signals(scenario: Scenario, seed: int, with_fades: bool = True) -> Signals:
+    train, motion = scenario.train, motion_of(scenario)
+    stretches, lasting = _lasting(scenario)
+    table = np.repeat(lasting[None], train.count, axis=0)
+    for number, radio in np.ndindex(train.count, train.radios):
+        rows = [
+            table[number, radio, each.at : each.at + each.end - each.first] for each in stretches
+        ]
+        if varying := scenario.signal.varying_shadowing:
+            # Radios in one place stand in one shadow.
+            random = np.random.default_rng([seed, 0, number, radio if train.radio_spacing_m else 0])
+            for row in rows:
+                row += varying.sigma_db * _correlated(random, len(row), varying.time_s / STEP_S)
+        if oncoming := scenario.oncoming:
+            for ahead_m in _oncoming(scenario, oncoming, seed, number):
+                _block(scenario, radio, ahead_m, stretches, rows)
+    fades = _fades(scenario, seed) if with_fades and scenario.signal.fading == "doppler" else None
+    steps = len(motion.positions_m)
+    return Signals(table.tobytes(), stretches, train.radios, steps, train.headway_s, fades)
+
+
+def passings(scenario: Scenario, seed: int, train: int) -> list[Passing]:
+    if not (oncoming := scenario.oncoming):
+        return []
+    rear_m = scenario.train.radio_spacing_m * (scenario.train.radios - 1)
+    found = []
+    for ahead_m in _oncoming(scenario, oncoming, seed, train):
+        gone_m = -BLOCKS_WITHIN_M - oncoming.length_m - rear_m
+        near = np.flatnonzero((ahead_m < BLOCKS_WITHIN_M) & (ahead_m > gone_m))
+        found.append(Passing(float(near[0] * STEP_S), float((near[-1] + 1) * STEP_S)))
+    return sorted(found)
+
+
+@lru_cache(maxsize=2)
+def _lasting(scenario: Scenario) -> tuple[list[Stretch], Table]:
+    """What is the same on every trip, with a row for each radio."""
+    train, motion, stretches, at = scenario.train, motion_of(scenario), [], 0
+    for ap in scenario.line.access_points:
+        near = np.flatnonzero(np.abs(motion.positions_m - ap.position_m) <= _reach_m(scenario))
+        first, end = (int(near[0]), int(near[-1]) + 1) if len(near) else (0, 0)
+        stretches.append(Stretch(first, end, at))
+        at += end - first
+    if at * train.radios * train.count > _MAX_SAMPLES:
+        raise InputError(
+            f"line.length_m: a ride of {motion.duration_s:.0f} s past {len(stretches)} APs is too "
+            "long to hold. Shorten the line, or raise train.speed_kmh."
+        )
+    table = np.empty((train.radios, at), np.float32)
+    for index, (ap, stretch) in enumerate(zip(scenario.line.access_points, stretches, strict=True)):
+        steps = slice(stretch.first, stretch.end)
+        places_m = np.array([_places_m(scenario, motion, n)[steps] for n in range(train.radios)])
+        if motion.recording:
+            times_s = (np.arange(stretch.first, stretch.end) * STEP_S).clip(max=motion.duration_s)
+            mean_dbm = motion.recording.rss_dbm(ap.name, times_s)
+        else:
+            mean_dbm = _path_loss_dbm(scenario, np.abs(places_m - ap.position_m))
+        shadow_db = _fixed_shadowing_db(scenario, index, places_m)
+        table[:, stretch.at : stretch.at + stretch.end - stretch.first] = mean_dbm + shadow_db
+    return stretches, table
+
+
+def _places_m(scenario: Scenario, motion: Motion, radio: int) -> Floats:
+    return motion.positions_m - motion.heading * radio * scenario.train.radio_spacing_m
+
+
+def _reach_m(scenario: Scenario) -> float:
+    signal = scenario.signal
+    if signal.rss_at_1m_dbm is None or signal.exponent is None:
+        return math.inf
+    shadows = signal.fixed_shadowing, signal.varying_shadowing
+    luck_db = (
+        _REACH_SIGMAS * math.hypot(*(each.sigma_db for each in shadows if each)) + _REACH_FADE_DB
+    )
+    decades = (signal.rss_at_1m_dbm + luck_db - signal.sensitivity_dbm) / (10 * signal.exponent)
+    return math.pow(10, min(decades, 9)) + scenario.train.radio_spacing_m
+
+
+def _path_loss_dbm(scenario: Scenario, distance_m: Floats) -> Floats:
+    at_1m_dbm, exponent = scenario.signal.rss_at_1m_dbm or 0.0, scenario.signal.exponent or 0.0
+    loss_db: Floats = 10 * exponent * np.log10(distance_m.clip(min=1))
+    return (at_1m_dbm - loss_db).clip(max=MAX_DBM)
+
+
+def _fixed_shadowing_db(scenario: Scenario, ap: int, places_m: Floats) -> Floats | float:
+    """Drawn outward from position 0, so that a place keeps its shadow on any trip."""
+    fixed = scenario.signal.fixed_shadowing
+    if fixed is None or not places_m.size:
+        return 0.0
+    reach = int(np.abs(places_m).max() / _GRID_M) + 2
+    random = np.random.default_rng([fixed.seed, 1, ap])
+    shadow = _correlated(random, reach, fixed.length_m / _GRID_M)
+    return fixed.sigma_db * np.interp(np.abs(places_m), np.arange(reach) * _GRID_M, shadow)
+
+
+def _correlated(random: np.random.Generator, length: int, steps: float) -> Floats:
+    """Unit Gaussian noise whose correlation falls to 1/e in `steps`."""
+    keep = np.exp(-1 / steps)
+    noise = random.standard_normal(length)
+    noise[1:] *= np.sqrt(1 - keep**2)
+    # x[n] = keep * x[n-1] + noise[n], by doubling the reach of the sum.
+    reach = 1
+    while reach < length and keep**reach > 1e-9:
+        noise[reach:] += keep**reach * noise[:-reach]
+        reach *= 2
+    return noise
+
+
+def _oncoming(scenario: Scenario, oncoming: Oncoming, seed: int, train: int) -> Iterator[Floats]:
+    """For each train that is met: how far its nose is ahead of the front radio, at each step."""
+    motion = motion_of(scenario)
+    steps = np.arange(len(motion.positions_m))
+    onward_m = motion.heading * motion.positions_m
+    for met in np.random.default_rng([seed, 4, train]).integers(len(steps), size=oncoming.per_trip):
+        yield onward_m[met] - (steps - met) * STEP_S * oncoming.speed_kmh / 3.6 - onward_m
+
+
+def _block(
+    scenario: Scenario, radio: int, ahead_m: Floats, stretches: list[Stretch], rows: list[Table]
+) -> None:
+    """Weaken each link while the oncoming train is between the radio and the AP."""
+    motion, oncoming = motion_of(scenario), scenario.oncoming
+    assert oncoming
+    places_m = _places_m(scenario, motion, radio)
+    nose_m = ahead_m + radio * scenario.train.radio_spacing_m
+    near = np.flatnonzero(
+        (nose_m < BLOCKS_WITHIN_M) & (nose_m + oncoming.length_m > -BLOCKS_WITHIN_M)
+    )
+    for ap, stretch, row in zip(scenario.line.access_points, stretches, rows, strict=True):
+        steps = near[(near >= stretch.first) & (near < stretch.end)]
+        to_ap_m = motion.heading * (ap.position_m - places_m[steps])
+        has_come_between = nose_m[steps] < to_ap_m.clip(min=0)
+        has_not_left = nose_m[steps] + oncoming.length_m > to_ap_m.clip(max=0)
+        row[steps[has_come_between & has_not_left] - stretch.first] -= oncoming.loss_db
+
+
+def _fades(scenario: Scenario, seed: int) -> Fades:
+    """Clarke's model: rays from all round, whose Doppler shifts make a U-shaped spectrum."""
+    random, signal = np.random.default_rng([seed, 5]), scenario.signal
+    samples = _FADE_WAVELENGTHS * FADE_SAMPLES_PER_WAVELENGTH
+    shifts = np.arange(-_FADE_WAVELENGTHS, _FADE_WAVELENGTHS + 1)
+    edges = (np.r_[shifts - 0.5, shifts[-1] + 0.5] / _FADE_WAVELENGTHS).clip(-1, 1)
+    spectrum = np.zeros(samples, np.complex64)
+    shares = np.diff(np.arcsin(edges)) / np.pi * (1 - signal.direct_share)
+    spectrum[shifts] = np.sqrt(shares) * np.exp(2j * np.pi * random.random(len(shifts)))
+    spectrum[0] = np.sqrt(signal.direct_share)
+    power = np.abs(np.fft.ifft(spectrum, norm="forward")) ** 2
+
+    moved_m, wavelengths = np.abs(np.diff(motion_of(scenario).positions_m)), {}
+    for channel in scenario.line.wifi_channels:
+        moved = moved_m * FREQUENCY_MHZ[channel] / _LIGHT_M_PER_US
+        each_step = moved.clip(min=signal.doppler_at_rest_hz * STEP_S)
+        wavelengths[channel] = np.r_[0.0, each_step.cumsum()].tobytes()
+    links = scenario.train.count * scenario.train.radios, len(scenario.line.access_points)
+    starts = random.integers(samples, size=links).tolist()
+    return Fades(power.astype(np.float32).tobytes(), starts, wavelengths)
