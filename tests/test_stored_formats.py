@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from onboard.link.senders import Senders
+from testbed.trip_folder import read_surroundings
 from trainlink.process import key_files
 from wayside.config import WaysideConfig
 from wayside.zc_ports import ZcPorts
@@ -29,7 +30,14 @@ def test_a_trip_and_its_record_open(cli, tmp_path):
         "answered once"
         in cli.json("report", VERSION_1 / "trip", "-o", tmp_path / "r.html")["verdict"]
     )
-    assert cli.json("replay", VERSION_1 / "trip")["epochs"] > 40
+    replay = cli.json("replay", VERSION_1 / "trip")
+    assert (replay["epochs"] > 40, replay["other_releases"]) == (True, ["0.1"])
+    assert "Release 0.1 made the record" in cli.run("replay", VERSION_1 / "trip").stdout
+
+
+def test_a_trips_air_opens():
+    [(train, air)] = read_surroundings(VERSION_1.with_name("air-version-1")).items()
+    assert (train, air.bursts[0].channel, air.passings) == ("train-1", 6, [(3.0, 10.2)])
 
 
 def test_a_key_file_opens(tmp_path):

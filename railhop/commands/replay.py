@@ -45,6 +45,9 @@ def command(
     click.echo(
         f"{result.policy} {outcome}, over {result.epochs} epochs of {result.recorded_policy}."
     )
+    if result.other_releases:
+        releases = " and ".join(result.other_releases)
+        click.echo(f"Release {releases} made the record, and the policy replayed is today's.")
     for each in result.differences[:_SHOWN]:
         place = "" if each.position_m is None else f", {each.position_m:.0f} m"
         click.echo(

@@ -18,7 +18,7 @@ def command(folder: Path, out: Path, as_json: bool, **options: Any) -> None:
 
     The options in metres and dBm are for a store, as in `railhop map`.
     """
-    from railhop.reports import journey, line_page, race_page, trip_page
+    from railhop.reports import line_page, loading, race_page, trip_page
     from surveys.store import Store
     from userfiles.files import write_whole
 
@@ -33,7 +33,7 @@ def command(folder: Path, out: Path, as_json: bool, **options: Any) -> None:
 
             folder = max(trips, key=lambda trip: read_summary(trip).result.missed_per_1000)
             click.echo(f"Drawing {folder}, the worst of {len(trips)} trips.", err=True)
-        page = trip_page.build(folder.resolve().name, journey.load(folder))
+        page = trip_page.build(folder.resolve().name, loading.load(folder))
     if out.exists() and out.suffix not in (".html", ".htm"):
         raise InputError(f"{out}: it exists, and is no report. Give -o a name that ends in .html.")
     write_whole(out, page.render())

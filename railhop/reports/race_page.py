@@ -4,7 +4,7 @@ from pathlib import Path
 
 import plotly.graph_objects as go
 
-from railhop.reports import journey, trip_page
+from railhop.reports import journey, loading, trip_page
 from railhop.reports.page import Page, Section, colour, label, styled, tip
 from testbed import race as races
 from testbed.score import Result
@@ -12,9 +12,9 @@ from testbed.score import Result
 
 def build(folder: Path) -> Page:
     race = races.read(folder)
-    ranked = sorted(race.results, key=lambda result: (result.missed_per_1000, result.copied_share))
+    ranked = race.ranked
     firsts = {
-        r.policy: journey.load(folder / races.folder_of(r.policy, race.seeds[0]))[0] for r in ranked
+        r.policy: loading.load(folder / races.folder_of(r.policy, race.seeds[0]))[0] for r in ranked
     }
     best, columns = ranked[0], trip_page.figures_of(ranked[0])
     rows = [(r.policy, _missed(race, r), *trip_page.figures_of(r).values()) for r in ranked]
@@ -38,8 +38,7 @@ def build(folder: Path) -> Page:
         )
     return Page(
         f"{folder.resolve().name}: a race in the {'lab' if race.engine == 'lab' else 'simulator'}",
-        f"{best.policy} missed fewest: {best.lost + best.late} of {best.messages} "
-        f"messages, with {best.copied_share:.1%} copies.",
+        race.verdict,
         True,
         {"Entrants": len(ranked), "Trips each": len(race.seeds)},
         sections,
@@ -92,7 +91,8 @@ def _side_by_side(journeys: dict[str, journey.Journey]) -> go.Figure:
             x=axis.at([spell.from_s for spell in each.spells]),
             y=[lane] * len(each.spells),
             text=[
-                tip(f"At {axis.where(s.from_s)}: {s.lost} lost, {s.late} late") for s in each.spells
+                tip(f"At {axis.where(s.from_s)}: {s.lost} lost, {s.late} late: {s.cause}")
+                for s in each.spells
             ],
             hovertemplate="%{text}<extra></extra>",
             marker={"symbol": "x", "size": 10, "color": colour(lane)},

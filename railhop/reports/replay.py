@@ -1,7 +1,8 @@
 """Runs a record's events through the controller again, under its own policy or another.
 
 Under its own, every command must come out as recorded. Under another, the radios still do what
-they did, and the other policy is asked at each epoch what it would do from there.
+they did, and the other policy is asked at each epoch what it would do from there. The same goes
+for a record of another release, whose policy of that name was another.
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from onboard.config import RADIO_NAMES
 from onboard.core import events
 from onboard.core.controller import Controller
 from onboard.records.log_lines import named
+from onboard.records.record_file import RELEASE
 from policies import registry
 from policies.interface import Decision, Observation, Policy
 from policies.maps.handoff_map import HandoffMap
@@ -39,22 +41,30 @@ class Replay(Struct):
     identical: bool = True
     differences: list[Difference] = []
     cannot_tell: list[str] = []
+    other_releases: list[str] = []
+    """That made the record. A difference is then between that release's policy and today's."""
 
 
 def replay(runs: list[Run], changes: dict[str, object], handoff_map: HandoffMap | None) -> Replay:
     """`changes` are to the recorded setup. With none, and no map, it is the same policy."""
     recorded = runs[0].header.setup
     result = Replay(replace(recorded, **changes).name, recorded.name)
-    exact = handoff_map is None and replace(recorded, **changes) == recorded
+    is_same_setup = handoff_map is None and replace(recorded, **changes) == recorded
+    exact = is_same_setup and not _other_releases(runs)
     for run in runs:
         log = _Log(result, run)
         if exact:
             _again(run, log)
         else:
             _instead(run, registry.create(replace(run.header.setup, **changes)), handoff_map, log)
+    result.other_releases = _other_releases(runs)
     result.identical = not result.differences
     result.cannot_tell = list(_blind_spots(runs, result, exact, handoff_map is not None))
     return result
+
+
+def _other_releases(runs: list[Run]) -> list[str]:
+    return sorted({run.header.release for run in runs} - {RELEASE})
 
 
 class _Log:
@@ -158,7 +168,7 @@ def _blind_spots(runs: list[Run], result: Replay, exact: bool, given_map: bool) 
         yield "The record's start has made way under its size cap, so the policy's memory differs."
     if exact:
         if result.differences:
-            yield "Why it differs. Another release may have made it, or its table may have changed."
+            yield "Why it differs. Its table or its policy's code may have changed."
         return
     yield "Whether its choices would have lost messages: only the paths in use carried any."
     yield "What a radio would have heard on another AP, or on a channel that was not scanned then."

@@ -1,6 +1,5 @@
-"""A journey as five panels on one zoomable axis."""
+"""A journey as panels on one zoomable axis."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,29 +9,31 @@ from plotly.subplots import make_subplots
 from onboard.config import RADIO_NAMES
 from onboard.records.log_lines import named
 from policies.arrays import Floats
+from railhop.reports import disturbances
 from railhop.reports.journey import Axis, Journey
-from railhop.reports.page import BAD, GREY, WARN, colour, label, styled, tip
+from railhop.reports.lanes import MAX_POINTS, bars, marks
+from railhop.reports.page import BAD, GOOD, GREY, WARN, colour, label, styled
 
 _PANELS = {
     "Signal, dBm": 4.0,
     "Each radio's AP": 1.3,
-    "Paths in use": 1.1,
+    "Paths in use, and when a second one stood by": 1.5,
     "Round trip, ms": 2.0,
-    "Missed messages": 1.1,
+    "Missed messages": 1.5,
 }
-_MAX_POINTS = 6000
-"""In a panel. Missed messages are never thinned."""
 _UNHEARD_S = 3.0
 
 
 def draw(journey: Journey) -> go.Figure:
-    axis = Axis(journey)
+    axis, panels = Axis(journey), dict(_PANELS)
+    if lanes := disturbances.lanes_of(journey):
+        panels["Interference and passing trains"] = 0.3 + 0.4 * len(lanes)
     figure = make_subplots(
-        len(_PANELS),
+        len(panels),
         shared_xaxes=True,
-        vertical_spacing=0.06,
-        row_heights=list(_PANELS.values()),
-        subplot_titles=list(_PANELS),
+        vertical_spacing=0.055,
+        row_heights=list(panels.values()),
+        subplot_titles=list(panels),
     )
     figure.update_annotations(font_size=13, x=0, xanchor="left")
     held = [ap for changes in journey.aps.values() for _, ap in changes if ap]
@@ -44,12 +45,20 @@ def draw(journey: Journey) -> go.Figure:
     _paths(figure, journey, axis)
     _round_trips(figure, journey, axis)
     _misses(figure, journey, axis)
-    radios = {"tickvals": [0, 1], "ticktext": RADIO_NAMES, "range": [1.6, -0.6], "showgrid": False}
-    figure.update_yaxes(row=2, **radios).update_yaxes(row=3, **radios).update_yaxes(fixedrange=True)
-    figure.update_yaxes(row=5, tickvals=[0, 1], ticktext=["lost", "late"], range=[1.6, -0.6])
-    figure.update_xaxes(row=len(_PANELS), title=axis.title)
+    if lanes:
+        disturbances.draw(figure, len(panels), journey, axis)
+    _name_lanes(figure, 2, [*RADIO_NAMES])
+    _name_lanes(figure, 3, [*RADIO_NAMES, "standby"])
+    _name_lanes(figure, 5, ["lost", "late", "unsavable"][: 3 if journey.summary else 2])
+    figure.update_yaxes(fixedrange=True)
+    figure.update_xaxes(row=len(panels), title=axis.title)
     figure.update_xaxes(row=1, showticklabels=True)
-    return styled(figure, 820)
+    return styled(figure, round(86 * sum(panels.values())))
+
+
+def _name_lanes(figure: go.Figure, row: int, names: list[str]) -> None:
+    lanes, span = list(range(len(names))), [len(names) - 0.4, -0.6]
+    figure.update_yaxes(row=row, tickvals=lanes, ticktext=names, range=span, showgrid=False)
 
 
 def _thinned(x: Floats, y: Floats, step: float, silence: float) -> tuple[Floats, Floats]:
@@ -63,7 +72,7 @@ def _thinned(x: Floats, y: Floats, step: float, silence: float) -> tuple[Floats,
 
 def _signal(figure: go.Figure, journey: Journey, axis: Axis, colours: dict[str, str]) -> None:
     """By position, a reading is drawn where its radio was, and not where the train's front was."""
-    crowding = max(1.0, sum(map(len, journey.signal.values())) / _MAX_POINTS)
+    crowding = max(1.0, sum(map(len, journey.signal.values())) / MAX_POINTS)
     step, silence = (4.0, 80.0) if axis.by_position else (0.2, _UNHEARD_S)
     for ap, points in journey.signal.items():
         times_s, places_m, rss_dbm = np.array(points, float).T
@@ -88,49 +97,6 @@ def _signal(figure: go.Figure, journey: Journey, axis: Axis, colours: dict[str, 
             figure.add_annotation(x=x[peak], y=rss_dbm[peak], row=1, col=1, **name)
 
 
-def _bars(
-    figure: go.Figure,
-    row: int,
-    axis: Axis,
-    spans: Sequence[tuple[float, float, int]],
-    paint: str,
-    name: str,
-) -> None:
-    x = [end for from_s, to_s, _ in spans for end in (*axis.at([from_s, to_s]).round(1), None)]
-    y = [level for *_, lane in spans for level in (lane, lane, None)]
-    figure.add_scatter(
-        x=x,
-        y=y,
-        mode="lines",
-        line={"color": paint, "width": 10},
-        hoverinfo="skip",
-        name=name,
-        row=row,
-        col=1,
-    )
-
-
-def _marks(
-    figure: go.Figure,
-    row: int,
-    axis: Axis,
-    marks: Sequence[tuple[float, int, str]],
-    name: str,
-    **look: object,
-) -> None:
-    figure.add_scatter(
-        x=axis.at([time_s for time_s, *_ in marks]).round(1).tolist(),
-        y=[lane for _, lane, _ in marks],
-        text=[tip(f"At {axis.where(time_s)}: {text}") for time_s, _, text in marks],
-        hovertemplate="%{text}<extra></extra>",
-        mode="markers",
-        marker=look,
-        name=name,
-        row=row,
-        col=1,
-    )
-
-
 def _aps(figure: go.Figure, journey: Journey, axis: Axis, colours: dict[str, str]) -> None:
     spans: dict[str, list[tuple[float, float, int]]] = {}
     for radio, changes in journey.aps.items():
@@ -138,13 +104,13 @@ def _aps(figure: go.Figure, journey: Journey, axis: Axis, colours: dict[str, str
             if ap:
                 spans.setdefault(ap, []).append((from_s, to_s, radio))
     for ap, its_spans in spans.items():
-        _bars(figure, 2, axis, its_spans, colours[ap], label(ap))
-    marks = [(each.time_s, each.radio, each.story) for each in journey.handoffs]
-    _marks(
+        bars(figure, 2, axis, its_spans, colours[ap], label(ap))
+    moments = [(each.time_s, each.radio, each.story) for each in journey.handoffs]
+    marks(
         figure,
         2,
         axis,
-        marks,
+        moments,
         "handoffs",
         symbol="diamond",
         size=12,
@@ -160,16 +126,17 @@ def _paths(figure: go.Figure, journey: Journey, axis: Axis) -> None:
         for (from_s, paths, _), to_s in zip(journey.paths, ends_s, strict=False)
         for path in paths
     ]
-    _bars(figure, 3, axis, spans, GREY, "paths")
-    marks = [
+    bars(figure, 3, axis, spans, GREY, "paths")
+    bars(figure, 3, axis, [(from_s, to_s, 2) for from_s, to_s in journey.standby], GOOD, "standby")
+    moments = [
         (t, paths[0] if paths else 0, f"{named(paths)}, because {why}")
         for t, paths, why in journey.paths
     ]
-    _marks(
+    marks(
         figure,
         3,
         axis,
-        marks[:: 1 + len(marks) // _MAX_POINTS],
+        moments[:: 1 + len(moments) // MAX_POINTS],
         "path changes",
         size=5,
         color="#24292f",
@@ -179,7 +146,7 @@ def _paths(figure: go.Figure, journey: Journey, axis: Axis) -> None:
 def _round_trips(figure: go.Figure, journey: Journey, axis: Axis) -> None:
     times_s = worst_ms = np.zeros(0)
     if journey.round_trips_ms:
-        step_s = max(0.01, journey.end_s / _MAX_POINTS)
+        step_s = max(0.01, journey.end_s / MAX_POINTS)
         times_s, worst_ms = np.array(journey.round_trips_ms).T
         times_s, worst_ms = _thinned(times_s, worst_ms, step_s, _UNHEARD_S)
     x, line = axis.at(times_s).astype(np.float32), {"color": "#24292f", "width": 1}
@@ -197,8 +164,8 @@ def _round_trips(figure: go.Figure, journey: Journey, axis: Axis) -> None:
 
 
 def _misses(figure: go.Figure, journey: Journey, axis: Axis) -> None:
-    for lane, (fate, paint) in enumerate((("lost", BAD), ("late", WARN))):
+    for lane, (fate, paint) in enumerate((("lost", BAD), ("late", WARN), ("unsavable", GREY))):
         spells = [spell for spell in journey.spells if getattr(spell, fate)]
-        _bars(figure, 5, axis, [(s.from_s, s.to_s, lane) for s in spells], paint, f"{fate} spells")
-        marks = [(s.from_s, lane, f"{getattr(s, fate)} {fate}") for s in spells]
-        _marks(figure, 5, axis, marks, fate, symbol="x", size=10, color=paint)
+        bars(figure, 5, axis, [(s.from_s, s.to_s, lane) for s in spells], paint, f"{fate} spells")
+        moments = [(s.from_s, lane, f"{getattr(s, fate)} {fate}: {s.cause}") for s in spells]
+        marks(figure, 5, axis, moments, fate, symbol="x", size=10, color=paint)

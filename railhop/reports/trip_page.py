@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 from onboard.config import RADIO_NAMES
 from railhop.reports import trip_figure
-from railhop.reports.journey import Axis, Journey
+from railhop.reports.journey import Axis, Journey, Spell
 from railhop.reports.page import Page, Section
 from testbed.score import Result
 
 _WORST = 5
-_HELP = "Drag to zoom, and double-click to zoom out. Point at a diamond for a handoff's reason."
+_HELP = (
+    "Drag to zoom, and double-click to zoom out. Point at a diamond for a handoff's reason, "
+    "and at a cross for a miss's cause."
+)
 
 
 def build(name: str, journeys: list[Journey]) -> Page:
@@ -47,7 +50,7 @@ def build(name: str, journeys: list[Journey]) -> Page:
 
 
 def figures_of(result: Result) -> dict[str, object]:
-    return {
+    figures: dict[str, object] = {
         "Messages": result.messages,
         "Lost": result.lost,
         "Late": result.late,
@@ -56,6 +59,11 @@ def figures_of(result: Result) -> dict[str, object]:
         "Handoffs": result.handoffs,
         "Ping-pongs": result.ping_pongs,
     }
+    if result.airtime_s is not None:
+        figures["Unsavable"] = result.unsavable
+        figures["Air time"] = f"{result.airtime_s:.1f} s"
+        figures["Standby"] = f"{result.standby_share:.0%}"
+    return figures
 
 
 def journey_sections(journey: Journey, title: str) -> Iterator[Section]:
@@ -72,22 +80,26 @@ def _worst_places(journeys: list[Journey]) -> Section:
     places = []
     for journey in journeys:
         axis, train = Axis(journey), f"{journey.train}, " if journeys[1:] else ""
-        troubles = [
-            (s.lost + s.late, s.from_s, f"{s.lost} lost, {s.late} late") for s in journey.spells
-        ]
+        troubles = [(s.lost + s.late, s.from_s, _misses(s), s.cause) for s in journey.spells]
         if not any(each.spells for each in journeys) and journey.round_trips_ms:
             time_s, slowest_ms = max(journey.round_trips_ms, key=lambda point: point[1])
-            troubles = [(0, time_s, f"the slowest answer, {slowest_ms:.0f} ms")]
-        for size, time_s, what in sorted(troubles, reverse=True)[:_WORST]:
+            troubles = [(0, time_s, f"the slowest answer, {slowest_ms:.0f} ms", "")]
+        for size, time_s, what, cause in sorted(troubles, reverse=True)[:_WORST]:
             aps = [
                 f"{RADIO_NAMES[r]} on {journey.ap_at(r, time_s) or 'no AP'}"
                 for r in sorted(journey.aps)
             ]
             places.append(
-                (size, train + axis.where(time_s), what, ", ".join(aps) or "not recorded")
+                (size, train + axis.where(time_s), what, cause, ", ".join(aps) or "not recorded")
             )
     rows = [place[1:] for place in sorted(places, reverse=True)[:_WORST]]
-    return Section("The worst places", "" if rows else "None.", ("Where", "What", "Radios"), rows)
+    head = "Where", "What", "Likeliest cause", "Radios"
+    return Section("The worst places", "" if rows else "None.", head, rows)
+
+
+def _misses(spell: Spell) -> str:
+    unsavable = f", of which {spell.unsavable} unsavable" if spell.unsavable else ""
+    return f"{spell.lost} lost, {spell.late} late{unsavable}"
 
 
 def _suspects(journeys: list[Journey]) -> Iterator[Section]:

@@ -4,7 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from railhop.reports import journey, trip_figure
+from railhop.reports import journey, loading, trip_figure, trip_page
 from tests.lines import line
 from tests.surveys.logs import PUBLISHED, plain, published_rows
 
@@ -70,7 +70,7 @@ def test_pointing_at_a_handoff_shows_its_reason_and_names_stay_text(trip, show):
     diamond = page.locator(".subplot.x2y2 .point").last
     diamond.scroll_into_view_if_needed()
     diamond.hover(force=True)
-    story = journey.load(trip)[0].handoffs[-1].story
+    story = loading.load(trip)[0].handoffs[-1].story
     page.wait_for_selector(".hovertext")
     assert story.replace(" ", "") in page.text_content(".hovertext").replace(" ", "")
 
@@ -88,7 +88,7 @@ def test_every_kind_of_report_opens_cleanly_and_fits_a_phone(trip, store, cli, s
         tmp_path / "race",
     )
     for folder, words in (
-        (tmp_path / "race", "missed fewest"),
+        (tmp_path / "race", "No winner"),
         (store, "Visit"),
         (trip / "train-1" / "record", "unanswered"),
     ):
@@ -108,7 +108,7 @@ def test_the_report_names_the_ap_that_has_weakened_and_no_other(store, cli, tmp_
 def test_a_trains_own_record_shows_its_losses_by_time_when_it_has_no_position(trip):
     record = next(trip.glob("train-1/record/*"))
     record.write_text(re.sub(r'.*"Position".*\n', "", record.read_text()))
-    [real], [scored] = journey.load(record), journey.load(trip)
+    [real], [scored] = loading.load(record), loading.load(trip)
     assert journey.Axis(real).title == "time, s"
     assert sum(s.lost for s in real.spells) == pytest.approx(
         sum(s.lost for s in scored.spells), abs=5
@@ -122,7 +122,7 @@ def test_an_hours_report_is_under_10_mb_and_shows_every_loss(cli, write, tmp_pat
     cli.json("report", tmp_path / "hour", "-o", tmp_path / "r.html")
     assert (tmp_path / "r.html").stat().st_size < 10e6
     marks = next(
-        t for t in trip_figure.draw(journey.load(tmp_path / "hour")[0]).data if t.name == "lost"
+        t for t in trip_figure.draw(loading.load(tmp_path / "hour")[0]).data if t.name == "lost"
     )
     assert (
         sum(int(re.search(r"(\d+)( |<br>)lost", text)[1]) for text in marks.text)
@@ -154,3 +154,32 @@ def test_another_policy_says_where_it_differs_and_what_cannot_be_told(trip, cli)
 def test_a_folder_without_a_record_is_refused(cli, tmp_path):
     for command in ("report", "replay"):
         assert "holds no record" in cli.refusal(command, tmp_path)
+
+
+def test_the_report_draws_what_the_train_rode_through_and_names_a_cause(cli, write, tmp_path):
+    scenario = line(
+        [0],
+        length_m=500,
+        interference=[{"channel": 1, "rise_db": 70, "burst_s": 1, "share": 0.2}],
+        oncoming={"per_trip": 1, "length_m": 120, "speed_kmh": 80, "loss_db": 1},
+    )
+    result = cli.json("sim", write(scenario), "--out", tmp_path / "trip")
+    [ridden] = loading.load(tmp_path / "trip")
+    drawn = {trace.name: trace for trace in trip_figure.draw(ridden).data}
+    assert all(len(drawn[name].x) for name in ("channel 1", "trains", "standby", "unsavable"))
+    assert sum(spell.unsavable for spell in ridden.spells) == result["unsavable"] > 0
+    assert all("interference on channel 1" in spell.cause for spell in ridden.spells)
+    worst = trip_page.build("trip", [ridden]).sections[0]
+    assert "interference on channel 1" in worst.rows[0][worst.head.index("Likeliest cause")]
+
+    [recorded] = loading.load(tmp_path / "trip" / "train-1" / "record")
+    assert "interference, or the network" in recorded.spells[0].cause
+    assert recorded.standby
+
+
+def test_a_trains_own_record_names_a_hole_in_coverage(trip):
+    [recorded] = loading.load(trip / "train-1" / "record")
+    assert max(recorded.spells, key=lambda spell: spell.lost).cause in (
+        "a weak signal",
+        "no AP in reach",
+    )

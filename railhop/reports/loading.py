@@ -1,0 +1,141 @@
+"""Reads each train's journey from its record, and from a testbed's scoring if there is any."""
+
+import csv
+import io
+import math
+from bisect import bisect_left
+from pathlib import Path
+from statistics import fmean
+
+from onboard.config import RADIO_NAMES
+from onboard.core import events
+from railhop.reports import recorded_cause
+from railhop.reports.journey import Handoff, Journey
+from railhop.reports.records import Run, runs_by_train
+from testbed import trip_folder
+from testbed.addresses import train_name
+from userfiles.errors import InputError
+from userfiles.files import read_text
+
+
+def load(path: Path) -> list[Journey]:
+    """One for each train."""
+    if (path / "trip.json").exists():
+        journeys = _from_trip(path)
+    else:
+        journeys = [
+            _from_runs(runs, runs[0].entries[0][0] + runs[0].clock_moved_s)
+            for runs in runs_by_train(path).values()
+        ]
+    for journey in journeys:
+        for spell in journey.spells:
+            if journey.signal and not spell.causes:
+                spell.causes[_recorded_cause(journey, spell.from_s)] += 1
+    return journeys
+
+
+def _recorded_cause(journey: Journey, lost_s: float) -> str:
+    window_s, margins_db = recorded_cause.window_s(lost_s), {}
+    for ap, points in journey.signal.items():
+        first, end = (bisect_left(points, at_s, key=lambda point: point[0]) for at_s in window_s)
+        if readings_dbm := [dbm for *_, dbm in points[first:end]]:
+            margins_db[ap] = fmean(readings_dbm) - journey.sensitivity_dbm
+    held = (journey.ap_at(radio, at_s) for radio in list(journey.aps) for at_s in window_s)
+    return recorded_cause.cause(filter(None, held), margins_db)
+
+
+def _from_trip(path: Path) -> list[Journey]:
+    surroundings = trip_folder.read_surroundings(path)
+    summary = trip_folder.read_summary(path)
+    recorded = runs_by_train(path) if any(path.glob("train-*/record/*")) else {}
+    journeys = {}
+    for index in range(summary.scenario.train.count):
+        train, start_s = (
+            train_name(index),
+            summary.departure_s + index * summary.scenario.train.headway_s,
+        )
+        journey = (
+            _from_runs(recorded[train], start_s)
+            if train in recorded
+            else Journey(train, summary.result.policy)
+        )
+        journey.summary, journey.fixes, journey.round_trips_ms, journey.spells = summary, [], [], []
+        if air := surroundings.get(train):
+            journey.bursts, journey.passings, journey.standby = (
+                air.bursts,
+                air.passings,
+                air.standby,
+            )
+        journeys[train] = journey
+    _add_messages(path / "messages.csv", journeys)
+    return list(journeys.values())
+
+
+def _add_messages(path: Path, journeys: dict[str, Journey]) -> None:
+    rows = csv.DictReader(io.StringIO(read_text(path, max_mb=1000)))
+    for row in rows:
+        try:
+            journey, sent_s = journeys[row["train"]], float(row["sent_s"])
+            journey.fixes.append((sent_s, float(row["position_m"])))
+            journey.end_s = sent_s
+            if row["fate"] != "lost":
+                journey.round_trips_ms.append((sent_s, float(row["rtt_ms"])))
+        except (KeyError, ValueError, TypeError):
+            raise InputError(f"{path}:{rows.line_num}: damaged. Ride the trip again.") from None
+        if row["fate"] != "answered":
+            spell = journey.miss(sent_s, row["fate"] == "lost", row["fate"] == "late")
+            spell.unsavable += row.get("unsavable") == "1"
+            spell.causes.update(filter(None, [row.get("cause")]))
+
+
+def _from_runs(runs: list[Run], start_s: float) -> Journey:
+    header = runs[-1].header
+    journey = Journey(header.train, header.setup.name, observed=header.settings.observing)
+    journey.sensitivity_dbm, last_s = header.setup.sensitivity_dbm, -math.inf
+    for run in runs:
+        # If the clock was set back between two runs, the later one follows straight on.
+        shift_s = max(run.clock_moved_s - start_s, last_s - run.entries[0][0])
+        last_s = run.entries[-1][0] + shift_s
+        for time_s, entry in run.entries:
+            journey.end_s = max(time_s + shift_s, 0.0)
+            _add_event(journey, journey.end_s, entry)
+            _add_command(journey, journey.end_s, entry)
+        _note_standby(journey, journey.end_s, False)
+    return journey
+
+
+def _add_event(journey: Journey, time_s: float, entry: object) -> None:
+    match entry:
+        case events.Tick(lost=lost) if lost:
+            journey.miss(time_s, lost)
+        case events.Position(position_m):
+            journey.fixes.append((time_s, position_m))
+        case events.PathReply(_, round_trip_s):
+            journey.round_trips_ms.append((time_s, 1000 * round_trip_s))
+        case events.Joined(radio, ap):
+            journey.aps[radio].append((time_s, ap))
+        case events.Left(radio):
+            journey.aps[radio].append((time_s, None))
+
+
+def _add_command(journey: Journey, time_s: float, entry: object) -> None:
+    match entry:
+        case events.Sample(ap, rss_dbm, position_m) if rss_dbm is not None:
+            journey.signal[ap].append((time_s, position_m, rss_dbm))
+        case events.Join(radio, ap, reason, leaving):
+            story = f"{RADIO_NAMES[radio]}: {leaving or 'no AP'} to {ap}, because {reason}"
+            journey.handoffs.append(Handoff(time_s, radio, ap, story))
+        case events.UsePaths(paths, reason):
+            if not journey.paths or journey.paths[-1][1] != paths.carrying:
+                journey.paths.append((time_s, paths.carrying, reason))
+            _note_standby(journey, time_s, len(paths.working) > 1)
+        case events.Report(ap, True, reason):
+            journey.suspects.append((time_s, ap, reason))
+
+
+def _note_standby(journey: Journey, time_s: float, has_one: bool) -> None:
+    had_one = bool(journey.standby) and journey.standby[-1][1] == math.inf
+    if has_one and not had_one:
+        journey.standby.append((time_s, math.inf))
+    elif had_one and not has_one:
+        journey.standby[-1] = journey.standby[-1][0], time_s
