@@ -3,27 +3,31 @@ from pathlib import Path
 import click
 
 from railhop.options import PATH, json_option, print_json
+from railhop.running import lab_errors
 
 
 @click.command("papers", epilog="Example: railhop papers --out figures")
 @click.option("--out", type=PATH, default="runs/papers", show_default=True, help="For the figures.")
+@click.option("--lab", is_flag=True, help="Ride paper A's handoff in the lab too, in nine VMs.")
 @json_option
-def command(out: Path, as_json: bool) -> None:
+def command(out: Path, lab: bool, as_json: bool) -> None:
     """Recompute the four papers' results, and set each claim beside our figure."""
     from rich.console import Console
     from rich.markdown import Markdown
 
-    from railhop.papers import cross_layer, handoff_map, mimo_pomdp, sctp_smdp
+    from railhop.papers import cross_layer, handoff_map, mimo_pomdp, sctp_smdp, sequence_plot
     from railhop.papers.claims import as_markdown
     from railhop.views.progress import progress_display
     from userfiles.files import write_whole
 
     modules = {"A": sctp_smdp, "B": mimo_pomdp, "C": cross_layer, "D": handoff_map}
     claims = []
-    with progress_display() as progress:
+    with lab_errors(out), progress_display() as progress:
         for name, module in modules.items():
             progress(f"Paper {name}", 0.0)
             claims += module.run(out)
+            if lab and module is sctp_smdp:
+                claims += sequence_plot.run(out, progress)
     chosen = {name: module.CHOSEN for name, module in modules.items()}
     table = as_markdown(claims, chosen)
     write_whole(out / "claims.md", table.encode())
@@ -32,3 +36,5 @@ def command(out: Path, as_json: bool) -> None:
     else:
         Console().print(Markdown(table))
         click.echo(f"The table and the figures are in {out}.")
+        if not lab:
+            click.echo("Paper A's sequence-number experiment needs a real kernel. --lab adds it.")

@@ -10,8 +10,9 @@ from msgspec.structs import replace
 
 from policies.offline import mdp, smdp_solver
 from policies.smdp.model import AHEAD, BEHIND, BOTH, Reward, SmdpModel
-from railhop.papers import sequence_plot
 from railhop.papers.claims import Claim, drawing, listed, never_falls
+from railhop.papers.ridden import is_clearly_lowest, ride_each
+from testbed import scenario
 
 CHOSEN = (
     "the levels' SNR, 6 MHz of bandwidth, 7 attempts, the window's limits, the reward's "
@@ -22,6 +23,9 @@ PENALTIES, WEIGHTS = (0.0, 0.005, 0.01, 0.02, 0.05), (0.0, 0.25, 0.5, 0.75, 1.0)
 FULL, BLIND, BEST_SNR = POLICIES = ("full", "window-blind", "best-SNR")
 
 _MODEL = SmdpModel("smdp")
+_CLEAR_LEAD = 0.001
+"""The optimum cannot earn less than another policy by its own reward, so a tie shows nothing."""
+_TRIPS = 20
 _WINDOWS = (1, 2, 4, 8, 16, 32)
 
 
@@ -68,7 +72,7 @@ def cell_run(policy: str, penalty: float = 0.02, weight: float = 0.5) -> CellRun
 def run(out: Path) -> Iterator[Claim]:
     yield from _reward_claims()
     yield from _behaviour_claims()
-    yield from sequence_plot.run(out)
+    yield _ridden_claim()
     _draw_sweeps(out)
     _draw_structure(out)
 
@@ -79,14 +83,18 @@ def _lead(policy: str, over: str, penalty: float, weight: float) -> float:
 
 def _reward_claims() -> Iterator[Claim]:
     grid = [(penalty, weight) for penalty in PENALTIES for weight in WEIGHTS]
-    least = min(_lead(FULL, over, *point) for over in (BLIND, BEST_SNR) for point in grid)
+    ahead = sum(
+        min(_lead(FULL, over, *point) for over in (BLIND, BEST_SNR))
+        > _CLEAR_LEAD * abs(cell_run(FULL, *point).value)
+        for point in grid
+    )
     values = {policy: cell_run(policy).value for policy in POLICIES}
     yield Claim(
         "A",
         "The full policy earns most, for every K and phi",
-        "highest reward",
-        listed(values, ".2f"),
-        least >= -1e-6,
+        f"highest reward, taken as by {_CLEAR_LEAD:.1%}",
+        f"at {ahead} of {len(grid)} settings; at the chosen one, {listed(values, '.2f')}",
+        ahead == len(grid),
     )
     behind = sum(_lead(BLIND, BEST_SNR, *point) < -1e-6 for point in grid)
     yield Claim(
@@ -160,6 +168,19 @@ def _behaviour_claims() -> Iterator[Claim]:
         "fewer handoffs",
         measured,
         never_falls(leaving[::-1]) and leaving[-1] < leaving[0],
+    )
+
+
+def _ridden_claim() -> Claim:
+    """By a measure that the table was not solved for."""
+    trips = ride_each(scenario.load("rough-line"), ("smdp", "best-snr"), _TRIPS)
+    missed = {name: [each.lost + each.late for each in its] for name, its in trips.items()}
+    return Claim(
+        "A",
+        "The SMDP misses fewer messages than best-SNR",
+        "not published; taken as clearly fewer",
+        f"in {_TRIPS} trips of rough-line: {listed({n: sum(m) for n, m in missed.items()})}",
+        is_clearly_lowest("smdp", missed),
     )
 
 

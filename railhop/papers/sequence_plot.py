@@ -1,63 +1,62 @@
-"""Paper A's sequence-number plot: one handoff under three schemes, on the paper's 100 ms path.
+"""Paper A's sequence-number experiment, ridden in the lab: one handoff under three schemes."""
 
-The old path dies at a known moment. This is a timing model, not the kernel: `railhop race`
-measures the real programs.
-"""
-
+import csv
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
-from policies.arrays import Floats
 from railhop.papers.claims import Claim, drawing, listed
+from testbed import race, scenario
+from testbed.configs import Choice
+from testbed.lab.run import Progress
 
-_PERIOD_S, _DELAY_S, _CUT_S = 0.05, 0.1, 1.0
-_REJOIN_S = 0.3
-"""Chosen: scanning and associating, after the break."""
-_TIMEOUT_S = 1.0
-"""RFC 4960's least retransmission timeout."""
-_OVERLAP_S = 0.1
-"""Two epochs on both paths: the least that the SMDP spends."""
+SCHEMES = {"wpa-supplicant": "break before make", "plain-sctp": "plain SCTP", "smdp": "copying"}
 
-
-def arrivals_s() -> dict[str, Floats]:
-    """When each packet first arrives, or NaN."""
-    sent_s: Floats = np.arange(60, dtype=float) * _PERIOD_S
-
-    def on_path(from_s: float, until_s: float, at_s: Floats = sent_s) -> Floats:
-        return np.where((at_s > from_s - 1e-9) & (at_s < until_s - 1e-9), at_s + _DELAY_S, np.nan)
-
-    old, failover_s = on_path(0, _CUT_S), _CUT_S + _TIMEOUT_S
-    return {
-        "break before make": np.fmin(old, on_path(_CUT_S + _REJOIN_S, np.inf)),
-        "plain SCTP": np.fmin(old, on_path(_CUT_S, np.inf, np.maximum(sent_s, failover_s))),
-        "copying": np.fmin(old, on_path(_CUT_S - _OVERLAP_S, np.inf)),
-    }
+_SEEDS = (1, 2, 3)
+_LENGTH_M = 750.0
+"""By then the first AP is out of reach, so every scheme must have left it."""
+_SHOWN_S = 0.6
+"""On either side of the worst moment."""
 
 
-def run(out: Path) -> Iterator[Claim]:
-    schemes = arrivals_s()
-    with drawing(
-        out / "a-sequence.png", "A: sequence numbers through a handoff (timing model)", 3
-    ) as panels:
-        for axes, (name, times_s) in zip(panels, schemes.items(), strict=True):
-            axes.plot(times_s, range(len(times_s)), ".")
-            axes.set(title=name, xlabel="arrival, s", ylabel="sequence number")
-    lost = {name: float(np.isnan(times_s).sum()) for name, times_s in schemes.items()}
-    gaps_ms = {name: 1000 * np.diff(np.sort(t[~np.isnan(t)])).max() for name, t in schemes.items()}
-    only_breaking_loses = [name for name, count in lost.items() if count] == ["break before make"]
+def run(out: Path, progress: Progress) -> Iterator[Claim]:
+    whole = scenario.load("open-line")
+    one_cell = replace(whole.line, length_m=_LENGTH_M, access_points=whole.line.access_points[:2])
+    folder = out / "a-sequence"
+    ridden = race.run(
+        replace(whole, line=one_cell), list(SCHEMES), Choice(""), "lab", _SEEDS, folder, progress
+    )
+    _draw(out, ridden, folder)
+    lost = {SCHEMES[each.policy]: float(each.lost) for each in ridden.results}
+    slowest_ms = {SCHEMES[each.policy]: each.rtt_ms.max or 0.0 for each in ridden.results}
     yield Claim(
         "A",
         "Only breaking before making loses packets",
         "losses for it alone",
-        f"timing model: {listed(lost)}",
-        only_breaking_loses,
+        f"lab, lost in {len(_SEEDS)} trips: {listed(lost)}",
+        [name for name, count in lost.items() if count] == ["break before make"],
     )
     yield Claim(
         "A",
         "Copying avoids plain SCTP's stall",
-        "less delay",
-        f"timing model, longest gap in ms: {listed(gaps_ms)}",
-        gaps_ms["copying"] < gaps_ms["plain SCTP"],
+        "less delay, taken as half",
+        f"lab, longest round trip in ms: {listed(slowest_ms, '.0f')}",
+        slowest_ms["copying"] <= slowest_ms["plain SCTP"] / 2,
     )
+
+
+def _draw(out: Path, ridden: race.Race, folder: Path) -> None:
+    title = "A: sequence numbers about the longest gap of each scheme's worst trip (lab)"
+    with drawing(out / "a-sequence.png", title, len(SCHEMES)) as panels:
+        for axes, (entrant, name) in zip(panels, SCHEMES.items(), strict=True):
+            gaps_ms = [trip.longest_gap_ms for trip in ridden.by_trip[entrant]]
+            seed = ridden.seeds[int(np.argmax(gaps_ms))]
+            with (folder / race.folder_of(entrant, seed) / "messages.csv").open() as file:
+                rows = [(row["sent_s"], row["rtt_ms"] or "nan") for row in csv.DictReader(file)]
+            answered_s = np.array(rows, float) @ (1, 0.001)
+            in_order_s = np.sort(answered_s[~np.isnan(answered_s)])
+            shown = np.abs(answered_s - in_order_s[np.diff(in_order_s).argmax()]) < _SHOWN_S
+            axes.plot(answered_s[shown], np.flatnonzero(shown), ".")
+            axes.set(title=name, xlabel="answered, s", ylabel="sequence number")

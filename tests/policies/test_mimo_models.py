@@ -118,3 +118,19 @@ def test_with_estimation_error_pomdp_makes_under_half_of_naives_handoffs():
         for policy in ("pomdp", "naive")
     )
     assert 0 < pomdp < naive / 2
+
+
+@pytest.mark.parametrize(
+    ("model", "mimo", "uses_two"),
+    [
+        ("pomdp", {}, False),
+        ("pomdp", {"error_scale": 0.001}, False),
+        ("pomdp", {"error_scale": 0.0006}, True),
+        ("pomdp", {"ap_antennas": 3}, True),
+        ("control", {"ap_antennas": 4, "error_scale": 1e-5}, False),
+        ("control", {"ap_antennas": 4, "capacity_bps": 1500}, True),
+    ],
+)
+def test_what_it_takes_for_a_table_to_choose_two_streams(model, mimo, uses_two, write):
+    table = model_files.solve(model_files.load_model(write({"model": model, "mimo": mimo})))
+    assert any(gain > 1 for _, gain in table.actions) == uses_two

@@ -1,11 +1,26 @@
 import pytest
 
+from railhop.papers import cross_layer, sctp_smdp
+from railhop.papers.ridden import is_clearly_lowest
+
 
 @pytest.mark.slow
-def test_every_paper_gets_computed_verdicts_and_figures(cli, tmp_path):
+def test_every_paper_gets_computed_verdicts_and_figures(cli, tmp_path, monkeypatch):
+    for paper in (cross_layer, sctp_smdp):
+        monkeypatch.setattr(paper, "_TRIPS", 3)
     claims = cli.json("papers", "--out", tmp_path)["claims"]
     verdicts = {claim["claim"]: claim["holds"] for claim in claims}
     assert {claim["model"] for claim in claims} == set("ABCD")
     assert verdicts["Multi-path time falls with K"] is True
     assert verdicts["Best-SNR ping-pongs"] is False
-    assert len(list(tmp_path.glob("*.png"))) == 7
+    assert verdicts["The full policy earns most, for every K and phi"] is False
+    driven = next(claim for claim in claims if "H2 norm of three" in claim["claim"])
+    assert len({each.split()[1] for each in driven["measured"].split(", ")}) == 3
+    assert len(list(tmp_path.glob("*.png"))) == 6
+
+
+@pytest.mark.parametrize(
+    ("theirs", "is_lowest"), [([2, 6, 11], True), ([1, 5, 9], False), ([0, 12, 9], False)]
+)
+def test_only_a_lead_beyond_the_trips_scatter_counts(theirs, is_lowest):
+    assert is_clearly_lowest("ours", {"ours": [1, 5, 9], "theirs": theirs}) == is_lowest

@@ -2,15 +2,13 @@ import pytest
 
 from onboard.core import events
 from tests.lines import line
-from tests.vm.lab import FAST, ride
+from tests.vm.lab import FAST, ROOT, ride
 
 pytestmark = pytest.mark.vm
 
 
-def test_the_transmit_rate_follows_the_chosen_stream_count(tmp_path, cli, write):
-    # With fewer errors than the default model expects, two streams pay at the top level.
-    model = write({"model": "pomdp", "mimo": {"error_scale": 0.0006}})
-    cli.json("policy", "solve", model, "-o", tmp_path / "table")
+def test_the_transmit_rate_follows_the_chosen_stream_count(tmp_path, cli):
+    cli.json("policy", "solve", ROOT / "examples" / "two-streams.yaml", "-o", tmp_path / "table")
     scenario = line([0, 800], length_m=600, train=FAST)
     trip = ride(tmp_path, scenario, "--policy", "pomdp", "--table", str(tmp_path / "table"))
     assert trip.result["lost"] == 0
