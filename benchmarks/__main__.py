@@ -1,3 +1,5 @@
+"""`python -m benchmarks [NAME ...]`"""
+
 import importlib
 import pkgutil
 import sys

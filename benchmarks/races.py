@@ -1,32 +1,68 @@
-"""harsh-line on lines and trips that no policy was tuned on. Tuning used lines 11 to 18."""
+"""Both hard lines in the simulator, with shadows and trips that nothing was tuned on."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from benchmarks._commands import railhop
-from benchmarks._lines import changed
+import msgspec
+import yaml
 
-LINES, SEED = (1, 2, 3), 1001
-FIELD = "predictive,duplicate,smdp,pomdp,control,map,best-snr/1,pomdp/1,predictive/1"
-LAB_FIELD = "predictive,duplicate,wpa-supplicant,plain-sctp,mptcp"
+from testbed import race, scenario
+from testbed.configs import Choice
+from testbed.score import Result
+
+LINES, FIRST_SEED, TRIPS = (1, 2, 3), 1001, 30
+"""Tuning used lines 11 to 18."""
+
+_NO_POSITION = {"faults": [{"at_m": 0, "kind": "position-lost"}]}
+FIELDS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
+    "rough-line": {
+        "": ("predictive,smdp,duplicate,prp", {}),
+        "no map or position": ("predictive", _NO_POSITION | {"survey": {"trips": 0}}),
+    },
+    "harsh-line": {
+        "": ("predictive,smdp,duplicate,prp,pomdp,control,map,predictive/1", {}),
+        "no position": ("predictive", _NO_POSITION),
+        "frozen at 900 m": ("predictive", {"faults": [{"at_m": 900, "kind": "position-frozen"}]}),
+        "200 m off": ("predictive", {"faults": [{"at_m": 0, "kind": "position-off", "by_m": 200}]}),
+        "25 ms backbone": ("predictive,prp", {"line": {"backbone_delay_ms": 25}}),
+    },
+}
+"""By scenario and variant: the entrants, and the keys that change."""
 
 
-def _race(line: int, *options: object) -> Iterator[str]:
-    shadowing = {"fixed_shadowing": {"sigma_db": 7, "length_m": 40, "seed": line}}
-    with changed("harsh-line", signal=shadowing) as file:
-        race: Any = railhop(
-            "race", file, "--seed", SEED, "--out", file.with_name("out"), *options
-        ).output
-    for result in race["results"]:
-        yield (
-            f"{race['engine']}, line {line}, {result['trips']} trips, {result['policy']}: "
-            f"lost {result['lost']}, late {result['late']}, copied {result['copied_share']}, "
-            f"handoffs a cell {result['handoffs'] / result['trips'] / 8:.2f}"
-        )
+def variant(name: str, line: int, changes: dict[str, Any]) -> scenario.Scenario:
+    data = yaml.safe_load(scenario.locate(name).read_text())
+    data["signal"]["fixed_shadowing"]["seed"] = line
+    for key, value in changes.items():
+        data[key] = data[key] | value if isinstance(value, dict) else value
+    return msgspec.convert(data, scenario.Scenario)
+
+
+def summed(results: list[Result]) -> str:
+    """The counts in all, and the rest as a trip's mean."""
+    trips = sum(each.trips for each in results)
+
+    def total(key: str) -> float:
+        return sum(getattr(each, key) for each in results)
+
+    return (
+        f"lost {total('lost')}, late {total('late')}, unsavable {total('unsavable')}, "
+        f"avoidable {total('avoidable')} ({', '.join(str(each.avoidable) for each in results)}), "
+        f"air {total('airtime_s') / trips:.1f} s, "
+        f"copied {total('copied_share') / len(results):.1%}, "
+        f"standby {total('standby_share') / len(results):.0%}, "
+        f"handoffs {total('handoffs') / trips:.0f}"
+    )
 
 
 def run() -> Iterator[str]:
-    for line in LINES:
-        yield from _race(line, "--trips", 100, "--policies", FIELD)
-    yield from _race(1, "--trips", 3, "--policies", LAB_FIELD, "--engine", "lab")
-    yield from _race(1, "--trips", 3, "--policies", "predictive,duplicate")
+    seeds = range(FIRST_SEED, FIRST_SEED + TRIPS)
+    for name, variants in FIELDS.items():
+        for how, (entrants, changes) in variants.items():
+            lines = (variant(name, line, changes) for line in LINES)
+            races = [
+                race.run(line, entrants.split(","), Choice(""), "sim", seeds, None, lambda *_: None)
+                for line in lines
+            ]
+            for results in zip(*(each.results for each in races), strict=True):
+                yield f"{name}, {results[0].policy}{how and f', {how}'}: {summed(list(results))}"
