@@ -36,6 +36,7 @@ _FIXED_KEYS = (
     "network",
     "supplicant_dir",
     "max_mcs",
+    "passive_scan",
     "wayside_port",
     "timers",
     "position",
