@@ -16,7 +16,9 @@ _SCAN_PRICE_S, _EXPOSURE_S = 0.001, 0.15
 """A radio's scan is due when the risk since its last has added up to the first, and to the second
 times the chance that it alone could have carried a message. Tuned."""
 _LEAST_RISK = _SCAN_PRICE_S / 4
-"""So each radio scans about every 4 s, however safe both links are."""
+"""So the spare scans about every 4 s, however safe both links are."""
+_LEADING_TIMES = 3
+"""The leading radio's price is this many times as high, as the data must leave it and return."""
 _STALEST_S = 10.0
 """Older news is no worse, since all of it is forgotten by then."""
 _SEEK_AGAIN_S = 0.6
@@ -72,7 +74,8 @@ class Lookout:
         for index in free:
             radio, is_needed = seen.radios[index], fails[1 - index] * (1 - fails[index])
             risked_s = min(seen.time_s - radio.scanned_s, _STALEST_S) * max(at_risk, _LEAST_RISK)
-            due = risked_s / (_SCAN_PRICE_S + _EXPOSURE_S * is_needed)
+            price_s = _SCAN_PRICE_S * (_LEADING_TIMES if index in seen.paths[:1] else 1)
+            due = risked_s / (price_s + _EXPOSURE_S * is_needed)
             if radio.ready and due > most_due:
                 best, most_due = Look(index), due
         return best

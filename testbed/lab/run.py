@@ -15,6 +15,7 @@ from msgspec.structs import replace
 
 from onboard.config import FleetConfig as TrainFleet
 from policies.maps.map_file import MAP_FILE
+from policies.setup import DEADLINE_MS
 from testbed import configs, earlier, trip_folder
 from testbed.addresses import train_name
 from testbed.air.links import Air
@@ -163,6 +164,8 @@ def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
     write_whole(folder / "wayside" / "wayside.yaml", yamlfile.dump(wayside))
     for index in range(scenario.train.count):
         config, train = configs.onboard(scenario, index, options.choice), folder / train_name(index)
+        if "onboard" in options.sources:  # Release 0.1 refuses the key, and a default is left out.
+            config = replace(config, deadline_ms=DEADLINE_MS)
         if options.store:
             config = replace(config, fleet=TrainFleet("fleet", trip_end_s=2.0))
         elif handoff_map := options.choice.handoff_map(scenario):

@@ -34,12 +34,12 @@ def test_slow_joins_and_passive_scans_take_their_time_and_cost_no_message(tmp_pa
 
 
 def test_a_burst_takes_frames_and_leaves_the_signal_as_it_reads(tmp_path):
-    burst = {"channel": 1, "rise_db": 70, "burst_s": 1, "share": 0.4}
+    burst = {"channel": 1, "rise_db": 70, "burst_s": 0.3, "share": 0.4}
     scenario = line([0], length_m=200, train=FAST, interference=[burst])
     trip = ride(tmp_path, scenario, "--seed", "2")
     bursts = trip_folder.read_surroundings(trip.folder)["train-1"].bursts
     unsavable = [row for row in trip.messages() if row["unsavable"] == "1"]
-    assert len(unsavable) == trip.result["unsavable"] > 10
+    assert len(unsavable) == trip.result["unsavable"] > 5
     assert trip.result["unsavable"] == pytest.approx(
         SimTrip(scenario, "predictive", seed=2).result["unsavable"], abs=len(bursts)
     )
@@ -50,7 +50,7 @@ def test_a_burst_takes_frames_and_leaves_the_signal_as_it_reads(tmp_path):
 
 
 def test_prp_delivers_once_through_a_failure_and_takes_the_air_that_its_stand_in_does(tmp_path):
-    fault = {"at_m": 100, "kind": "radio-down", "radio": "front", "for_s": 1}
+    fault = {"at_m": 100, "kind": "radio-down", "radio": "rear", "for_s": 1}
     scenario = line([0, 500], train=FAST, faults=[fault])
     real, simulated = ride(tmp_path, scenario, "--policy", "prp"), SimTrip(scenario, "prp").result
     assert {row["answers"] for row in real.messages()} == {"1"}

@@ -47,7 +47,7 @@ def departures(capture, start_s):
 
 def test_copies_leave_by_different_radios_even_just_after_a_roam(tmp_path):
     policy = "tests.vm.programs.copy_after_roam:CopyAfterRoam"
-    trip = ride(tmp_path, line([0, 200, 400], train=FAST), "--policy", policy)
+    trip = ride(tmp_path, line([0, 800], length_m=500, train=FAST), "--policy", policy)
     roam_s = trip.entries(events.Joined)[-1][0]
     uses = [(time_s, use.paths.carrying) for time_s, use in trip.entries(events.UsePaths)]
     both_s = next(time_s for time_s, paths in uses if time_s > roam_s and len(paths) == 2)

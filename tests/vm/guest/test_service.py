@@ -220,7 +220,7 @@ def test_an_observer_follows_the_radios_and_touches_nothing(traffic, tmp_path):
     observer = programs.start("the observer", command, tmp_path / "log", namespace="train-1")
     programs.expect(observer, "would move data")
     assert traffic.flows_within(1)
-    time.sleep(2)
+    time.sleep(5)  # While all is well, the other daemon scans only every 4 s.
     programs.stop(observer)
     kinds = {type(entry) for _, entry in record_file.read(next(tmp_path.glob("seen/*")))[1]}
     assert kinds >= {events.Joined, events.Reading, events.ScanDone, events.UsePaths}

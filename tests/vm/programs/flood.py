@@ -1,5 +1,6 @@
 """A user's program: control requests from two sockets, beside far more bulk than fits."""
 
+import os
 import select
 import signal
 import socket
@@ -8,6 +9,7 @@ import time
 
 first, second, bulk = (socket.socket(socket.AF_INET, socket.SOCK_DGRAM) for _ in range(3))
 signal.signal(signal.SIGTERM, lambda *_: sys.exit(f"echoes {echoes} of {sent}"))
+os.nice(-10)  # As the daemons are, or it would not get its share of the one CPU.
 print("ready")
 sent = echoes = 0
 due_s = time.monotonic()
