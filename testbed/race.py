@@ -156,6 +156,9 @@ def _ride_all(heats: list[_Heat], progress: Callable[[str, float], None]) -> lis
         for tally in pool.imap(_Heat.ride, heats):
             tallies.append(tally)
             progress("Racing", len(tallies) / len(heats))
+        # Left to the `with`, a worker that is already ending would get SIGTERM, and complain.
+        pool.close()
+        pool.join()
         return tallies
 
 
