@@ -1,6 +1,7 @@
 """Gets the data onto one chosen AP: by making before breaking if there are two radios."""
 
 from policies.interface import Decision, Observation, RadioView
+from policies.roaming.roles import MARGIN_DB
 from policies.roaming.standby import Standby
 
 _SCAN_EVERY_S = {1: 0.2, 2: 0.3}
@@ -9,6 +10,8 @@ _SCAN_S = 0.06
 """About what one channel takes in the lab. The pause counts from a scan's end, so it is less."""
 _JOIN_SNR_DB = 22.0
 """The next AP is joined ahead of time only above this. Chosen: 7 dB over the usual sensitivity."""
+_POOR, _SOUND_AGAIN = 0.01, 0.003
+"""Chances that a link fails: margins of about 14 and 17 dB in Rayleigh fading. Tuned."""
 _SHUN_S = 5.0
 """Chosen: 110 m at 80 km/h, after which another try costs little."""
 
@@ -35,6 +38,7 @@ class Shunned:
 class TargetAp:
     def __init__(self, sensitivity_dbm: float) -> None:
         self._shunned, self._standby = Shunned(), Standby(sensitivity_dbm)
+        self._is_poor = False
 
     def usable(self, seen: Observation) -> dict[str, float]:
         """The latest signal of each AP heard. Failed ones count only when nothing else works."""
@@ -54,6 +58,8 @@ class TargetAp:
         radios = seen.radios
         if len(radios) == 2:
             self._standby.look(seen)
+            if target and (overruled := self._overrule(seen, target)):
+                return overruled
         is_stranded = not any(radio.ready or (radio.ap and not radio.lost) for radio in radios)
         if is_stranded and (usable := self.usable(seen)) and target not in usable:
             target, reason = max(usable, key=usable.__getitem__), "the strongest AP that is left"
@@ -77,6 +83,17 @@ class TargetAp:
             if standing_by.aps:
                 return standing_by
         return Decision(paths=paths, scan=_scan(seen, mover), reason=reason)
+
+    def _overrule(self, seen: Observation, target: str) -> Decision | None:
+        """While the radios find the target poor, both roam as if there were none."""
+        beliefs = self._standby.beliefs
+        fails = min(beliefs.link(0, target).fails, beliefs.link(1, target).fails)
+        self._is_poor = fails > (_SOUND_AGAIN if self._is_poor else _POOR)
+        ready = [index for index, radio in enumerate(seen.radios) if radio.ready]
+        if not (self._is_poor and ready):
+            return None
+        lead = max(ready, key=lambda i: beliefs.margin_now_db(i) + MARGIN_DB * (i in seen.paths))
+        return self._standby.decide(seen, (lead,), f"{target} is poor here")
 
     def _welcome(self, seen: Observation, ap: str) -> bool:
         return ap not in self._shunned or not any(radio.ready for radio in seen.radios)

@@ -95,3 +95,11 @@ def test_a_feed_that_sticks_with_no_speed_is_found_out_by_the_radios(policy, mon
 
 def test_a_sound_position_is_not_doubted_on_a_harsh_line():
     assert not SimTrip(shipped("harsh-line"), "predictive").entries(events.Note)
+
+
+def test_the_maps_ap_gives_way_where_the_radios_find_it_poor():
+    cut = [{"at_m": 350, "kind": "backhaul-cut", "ap": "ap2"}]
+    ridden = SimTrip(line([0, 500, 1000], faults=cut), "map")
+    assert any(" ap2 from " in note.text for _, note in ridden.entries(events.Note))
+    assert any("ap2 is poor here" in use.reason for _, use in ridden.entries(events.UsePaths))
+    assert ridden.result["lost"] == 0
