@@ -14,6 +14,14 @@ _BARE_UDP, _BARE_SCTP = 7500, 7501
 _BULK_S, _BULK_BYTES = 1.5, 1200
 
 
+class Parked:
+    """Never scans, as bare traffic has no second radio to go by meanwhile."""
+
+    def decide(self, seen: Observation) -> Decision:
+        aps = tuple("ap1" if "ap1" in radio.heard else None for radio in seen.radios)
+        return Decision(paths=seen.paths[:1], aps=aps, reason="parked")
+
+
 class Restless:
     """Keeps the rear radio hopping between two APs."""
 

@@ -30,9 +30,11 @@ def _trip(seed: int) -> list[str]:
 def run() -> Iterator[str]:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         yield from chain.from_iterable(pool.map(_trip, SEEDS))
+    yield from _beside_bare_sockets()
+
+
+def _beside_bare_sockets() -> list[str]:
     programs = "--on-train", f"{ON_BOARD} round-trips", "--on-wayside", f"{ON_BOARD} zc"
-    with ridden("open-line", *programs, line={"length_m": 100}, train={"speed_kmh": 14.5}) as (
-        _,
-        out,
-    ):
-        yield from (out / "on-train.log").read_text().splitlines()[1:]
+    options = "--policy", "benchmarks._on_board:Parked", *programs
+    with ridden("open-line", *options, line={"length_m": 100}, train={"speed_kmh": 14.5}) as ride:
+        return (ride[1] / "on-train.log").read_text().splitlines()[1:]
