@@ -110,7 +110,10 @@ class Outbound:
     def hear(self, path: int, acknowledged: int, now_s: float) -> None:
         """A frame earns a retry, and so does each message that it acknowledges."""
         self.heard_s = now_s
-        self._earned[path] = min(self._earned[path] + 1, _SAVED_RETRIES) + acknowledged
+        saved = self._earned[path]
+        self._earned[path] = acknowledged + (
+            saved + 1 if saved < _SAVED_RETRIES else _SAVED_RETRIES
+        )
 
     def acknowledge(self, sequence: int) -> None:
         if pending := self._sent.get(sequence):
@@ -151,7 +154,9 @@ class Outbound:
         reviews = self._reviews
         while reviews and reviews[0][1] not in self._sent:
             heappop(reviews)
-        due_s = min(reviews[0][0] if reviews else NEVER, self._next_turn_s)
+        due_s = self._next_turn_s
+        if reviews and reviews[0][0] < due_s:
+            due_s = reviews[0][0]
         for queue in (self._control, self._bulk):
             if queue:
                 due_s = min(due_s, queue[0].expires_s)
@@ -160,7 +165,8 @@ class Outbound:
     def _start_control(self, now_s: float, due: Due) -> None:
         paths = self._paths
         first_paths = paths.working if now_s < self.wary_until_s else paths.carrying
-        while len(due) < _FRAMES_PER_TURN and self._has_one_alive(self._control, now_s):
+        control = self._control
+        while control and len(due) < _FRAMES_PER_TURN and self._has_one_alive(control, now_s):
             has_room = self.control_bytes + self._bulk_bytes < _MAX_BYTES_UNDER_WAY
             if not (paths.carrying and has_room):
                 return

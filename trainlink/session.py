@@ -23,6 +23,8 @@ _MEASURE_EVERY_S = 2.0
 """The wayside sends no messages on the spare, so it probes that to know its round trip. Chosen:
 a fifth as often as the train does, as a backbone's delay seldom changes."""
 _NOTHING = Message()
+_ACK, _PROBE, _MESSAGES = Kind.ACK, Kind.PROBE, (Kind.CONTROL, Kind.BULK)
+"""Looking a member up in its enum is slow, and these are needed for every frame."""
 
 
 class _Peer:
@@ -98,12 +100,13 @@ class Session:
         for_me = frame.peer == self.number
         round_trip_s = self._take_answers(frame, path, now_s) if for_me else None
         age_s = peer.clock.age_s(frame.stamp_us, round_trip_s, now_s)
-        if frame.kind is Kind.ACK:
+        kind = frame.kind
+        if kind is _ACK:
             return None, round_trip_s
         self._owed[path] = frame.stamp_us, self._owed[path][1] if path in self._owed else []
-        if frame.kind is Kind.PROBE and now_s >= self._measure_s[path]:
+        if kind is _PROBE and now_s >= self._measure_s[path]:
             self._measure(path, now_s)
-        is_a_message = for_me and frame.kind in (Kind.CONTROL, Kind.BULK)
+        is_a_message = for_me and kind in _MESSAGES
         if is_a_message and self._take_message(peer, frame, path, age_s, now_s):
             return frame.message, round_trip_s
         return None, round_trip_s
@@ -197,7 +200,7 @@ class Session:
         echo_us, acks = self._owed.pop(path, (0, []))
         stamp_us = max(int(now_s * 1e6), self._stamp_us)
         stamp_us = self._stamp_us = stamp_us + (path - stamp_us) % MAX_PATHS
-        if kind is not Kind.ACK and now_s < self.timings[path].asked_s:
+        if kind is not _ACK and now_s < self.timings[path].asked_s:
             self.timings[path].asked_s = now_s
         return Frame(
             kind,

@@ -16,6 +16,8 @@ SEQUENCES = 2**32
 _NEWER_THAN_0_1 = 1 << 63
 """Release 0.1 leaves the top bit of its session numbers clear, and ignores it in its peer's."""
 _HEADER = struct.Struct("!BBBBBBHQQIQQH")
+_ACKS = [struct.Struct(f"!{count}I") for count in range(MAX_ACKS + 1)]
+"""By their number."""
 MAX_FRAME_BYTES = _HEADER.size + 255 + 4 * MAX_ACKS + MAX_PAYLOAD_BYTES
 
 
@@ -131,7 +133,7 @@ def encode(frame: Frame) -> bytes:
         frame.echo_us,
         frame.lifetime_ms,
     )
-    return header + train + struct.pack(f"!{len(frame.acks)}I", *frame.acks) + message.payload
+    return header + train + _ACKS[len(frame.acks)].pack(*frame.acks) + message.payload
 
 
 def decode(data: bytes) -> Frame:
@@ -141,7 +143,7 @@ def decode(data: bytes) -> Frame:
         session, peer, sequence, stamp_us, echo_us, lifetime_ms = fields[7:]
         acks_at = _HEADER.size + name_bytes
         train = data[_HEADER.size : acks_at].decode()
-        acks = struct.unpack_from(f"!{ack_count}I", data, acks_at)
+        acks = _ACKS[ack_count].unpack_from(data, acks_at)
         message = Message(channel, flow, data[acks_at + 4 * ack_count :])
         kind, paths = _KINDS[kind], _PATHS[paths]
     except (struct.error, UnicodeDecodeError, KeyError):
