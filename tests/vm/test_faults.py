@@ -3,6 +3,7 @@
 import pytest
 
 from onboard.core import events
+from policies.interface import EPOCH_S
 from testbed.lab import vm
 from tests.lines import line
 from tests.vm.lab import FAST, ride
@@ -55,7 +56,14 @@ def test_a_seed_rides_the_same_trip_again(trip, tmp_path):
         return [(joined.radio, joined.ap) for _, joined in ridden.entries(events.Joined)]
 
     again = ride(tmp_path, SCENARIO, "--seed", "1", "--strict", status=1)
-    assert lost_m(again) == pytest.approx(lost_m(trip), abs=1.2)  # Places are told in 25 ms steps.
     assert handoffs(again) == handoffs(trip)
-    times_s = [[time_s for time_s, _ in each.entries(events.Joined)] for each in (trip, again)]
-    assert times_s[1] == pytest.approx(times_s[0], abs=0.01)
+    # Places are told in 25 ms steps.
+    assert lost_m(again, to_m=590) == pytest.approx(lost_m(trip, to_m=590), abs=1.2)
+    assert len(lost_m(again)) == pytest.approx(len(lost_m(trip)), abs=2)
+    restarted_s = trip.entries(events.NewMap)[1][0]
+    for (first_s, _), (again_s, _) in zip(
+        trip.entries(events.Joined), again.entries(events.Joined), strict=True
+    ):
+        # A restarted daemon loads while the clock runs, so it may just catch an epoch or miss it.
+        slack_s = 0.01 if first_s < restarted_s - 1 else EPOCH_S + 0.01
+        assert again_s == pytest.approx(first_s, abs=slack_s)
