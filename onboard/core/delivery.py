@@ -14,18 +14,18 @@ class Delivery:
     def __init__(self) -> None:
         self.share = 1.0
         """Of the epochs in which the path was asked, those in which it answered promptly."""
-        self._has_answered = False
-        self._judged_s = self._excused_until_s = -math.inf
+        self._has_answered = self._is_new = False
+        self._judged_s = -math.inf
 
     def start_again(self, now_s: float) -> None:
         """On another AP, or when the path is not to blame. Nothing counts until it answers."""
-        self.share, self._judged_s, self._excused_until_s = 1.0, now_s, math.inf
+        self.share, self._judged_s, self._is_new = 1.0, now_s, True
 
     def answered(self) -> None:
         self._has_answered = True
 
     def end_epoch(self, was_overdue: bool, scanned_s: float, now_s: float) -> None:
-        is_excused = now_s - scanned_s < _AFTER_A_SCAN_S or self._excused_until_s > now_s
+        is_excused = now_s - scanned_s < _AFTER_A_SCAN_S or self._is_new
         has_failed = was_overdue and not is_excused
         if has_failed or (self._has_answered and self.share < 1):
             weight = min(1 - math.exp((self._judged_s - now_s) / _MEMORY_S), _MOST_WEIGHT)
@@ -34,4 +34,4 @@ class Delivery:
         if has_failed or self._has_answered:
             self._judged_s = now_s
         if self._has_answered:
-            self._has_answered, self._excused_until_s = False, -math.inf
+            self._has_answered = self._is_new = False

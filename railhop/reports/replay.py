@@ -50,21 +50,17 @@ def replay(runs: list[Run], changes: dict[str, object], handoff_map: HandoffMap 
     recorded = runs[0].header.setup
     result = Replay(replace(recorded, **changes).name, recorded.name)
     is_same_setup = handoff_map is None and replace(recorded, **changes) == recorded
-    exact = is_same_setup and not _other_releases(runs)
+    result.other_releases = sorted({run.header.release for run in runs} - {RELEASE})
+    exact = is_same_setup and not result.other_releases
     for run in runs:
         log = _Log(result, run)
         if exact:
             _again(run, log)
         else:
             _instead(run, registry.create(replace(run.header.setup, **changes)), handoff_map, log)
-    result.other_releases = _other_releases(runs)
     result.identical = not result.differences
     result.cannot_tell = list(_blind_spots(runs, result, exact, handoff_map is not None))
     return result
-
-
-def _other_releases(runs: list[Run]) -> list[str]:
-    return sorted({run.header.release for run in runs} - {RELEASE})
 
 
 class _Log:
