@@ -23,6 +23,11 @@ Chosen: where that was the cause, each new try stalls it for about a hundredth o
 _SLOWER_BY_MS = 250
 """How much slower than the primary a path may have become unnoticed, and still be found. Chosen:
 paths may be 100 ms apart each way, and a scan holds a frame for up to 70 ms more."""
+_DEAD_S = UNMEASURED_LIFE_MS / 1000
+"""No path that works is silent for this long."""
+_ROUND_TRIPS_BETWEEN_LOSSES = 3
+"""The kernel answers each SACK with a FORWARD-TSN while a lost chunk is outstanding, and each of
+those brings a SACK. They multiply until a whole round trip has passed without a new loss."""
 
 
 class Link:
@@ -36,6 +41,8 @@ class Link:
         self._primary: int | None = None
         self._primary_heard_s = 0.0
         self._timers, self._alarms = timers, alarms
+        self._next_try_s = 0.0
+        """On a dead path."""
         self.alarm_s = NEVER
 
     def attach(self, connection: Connection) -> None:
@@ -95,6 +102,9 @@ class Link:
             retried_lately = now - session.outbound.bulk_retried_s < _SMALL_PACKETS_S
             connection.association.bulk_is_cut_small = retried_lately
         for path, frame in frames:
+            is_dead = now - session.timings[path].asked_s > _DEAD_S
+            if is_dead and frame.kind is not wire.Kind.PROBE and self._spares_dead(path, now):
+                continue
             if connection and path in self.addresses:
                 self._send(connection, path, frame, now)
                 beside_primary = beside_primary if path == self._primary else path
@@ -114,6 +124,16 @@ class Link:
     def wake(self) -> None:
         self.alarm_s = NEVER
         self.flush()
+
+    def _spares_dead(self, dead: int, now: float) -> bool:
+        """Whether to leave a frame out. While the other path has the messages, a few will do."""
+        other = self.session.timings[1 - dead]
+        if 1 - dead not in self.session.paths.carrying or other.is_in_doubt(now):
+            return False
+        if now < self._next_try_s:
+            return True
+        self._next_try_s = now + _ROUND_TRIPS_BETWEEN_LOSSES * other.retry_s
+        return False
 
     def _send(self, connection: Connection, path: int, frame: wire.Frame, now: float) -> None:
         try:
