@@ -117,6 +117,7 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
     passive_scan: bool = False
     deadline_ms: Positive = DEADLINE_MS
     """Of a control message's round trip."""
+    ocb_width_mhz: Literal[5, 10, 20] = 10
 
     def __post_init__(self) -> None:
         require(
@@ -142,6 +143,11 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
         require_distinct((channel.id for channel in self.channels), "channels", "id")
         require_distinct((channel.port for channel in self.channels), "channels", "port")
 
+    @property
+    def listening_addresses(self) -> list[str]:
+        listeners = (*self.channels, self.position, self.metrics)
+        return [listener.address for listener in listeners if listener]
+
     def settings(self, observing: bool = False) -> Settings:
         return Settings(
             len(self.radios),
@@ -151,6 +157,7 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             tuple(radio.offset_m for radio in self.radios),
             {ap.name: ap.channel for ap in self.access_points},
             observing,
+            self.passive_scan,
         )
 
     def policy_setup(self, folder: Path) -> Setup:

@@ -1,16 +1,18 @@
 """The train's daemon as a service: it builds the loop's parts, reloads them and closes them."""
 
 import logging
+import threading
 from collections import Counter
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 
+from onboard.checks import host
+from onboard.config import OnboardConfig
 from onboard.core import events
 from onboard.core.controller import Controller
 from onboard.fleet.client import FleetClient
 from onboard.fleet.outbox import Outbox
-from onboard.host import findings, require_host
 from onboard.link.train_link import TrainLink
 from onboard.loading import Loaded, kept_map, load
 from onboard.loop import Loop, Parts
@@ -22,13 +24,15 @@ from onboard.records import record_file
 from onboard.records.writer import RecordWriter
 from onboard.status import status_of
 from policies.interface import streams_of
-from trainlink.process import service
+from trainlink.process import sctp_module, service
 from trainlink.process.status import OnboardStatus
 from trainlink.sockets.clock import now_s
 from userfiles.errors import blaming
 
 log = logging.getLogger("railhop")
 
+_HOST_CHECK_S = 2.0
+"""The daemon starts after this long, whether or not the host has been checked."""
 _FIXED_KEYS = (
     "train",
     "ssid",
@@ -37,6 +41,7 @@ _FIXED_KEYS = (
     "supplicant_dir",
     "max_mcs",
     "passive_scan",
+    "ocb_width_mhz",
     "wayside_port",
     "timers",
     "position",
@@ -48,14 +53,29 @@ _FIXED_KEYS = (
 
 
 def run(path: Path, observing: bool) -> None:
-    service.begin()
-    loaded = load(path, observing)
-    with blaming(path):
-        require_host(loaded.config, observing)
-        for finding in [] if observing else findings(loaded.config):
-            log.warning("%s", finding)
-        start = partial(Onboard, loaded, observing)
-        service.serve("onboard", start, partial(load, path, observing))
+    """A radio, an address or a supplicant that is missing stops nothing: it may come later."""
+    with service.running():
+        loaded = load(path, observing)
+        with blaming(path):
+            if not observing:
+                sctp_module.require()
+                host.require_privilege("onboard -c FILE")
+                _warn_of_wrong_settings(loaded.config)
+            start = partial(Onboard, loaded, observing)
+            service.serve("onboard", start, partial(load, path, observing))
+
+
+def _warn_of_wrong_settings(config: OnboardConfig) -> None:
+    """In a thread, since a driver that hangs can block these questions too."""
+
+    def warn() -> None:
+        with suppress(OSError):  # A radio has gone meanwhile.
+            for finding in host.wrong_settings(config):
+                log.warning("%s", finding)
+
+    thread = threading.Thread(target=warn, name="host", daemon=True)
+    thread.start()
+    thread.join(_HOST_CHECK_S)
 
 
 class Onboard:
@@ -134,7 +154,7 @@ class Onboard:
 
     def _equip(self, loaded: Loaded) -> None:
         for radio in self._parts.radios:
-            radio.streams = streams_of(loaded.policy)
+            radio.config, radio.streams = loaded.config, streams_of(loaded.policy)
         if loaded.handoff_map:
             self._emit(events.NewMap(loaded.handoff_map))
 

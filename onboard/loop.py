@@ -18,6 +18,8 @@ from onboard.records.log_lines import LogLines
 from onboard.records.writer import RecordWriter
 from policies.interface import EPOCH_S
 from trainlink.process import service
+from trainlink.process.troubles import TroubleLog
+from trainlink.sockets import local
 from trainlink.sockets.clock import now_s
 
 log = logging.getLogger("railhop")
@@ -26,6 +28,9 @@ _TIMED_EPOCHS = 1200
 """A minute's worth, so that the 99th percentile rests on a dozen epochs."""
 _EPOCHS_PER_HEARTBEAT = 10
 """Half a second: six heartbeats within the 3 s that the systemd unit allows."""
+_READ_AHEAD_S = 0.002
+"""The radios are asked this long before an epoch, which never waits for them. Chosen: both answer
+within 1 ms in the lab. A slower driver's answer serves a later epoch, and is that much older."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,11 @@ class Parts:
     fleet: FleetClient | None
     writer: RecordWriter | None
 
+    def troubles(self) -> list[str]:
+        found = [trouble for radio in self.radios for trouble in radio.troubles()]
+        found += local.troubles(self.radios[0].config.listening_addresses)
+        return found + (self.link.troubles() if self.link else [])
+
 
 class Loop:
     def __init__(self, controller: Controller, parts: Parts) -> None:
@@ -42,11 +52,13 @@ class Loop:
         self._controller, self._parts = controller, parts
         self._inbox: deque[events.Event] = deque()
         self._log_lines = LogLines(observing=parts.link is None)
+        self._trouble_log = TroubleLog()
         self._epochs = 0
         self._epoch_times_s: deque[float] = deque(maxlen=_TIMED_EPOCHS)
         self._epoch_cpu_s: deque[float] = deque(maxlen=_TIMED_EPOCHS)
         self._asyncio = asyncio.get_running_loop()
         self._next_epoch = self._asyncio.call_at(self._asyncio.time(), self._begin)
+        self._next_reading = self._next_epoch
 
     @property
     def epoch_p99_ms(self) -> float:
@@ -54,11 +66,12 @@ class Loop:
 
     @property
     def epoch_cpu_p99_ms(self) -> float:
-        """Without the time that other programs took, or that a driver made it wait."""
+        """Without the time that other programs took."""
         return _p99_ms(self._epoch_cpu_s)
 
     def close(self) -> None:
         self._next_epoch.cancel()
+        self._next_reading.cancel()
 
     def handle(self, *news: events.Event) -> None:
         """An event that a command causes waits until that command's fellows have been given."""
@@ -87,11 +100,16 @@ class Loop:
         # Epochs that a stall has cost are skipped, not made up in a burst.
         next_s = max(self._next_epoch.when() + EPOCH_S, self._asyncio.time() + EPOCH_S / 2)
         self._next_epoch = self._asyncio.call_at(next_s, self._epoch)
+        self._next_reading = self._asyncio.call_at(next_s - _READ_AHEAD_S, self._ask_radios)
         cpu_s, began_s = time.thread_time(), time.perf_counter()
         self._read_and_steer()
         self._epoch_times_s.append(time.perf_counter() - began_s)
         self._epoch_cpu_s.append(time.thread_time() - cpu_s)
         self._keep_house()
+
+    def _ask_radios(self) -> None:
+        for radio in self._parts.radios:
+            radio.ask_signal()
 
     def _read_and_steer(self) -> None:
         link = self._parts.link
@@ -111,6 +129,7 @@ class Loop:
             self._parts.fleet.follow(self._controller.navigation)
         if self._epochs % _EPOCHS_PER_HEARTBEAT == 0:
             service.notify("WATCHDOG=1")
+            self._trouble_log.update(self._parts.troubles())
 
     def _obey(self, commands: list[events.Command], now: float) -> None:
         radios, link, fleet = self._parts.radios, self._parts.link, self._parts.fleet

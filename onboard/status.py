@@ -29,7 +29,7 @@ def status_of(
         handoffs=loop.handoffs,
         epoch_p99_ms=loop.epoch_p99_ms,
         counts=counts + unrecorded + (link.session.counts if link else Counter()),
-        troubles=link.troubles() if link else [],
+        troubles=parts.troubles(),
     )
 
 
@@ -39,6 +39,7 @@ def _radio_status(
     view = radio.view(now)
     last = view.heard.get(view.ap or "")
     used = "carrying" if radio.index in controller.paths.carrying else "spare"
+    doing = ", out of order" if radio.out_of_order else ", scanning" if radio.scanning else ""
     return RadioStatus(
         name=RADIO_NAMES[radio.index],
         interface=config.radios[radio.index].interface,
@@ -46,7 +47,7 @@ def _radio_status(
         rss_dbm=view.rss_dbm,
         level=None if view.snr_db is None else Levels().level_of(view.snr_db),
         sample_age_s=round(now - last.heard_s, 3) if last else None,
-        state=f"{radio.phase}, scanning" if radio.scanning else str(radio.phase),
+        state=f"{radio.phase}{doing}",
         path=used if radio.ready else "down",
         round_trip_ms=round(1000 * radio.round_trip_s, 1) if radio.ready else None,
     )

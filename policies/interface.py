@@ -64,7 +64,7 @@ class RadioView(Struct, frozen=True, kw_only=True):
     scanned_channels: tuple[int, ...] = ()
     """Of the last scan that has ended."""
     out_of_order: bool = False
-    """It has no AP and cannot scan, so its partner has to roam alone."""
+    """It can neither scan nor join, so its partner has to roam alone. It may still have a path."""
 
     @property
     def snr_db(self) -> float | None:

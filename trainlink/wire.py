@@ -12,6 +12,9 @@ MAX_ACKS = 255
 OWN_CHANNEL = 255
 """For what the two daemons say to each other."""
 SEQUENCES = 2**32
+SACK_BYTES = 16
+LEAST_TRIAL_BYTES = SACK_BYTES + len("255.255.255.255")
+"""Of a trial's payload. The answer's is shorter by the SACK that shares its packet."""
 
 _NEWER_THAN_0_1 = 1 << 63
 """Release 0.1 leaves the top bit of its session numbers clear, and ignores it in its peer's."""
@@ -30,6 +33,8 @@ class Kind(IntEnum):
     """Carries only its header."""
     NOTICE = 5
     """From the wayside: a `Notice`, and then any detail as text. Release 0.1 is never sent one."""
+    TRIAL = 6
+    """From `railhop check`, outside any session. The wayside answers with its source address."""
 
 
 class Notice(IntEnum):

@@ -55,3 +55,7 @@ class WaysideConfig(Section, frozen=True):
             require_address(address, f"addresses[{index}]")
         require_distinct(self.addresses, "addresses", "address")
         require_distinct((channel.id for channel in self.channels), "channels", "id")
+
+    @property
+    def listening_addresses(self) -> tuple[str, ...]:
+        return (*self.addresses, *([self.metrics.address] if self.metrics else []))

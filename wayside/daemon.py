@@ -8,15 +8,16 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
-from trainlink.process import service
+from trainlink.process import sctp_module, service
 from trainlink.process.status import WaysideStatus
+from trainlink.process.troubles import TroubleLog
 from trainlink.seal import Guard, WaysideGuard
-from trainlink.sockets import buffers
+from trainlink.sockets import buffers, local
 from trainlink.sockets.alarms import Alarms
-from trainlink.sockets.association import Listener, require_sctp
+from trainlink.sockets.association import Listener
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.connection import Connection
-from trainlink.wire import Frame, Notice
+from trainlink.wire import Frame, Kind, Notice
 from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
 from wayside.fleet.service import Fleet
@@ -37,21 +38,21 @@ _SWEEP_EVERY_S = 0.5
 
 
 def run(path: Path) -> None:
-    service.begin()
-    loaded = load(path)
-    with blaming(path):
-        service.serve("wayside", partial(Wayside, loaded), partial(load, path))
+    with service.running():
+        loaded = load(path)
+        with blaming(path):
+            service.serve("wayside", partial(Wayside, loaded), partial(load, path))
 
 
 def listen(config: WaysideConfig, port: int) -> Listener:
-    require_sctp()
+    """An address that the host does not have yet is served once it comes."""
+    sctp_module.require()
     try:
         return Listener(config.addresses, port, config.timers)
     except OSError as error:
-        mend = {
-            errno.EADDRNOTAVAIL: "Add each with `sudo ip address add ADDRESS/PREFIX dev DEVICE`",
-            errno.EACCES: "Run it with sudo, or choose a port above 1023",
-        }.get(error.errno or 0, "Stop the program that holds the port, or choose another")
+        mend = "Stop the program that holds the port, or choose another"
+        if error.errno == errno.EACCES:
+            mend = "Run it with sudo, or choose a port above 1023"
         raise InputError(
             f"addresses: cannot listen on {', '.join(config.addresses)} port {config.port}: "
             f"{error.strerror}. {mend}."
@@ -70,6 +71,7 @@ class Wayside:
         self._listener = listen(loaded.config, loaded.config.port)
         self._fleet = Fleet(loaded.config.fleet, loaded.folder)
         self._ports, self._alarms = ZcPorts(loaded.config), Alarms()
+        self._trouble_log = TroubleLog()
         self._loop = asyncio.get_running_loop()
         if self._keys is None:
             log.warning("insecure: messages are not authenticated")
@@ -82,7 +84,8 @@ class Wayside:
         counts = +self._counts
         for train in trains:
             counts.update(train.link.session.counts)
-        return WaysideStatus([train.status() for train in trains], self._fleet.failed_aps(), counts)
+        statuses = [train.status() for train in trains]
+        return WaysideStatus(statuses, self._fleet.failed_aps(), counts, self._troubles())
 
     def reload(self, loaded: Loaded) -> None:
         """A train whose key is gone is cut off. It comes back at once if it has a newer one."""
@@ -108,6 +111,9 @@ class Wayside:
             train.close()
         self._ports.close()
 
+    def _troubles(self) -> list[str]:
+        return local.troubles(self._config.listening_addresses)
+
     def _accept(self) -> None:
         try:
             association = self._listener.accept()
@@ -131,7 +137,10 @@ class Wayside:
             next(iter(self._strangers)).close("too many strangers")
 
     def _receive(self, connection: Connection, frames: list[tuple[Frame, str]]) -> None:
-        if train := self._connections.get(connection) or self._admit(connection, *frames[0]):
+        train = self._connections.get(connection)
+        if train is None and frames[0][0].kind is Kind.TRIAL:  # It stays a stranger.
+            connection.answer_trial(*frames[-1])
+        elif train := train or self._admit(connection, *frames[0]):
             train.receive(connection, frames)
 
     def _admit(self, connection: Connection, first: Frame, source: str) -> Train | None:
@@ -177,4 +186,5 @@ class Wayside:
                 train.close()
                 self._counts += self._trains.pop(train.name).link.session.counts
                 self._fleet.forget(train.name)
+        self._trouble_log.update(self._troubles())
         service.notify("WATCHDOG=1")

@@ -9,8 +9,6 @@ Each epoch it asks the policy, and grants as much of the decision as three rules
 3. A dead path is left at once, whatever the policy says and without waiting for the epoch.
 """
 
-from itertools import cycle, islice
-
 from onboard.core import events
 from onboard.core.ap_watch import ApWatch
 from onboard.core.events import Command, Event
@@ -22,9 +20,6 @@ from policies.interface import EPOCH_S, FALTERING, Decision, Observation, Policy
 from policies.maps.profile import HEADING
 from trainlink.wire import Paths
 
-_SEARCH_CHANNELS = 3
-"""A radio with no path scans this many channels at a time: all of 1, 6 and 11, in about 0.2 s.
-A ready one scans one, and is back on its AP within about 70 ms."""
 _REST_WITH_PARTNER_S = 0.3
 """The pause between searches while another radio works. Chosen: a train at 80 km/h covers 7 m in
 it, which delays no roam, and the driver is idle more than half of the time."""
@@ -49,8 +44,6 @@ class Controller:
         self._observing = settings.observing
         for radio in self.radios:
             radio.configure(settings)
-        self._search_size = min(_SEARCH_CHANNELS, len(settings.wifi_channels))
-        self._channels = [cycle(settings.wifi_channels) for _ in self.radios]
 
     def handle(self, event: Event, now_s: float) -> list[Command]:
         match event:
@@ -143,6 +136,8 @@ class Controller:
 
     def _move(self, radio: RadioState, now_s: float) -> Command | None:
         """The join or scan that the radio should begin, if it may."""
+        if not radio.takes_commands:
+            return None
         aps = self.decision.aps
         ap = aps[radio.index] if radio.index < len(aps) else None
         if ap is not None and ap != radio.ap:
@@ -187,9 +182,9 @@ class Controller:
     def _channels_to_scan(self, radio: RadioState) -> tuple[int, ...]:
         if (wanted := self.decision.look_for) and radio.index in self.decision.scan:
             for each in self.radios:
-                if channel := each.hearing.channels.get(wanted):
+                if (channel := each.hearing.channels.get(wanted)) and radio.plan.allows(channel):
                     return (channel,)
-        return tuple(islice(self._channels[radio.index], 1 if radio.ready else self._search_size))
+        return radio.plan.take_turn(is_searching=not radio.ready)
 
     def _may_move(self, radio: RadioState) -> bool:
         """Rule 1. A lone radio has no partner to wait for, and so may always break first."""

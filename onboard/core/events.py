@@ -54,6 +54,12 @@ class Joined(_Entry, frozen=True):
     ap: str
 
 
+class Authenticating(_Entry, frozen=True):
+    """The AP has taken the radio, and an 802.1X exchange has begun or moved on."""
+
+    radio: int
+
+
 class JoinFailed(_Entry, frozen=True):
     radio: int
     cause: str
@@ -62,6 +68,23 @@ class JoinFailed(_Entry, frozen=True):
 class Left(_Entry, frozen=True):
     radio: int
     cause: str
+
+
+class RadioFault(_Entry, frozen=True):
+    """The radio can take no command, as when it is missing or its driver hangs."""
+
+    radio: int
+    cause: str | None
+    """None when the fault is over."""
+
+
+class RadioChannels(_Entry, frozen=True):
+    """The channels that the hardware has and the regulatory rules allow."""
+
+    radio: int
+    usable: tuple[int, ...]
+    passive: tuple[int, ...] = ()
+    """On these it may only listen for beacons."""
 
 
 class PathReply(_Entry, frozen=True):
@@ -76,7 +99,7 @@ class LinkDown(_Entry, frozen=True):
     radio: int | None = None
     """If only one path is concerned."""
     refused: bool = False
-    """The wayside's host has answered and its daemon has not, so no AP is to blame."""
+    """No AP is to blame, as when the wayside's host has answered and its daemon has not."""
 
 
 class Reloaded(_Entry, frozen=True):
@@ -107,7 +130,8 @@ class News(_Entry, frozen=True):
     """This train's reports that it does not believe."""
 
 
-RadioEvent = Reading | ScanDone | Joined | JoinFailed | Left | PathReply
+_JoinEvent = Authenticating | Joined | JoinFailed | Left
+RadioEvent = Reading | ScanDone | _JoinEvent | RadioFault | RadioChannels | PathReply
 Event = Tick | RadioEvent | LinkDown | Reloaded | Position | NewMap | News
 
 

@@ -1,6 +1,7 @@
 """What one radio has heard lately. Rule 2 lives here: every reading has an age."""
 
 import math
+from collections.abc import Container
 
 from onboard.core.events import ScanDone
 from policies.interface import Sighting
@@ -55,6 +56,8 @@ class Hearing:
         """For the controller to take: each new reading, or None for an AP that was missed."""
         self.channels: dict[str, int] = {}
         self._missed_s = 0.0
+        self._excused: set[str] = set()
+        """The sighted APs that a passive scan has missed once."""
 
     def hear(self, ap: str, rss_dbm: float, heard_s: float) -> None:
         mean_dbm = rss_dbm
@@ -66,6 +69,7 @@ class Hearing:
             )
         self.sightings[ap] = Sighting(rss_dbm, mean_dbm, heard_s, self.channels.get(ap))
         self.samples.append((ap, rss_dbm))
+        self._excused.discard(ap)
 
     def listen_for(self, own_ap: str, now_s: float) -> None:
         """The radio's own AP is missed once for each stretch of silence that makes it stale."""
@@ -75,15 +79,24 @@ class Hearing:
             self._missed_s = now_s
             self.samples.append((own_ap, None))
 
-    def scanned(self, scan: ScanDone, own_ap: str | None, now_s: float) -> None:
-        """An AP that a scan of its channel did not find is gone, however recent its last sign."""
+    def scanned(
+        self, scan: ScanDone, own_ap: str | None, now_s: float, passive: Container[int] = ()
+    ) -> None:
+        """An AP that a scan of its channel did not find is gone, however recent its last sign.
+
+        But a passive scan hangs on a single beacon, which nobody repeats, so it takes two of those.
+        """
         found = {each.ap: each for each in scan.found if plausible(each.rss_dbm)}
         for ap, each in found.items():
             self.channels[ap] = each.channel
             self.hear(ap, each.rss_dbm, now_s)
         for ap, channel in self.channels.items():
-            was_missed = channel in scan.channels and ap not in found
-            if was_missed and ap != own_ap:
+            was_missed = channel in scan.channels and ap not in found and ap != own_ap
+            if not was_missed:
+                continue
+            if channel in passive and ap in self.sightings and ap not in self._excused:
+                self._excused.add(ap)
+            else:
                 self.forget(ap)
                 self.samples.append((ap, None))
         while len(self.channels) > _MAX_CHANNELS:
@@ -91,10 +104,11 @@ class Hearing:
 
     def forget(self, ap: str | None) -> None:
         self.sightings.pop(ap or "", None)
+        self._excused.discard(ap or "")
 
     def expire(self, now_s: float) -> None:
         for ap in [ap for ap, last in self.sightings.items() if now_s - last.heard_s > _KEEP_S]:
-            del self.sightings[ap]
+            self.forget(ap)
 
     def fresh(self, ap: str | None, now_s: float) -> Sighting | None:
         sighting = self.sightings.get(ap) if ap else None

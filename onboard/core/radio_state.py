@@ -10,6 +10,7 @@ Scanning is no state: a radio can scan while idle, proving or ready.
 from enum import StrEnum
 
 from onboard.core import events
+from onboard.core.channel_plan import ChannelPlan
 from onboard.core.delivery import Delivery
 from onboard.core.hearing import FrozenSignal, Hearing, plausible
 from onboard.core.settings import Settings
@@ -17,6 +18,9 @@ from policies.interface import EPOCH_S, PROOF_S, RadioView
 
 _JOIN_TIMEOUT_S = 1.5
 """For a join that ends in no event. In the lab a join takes 43 ms, and a refusal 0.2 s."""
+_AUTHENTICATION_S = 10.0
+"""In its place, from each sign of life of an 802.1X exchange. Chosen: a RADIUS request that is lost
+twice, which hostapd repeats after 3 s and then after 6 s."""
 _SCAN_TIMEOUT_S = 2.0
 """For a scan that ends in no event. The slowest, three channels in OCB mode, takes 0.7 s."""
 _SWEEP_LAPSES_S = 1.5
@@ -38,6 +42,9 @@ the next is lost before then, they never stop, and multiply."""
 _REFUSED_SCANS = 8
 """In a row, and a radio without an AP is out of order. Chosen: about 3 s, in which a driver can
 restart its firmware."""
+_LASTING_FAULT_S = 1.0
+"""After this long with a fault, a radio is out of order too. Chosen: a driver may take some tenths
+of a second over one step of a roam, and its partner must not break its own link for that."""
 _ROUNDING_S = 1e-3
 """Times in a record are rounded, so two that differ by less than this are the same."""
 _ROUND_TRIP_GAIN = 1 / 4
@@ -59,6 +66,9 @@ class RadioState:
         self.hearing = Hearing()
         self.delivery = Delivery()
         self.fruitless_scans = self._refused_scans = 0
+        self._fault_since_s: float | None = None
+        self._fault_has_lasted = False
+        self.plan = ChannelPlan(settings)
         self.gain: float | None = None
         self.scanning = False
         self.scan_s = float("-inf")
@@ -74,6 +84,7 @@ class RadioState:
         self._window = 1
         self._scanned_channels: tuple[int, ...] = ()
         self._since_s = self._replied_s = self.round_trip_s = 0.0
+        self._join_until_s = 0.0
         self._unanswered, self._probed_s = 0, 0.0
         self._refused: tuple[str | None, float] = None, 0.0
         self.configure(settings)
@@ -81,8 +92,12 @@ class RadioState:
     def configure(self, settings: Settings) -> None:
         self._settings, self._noise_dbm = settings, settings.noise_dbm
         self.offset_m = settings.offsets_m[self.index] if settings.offsets_m else 0.0
-        self._unswept = set(settings.wifi_channels)
         self.hearing.channels.update(settings.ap_channels)
+        self._plan_channels(self.plan.hardware)
+
+    def _plan_channels(self, hardware: events.RadioChannels | None) -> None:
+        self.plan = ChannelPlan(self._settings, hardware)
+        self._unswept = set(self.plan.usable)
 
     @property
     def ready(self) -> bool:
@@ -108,8 +123,14 @@ class RadioState:
         return self.ready and not (self.scanning or self.draining or self.overdue)
 
     @property
+    def takes_commands(self) -> bool:
+        """If not, a path that it has is still used for as long as it answers."""
+        return self._fault_since_s is None and bool(self.plan.usable)
+
+    @property
     def out_of_order(self) -> bool:
-        return self._refused_scans >= _REFUSED_SCANS and self.phase is Phase.IDLE
+        cannot_scan = self._refused_scans >= _REFUSED_SCANS and self.phase is Phase.IDLE
+        return cannot_scan or self._fault_has_lasted or not self.plan.usable
 
     def unanswered_s(self, now_s: float) -> float:
         """A path that is merely idle has nothing unanswered."""
@@ -161,11 +182,23 @@ class RadioState:
                 phase = Phase.READY if self._settings.observing else Phase.PROVING
                 self._enter(phase, event.ap, "associated", now_s)
                 self.delivery.start_again(now_s)
+            case events.Authenticating():
+                self._join_until_s = now_s + _AUTHENTICATION_S
+            case events.RadioFault():
+                self._take_fault(event.cause, now_s)
+            case events.RadioChannels():
+                self._plan_channels(event)
             case events.JoinFailed():
                 self._join_failed(event.cause, now_s)
             # While joining, this is only the news of having left the AP before.
             case events.Left() if self.associated:
                 self._lose_ap(event.cause, now_s)
+
+    def _take_fault(self, cause: str | None, now_s: float) -> None:
+        if cause is None:
+            self._fault_since_s, self._fault_has_lasted, self._refused_scans = None, False, 0
+        elif self._fault_since_s is None:
+            self._fault_since_s = now_s
 
     def _read(self, reading: events.Reading, now_s: float, position_m: float | None) -> None:
         self._window = reading.window
@@ -180,7 +213,7 @@ class RadioState:
     def begin_scan(self, channels: tuple[int, ...], now_s: float) -> None:
         """A channel counts as swept once it is tried, since the driver may always refuse it."""
         if now_s - self.scan_s > _SWEEP_LAPSES_S:
-            self._unswept = set(self._settings.wifi_channels)
+            self._unswept = set(self.plan.usable)
         self._unswept.difference_update(channels)
         self.scanning, self.scan_s = True, now_s
 
@@ -188,10 +221,11 @@ class RadioState:
         self.scanning, self.scan_s, self._scanned_channels = False, now_s, scan.channels
         self.fruitless_scans = 0 if scan.found else self.fruitless_scans + 1
         self._refused_scans = 0 if scan.channels else self._refused_scans + 1
-        self.hearing.scanned(scan, self.ap, now_s)
+        self.hearing.scanned(scan, self.ap, now_s, self.plan.passive)
 
     def begin_join(self, ap: str, now_s: float) -> None:
         self._enter(Phase.JOINING, ap, "told to join", now_s)
+        self._join_until_s = now_s + _JOIN_TIMEOUT_S
         self.delivery.start_again(now_s)
 
     def _join_failed(self, cause: str, now_s: float) -> None:
@@ -220,9 +254,11 @@ class RadioState:
     def end_epoch(self, was_overdue: bool, now_s: float) -> None:
         self.delivery.end_epoch(was_overdue, now_s if self.scanning else self.scan_s, now_s)
         self.hearing.expire(now_s)
+        if self._fault_since_s is not None:
+            self._fault_has_lasted = now_s - self._fault_since_s > _LASTING_FAULT_S
         if self.scanning and now_s - self.scan_s > _SCAN_TIMEOUT_S:
             self._end_scan(events.ScanDone(self.index, ()), now_s)
-        if now_s - self._since_s > _JOIN_TIMEOUT_S:
+        if now_s > self._join_until_s:
             self._join_failed("timed out", now_s)
         if self.overdue >= _PROBES_TO_DEAD:
             self.doubt("probes unanswered", now_s)

@@ -12,3 +12,4 @@ class Settings(Struct, frozen=True):
     ap_channels: dict[str, int] = {}
     observing: bool = False
     """Something else manages the radios, and commands only say what would be done."""
+    passive_scan: bool = False

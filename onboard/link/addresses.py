@@ -3,19 +3,53 @@
 import fcntl
 import socket
 import struct
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from onboard.config import RadioConfig
-from trainlink.sockets.association import is_local
+from onboard.worker import Worker
+from trainlink.sockets import local
 
-_GET_ADDRESS = 0x8915
+WAIT_S = 10.0
+"""For an address to follow a join. Chosen: DHCP's third try is answered by then."""
+_GET_ADDRESS, _IFREQ = 0x8915, struct.Struct("16s4x4s16x")
 
 
-def current(radio: RadioConfig, probe: socket.socket) -> str | None:
-    """The configured address while the host has it, or without one the interface's own."""
+def current(radio: RadioConfig) -> str | None:
+    """The configured address while the host has it, or without one the interface's own.
+
+    Asking for the second waits for the kernel's lock on all networking, which a driver may hold.
+    """
     if radio.address:
-        return radio.address if is_local(radio.address) else None
-    try:
-        answer = fcntl.ioctl(probe, _GET_ADDRESS, struct.pack("40s", radio.interface.encode()))
-    except OSError:
-        return None
-    return socket.inet_ntoa(answer[20:24])
+        return radio.address if local.has_address(radio.address) else None
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        try:
+            answer = fcntl.ioctl(sock, _GET_ADDRESS, _IFREQ.pack(radio.interface.encode(), b""))
+        except OSError:
+            return None
+    return socket.inet_ntoa(_IFREQ.unpack(answer)[1])
+
+
+class Addresses:
+    def __init__(
+        self,
+        radios: Sequence[RadioConfig],
+        worker: Worker,
+        use: Callable[[int, str | None], None],
+    ) -> None:
+        """`use` takes a path and its address."""
+        self.known = [radio.address for radio in radios]
+        self._radios, self._worker, self._use = radios, worker, use
+
+    def look(self, at_steady_ones_too: bool) -> None:
+        worker_is_free = not self._worker.backlog
+        for path, radio in enumerate(self._radios):
+            if radio.address is None:
+                if worker_is_free:
+                    self._worker.ask(partial(current, radio), partial(self._take, path))
+            elif at_steady_ones_too or self.known[path] is None:
+                self._take(path, current(radio))
+
+    def _take(self, path: int, address: str | None) -> None:
+        self.known[path] = address
+        self._use(path, address)

@@ -13,6 +13,7 @@ from onboard.config import OnboardConfig
 from trainlink.sockets import association
 from trainlink.sockets.association import Association
 from trainlink.sockets.clock import now_s
+from trainlink.sockets.local import has_address
 
 _EVERY_S = 0.1
 """Chosen: a lost packet costs two epochs, and 16 sockets are open at most."""
@@ -50,7 +51,7 @@ class Dialer:
         remote = [radio.wayside for radio in (config.radios[path], *config.radios)]
         try:
             attempt = association.connect(
-                [address for address in local if association.is_local(address)],
+                [address for address in local if has_address(address)],
                 list(dict.fromkeys(remote)),
                 config.wayside_port,
                 config.timers,

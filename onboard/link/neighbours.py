@@ -10,12 +10,16 @@ import fcntl
 import os
 import socket
 import struct
-from contextlib import suppress
+from functools import partial
+
+from onboard.worker import Worker
 
 _DELETE, _SET = 0x8953, 0x8955
 _ETHERNET, _COMPLETE = 1, 0x2
 _ARPREQ = struct.Struct("=H2x4s8xH14si16x16s")
 
+_MAX_WAITING = 8
+"""Changes, while the kernel takes none. One that is left out is asked for with the next probe."""
 _DOUBT_S = 0.3
 """A path that stays silent this long, and a few round trips more, may have a new next hop. Chosen:
 well within the second after which the policy gives the AP up."""
@@ -31,9 +35,8 @@ and the kernel asks within two epochs."""
 class Neighbours:
     """Of one radio."""
 
-    def __init__(self, interface: str) -> None:
-        self._interface = interface
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    def __init__(self, interface: str, worker: Worker) -> None:
+        self._interface, self._worker = interface, worker
         self._table = os.open("/proc/thread-self/net/arp", os.O_RDONLY | os.O_CLOEXEC)
         self._known: dict[str, bytes] = {}
         self._borrowed: dict[str, bytes] = {}
@@ -43,7 +46,6 @@ class Neighbours:
         self._forgotten_s = float("-inf")
 
     def close(self) -> None:
-        self._socket.close()
         os.close(self._table)
 
     def learn(self) -> None:
@@ -100,5 +102,12 @@ class Neighbours:
     def _ask(self, request: int, address: str, mac: bytes) -> None:
         where = socket.AF_INET, socket.inet_aton(address)
         entry = _ARPREQ.pack(*where, _ETHERNET, mac, _COMPLETE, self._interface.encode())
-        with suppress(OSError):  # The radio is down or gone, which the controller hears of.
-            fcntl.ioctl(self._socket, request, entry)
+        if self._worker.backlog < _MAX_WAITING:
+            # It fails if the radio is down or gone, which the controller hears of.
+            self._worker.ask(partial(_change_entry, request, entry))
+
+
+def _change_entry(request: int, entry: bytes) -> None:
+    """This waits for the kernel's lock on all networking, which a driver may hold."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        fcntl.ioctl(sock, request, entry)

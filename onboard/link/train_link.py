@@ -1,6 +1,5 @@
 """The link as the loop sees it: the uplink, with the applications' ports joined to it."""
 
-import socket
 from collections.abc import Callable
 
 from onboard.config import OnboardConfig
@@ -10,8 +9,8 @@ from onboard.link.neighbours import Neighbours
 from onboard.link.ports import Ports
 from onboard.link.senders import Senders
 from onboard.link.uplink import Uplink
+from onboard.worker import Worker
 from trainlink.keys import Keys
-from trainlink.process.troubles import TroubleLog
 from trainlink.sockets.clock import now_s
 from trainlink.wire import OWN_CHANNEL, Message, Paths
 
@@ -20,7 +19,7 @@ _BULLETIN_WAIT_S = 3.5
 stale, so three missing answers are the only sign of that."""
 _NO_BULLETINS = "the wayside answers probes, but no message. Its log says what it drops"
 _EPOCHS_PER_ROUND = 10
-"""For what changes seldom, such as a fixed address or a trouble: twice a second is enough."""
+"""For what changes seldom, such as a fixed address: twice a second is enough."""
 
 
 class TrainLink:
@@ -37,11 +36,13 @@ class TrainLink:
         self.session = self.uplink.link.session
         self._ports = Ports(config.channels, self.uplink.link, self._senders)
         self._radios, self._hear_wayside = config.radios, hear_wayside
+        self._emit, self._worker = emit, Worker("addresses")
+        self._addresses = addresses.Addresses(config.radios, self._worker, self.uplink.use_address)
+        self._addressless_since_s: dict[int, float] = {}
+        """By path, when it was first to be probed on its present AP."""
         # In OCB the radio's back end sets the next hop.
         with_arp = () if config.network == "ocb" else config.radios
-        self._neighbours = [Neighbours(radio.interface) for radio in with_arp]
-        self._asker = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._trouble_log = TroubleLog()
+        self._neighbours = [Neighbours(radio.interface, self._worker) for radio in with_arp]
         self._epochs = 0
         self._wayside_spoke_s = now_s()
 
@@ -49,13 +50,19 @@ class TrainLink:
         self.uplink.close()
         self._ports.close()
         self._senders.close()
-        self._asker.close()
+        self._worker.close()
         for neighbours in self._neighbours:
             neighbours.close()
 
     def troubles(self) -> list[str]:
         now = now_s()
         found = self.uplink.diagnosis.troubles(now) + self.session.books.troubles(now)
+        found += [
+            f"{radio.interface} has no address. `railhop check` shows the mend"
+            for path, radio in enumerate(self._radios)
+            if self._addresses.known[path] is None
+            and (radio.address or path in self._addressless_since_s)
+        ]
         return [*found, _NO_BULLETINS] if self._lacks_bulletins(now) else found
 
     def delivers(self) -> bool:
@@ -75,6 +82,7 @@ class TrainLink:
 
     def probe(self, path: int) -> None:
         now, timing = now_s(), self.session.timings[path]
+        self._excuse_if_addressless(path, now)
         self.uplink.probe(path)
         self.uplink.link.flush()
         is_ready = path in self.session.paths.working
@@ -89,6 +97,7 @@ class TrainLink:
 
     def leaving(self, path: int) -> None:
         """The radio is about to join another AP, and the kernel to empty its ARP cache."""
+        self._addressless_since_s.pop(path, None)
         if self._neighbours:
             self._neighbours[path].leaving()
 
@@ -96,9 +105,7 @@ class TrainLink:
         """Once an epoch."""
         is_a_round = self._epochs % _EPOCHS_PER_ROUND == 0
         self._epochs += 1
-        for path, radio in enumerate(self._radios):
-            if radio.address is None or is_a_round:
-                self.uplink.use_address(path, addresses.current(radio, self._asker))
+        self._addresses.look(at_steady_ones_too=is_a_round)
         self._ports.regulate()
         if is_a_round:
             answering = self._answering()
@@ -106,7 +113,13 @@ class TrainLink:
                 self._neighbours[path].learn()
             if not answering:
                 self._wayside_spoke_s = now_s()  # It cannot be expected to.
-            self._trouble_log.update(self.troubles())
+
+    def _excuse_if_addressless(self, path: int, now: float) -> None:
+        """An address may come only some time after the join. The AP is kept meanwhile."""
+        if self._addresses.known[path] is not None:
+            self._addressless_since_s.pop(path, None)
+        elif now - self._addressless_since_s.setdefault(path, now) < addresses.WAIT_S:
+            self._emit(events.LinkDown("it has no address yet", path, refused=True))
 
     def _find_next_hop(self, path: int, now: float) -> None:
         neighbours, timings = self._neighbours[path], self.session.timings

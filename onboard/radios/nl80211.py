@@ -1,36 +1,51 @@
 """The nl80211 requests that Railhop makes of a station interface. Each may raise OSError."""
 
-from collections.abc import Iterable
+import struct
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
+from onboard.radios import abilities
+from onboard.radios.abilities import Abilities
 from onboard.radios.netlink import Family, attribute, first, number, parse, u32
+from onboard.radios.wifi_channels import band_of
 
 
 class Cmd(IntEnum):
+    GET_WIPHY = 1
     GET_INTERFACE = 5
     GET_STATION = 17
+    GET_REG = 31
     GET_SCAN = 32
     TRIGGER_SCAN = 33
     NEW_SCAN_RESULTS = 34
     SCAN_ABORTED = 35
+    REG_CHANGE = 36
+    AUTHENTICATE = 37
+    ASSOCIATE = 38
+    REG_BEACON_HINT = 42
     CONNECT = 46
     ROAM = 47
     DISCONNECT = 48
     GET_SURVEY = 50
     SET_TX_BITRATE_MASK = 57
     SET_POWER_SAVE = 61
+    CH_SWITCH_NOTIFY = 88
     JOIN_OCB = 108
     LEAVE_OCB = 109
+    WIPHY_REG_CHANGE = 113
 
 
 class Attr(IntEnum):
+    WIPHY = 1
     IFINDEX = 3
     IFTYPE = 5
     MAC = 6
     STA_INFO = 21
     HT_CAPABILITY = 31
+    REG_ALPHA2 = 33
     WIPHY_FREQ = 38
     SCAN_FREQUENCIES = 44
     SCAN_SSIDS = 45
@@ -38,6 +53,7 @@ class Attr(IntEnum):
     SSID = 52
     AUTH_TYPE = 53
     REASON_CODE = 54
+    TIMED_OUT = 65
     STATUS_CODE = 72
     SURVEY_INFO = 84
     TX_RATES = 90
@@ -45,16 +61,23 @@ class Attr(IntEnum):
     HT_CAPABILITY_MASK = 148
     CHANNEL_WIDTH = 159
     CENTER_FREQ1 = 160
+    SPLIT_WIPHY_DUMP = 174
     DISABLE_VHT = 175
     DISABLE_HE = 301
 
 
-STATION_TYPE, OCB_TYPE = 2, 11
-_WIDTH_10_MHZ = 7
+_WIDTHS = {5: 6, 10: 7, 20: 0}
+"""By MHz. The last is without 802.11n, which OCB does not have."""
 _BSS_BSSID, _BSS_FREQUENCY, _BSS_ELEMENTS, _BSS_SIGNAL_MBM, _BSS_SEEN_MS_AGO = 1, 2, 6, 7, 10
-_TXRATE_HT = 2
+_BSS_STATUS, _ASSOCIATED = 9, 1
+_TXRATE_HT, _TXRATE_VHT, _TXRATE_HE = 2, 3, 5
 _STA_INACTIVE_MS, _STA_SIGNAL, _STA_BEACONS = 1, 7, 29
 _SURVEY_FREQUENCY, _SURVEY_NOISE = 1, 2
+
+
+class Place(NamedTuple):
+    bssid: bytes
+    frequency_mhz: int
 
 
 @dataclass(frozen=True)
@@ -80,14 +103,11 @@ class Station:
 
 
 class Interface:
-    """Has a socket of its own, so each thread takes its own Interface."""
+    """Has a socket of its own, for one thread. Any request may wait for the driver."""
 
     def __init__(self, index: int) -> None:
         self._family = Family("nl80211")
-        self.follow(index)
-
-    def follow(self, index: int) -> None:
-        self._which = u32(Attr.IFINDEX, index)
+        self.index, self._which = index, u32(Attr.IFINDEX, index)
         self._get_survey = self._family.dump_message(Cmd.GET_SURVEY, self._which)
 
     def close(self) -> None:
@@ -95,6 +115,29 @@ class Interface:
 
     def describe(self) -> dict[int, bytes]:
         return parse(self._family.ask(self._family.message(Cmd.GET_INTERFACE, self._which)))
+
+    def abilities(self) -> Abilities:
+        request = self._which + attribute(Attr.SPLIT_WIPHY_DUMP, b"")
+        answers = self._family.dump(self._family.dump_message(Cmd.GET_WIPHY, request))
+        return abilities.from_dump(answers)
+
+    def country(self, wiphy: int) -> str:
+        """Whose rules the radio keeps. `00` stands for none."""
+        answer = self._family.ask(self._family.message(Cmd.GET_REG, u32(Attr.WIPHY, wiphy)))
+        return parse(answer)[Attr.REG_ALPHA2][:2].decode(errors="replace")
+
+    def association(self, ssid: bytes) -> Place | None:
+        """The AP that it is on, if that is of this network.
+
+        The table of APs is asked, since a Wi-Fi 7 interface has no single frequency, and its
+        station is not known by the BSSID.
+        """
+        if self.describe().get(Attr.SSID) == ssid:
+            for answer in self._family.dump(self._family.dump_message(Cmd.GET_SCAN, self._which)):
+                entry = parse(first(answer, Attr.BSS) or b"")
+                if number(entry.get(_BSS_STATUS, b"")) == _ASSOCIATED:
+                    return Place(entry[_BSS_BSSID], number(entry[_BSS_FREQUENCY]))
+        return None
 
     def station(self, bssid: bytes) -> Station:
         request = self._family.message(Cmd.GET_STATION, self._which + attribute(Attr.MAC, bssid))
@@ -150,16 +193,27 @@ class Interface:
         rates += attribute(Attr.DISABLE_VHT, b"") + attribute(Attr.DISABLE_HE, b"")
         self._family.command(Cmd.CONNECT, self._which + target + how + rates)
 
-    def limit_rates(self, frequency_mhz: int, mcs: Iterable[int]) -> None:
-        """Send data at these rates only. The legacy rates stay, as the kernel insists."""
-        band = attribute(int(frequency_mhz > 3000), attribute(_TXRATE_HT, bytes(mcs)))
-        self._family.command(Cmd.SET_TX_BITRATE_MASK, self._which + attribute(Attr.TX_RATES, band))
+    def limit_rates(self, frequency_mhz: int, mcs: Sequence[int], able: Abilities) -> None:
+        """Send data only at these 802.11n rates, and at their likes in 802.11ac and 802.11ax.
 
-    def join_ocb(self, frequency_mhz: int) -> None:
-        centre = u32(Attr.WIPHY_FREQ, frequency_mhz) + u32(Attr.CENTER_FREQ1, frequency_mhz)
-        self._family.command(
-            Cmd.JOIN_OCB, self._which + centre + u32(Attr.CHANNEL_WIDTH, _WIDTH_10_MHZ)
+        The legacy rates stay, as the kernel insists. It refuses a kind that the band lacks.
+        """
+        by_streams = [0] * 8
+        for streams, step in (divmod(index, 8) for index in mcs):
+            by_streams[streams] |= 1 << step
+        kinds = (
+            (able.ht_bands, attribute(_TXRATE_HT, bytes(mcs))),
+            (able.vht_bands, attribute(_TXRATE_VHT, struct.pack("8H", *by_streams))),
+            (able.he_bands, attribute(_TXRATE_HE, struct.pack("8H", *by_streams))),
         )
+        band = band_of(frequency_mhz)
+        masks = attribute(band, b"".join(mask for bands, mask in kinds if band in bands))
+        self._family.command(Cmd.SET_TX_BITRATE_MASK, self._which + attribute(Attr.TX_RATES, masks))
+
+    def join_ocb(self, frequency_mhz: int, width_mhz: int) -> None:
+        centre = u32(Attr.WIPHY_FREQ, frequency_mhz) + u32(Attr.CENTER_FREQ1, frequency_mhz)
+        width = u32(Attr.CHANNEL_WIDTH, _WIDTHS[width_mhz])
+        self._family.command(Cmd.JOIN_OCB, self._which + centre + width)
 
     def leave_ocb(self) -> None:
         self._family.command(Cmd.LEAVE_OCB, self._which)

@@ -1,34 +1,28 @@
 """A radio that something else manages. It is only read, and its manager's scans are overheard."""
 
-from collections.abc import Iterable
-
 from onboard.radios.netlink import Attributes, number, parse
-from onboard.radios.nl80211 import Attr, Cmd
-from onboard.radios.radio import Place, Radio
-from onboard.radios.wifi_channels import CHANNEL
+from onboard.radios.nl80211 import Attr, Cmd, Place
+from onboard.radios.radio import Radio
+from onboard.radios.wifi_channels import channels_at
 from trainlink.sockets.clock import now_s
-
-_CHANGES = (Cmd.CONNECT, Cmd.ROAM, Cmd.DISCONNECT)
 
 
 class ObservedRadio(Radio):
+    MODE = None
+
+    def on_event(self, command: int, attributes: Attributes) -> None:
+        if command == Cmd.TRIGGER_SCAN:
+            frequencies = parse(attributes.get(Attr.SCAN_FREQUENCIES, b"")).values()
+            self._scan = channels_at(map(number, frequencies)), now_s()
+        elif command == Cmd.DISCONNECT:
+            self._on_left("its manager has left the AP")
+        elif command == Cmd.CONNECT:
+            self.follow()
+        else:
+            super().on_event(command, attributes)
+
     def _begin_join(self, place: Place) -> None:
         raise NotImplementedError("an observer joins nothing")
 
-    def _mask_rates(self) -> None:
-        """The rates are the manager's business."""
-
-    def _on_event(self, command: int, attributes: Attributes) -> None:
-        if command == Cmd.TRIGGER_SCAN:
-            frequencies = parse(attributes.get(Attr.SCAN_FREQUENCIES, b"")).values()
-            self._scan = _channels(map(number, frequencies)), now_s()
-        elif command not in _CHANGES:
-            super()._on_event(command, attributes)
-        elif (place := self._association()) is None:
-            self._on_left("its manager has left the AP")
-        elif place != self._joined:
-            self._on_joined(place)
-
-
-def _channels(frequencies_mhz: Iterable[int]) -> tuple[int, ...]:
-    return tuple(CHANNEL[mhz] for mhz in frequencies_mhz if mhz in CHANNEL)
+    def _tune_association(self, rates_are_limited: bool) -> None:
+        """That is the manager's business."""

@@ -11,8 +11,9 @@ from functools import partial
 
 from pyroute2 import IPRoute, NetlinkError
 
-from onboard.radios.nl80211 import Bss
-from onboard.radios.radio import Place, Radio
+from onboard.radios.abilities import OCB_TYPE
+from onboard.radios.nl80211 import Bss, Interface, Place
+from onboard.radios.radio import Radio
 
 _LISTEN_S = 0.22
 """Two of a unit's announcements, 100 ms apart: the kernel keeps no signal from the first."""
@@ -20,12 +21,17 @@ _PERMANENT = 0x80
 
 
 class OcbRadio(Radio):
+    MODE = OCB_TYPE
     _tuned_mhz: int | None = None
     """Only the radio's thread touches this."""
 
-    def start(self) -> None:
+    def take_up(self, interface: Interface) -> None:
+        self._tuned_mhz = None
         with suppress(OSError):
-            self._commander.leave_ocb()
+            interface.leave_ocb()
+
+    def follow(self) -> None:
+        """Nothing else moves the radio."""
 
     def _begin_join(self, place: Place) -> None:
         self._ask(
@@ -33,49 +39,49 @@ class OcbRadio(Radio):
         )
 
     def _begin_scan(self, frequencies_mhz: list[int]) -> None:
-        home_mhz = self._joined and self._joined.frequency_mhz
-        self._ask(
-            partial(self._listen, frequencies_mhz, home_mhz), self._scan_done, self._scan_failed
-        )
+        """Each step is a request of its own, or the radio would seem to hang."""
+        heard: list[Bss] = []
+        for frequency_mhz in frequencies_mhz:
+            self._ask(partial(self._tune, frequency_mhz), None, self._scan_failed)
+            self._ask(partial(self._listen, frequency_mhz), heard.extend, self._scan_failed)
+        back_home = partial(self._turn_to, self._joined) if self._joined else lambda _: None
+        self._ask(back_home, lambda _: self._scan_done(heard), self._scan_failed)
+
+    def _tune_association(self, rates_are_limited: bool) -> None:
+        """802.11p saves no power."""
 
     def _mask_rates(self) -> None:
         """802.11p has one stream, and no 802.11n rates."""
 
-    def _tune(self, frequency_mhz: int) -> None:
+    def _tune(self, frequency_mhz: int, interface: Interface) -> None:
         if frequency_mhz != self._tuned_mhz:
             self._tuned_mhz = None
             with suppress(OSError):
-                self._commander.leave_ocb()
-            self._commander.join_ocb(frequency_mhz)
+                interface.leave_ocb()
+            interface.join_ocb(frequency_mhz, self.config.ocb_width_mhz)
             self._tuned_mhz = frequency_mhz
 
-    def _listen(self, frequencies_mhz: list[int], home_mhz: int | None) -> list[Bss]:
-        heard = []
-        for frequency_mhz in frequencies_mhz:
-            self._tune(frequency_mhz)
-            time.sleep(_LISTEN_S)
-            heard += [
-                Bss(station.bssid, frequency_mhz, station.rss_dbm, station.age_s)
-                for station in self._commander.stations()
-                # Other trains send frames too.
-                if self._names.is_configured(station.bssid) and station.age_s <= _LISTEN_S
-            ]
-        if home_mhz:
-            self._tune(home_mhz)
-            self._route_by(self._next_hop)
-        return heard
+    def _listen(self, frequency_mhz: int, interface: Interface) -> list[Bss]:
+        if frequency_mhz != self._tuned_mhz:
+            return []
+        time.sleep(_LISTEN_S)
+        return [
+            Bss(station.bssid, frequency_mhz, station.rss_dbm, station.age_s)
+            for station in interface.stations()
+            # Other trains send frames too.
+            if self._names.is_configured(station.bssid) and station.age_s <= _LISTEN_S
+        ]
 
-    def _turn_to(self, place: Place) -> None:
-        self._tune(place.frequency_mhz)
-        self._next_hop = place.bssid
-        self._route_by(place.bssid)
+    def _turn_to(self, place: Place, interface: Interface) -> None:
+        self._tune(place.frequency_mhz, interface)
+        self._route_by(place.bssid, interface.index)
 
-    def _route_by(self, unit: bytes) -> None:
+    def _route_by(self, unit: bytes, ifindex: int) -> None:
         """Retuning drops the carrier, and with it the neighbours."""
-        wayside = self._config.radios[self._index].wayside
+        wayside = self.config.radios[self._index].wayside
         try:
             with IPRoute() as routes:
                 entry = {"dst": wayside, "lladdr": unit.hex(":"), "state": _PERMANENT}
-                routes.neigh("replace", ifindex=self._ifindex, family=socket.AF_INET, **entry)
+                routes.neigh("replace", ifindex=ifindex, family=socket.AF_INET, **entry)
         except NetlinkError as error:
             raise OSError(error.code, errno.errorcode.get(error.code, "refused")) from None

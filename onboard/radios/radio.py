@@ -1,24 +1,22 @@
 """One radio: carries out commands over nl80211, and reports back as controller events."""
 
-import asyncio
 import logging
-import math
-import socket
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from onboard.config import OnboardConfig
 from onboard.core import events
 from onboard.radios import rates
+from onboard.radios.abilities import OCB_TYPE, STATION_TYPE
 from onboard.radios.ap_names import ApNames
-from onboard.radios.netlink import Attributes, Family, number
-from onboard.radios.nl80211 import Attr, Bss, Cmd, Interface
-from onboard.radios.signal_age import SignalAge
-from onboard.radios.wifi_channels import CHANNEL, FREQUENCY_MHZ
+from onboard.radios.hardware import Hardware
+from onboard.radios.netlink import Attributes
+from onboard.radios.nl80211 import Bss, Cmd, Interface, Place
+from onboard.radios.readings import Readings
+from onboard.radios.wifi_channels import CHANNEL, FREQUENCY_MHZ, listed
+from onboard.worker import OnFailure
 from trainlink.sockets.clock import now_s
 
 T = TypeVar("T")
@@ -26,17 +24,14 @@ T = TypeVar("T")
 log = logging.getLogger("railhop")
 
 _JIFFY_S = 0.01
-_NOISE_EVERY_S = 2.0
-"""Chosen: a floor is the receiver's own noise, which drifts only with its temperature."""
-
-
-class Place(NamedTuple):
-    bssid: bytes
-    frequency_mhz: int
+NO_MASK, NO_SCAN = "the driver refuses a bitrate mask", "cannot scan"
 
 
 class Radio(ABC):
-    """Commands can block in the kernel for many milliseconds, so a thread of its own gives them."""
+    """No method here waits. Each request goes to the hardware's own thread."""
+
+    MODE: int | None = STATION_TYPE
+    """The interface type that the back end needs."""
 
     def __init__(
         self,
@@ -45,63 +40,52 @@ class Radio(ABC):
         names: ApNames,
         emit: Callable[[events.Event], None],
     ) -> None:
+        self.config = config
         self.streams = 1
         """The most that the policy will ask for."""
-        self._index, self._config, self._names, self._emit = index, config, names, emit
+        self.refusals: dict[str, str] = {}
+        """What the driver has refused, and with what words."""
+        self.readings: Readings | None = None
+        self._index, self._names, self._emit = index, names, emit
         self._name, self._ssid = config.radios[index].interface, config.ssid.encode()
-        self._ifindex = socket.if_nametoindex(self._name)
-        self._reader, self._commander = Interface(self._ifindex), Interface(self._ifindex)
-        self._worker = ThreadPoolExecutor(1, self._name)
+        self.hardware = Hardware(index, self._name, self.MODE, self, emit)
         self._joined: Place | None = None
+        self._joins = 0
         self._scan: tuple[tuple[int, ...], float] | None = None
         """The channels under way, and since when."""
         self._gain: float | None = None
         self._masking = False
-        self._noise_dbm: int | None = None
-        self._noise_s = -math.inf
-        self._signal_age = SignalAge()
-        self._warned: set[str] = set()
-        self._events = Family("nl80211")
-        self._events.subscribe("scan")
-        self._events.subscribe("mlme")
-        self._events.socket.setblocking(False)
-        asyncio.get_running_loop().add_reader(self._events.socket, self._read_events)
 
     def start(self) -> None:
-        """Adopt the association that an earlier daemon has left, if it is to the line's network."""
-        if place := self._association():
-            self._on_joined(place)
+        self.hardware.start()
 
     def close(self) -> None:
         """The association stays, for the next daemon to adopt."""
-        asyncio.get_running_loop().remove_reader(self._events.socket)
-        self._worker.shutdown(cancel_futures=True)
-        for handle in (self._events, self._reader, self._commander):
-            handle.close()
+        self.hardware.close()
+
+    def troubles(self) -> list[str]:
+        return self.hardware.troubles(self.config.wifi_channels)
+
+    def ask_signal(self) -> None:
+        """For `read` to find. While the driver has not answered, it is not asked again."""
+        if (readings := self.readings) and not readings.is_being_read:
+            readings.is_being_read = True
+            self.hardware.worker.ask(partial(self._read_signal, readings))
 
     def read(self, window: int) -> events.Reading | None:
-        if self._joined is None:
+        """None if the driver has not answered since the last call, which is no fault of the AP."""
+        if not (self.readings and (signal := self.readings.take())):
             return None
-        try:
-            station = self._reader.station(self._joined.bssid)
-        except OSError:
-            self._follow_replug()
-            return events.Reading(self._index, window=window)
-        age_s = self._signal_age.of(station, now_s())
-        return events.Reading(self._index, station.rss_dbm, age_s, self._noise_dbm, window)
+        age_s = 0.0 if signal.rss_dbm is None else round(now_s() - signal.heard_s, 3)
+        return events.Reading(self._index, signal.rss_dbm, age_s, self.readings.noise_dbm, window)
 
     def keep_house(self) -> None:
-        """The noise floor takes a dump of every channel, so it is not read within an epoch."""
-        if self._joined and now_s() - self._noise_s >= _NOISE_EVERY_S:
-            self._noise_s = now_s()
-            read = partial(self._commander.noise_dbm, self._joined.frequency_mhz)
-            self._ask(read, self._take_noise, lambda _: self._take_noise(None))
-
-    def _take_noise(self, noise_dbm: int | None) -> None:
-        self._noise_dbm = noise_dbm
+        """Once an epoch."""
+        self.hardware.keep_house()
+        if self.readings and self.hardware.is_fit and self.readings.take_noise_turn():
+            self._ask(self.readings.read_noise)
 
     def scan(self, channels: tuple[int, ...]) -> None:
-        self._follow_replug()
         self._scan = channels, now_s()
         self._begin_scan([FREQUENCY_MHZ[channel] for channel in channels])
 
@@ -110,116 +94,127 @@ class Radio(ABC):
         if known is None:
             self._join_failed("it has not been heard, and is not in access_points")
             return
-        self._joined = None
+        self._settle_at(None)
         self._begin_join(Place(known[0], FREQUENCY_MHZ[known[1]]))
 
     def use_gain(self, gain: float | None) -> None:
         self._gain, self._masking = gain, True
-        self._mask_rates()
+        if self.hardware.is_fit:
+            self._mask_rates()
+
+    # What the hardware calls. The first two run in its thread.
+
+    def needs_taking_up(self) -> bool:
+        """Asked twice a second. Raises OSError for what the back end lacks besides the radio."""
+        return False
+
+    def take_up(self, interface: Interface) -> Place | None:
+        """Make the radio ready, and return the association that an earlier daemon has left."""
+        return self._association(interface)
+
+    def on_taken_up(self, place: Place | None) -> None:
+        self._take_association(place, "it has no AP any more")
+
+    def on_gone(self, cause: str) -> None:
+        self._take_association(None, cause)
+
+    def on_event(self, command: int, attributes: Attributes) -> None:
+        if command == Cmd.NEW_SCAN_RESULTS and self._scan:
+            self._ask(lambda at: at.scan_results(self._ssid), self._scan_done, self._scan_failed)
+        elif command == Cmd.SCAN_ABORTED:
+            self._scan_failed("aborted")
+        elif command in (Cmd.ROAM, Cmd.CH_SWITCH_NOTIFY):
+            self.follow()
+
+    def follow(self) -> None:
+        """Find out where the radio is, as when its firmware has roamed."""
+        joins = self._joins
+
+        def take(place: Place | None) -> None:
+            if joins == self._joins:
+                self._take_association(place, "something else has made it leave")
+
+        self._ask(self._association, take)
+
+    # For the back ends.
 
     @abstractmethod
     def _begin_join(self, place: Place) -> None:
         """Ends in `_on_joined` or `_join_failed`."""
 
-    def _on_event(self, command: int, attributes: Attributes) -> None:
-        if command == Cmd.NEW_SCAN_RESULTS and self._scan:
-            self._ask(
-                partial(self._commander.scan_results, self._ssid),
-                self._scan_done,
-                self._scan_failed,
-            )
-        elif command == Cmd.SCAN_ABORTED:
-            self._scan_failed("aborted")
-
     def _begin_scan(self, frequencies_mhz: list[int]) -> None:
-        ssid = None if self._config.passive_scan else self._ssid
-        self._ask(partial(self._commander.scan, ssid, frequencies_mhz), None, self._scan_failed)
+        ssid = None if self.config.passive_scan else self._ssid
+        self._ask(lambda at: at.scan(ssid, frequencies_mhz), None, self._scan_failed)
 
-    def _association(self) -> Place | None:
-        with suppress(OSError, KeyError, IndexError):
-            about = self._reader.describe()
-            place = Place(self._reader.stations()[0].bssid, number(about[Attr.WIPHY_FREQ]))
-            return (
-                place if about[Attr.SSID] == self._ssid and place.frequency_mhz in CHANNEL else None
-            )
-        return None
+    def _association(self, interface: Interface) -> Place | None:
+        place = interface.association(self._ssid)
+        return place if place and place.frequency_mhz in CHANNEL else None
 
-    def _on_joined(self, place: Place) -> None:
-        self._joined, self._signal_age = place, SignalAge()
-        self._noise_s = -math.inf
-        self._mask_rates()
-        self._emit(
-            events.Joined(self._index, self._names.learn(place.bssid, CHANNEL[place.frequency_mhz]))
-        )
+    def _take_association(self, place: Place | None, cause_if_none: str) -> None:
+        if place and place != self._joined:
+            self._on_joined(place)
+        elif self._joined and not place:
+            self._on_left(cause_if_none)
+
+    def _on_joined(self, place: Place, rates_are_limited: bool = False) -> None:
+        self._settle_at(place)
+        self._tune_association(rates_are_limited)
+        self.ask_signal()
+        name = self._names.learn(place.bssid, CHANNEL[place.frequency_mhz])
+        self._emit(events.Joined(self._index, name))
+
+    def _tune_association(self, rates_are_limited: bool) -> None:
+        """However it came about. Most drivers save power unless told, and some forget."""
+        self._ask(Interface.stay_awake)
+        if self._masking or self.streams > 1 or not rates_are_limited:
+            self._mask_rates()
 
     def _join_failed(self, cause: str) -> None:
         self._emit(events.JoinFailed(self._index, cause))
 
     def _on_left(self, cause: str) -> None:
-        self._joined = None
+        self._settle_at(None)
         self._emit(events.Left(self._index, cause))
 
-    def _follow_replug(self) -> None:
-        """A radio that is plugged in again has its old name and a new number."""
+    def _settle_at(self, place: Place | None) -> None:
+        self._joined, self._joins = place, self._joins + 1
+        in_a_bss, wants_noise = self.MODE != OCB_TYPE, self.config.trust_driver_noise
+        self.readings = Readings(place, in_a_bss, wants_noise) if place else None
+
+    def _read_signal(self, readings: Readings) -> None:
         try:
-            ifindex = socket.if_nametoindex(self._name)
-        except OSError:
-            ifindex = self._ifindex
-        if ifindex != self._ifindex:
-            self._ifindex = ifindex
-            self._reader.follow(ifindex)
-            self._commander.follow(ifindex)
-            self._on_left("it was plugged in again")
+            readings.read_signal(self.hardware.interface)
+        finally:
+            readings.is_being_read = False
 
     def _advertised_mcs(self) -> list[int]:
-        return rates.advertised_mcs(self.streams, self._config.max_mcs)
+        return rates.advertised_mcs(self.streams, self.config.max_mcs)
 
     def _mask_rates(self) -> None:
-        if (self._masking or self.streams > 1) and self._joined:
-            known = self._advertised_mcs()
-            mcs = [
-                m for m in rates.mcs_for(self._gain, self._config.max_mcs) if m in known
-            ] or known
-            limit = partial(self._commander.limit_rates, self._joined.frequency_mhz, mcs)
-            self._ask(limit, None, partial(self._warn_once, "the driver refuses a bitrate mask"))
+        if place := self._joined:
+            known, able = self._advertised_mcs(), self.hardware.abilities
+            mcs = [m for m in rates.mcs_for(self._gain, self.config.max_mcs) if m in known] or known
+            refused = partial(self._warn_once, NO_MASK)
+            self._ask(lambda at: at.limit_rates(place.frequency_mhz, mcs, able), None, refused)
 
     def _warn_once(self, trouble: str, cause: str) -> None:
-        if trouble not in self._warned:
-            self._warned.add(trouble)
+        if trouble not in self.refusals:
+            self.refusals[trouble] = cause
             log.warning("%s: %s (%s)", self._name, trouble, cause)
 
     def _ask(
         self,
-        request: Callable[[], T],
-        on_answer: Callable[[T], None] | None,
-        on_failure: Callable[[str], None],
+        request: Callable[[Interface], T],
+        on_answer: Callable[[T], None] | None = None,
+        on_failure: OnFailure | None = None,
     ) -> None:
-        def done(future: asyncio.Future[T]) -> None:
-            if future.cancelled():
-                return
-            if isinstance(error := future.exception(), OSError):
-                on_failure(error.strerror or str(error))
-                return
-            answer = future.result()
-            if on_answer:
-                on_answer(answer)
-
-        asyncio.get_running_loop().run_in_executor(self._worker, request).add_done_callback(done)
-
-    def _read_events(self) -> None:
-        try:
-            received = self._events.events()
-        except OSError:  # The queue overflowed. The controller's timeouts make up for what is lost.
-            return
-        for command, attributes in received:
-            if number(attributes.get(Attr.IFINDEX, b"")) == self._ifindex:
-                self._on_event(command, attributes)
+        self.hardware.worker.ask(lambda: request(self.hardware.interface), on_answer, on_failure)
 
     def _scan_done(self, results: list[Bss]) -> None:
         if self._scan is None:
             return
         (channels, began_s), self._scan = self._scan, None
-        self._warned.discard("cannot scan")
+        self.refusals.pop(NO_SCAN, None)
         found = tuple(
             events.Found(self._names.learn(bss.bssid, channel), channel, bss.rss_dbm)
             for bss in results
@@ -230,6 +225,6 @@ class Radio(ABC):
 
     def _scan_failed(self, cause: str) -> None:
         if self._scan is not None:
-            self._warn_once("cannot scan", f"channels {self._scan[0]}: {cause}")
+            self._warn_once(NO_SCAN, f"{listed(self._scan[0])}: {cause}")
             self._scan = None
             self._emit(events.ScanDone(self._index, ()))

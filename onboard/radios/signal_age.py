@@ -11,6 +11,8 @@ class SignalAge:
     whenever the wayside is silent, so their count is watched too."""
 
     def __init__(self) -> None:
+        self._counts_whole_seconds = True
+        """Until the driver has shown a fraction of one."""
         self._beacons: int | None = None
         self._read_s = self._beacon_s = float("-inf")
 
@@ -19,4 +21,9 @@ class SignalAge:
         if beacons and self._beacons is not None and beacons != self._beacons:
             self._beacon_s = self._read_s  # It came at some time since then.
         self._beacons, self._read_s = beacons, now_s
-        return min(station.inactive_s, round(now_s - self._beacon_s, 3))
+        inactive_s = station.inactive_s
+        self._counts_whole_seconds &= inactive_s.is_integer()
+        if self._counts_whole_seconds:
+            # Its 1 may mean that a second has only just turned. Probes find an AP that has gone.
+            inactive_s = max(inactive_s - 1, 0.0)
+        return min(inactive_s, round(now_s - self._beacon_s, 3))

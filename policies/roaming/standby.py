@@ -68,7 +68,7 @@ class Standby:
 
     def _may_move(self, seen: Observation, index: int) -> bool:
         radio, partner = seen.radios[index], seen.radios[1 - index]
-        if radio.scanning:
+        if radio.scanning or radio.out_of_order:
             return False
         if radio.ready:
             return (partner.ready and not partner.scanning) or partner.out_of_order
@@ -111,4 +111,5 @@ class Standby:
 
 def _falters(radio: RadioView) -> bool:
     """It may then join a better AP, even with no partner to stand in."""
-    return radio.ready and not radio.scanning and radio.delivered < FALTERING
+    is_at_hand = radio.ready and not (radio.scanning or radio.out_of_order)
+    return is_at_hand and radio.delivered < FALTERING

@@ -106,11 +106,12 @@ def _scan(seen: Observation, mover: int) -> tuple[int, ...]:
 
 
 def _freest(radios: tuple[RadioView, ...], arrived: list[int], paths: tuple[int, ...]) -> int:
-    """The radio that may move: above all one that is not on the target, then one with no path,
-    then one without the data, then one that has heard an AP."""
+    """The radio that may move: above all one that is in order, then one that is not on the target,
+    then one with no path, then one without the data, then one that has heard an AP."""
     return max(
         range(len(radios)),
         key=lambda at: (
+            not radios[at].out_of_order,
             at not in arrived,
             not radios[at].ready,
             at not in paths,

@@ -10,21 +10,45 @@ from railhop.options import PATH, json_option, print_json
 from userfiles.errors import InputError, blaming
 
 
-@click.command("check", epilog="Example: railhop check /etc/railhop/onboard.yaml")
+@click.command("check", epilog="Example: railhop check /etc/railhop/onboard.yaml --radios --link")
 @click.argument("file", type=PATH)
+@click.option("--radios", is_flag=True, help="Time the train's radios at reads, scans and joins.")
+@click.option("--link", is_flag=True, help="Try each of the train's paths to the wayside.")
 @json_option
-def command(file: Path, as_json: bool) -> None:
+def command(file: Path, radios: bool, link: bool, as_json: bool) -> None:
     """Validate a config, model, scenario, table or map. For a config, check this host too.
 
-    Exit 1 if a setting of the host would break multi-homing.
+    Exit 1 if anything is found. The JSON holds no secret, so it can go in a bug report.
     """
     kind = _kind_of(file)
-    findings = _CHECKS[kind](file) or []
-    if as_json:
-        print_json({"file": str(file), "kind": kind, "ok": not findings, "findings": findings})
+    details: dict[str, object] = {}
+    lines: list[str] = []
+    if kind == _TRAIN:
+        findings, details, lines = _onboard(file, radios, link)
+    elif radios or link:
+        raise InputError(
+            f"{file}: --radios and --link need a train's config, and this is a {kind}."
+        )
     else:
-        click.echo("\n".join([f"{file}: a valid {kind}.", *findings]))
+        findings = _CHECKS[kind](file) or []
+    if as_json:
+        verdict = {"file": str(file), "kind": kind, "ok": not findings, "findings": findings}
+        print_json(verdict | details | ({"host": _host()} if kind.endswith("config") else {}))
+    else:
+        click.echo("\n".join([f"{file}: a valid {kind}.", *lines, *findings]))
     sys.exit(1 if findings else 0)
+
+
+def _host() -> dict[str, str]:
+    import platform
+    from importlib.metadata import version
+
+    return {
+        "railhop": version("railhop"),
+        "python": platform.python_version(),
+        "kernel": platform.release(),
+        "machine": platform.machine(),
+    }
 
 
 def _kind_of(file: Path) -> str:
@@ -44,20 +68,30 @@ def _kind_of(file: Path) -> str:
     return kind
 
 
-def _onboard(file: Path) -> list[str]:
-    from onboard import host, loading
+def _onboard(
+    file: Path, radios: bool, link: bool
+) -> tuple[list[str], dict[str, object], list[str]]:
+    """The findings, and the rest of the report for programs and for people."""
+    import logging
 
-    config = loading.load(file).config
+    from msgspec.structs import asdict
+
+    from onboard import loading
+    from onboard.checks import report
+    from railhop.views.check import lines_of
+
+    loaded = loading.load(file)
+    logging.getLogger("railhop").addHandler(logging.NullHandler())  # The report says it all.
     with blaming(file):
-        host.require_host(config)
-    return host.findings(config)
+        made = report.make(loaded, radios, link)
+    return made.findings, asdict(made), list(lines_of(made))
 
 
 def _wayside(file: Path) -> list[str]:
     from pyroute2 import IPRoute
 
-    from trainlink.process import host_settings
-    from trainlink.sockets import buffers
+    from trainlink.process import host_settings, sctp_module
+    from trainlink.sockets import buffers, local
     from wayside import daemon, loading
 
     config = loading.load(file).config
@@ -66,7 +100,9 @@ def _wayside(file: Path) -> list[str]:
     with IPRoute() as routes:
         held = [entry for entry in routes.get_addr() if entry.get("IFA_LOCAL") in config.addresses]
     interfaces = {socket.if_indextoname(entry["index"]) for entry in held}
-    return [*host_settings.findings(interfaces), *buffers.findings()]
+    absent = [f"{trouble}." for trouble in local.troubles(config.listening_addresses)]
+    settings = *sctp_module.findings(), *host_settings.findings(interfaces), *buffers.findings()
+    return [*absent, *settings]
 
 
 def _model(file: Path) -> None:
@@ -93,14 +129,14 @@ def _map(file: Path) -> None:
     MAP_FILE.load(file)
 
 
+_TRAIN = "onboard config"
 _TELLING_KEYS = {
-    "onboard config": {"radios", "ssid", "wifi_channels", "policy"},
+    _TRAIN: {"radios", "ssid", "wifi_channels", "policy"},
     "wayside config": {"addresses", "port", "max_trains", "key_dir"},
     "model": {"model", "levels", "transitions", "reward", "link", "window", "epoch_ms"},
     "scenario": {"line", "signal", "traffic", "faults"},
 }
 _CHECKS: dict[str, Callable[[Path], list[str] | None]] = {
-    "onboard config": _onboard,
     "wayside config": _wayside,
     "model": _model,
     "scenario": _scenario,

@@ -33,8 +33,6 @@ def print_status(status: Status, clear: bool) -> None:
                 _shown(radio.round_trip_ms, ".0f", " ms"),
             )
         console.print(table, f"Reason: {status.reason}")
-        for trouble in status.troubles:
-            console.print(f"Trouble: {trouble}")
     else:
         table = Table("Train", "Connected", "Heard", "Paths", "Round trip", "Delivered", box=None)
         for train in status.trains:
@@ -52,6 +50,8 @@ def print_status(status: Status, clear: bool) -> None:
         for train in status.trains:
             for trouble in train.troubles:
                 console.print(f"Trouble with {train.name}: {trouble}")
+    for trouble in status.troubles:
+        console.print(f"Trouble: {trouble}")
     if status.failed_aps:
         console.print(f"Failed APs: {', '.join(status.failed_aps)}")
     if status.counts:

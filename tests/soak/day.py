@@ -41,7 +41,7 @@ def place():
 
 class StandInRadio:
     def __init__(self, index, config, _names, emit):
-        self.index, self.emit, self.ap = index, emit, None
+        self.index, self.config, self.emit, self.ap = index, config, emit, None
         self.aps = {ap.name: ap for ap in config.access_points}
         self.later = asyncio.get_running_loop().call_later
 
@@ -63,9 +63,9 @@ class StandInRadio:
         self.later(0.04, self.emit, events.Joined(self.index, name))
 
     def start(self):
-        pass
+        return []
 
-    close = keep_house = start
+    close = keep_house = ask_signal = troubles = start
 
 
 def udp(on_datagram, port=0):

@@ -1,16 +1,36 @@
 """A daemon's status as Prometheus metrics."""
 
 import asyncio
+import threading
 from collections.abc import Callable, Iterable, Iterator
+from socketserver import TCPServer, ThreadingMixIn
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 
-from prometheus_client import CollectorRegistry, start_http_server
+from prometheus_client import CollectorRegistry, make_wsgi_app
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from trainlink.process.status import OnboardStatus, Status, WaysideStatus
 from trainlink.process.troubles import cause_of
 from trainlink.settings import Metrics
+from trainlink.sockets import local
 from userfiles.errors import InputError
+
+
+class _Server(ThreadingMixIn, WSGIServer):
+    daemon_threads = True
+
+    def server_bind(self) -> None:
+        """The library's own needs the address to be there, and waits for DNS to name it."""
+        local.allow_any_address(self.socket)
+        TCPServer.server_bind(self)
+        self.server_name, self.server_port = self.socket.getsockname()
+        self.setup_environ()
+
+
+class _QuietHandler(WSGIRequestHandler):
+    def log_message(self, format: str, *args: object) -> None:
+        """A line for each scrape would bury the log."""
 
 
 class _Collector(Collector):
@@ -55,7 +75,7 @@ def _onboard(status: OnboardStatus) -> Iterator[Metric]:
 def _wayside(status: WaysideStatus) -> Iterator[Metric]:
     yield _gauge("train_connected", "train", ((t.name, t.connected) for t in status.trains))
     yield _gauge("train_link_up", "train", ((t.name, t.link_up) for t in status.trains))
-    yield _troubles(*((train.name, train.troubles) for train in status.trains))
+    yield _troubles(("", status.troubles), *((t.name, t.troubles) for t in status.trains))
     yield _gauge(
         "round_trip_seconds", "train", ((t.name, t.round_trip_ms / 1000) for t in status.trains)
     )
@@ -84,9 +104,11 @@ def serve_metrics(config: Metrics, status: Callable[[], Status]) -> None:
     registry = CollectorRegistry()
     registry.register(_Collector(status))
     try:
-        start_http_server(config.port, config.address, registry)
+        server = _Server((config.address, config.port), _QuietHandler)
     except OSError as error:
         raise InputError(
             f"metrics: cannot listen on {config.address}:{config.port}: {error.strerror}. "
             "Choose another port."
         ) from None
+    server.set_app(make_wsgi_app(registry))
+    threading.Thread(target=server.serve_forever, name="metrics", daemon=True).start()

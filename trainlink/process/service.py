@@ -6,11 +6,13 @@ import logging
 import os
 import signal
 import socket
+import sys
 from collections import Counter
-from collections.abc import Callable, Coroutine
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any, Protocol, TypeVar
 
+from trainlink.process import logs
 from trainlink.process.status import Status, StatusServer
 from trainlink.settings import Metrics
 from userfiles.errors import InputError
@@ -21,6 +23,8 @@ L = TypeVar("L")
 L_contra = TypeVar("L_contra", contravariant=True)
 
 _REPORT_EVERY_S = 10.0
+_THREADS_TURN_S = 0.001
+"""The longest that a busy thread keeps the loop from Python's lock. It is 5 ms by default."""
 _ROUTINE = {"delivered", "copies dropped"}
 
 
@@ -36,11 +40,13 @@ class Service(Protocol[L_contra]):
     def close(self) -> None: ...
 
 
-def begin() -> None:
-    """The first thing that a daemon does."""
+@contextmanager
+def running() -> Iterator[None]:
+    """Around all that a daemon does."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until there is something to reload.
-    timed = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s.%(msecs)03d "
-    logging.basicConfig(level=logging.INFO, format=f"{timed}%(message)s", datefmt="%H:%M:%S")
+    sys.setswitchinterval(_THREADS_TURN_S)
+    with logs.to_stderr():
+        yield
 
 
 def serve(role: str, start: Callable[[], Service[L]], load: Callable[[], L]) -> None:

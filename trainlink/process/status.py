@@ -42,7 +42,7 @@ class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"
     """Reading both radios, deciding and acting, over the last minute."""
     counts: dict[str, int]
     troubles: list[str] = []
-    """What is wrong with the link at this moment, in words."""
+    """What is wrong with the radios or the link at this moment, in words."""
 
 
 class TrainStatus(msgspec.Struct, frozen=True):
@@ -61,6 +61,8 @@ class WaysideStatus(msgspec.Struct, frozen=True, tag_field="role", tag="wayside"
     trains: list[TrainStatus]
     failed_aps: list[str]
     counts: dict[str, int]
+    troubles: list[str] = []
+    """The wayside's own."""
 
 
 Status = OnboardStatus | WaysideStatus

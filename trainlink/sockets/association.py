@@ -20,26 +20,22 @@ import sctp
 
 from trainlink.seal import OVERHEAD_BYTES
 from trainlink.settings import Timers
-from trainlink.sockets import buffers, sctp_options
+from trainlink.sockets import buffers, local, sctp_options
 from trainlink.wire import MAX_FRAME_BYTES
-from userfiles.errors import InputError
 
 RTO_MS = 1000
 """The kernel's timeout, unless `timers` asks for more. Nothing waits for it but a lost ASCONF."""
 
 _FITS_ANY_MTU_BYTES, _FITS_ETHERNET_BYTES = 1100, 1400
 """Frames up to these fit 1,280 and 1,500 bytes, beside IP's and SCTP's headers and a SACK."""
-_SMALLEST_MTU = sctp_options.mtu(1280)
+SMALLEST_MTU_BYTES = 1280
 """It is used on every path, since ICMP may never tell of a tunnel's smaller MTU."""
 _LARGEST_MTU_BYTES = 65532
-_LARGEST_MTU = sctp_options.mtu(_LARGEST_MTU_BYTES)
-_VOICE_TOS = 0xC0
+_SMALLEST_MTU, _LARGEST_MTU = map(sctp_options.mtu, (SMALLEST_MTU_BYTES, _LARGEST_MTU_BYTES))
+VOICE_TOS = 0xC0
 """DSCP CS6. Wi-Fi sends it first, and never holds it in an aggregate's reorder buffer."""
 _ABORT_ON_CLOSE = struct.pack("ii", 1, 0)
 """Even if the daemon is killed. A graceful shutdown would wait for paths that may be dead."""
-_SNDRCV, _UNORDERED_ON_PATH_WITH_TTL = 1, 0x01 | 0x02 | 0x10
-_SNDRCVINFO = struct.Struct("=HxxHxx8xI12x")
-"""Of its fields, the stream, the flags and the time to live."""
 _SO_MEMINFO, _MEMINFO = 55, struct.Struct("=12xI4xI")
 """Of its fields, the send buffer's size and what is queued in it."""
 _MAX_MESSAGE_BYTES, _NXTINFO_BYTES = MAX_FRAME_BYTES + OVERHEAD_BYTES, socket.CMSG_SPACE(16)
@@ -54,7 +50,7 @@ class Association:
         self._socket: socket.socket = endpoint.sock()
         self._socket.setblocking(False)
         # An accepted socket does not inherit this.
-        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _VOICE_TOS)
+        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, VOICE_TOS)
         self._peer_port = peer_port
         self._bulk_streams: set[int] = set()
         self._mid_message = False
@@ -79,8 +75,7 @@ class Association:
         if bulk and stream not in self._bulk_streams:
             sock.setsockopt(*sctp_options.low_priority(stream))
             self._bulk_streams.add(stream)
-        how = _SNDRCVINFO.pack(stream, _UNORDERED_ON_PATH_WITH_TTL, life_ms)
-        sending = [data], [(socket.IPPROTO_SCTP, _SNDRCV, how)], 0, (address, self._peer_port)
+        sending = [data], sctp_options.sending(stream, life_ms), 0, (address, self._peer_port)
         may_be_long = bulk and not self.bulk_is_cut_small
         if len(data) <= (_FITS_ETHERNET_BYTES if may_be_long else _FITS_ANY_MTU_BYTES):
             sock.sendmsg(*sending)
@@ -90,6 +85,12 @@ class Association:
             sock.sendmsg(*sending)
         finally:
             sock.setsockopt(*_LARGEST_MTU)
+
+    def send_uncut(self, data: bytes, address: str, life_ms: int) -> None:
+        """As one packet, however long."""
+        self._socket.sendmsg(
+            [data], sctp_options.sending(0, life_ms), 0, (address, self._peer_port)
+        )
 
     def receive(self) -> tuple[bytes, str, bool]:
         """A message, its source, and whether another waits. Of one that is too long, only empty
@@ -151,11 +152,11 @@ class Listener:
         self._endpoint.close()
 
 
-def connect(local: Sequence[str], remote: Sequence[str], port: int, timers: Timers) -> Association:
+def connect(own: Sequence[str], remote: Sequence[str], port: int, timers: Timers) -> Association:
     """Begin to connect, by the first of `remote`. The socket turns writable when that is over."""
-    if not local:  # pysctp would raise ValueError.
+    if not own:  # pysctp would raise ValueError.
         raise OSError(errno.EADDRNOTAVAIL, os.strerror(errno.EADDRNOTAVAIL))
-    endpoint = _bound_endpoint(local, 0, timers)
+    endpoint = _bound_endpoint(own, 0, timers)
     try:
         with suppress(BlockingIOError):
             endpoint.connectx([(address, port) for address in remote])
@@ -165,31 +166,16 @@ def connect(local: Sequence[str], remote: Sequence[str], port: int, timers: Time
     return Association(endpoint, port)
 
 
-def is_local(address: str) -> bool:
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
-        sock.bind((address, 0))
-        return True
-    return False
-
-
-def require_sctp() -> None:
-    try:
-        socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_SCTP).close()
-    except OSError as error:
-        raise InputError(
-            f"this host has no SCTP ({error.strerror}). Load it with `sudo modprobe sctp`."
-        ) from None
-
-
 def _bound_endpoint(addresses: Sequence[str], port: int, timers: Timers) -> sctp.sctpsocket:
     endpoint = sctp.sctpsocket_tcp(socket.AF_INET)
     try:
         endpoint.setblocking(False)
-        endpoint.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _VOICE_TOS)
+        endpoint.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, VOICE_TOS)
         endpoint.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         endpoint.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _ABORT_ON_CLOSE)
         for buffer in (socket.SO_SNDBUF, socket.SO_RCVBUF):
             buffers.enlarge(endpoint.sock(), buffer, buffers.SCTP_BYTES)
+        local.allow_any_address(endpoint.sock())
         rto_ms = max(RTO_MS, timers.rto_max_ms)
         sctp_options.tune(endpoint.sock(), timers, rto_ms, _LARGEST_MTU_BYTES)
         endpoint.bindx([(address, port) for address in dict.fromkeys(addresses)])

@@ -3,6 +3,8 @@
 import socket
 from collections.abc import Iterator
 
+from trainlink.process import mends
+
 UDP_RECEIVE_BYTES = 4 << 20
 """Holds a full queue of bulk messages that wait their turn."""
 SCTP_BYTES = 1 << 20
@@ -31,5 +33,5 @@ def findings() -> Iterator[str]:
         if granted < wanted:
             yield (
                 f"{limit} cuts socket buffers to {granted // 1024} kB, so a burst can overflow "
-                f"them. Run `sudo sysctl net.core.{limit}={wanted}`."
+                f"them. Run `{mends.sysctl(f'net.core.{limit}', wanted)}`."
             )

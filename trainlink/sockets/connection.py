@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
+from msgspec.structs import replace
+
 from trainlink import wire
 from trainlink.seal import ForgedError, Guard
 from trainlink.sockets.association import Association
@@ -62,6 +64,15 @@ class Connection:
                 wire.Kind.NOTICE, about.train, 1, about.session, wire.Paths(), 0, message=text
             )
             self.greet(self.guard.close(wire.encode(frame)), address)
+
+    def answer_trial(self, trial: wire.Frame, address: str) -> None:
+        """In a packet as long as the trial's, so that the same MTU is tried both ways."""
+        length = max(len(trial.message.payload) - wire.SACK_BYTES, 0)
+        text = wire.Message(payload=address.encode().ljust(length, b"\0")[:length])
+        answer = replace(trial, peer=trial.session, echo_us=trial.stamp_us, message=text)
+        with suppress(OSError):  # Reading reports an association that has failed.
+            data = self.guard.close(wire.encode(answer))
+            self.association.send_uncut(data, address, UNMEASURED_LIFE_MS)
 
     def _read(self) -> None:
         frames, failure, opening = [], None, self.guard.opening()

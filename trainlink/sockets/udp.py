@@ -5,7 +5,7 @@ import socket
 import struct
 from collections.abc import Callable
 
-from trainlink.sockets import buffers
+from trainlink.sockets import buffers, local
 from trainlink.sockets.clock import arrivals
 from trainlink.sockets.connection import BATCH
 from trainlink.wire import MAX_PAYLOAD_BYTES
@@ -41,6 +41,7 @@ class UdpSocket:
             for option in (_SO_TIMESTAMPNS, _SO_RXQ_OVFL):
                 self._socket.setsockopt(socket.SOL_SOCKET, option, 1)
             if bind:
+                local.allow_any_address(self._socket)
                 self._socket.bind(bind)
             if connect:
                 self._socket.connect(connect)

@@ -1,0 +1,38 @@
+"""All of a train's checks together. The report holds no key and no credential."""
+
+from msgspec import Struct
+
+from onboard.checks import drivers, exercise, host, paths
+from onboard.checks.paths import PathReport
+from onboard.loading import Loaded
+from trainlink.process import sctp_module, status
+
+
+class Report(Struct):
+    findings: list[str]
+    radios: list[drivers.DriverReport]
+    exercises: list[exercise.Exercise] = []
+    paths: list[PathReport] = []
+    notes: list[str] = []
+
+
+def make(loaded: Loaded, with_radios: bool, with_link: bool) -> Report:
+    config = loaded.config
+    sctp_module.require()
+    radios, found = drivers.examine(config)
+    report = Report([], radios)
+    radios_are_in_use = status.fetch("onboard") is not None
+    if with_radios and radios_are_in_use:
+        report.notes.append("The daemon is running, so the radios were only read.")
+    # Without the daemon, a path needs its radio to be joined first.
+    if with_radios or (with_link and not radios_are_in_use):
+        if not radios_are_in_use:
+            host.require_privilege("check")
+        report.exercises, more = exercise.run(config, only_reading=radios_are_in_use)
+        found += more
+    if with_link:
+        report.paths, more = paths.examine(config, loaded.keys)
+        found += more
+    # Last, as an address may have come with the join.
+    report.findings = [*host.findings(config), *found]
+    return report

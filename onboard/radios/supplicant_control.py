@@ -1,0 +1,55 @@
+"""wpa_supplicant's control socket."""
+
+import errno
+import socket
+from pathlib import Path
+
+_PATIENCE_S = 1.0
+
+
+class Control:
+    """A connection to wpa_supplicant's control socket. Each request may raise OSError."""
+
+    def __init__(self, path: Path) -> None:
+        self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        try:
+            self.socket.settimeout(_PATIENCE_S)
+            self.socket.bind("")  # An abstract address needs no file for the answers.
+            self.socket.connect(str(path))
+        except OSError as error:
+            self.close()
+            cause = f"wpa_supplicant is not reached at {path} ({error.strerror})"
+            raise OSError(error.errno, cause) from None
+
+    def close(self) -> None:
+        self.socket.close()
+
+    def ask(self, request: str) -> str:
+        try:
+            self.socket.send(request.encode())
+            answer = self.socket.recv(65536).decode(errors="replace")
+        except TimeoutError:
+            raise OSError(errno.ETIMEDOUT, "wpa_supplicant does not answer") from None
+        if answer.startswith(("FAIL", "UNKNOWN")):
+            raise OSError(errno.EINVAL, f"wpa_supplicant refused {request.split()[0]}")
+        return answer
+
+    def ask_if_known(self, request: str) -> str | None:
+        """For what only some releases or builds of wpa_supplicant have. None if it is refused."""
+        try:
+            return self.ask(request)
+        except OSError as error:
+            if error.errno != errno.EINVAL:
+                raise
+        return None
+
+    def status(self) -> dict[str, str]:
+        return dict(line.partition("=")[::2] for line in self.ask("STATUS").splitlines())
+
+    def network_for(self, ssid: str) -> str:
+        """The id of its network block."""
+        for line in self.ask("LIST_NETWORKS").splitlines()[1:]:
+            network, name, *_ = line.split("\t")
+            if name.encode().decode("unicode_escape").encode("latin-1", "replace") == ssid.encode():
+                return network
+        raise OSError(errno.ENOENT, f"wpa_supplicant has no network block for {ssid}")

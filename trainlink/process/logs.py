@@ -1,0 +1,54 @@
+"""Writes the log from a thread, so that a journal or a terminal that stalls holds up no message."""
+
+import logging
+import os
+import queue
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+_MAX_WAITING = 10_000
+"""Lines. Chosen: about an hour of a train's handoffs, in a megabyte or two."""
+_LAST_LINES_S = 2.0
+_STDERR = 2
+
+
+class _Handler(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._dropped = 0
+        self._thread = threading.Thread(target=self._write, name="log", daemon=True)
+        self._thread.start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._lines.qsize() >= _MAX_WAITING:
+            self._dropped += 1
+            return
+        if self._dropped:
+            self._lines.put(f"{self._dropped} lines of the log were dropped")
+            self._dropped = 0
+        self._lines.put(self.format(record))
+
+    def finish(self) -> None:
+        self._lines.put(None)
+        self._thread.join(_LAST_LINES_S)
+
+    def _write(self) -> None:
+        while (line := self._lines.get()) is not None:
+            with suppress(OSError):  # Not by sys.stderr, whose lock the process needs to end.
+                os.write(_STDERR, f"{line}\n".encode(errors="backslashreplace"))
+
+
+@contextmanager
+def to_stderr() -> Iterator[None]:
+    handler, root = _Handler(), logging.getLogger()
+    timed = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s.%(msecs)03d "
+    handler.setFormatter(logging.Formatter(f"{timed}%(message)s", "%H:%M:%S"))
+    root.addHandler(handler)
+    root.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        root.removeHandler(handler)
+        handler.finish()

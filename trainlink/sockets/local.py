@@ -1,0 +1,28 @@
+"""The host's own addresses, which at boot may come later than the daemon."""
+
+import socket
+from collections.abc import Iterable
+from contextlib import suppress
+
+_IP_FREEBIND = 15
+
+
+def has_address(address: str) -> bool:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
+        sock.bind((address, 0))
+        return True
+    return False
+
+
+def allow_any_address(sock: socket.socket) -> None:
+    """The socket may then be bound to an address that the host does not have yet."""
+    sock.setsockopt(socket.IPPROTO_IP, _IP_FREEBIND, 1)
+
+
+def troubles(addresses: Iterable[str]) -> list[str]:
+    return [
+        f"this host does not have the address {address}. Correct the config, or add "
+        f"`Address={address}/PREFIX` to its interface's file in /etc/systemd/network"
+        for address in dict.fromkeys(addresses)
+        if not has_address(address)
+    ]
