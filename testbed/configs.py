@@ -89,6 +89,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
         sensitivity_dbm=scenario.signal.sensitivity_dbm,
         copy_price=COPY_PRICE if choice.copy_price is None else choice.copy_price,
         passive_scan=scenario.train.passive_scan,
+        ocb_width_mhz=line.ocb_width_mhz,
         deadline_ms=scenario.traffic.deadline_ms,
         record_dir="record",
         threshold_dbm=scenario.survey.coverage_dbm,

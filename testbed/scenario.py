@@ -52,12 +52,19 @@ class Line(Section, frozen=True):
         2.0
     )
     """Each way. A list has one for each radio."""
-    security: Literal["open", "wpa2", "wpa2-ft", "wpa3"] = "open"
+    security: Literal["open", "wpa2", "wpa2-ft", "wpa2-eap", "wpa3"] = "open"
     mode: Literal["infrastructure", "ocb"] = "infrastructure"
+    radius_delay_ms: Annotated[float, Meta(ge=0, le=2000)] = 0.0
+    """What each round of an 802.1X exchange takes beyond the air."""
+    ocb_width_mhz: Literal[5, 10, 20] = 10
 
     def __post_init__(self) -> None:
         require(
             self.mode != "ocb" or self.security == "open", "security", "ocb has none. Remove it."
+        )
+        has_radius = self.security == "wpa2-eap" or not self.radius_delay_ms
+        require(
+            has_radius, "radius_delay_ms", "needs security: wpa2-eap. Set that, or remove this."
         )
         fixed = self.mode != "ocb" or not any(ap.zone for ap in self.access_points)
         require(fixed, "mode", "the lab's roadside units have no zones. Remove those.")
@@ -93,6 +100,8 @@ class Train(Section, frozen=True):
     join_ms: Annotated[float, Meta(ge=1, le=1000)] = JOIN_MS
     """From leaving one AP to being on the next."""
     passive_scan: bool = False
+    driver_delay_ms: Annotated[float, Meta(ge=0, le=10_000)] = 0.0
+    """How long each of the daemon's requests waits for a radio's driver."""
 
 
 class FixedShadowing(Section, frozen=True):
@@ -187,6 +196,7 @@ class Fault(Section, frozen=True):
         "ap-weak",
         "backhaul-cut",
         "radio-down",
+        "driver-hang",
         "position-lost",
         "position-frozen",
         "position-off",
@@ -203,7 +213,7 @@ class Fault(Section, frozen=True):
     def __post_init__(self) -> None:
         needs = {
             "ap": self.kind in ("ap-down", "ap-weak", "backhaul-cut"),
-            "radio": self.kind == "radio-down",
+            "radio": self.kind in ("radio-down", "driver-hang"),
             "by_db": self.kind == "ap-weak",
             "by_m": self.kind == "position-off",
         }
@@ -253,6 +263,11 @@ class Scenario(Section, frozen=True):
             require(known, f"faults[{index}].ap", f"no such AP. Use one of: {', '.join(names)}.")
             exists = fault.radio != "rear" or self.train.radios == 2
             require(exists, f"faults[{index}].radio", "the train has one radio. Use front.")
+
+    @property
+    def has_a_slow_driver(self) -> bool:
+        hangs = any(fault.kind == "driver-hang" for fault in self.faults)
+        return hangs or self.train.driver_delay_ms > 0
 
 
 def locate(file_or_name: str) -> Path:

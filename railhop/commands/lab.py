@@ -14,6 +14,7 @@ from userfiles.errors import blaming
 @click.option("--on-train", metavar="CMD", help="Your program, in place of the built-in traffic.")
 @click.option("--on-wayside", metavar="CMD", help="Your zone controller, in place of the echo.")
 @click.option("--native", is_flag=True, help="Skip the VM. Needs root and mac80211_hwsim.")
+@click.option("--kernel", metavar="PACKAGE", help="Boot this Debian kernel, not the stock one.")
 @click.option("--store", type=PATH, help="Run the fleet loop on a copy of this survey store.")
 @strict_option
 @json_option
@@ -24,6 +25,7 @@ def command(
     on_train: str | None,
     on_wayside: str | None,
     native: bool,
+    kernel: str | None,
     store: Path | None,
     strict: bool,
     as_json: bool,
@@ -45,7 +47,7 @@ def command(
     with blaming(scenario):
         run.require_runnable(loaded, choice)
         prepared = trip.prepare(loaded, seed)
-    options = run.Options(choice, on_train, on_wayside, native, store)
+    options = run.Options(choice, on_train, on_wayside, native, store, kernel=kernel)
     with lab_errors(out), progress_display() as progress:
         result = run.ride(prepared, options, out, progress).result()
     if as_json:

@@ -1,4 +1,4 @@
-"""Debian's stock kernel and a small initramfs, unpacked into a cache and never installed."""
+"""A Debian kernel and a small initramfs, unpacked into a cache and never installed."""
 
 import fcntl
 import lzma
@@ -14,6 +14,10 @@ from pathlib import Path
 from testbed.lab.tools import find_tool, require_tools
 from userfiles.errors import InputError
 
+STOCK = "linux-image-amd64"
+
+_PACKAGE_NAME = re.compile(r"linux-image-[a-z0-9.+-]+")
+_NEEDED_MODULES = ("sctp", "mac80211_hwsim")
 _BOOT_MODULES = ("virtio_pci", "9pnet_virtio", "9p", "overlay")
 
 
@@ -34,11 +38,13 @@ class Kernel:
         return self.folder / "initramfs.cpio"
 
 
-def cached() -> Kernel:
+def cached(package: str = STOCK) -> Kernel:
     """The kernel in the cache, which is fetched on first use."""
+    if not _PACKAGE_NAME.fullmatch(package):
+        raise InputError(f"{package}: no kernel's package. Name one like linux-image-6.12-amd64.")
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "railhop"
     init = Path(__file__).with_name("init.sh").read_bytes()
-    kernel = Kernel(cache / f"kernel-{zlib.crc32(init):08x}")
+    kernel = Kernel(cache / f"{package}-{zlib.crc32(init):08x}")
     try:
         cache.mkdir(parents=True, exist_ok=True)
         with (cache / "lock").open("w") as lock:
@@ -46,7 +52,7 @@ def cached() -> Kernel:
             if not kernel.folder.exists():
                 partial = Kernel(cache / "partial")
                 shutil.rmtree(partial.folder, ignore_errors=True)
-                _fetch(partial)
+                _fetch(partial, package)
                 _unpack_image(partial)
                 _build_initramfs(partial, init)
                 partial.folder.rename(kernel.folder)
@@ -57,21 +63,33 @@ def cached() -> Kernel:
     return kernel
 
 
-def _fetch(kernel: Kernel) -> None:
+def _fetch(kernel: Kernel, package: str) -> None:
     require_tools("apt-get", "dpkg-deb", "depmod")
     kernel.folder.mkdir()
-    current = re.search(r"Depends: (linux-image-\S+)", _run("apt-cache depends linux-image-amd64"))
-    if current is None:
-        raise InputError("apt knows no linux-image-amd64. On Debian, run `sudo apt-get update`.")
-    print(f"Fetching {current[1]} and busybox-static for the lab.", file=sys.stderr)
-    _run(f"apt-get download {current[1]} busybox-static", kernel.folder)
-    for package in kernel.folder.glob("*.deb"):
-        _run(f"dpkg-deb -x {package.name} .", kernel.folder)
-        package.unlink()
+    image = _image_package(package)
+    print(f"Fetching {image} and busybox-static for the lab.", file=sys.stderr)
+    _run(f"apt-get download {image} busybox-static", kernel.folder)
+    for file in kernel.folder.glob("*.deb"):
+        _run(f"dpkg-deb -x {file.name} .", kernel.folder)
+        file.unlink()
     for name in ("lib", "bin"):  # Later Debian releases keep these under /usr.
         if not (kernel.folder / name).exists():
             (kernel.folder / name).symlink_to(f"usr/{name}")
+    for module in _NEEDED_MODULES:
+        if not any(kernel.modules.rglob(f"{module}.ko*")):
+            raise InputError(f"{package}: it has no {module}. Choose a full kernel, as {STOCK} is.")
     _run(f"depmod -b . {_release(kernel)}", kernel.folder)
+
+
+def _image_package(package: str) -> str:
+    """The package itself or, of a meta-package, the one that it stands for at present."""
+    if package not in _run(f"apt-cache pkgnames {package}").split():
+        raise InputError(
+            f"apt knows no {package}. On Debian, run `sudo apt-get update`. "
+            "`apt-cache search linux-image` lists the kernels."
+        )
+    current = re.search(r"Depends: (linux-image-\S+)", _run(f"apt-cache depends {package}"))
+    return current[1] if current else package
 
 
 def _unpack_image(kernel: Kernel) -> None:
@@ -93,7 +111,9 @@ def _build_initramfs(kernel: Kernel, init: bytes) -> None:
     asking = f"modprobe -d . -S {_release(kernel)} --show-depends -a {' '.join(_BOOT_MODULES)}"
     needed = dict.fromkeys(re.findall(r"insmod \S*?(lib/modules/\S+)", _run(asking, kernel.folder)))
     for order, module in enumerate(needed):
-        shutil.copy(kernel.folder / module, root / "modules" / f"{order:02}-{Path(module).name}")
+        content = (kernel.folder / module).read_bytes()
+        plain = lzma.decompress(content) if module.endswith(".xz") else content
+        (root / "modules" / f"{order:02}.ko").write_bytes(plain)
     names = "\n".join(sorted(str(path.relative_to(root)) for path in root.rglob("*")))
     archive = ["./busybox", "cpio", "-o", "-H", "newc", "-F", f"../{kernel.initramfs.name}"]
     subprocess.run(archive, input=names.encode(), cwd=root, check=True, capture_output=True)

@@ -14,12 +14,13 @@ import msgspec
 from msgspec.structs import replace
 
 from onboard.config import FleetConfig as TrainFleet
+from onboard.radios.wifi_channels import Band, band_of
 from policies.maps.map_file import MAP_FILE
 from policies.setup import DEADLINE_MS
 from testbed import configs, earlier, trip_folder
 from testbed.addresses import train_name
 from testbed.air.links import Air
-from testbed.lab import HungError, LabError, evidence, phases, vm
+from testbed.lab import HungError, LabError, evidence, kernel, phases, vm
 from testbed.lab import plan as plans
 from testbed.lab.tools import require_tools
 from testbed.lab.watch import watch
@@ -36,7 +37,7 @@ from wayside.config import FleetConfig as WaysideFleet
 Progress = Callable[[str, float], None]
 """Takes the stage, and the share of the ride that is done."""
 
-_CHANNELS = (*range(1, 14), *range(36, 49, 4), *range(149, 166, 4))
+_CHANNELS = (*range(1, 14), *range(36, 49, 4), *range(149, 166, 4), *range(5955, 6416, 20))
 _PACKAGES = (
     "onboard",
     "policies",
@@ -59,6 +60,8 @@ class Options:
     store: Path | None = None
     sources: dict[str, Path] = field(default_factory=dict)
     """By role, the folder of another release to run that daemon from."""
+    kernel: str | None = None
+    """The Debian package to boot, in place of the stock one."""
 
 
 def ride(trip: Trip, options: Options, out: Path, progress: Progress) -> Tally:
@@ -70,7 +73,7 @@ def ride(trip: Trip, options: Options, out: Path, progress: Progress) -> Tally:
         plan.save(job)
         trip_folder.make_room(out)
         try:
-            _conduct(job, options.native, progress)
+            _conduct(job, options, progress)
         finally:
             secrets = shutil.ignore_patterns("*.key", "keys")
             shutil.copytree(job / "trip", out, False, secrets, shutil.copyfile, dirs_exist_ok=True)
@@ -116,6 +119,11 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
         raise InputError(
             "line.mode: wpa_supplicant has no OCB mode, so no rival can ride this line."
         )
+    if choice.policy in configs.RIVALS and scenario.has_a_slow_driver:
+        raise InputError(
+            "only Railhop's daemon can be given a slow driver. "
+            "Remove train.driver_delay_ms and each driver-hang."
+        )
     if scenario.train.join_ms < JOIN_MS:
         raise InputError(
             f"train.join_ms: the lab's kernel needs {JOIN_MS:g}. Raise it, or use `railhop sim`."
@@ -126,8 +134,10 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
         if ap.channel not in _CHANNELS:
             raise InputError(
                 f"line.access_points[{index}].channel: the lab cannot run an AP on {ap.channel}. "
-                "Use 1 to 13, 36 to 48 or 149 to 165."
+                "Use 1 to 13, 36 to 48, 149 to 165 or 5955 to 6415."
             )
+        if band_of(ap.channel) is Band.GHZ_6 and scenario.line.security != "wpa3":
+            raise InputError("line.security: an AP at 6 GHz needs wpa3. Set that.")
 
 
 def _require_host(trip: Trip, options: Options) -> None:
@@ -138,6 +148,10 @@ def _require_host(trip: Trip, options: Options) -> None:
             raise InputError("a rival has only an echo. Drop --on-wayside and --store.")
     if trip.scenario.line.security != "open":
         require_tools("wpa_supplicant")
+    if trip.scenario.line.security == "wpa2-eap":
+        require_tools("openssl")
+    if options.native and options.kernel:
+        raise InputError("--native runs on this host's kernel. Drop it, or drop --kernel.")
     if options.store and options.store.is_file():
         raise InputError(f"{options.store}: a file, where --store needs a survey store's folder.")
     if options.native and os.geteuid() != 0:
@@ -183,7 +197,7 @@ def compile_source(root: Path = Path(__file__).parents[2]) -> None:
         compileall.compile_dir(root / package, quiet=2)
 
 
-def _conduct(job: Path, native: bool, progress: Progress) -> None:
+def _conduct(job: Path, options: Options, progress: Progress) -> None:
     stage, said = "Booting", []
 
     def on_line(line: str) -> None:
@@ -198,11 +212,12 @@ def _conduct(job: Path, native: bool, progress: Progress) -> None:
 
     compile_source()
     command = [*_ISOLATE, sys.executable, "-P", "-m", "testbed.lab.guest.conductor"]
-    if native:
+    if options.native:
         status = watch([*command, str(job)], on_line)
     else:
         progress(stage, 0.0)
-        boot = partial(vm.run, [*command, str(vm.JOB), "in-vm"], job, on_line)
+        package = options.kernel or kernel.STOCK
+        boot = partial(vm.run, [*command, str(vm.JOB), "in-vm"], job, on_line, package=package)
         try:
             status = boot()
         except HungError:

@@ -15,6 +15,7 @@ _PACKAGES = {
     "ip": "iproute2",
     "iw": "iw",
     "modprobe": "kmod",
+    "openssl": "openssl",
     "qemu-system-x86_64": "qemu-system-x86",
     "setpriv": "util-linux",
     "tcpdump": "tcpdump",

@@ -51,17 +51,21 @@ _KERNEL_OPTIONS = (
     "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests init_on_alloc=0 "
     # With fixed addresses, QEMU translates Python once and not once for each process.
     "norandmaps "
-    # Australia's rules let an AP use channels 1 to 13, 36 to 48 and 149 to 165.
+    # Australia's rules let an AP use all of the lab's channels. A user sets the country likewise.
     "cfg80211.ieee80211_regdom=AU mac80211_hwsim.radios=0"
 )
 _PASSED_ON = ("HOME", "LANG", "PYTHONPATH", "LD_LIBRARY_PATH", "VIRTUAL_ENV")
 
 
 def run(
-    command: Sequence[str], folder: Path, on_line: Callable[[str], None], systemd: bool = False
+    command: Sequence[str],
+    folder: Path,
+    on_line: Callable[[str], None],
+    systemd: bool = False,
+    package: str = kernel.STOCK,
 ) -> int:
     """The command's exit status. The guest may write in `folder`, which it knows as `JOB`."""
-    watch(prepare(command, folder, systemd), on_line)
+    watch(prepare(command, folder, systemd, package), on_line)
     try:
         return int((folder / "status").read_text())
     except (OSError, ValueError):
@@ -70,10 +74,12 @@ def run(
         raise LabError(f"the VM stopped early.\n{tail}") from None
 
 
-def prepare(command: Sequence[str], folder: Path, systemd: bool = False) -> list[str]:
+def prepare(
+    command: Sequence[str], folder: Path, systemd: bool = False, package: str = kernel.STOCK
+) -> list[str]:
     """Write the job into `folder`, and return QEMU's command line. The job prints to its output."""
     require_tools("qemu-system-x86_64", "setpriv")
-    guest = kernel.cached()
+    guest = kernel.cached(package)
     environment = [f"{name}={os.environ[name]}" for name in _PASSED_ON if name in os.environ]
     script = _JOB_SCRIPT.format(
         modules=shlex.quote(str(guest.modules)),

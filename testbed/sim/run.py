@@ -67,6 +67,10 @@ class Simulation:
 
 
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
+    if scenario.has_a_slow_driver:
+        raise InputError(
+            "only the lab has train.driver_delay_ms and driver-hang. Use `railhop lab`."
+        )
     if choice.policy not in configs.RIVALS:
         choice.require_policy(scenario)
     elif choice.policy != "prp":

@@ -1,4 +1,4 @@
-"""The whole of `open-line` in the lab, on networks that are harder than its own."""
+"""The whole of `open-line` in the lab, on networks and hosts that are harder than its own."""
 
 import pytest
 
@@ -8,9 +8,10 @@ from tests.vm.lab import ROOT, program, ride
 pytestmark = pytest.mark.soak
 
 
-def open_line(delay_ms=2, **traffic):
-    scenario = shipped("open-line")
-    scenario["line"]["backbone_delay_ms"] = delay_ms
+def open_line(delay_ms=2, security="open", train=None, faults=(), **traffic):
+    scenario = shipped("open-line") | {"faults": list(faults)}
+    scenario["line"] |= {"backbone_delay_ms": delay_ms, "security": security}
+    scenario["train"] |= train or {}
     scenario["traffic"] |= traffic
     return scenario
 
@@ -20,12 +21,21 @@ FIREWALLS = (
     f"nsenter --net=/run/netns/train-1 nft -f {ROOT}/examples/onboard.nft && "
     f"exec {program('zone_controller')}"
 )
+HANGS = [
+    {"at_m": at_m, "kind": "driver-hang", "radio": radio, "for_s": 5}
+    for at_m, radio in ((250, "serving"), (850, "front"), (1450, "rear"))
+]
+"""Each spans the place at which the data has to change its AP."""
 # Each deadline is the shipped 100 ms, plus what the slower backbone adds to a round trip.
 RIDES = {
     "long messages": (open_line(25, bytes=8192, deadline_ms=146), ()),
     "unequal paths": (open_line([2, 60], deadline_ms=216), ()),
     "firewalls": (open_line(), ("--on-wayside", FIREWALLS)),
     "all three": (open_line([25, 60], bytes=8192, deadline_ms=216), ("--on-wayside", FIREWALLS)),
+    "802.1X": (open_line(security="wpa2-eap"), ()),
+    "passive scans": (open_line(train={"passive_scan": True}), ()),
+    "Linux 6.12": (open_line(), ("--kernel", "linux-image-6.12-amd64")),
+    "slow drivers": (open_line(train={"driver_delay_ms": 25}, faults=HANGS), ()),
 }
 
 
@@ -36,3 +46,4 @@ def test_nothing_is_lost(name, tmp_path):
     print(name, result)
     assert result["messages"] == pytest.approx(2160, abs=1)
     assert (result["lost"], result["duplicates_delivered"]) == (0, 0)
+    assert result["late"] == 0

@@ -24,7 +24,7 @@ from policies.interface import EPOCH_S
 from testbed.addresses import train_name
 from testbed.lab import LabError
 from testbed.lab import plan as plans
-from testbed.lab.guest import network, trackside
+from testbed.lab.guest import network, slow_driver, trackside
 from testbed.lab.guest.daemons import LOADING_S, PYTHON, Daemons, role_of
 from testbed.lab.guest.feed import Feed
 from testbed.lab.guest.medium import Depart, Order, Strike, SwitchOn
@@ -80,6 +80,7 @@ class Conductor:
         self._medium = programs.start("the medium", command, logs / "medium.log", piped=True)
         self._hear_medium()
         network.build(self._plan)
+        trackside.make_credentials(self._plan)
         _say("stage", "Starting the daemons")
         for host in (network.WAYSIDE, *self._trains):
             (self._live / host).mkdir(exist_ok=True)
@@ -184,8 +185,12 @@ class Conductor:
     def _strike(self, fault: Fault) -> None:
         radio, ap = self._tell_medium(Strike(fault))
         self._log.faults.append((time.time() - self._log.departure_s, fault, ap))
-        if fault.kind == "radio-down":
-            name = RADIO_NAMES[radio] if fault.radio == "serving" else fault.radio
+        name = RADIO_NAMES[radio] if fault.radio == "serving" else fault.radio or ""
+        if fault.kind == "driver-hang":
+            (hang := slow_driver.hang_file(self._trains[0], name)).touch()
+            if fault.for_s is not None:
+                self._agenda.enter(fault.for_s, 0, hang.unlink, (True,))
+        elif fault.kind == "radio-down":
             self._ips[0].tell(f"link set {name} down")
             if fault.for_s is not None:
                 self._agenda.enter(fault.for_s, 0, self._ips[0].tell, (f"link set {name} up",))

@@ -19,7 +19,7 @@ PYTHON = (sys.executable, "-P", "-m")
 LOADING_S = {"wayside": 0.5, "onboard": 1.1}
 """What Python takes to load each daemon on the lab's clock, without the waits for the disk."""
 
-_SPARE = "testbed.lab.guest.spare"
+_SPARE, _SLOW_DRIVER = "testbed.lab.guest.spare", "testbed.lab.guest.slow_driver"
 
 
 def role_of(host: str) -> str:
@@ -43,7 +43,9 @@ class Daemons:
             if plan.rival:
                 self._helpers[train] = rivals.equip_train(plan, train, programs, self._live / train)
             elif plan.scenario.line.security != "open":
-                self._helpers[train] = supplicants.start(plan, train, programs, self._live / train)
+                configs = [supplicants.config_text(plan.scenario.line.security)] * 2
+                folder = self._live / train
+                self._helpers[train] = supplicants.start(plan, train, programs, folder, configs)
         for host in (network.WAYSIDE, *self._trains):
             self.running[host] = self._load(host, "railhop")
             programs.expect_held(self.running[host])
@@ -85,6 +87,8 @@ class Daemons:
         arguments: list[object] = [module, role, "-c", folder / f"{role}.yaml"]
         if self._plan.rival:
             arguments = rivals.relay_of(self._plan, role)
+        elif role == "onboard" and self._plan.scenario.has_a_slow_driver:
+            arguments[:0] = _SLOW_DRIVER, self._plan.scenario.train.driver_delay_ms, host
         trap = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         trap.bind(f"/run/netns/.notify-{len(self._traps)}")
         environment = [f"NOTIFY_SOCKET={trap.getsockname()}", f"STATE_DIRECTORY={folder}/state"]

@@ -18,7 +18,9 @@ _REFUSED_COMMAND_AT = 20
 
 _TYPE_MASK, _DATA, _NO_BODY, _QOS = 0x0C, 0x08, 0x40, 0x80
 _AUTHENTICATION, _ASSOCIATION_REQUESTS = 0xB0, (0x00, 0x20)
-_DOZES = 0x10
+_DOZES, _HEADER_BYTES = 0x10, 24
+_EAP_STARTS = tuple(bytes.fromhex(f"aaaa03000000 888e 0{version} 00") for version in (1, 2, 3))
+"""LLC's header, 802.1X's EtherType and version, and its type for EAP."""
 _PRIORITY_AT, _LEAST_VOICE_PRIORITY, _TRANSACTION_AT = 24, 6, 26
 
 
@@ -53,6 +55,11 @@ class Transmission(NamedTuple):
         if self.is_authentication:
             return self.body[_TRANSACTION_AT] == 1
         return self.body[0] in _ASSOCIATION_REQUESTS
+
+    @property
+    def is_eap(self) -> bool:
+        content = self.body[_HEADER_BYTES + 2 * bool(self.body[0] & _QOS) :]
+        return self.is_data and content.startswith(_EAP_STARTS)
 
     def attempts(self) -> list[Rate]:
         """The rate of each attempt that the sender's rate control allows."""

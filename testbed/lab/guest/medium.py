@@ -67,6 +67,7 @@ class Medium:
         self._best_effort: BestEffort[Transmission] = BestEffort(self._channels)
         self._join_step_s = (plan.scenario.train.join_ms - JOIN_MS) / 2000
         """A slow driver's time is shared between the two steps, or the kernel would give up."""
+        self._radius_delay_s = plan.scenario.line.radius_delay_ms / 1000
         self._aps = {ap_mac(ap): ap for ap in range(plan.signals.aps)}
         self._radios = {radio_mac(radio): radio for radio in range(plan.radios)}
         self._message_bytes = plan.scenario.traffic.bytes + _FRAMING_BYTES
@@ -143,7 +144,9 @@ class Medium:
         if upward and len(sent.body) >= self._message_bytes:
             self._carried[radio] = time.time(), ap
             self._log.write(plans.STREAMS, radio, sent.streams() or 0)
-        if not sent.is_voice:
+        if self._radius_delay_s and not upward and sent.is_eap:
+            self._at(self._now_s() + self._radius_delay_s, partial(self._transmit, sent, radio, ap))
+        elif not sent.is_voice:
             self._best_effort.add(radio, ap, sent)
         elif self._join_step_s and upward and sent.begins_a_step_of_joining:
             self._at(self._now_s() + self._join_step_s, partial(self._transmit, sent, radio, ap))

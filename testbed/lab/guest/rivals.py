@@ -7,6 +7,7 @@ class and ARP timers as Railhop. docs/race.md lists the settings.
 from pathlib import Path
 
 from onboard.config import RADIO_NAMES
+from onboard.radios.wifi_channels import FREQUENCY_MHZ
 from testbed import prp
 from testbed.addresses import wayside_address
 from testbed.lab.guest import network, relay, supplicants
@@ -66,7 +67,29 @@ def equip_train(plan: Plan, host: str, programs: Programs, folder: Path) -> list
         f'bgscan="simple:1:{round(plan.scenario.signal.sensitivity_dbm + above_db)}:{long_s}"'
         for above_db in _SCAN_ABOVE_SENSITIVITY_DB[plan.rival or ""]
     ]
-    return supplicants.start(plan, host, programs, folder, "autoscan=periodic:1", roaming)
+    for radio in RADIO_NAMES[: plan.scenario.train.radios]:
+        run("ip", "netns", "exec", host, "iw", "dev", radio, "set", "power_save", "off")
+    configs = [_supplicant_config(plan, its_roaming) for its_roaming in roaming]
+    return supplicants.start(plan, host, programs, folder, configs)
+
+
+def _supplicant_config(plan: Plan, roaming: str) -> str:
+    line, train = plan.scenario.line, plan.scenario.train
+    frequencies = " ".join(str(FREQUENCY_MHZ[channel]) for channel in line.wifi_channels)
+    general = (
+        f"freq_list={frequencies}",
+        "p2p_disabled=1",
+        "sae_pwe=1",
+        f"passive_scan={train.passive_scan:d}",
+        "autoscan=periodic:1",
+    )
+    network = (
+        f"scan_ssid={not train.passive_scan:d}",
+        f"scan_freq={frequencies}",
+        f'ht_mcs="{2 ** (train.max_mcs + 1) - 1:02x} 00 00 00 00 00 00 00 00 00"',
+        roaming,
+    )
+    return supplicants.config_text(line.security, general, network)
 
 
 def _tune(plan: Plan, host: str, devices: list[str]) -> None:

@@ -6,22 +6,22 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from onboard.radios.wifi_channels import FREQUENCY_MHZ
+from onboard.radios.wifi_channels import FREQUENCY_MHZ, Band, band_of
 from testbed.addresses import SSID, ap_mac, radio_mac, train_address
 from testbed.lab.guest import network
 from testbed.lab.guest.processes import Programs, run
 from testbed.lab.phases import BEACON_S
 from testbed.lab.plan import Plan
 
-PASSPHRASE = "only for the lab"
+IDENTITY, PASSPHRASE = "train", "only for the lab"
+CERTIFICATE, _PRIVATE_KEY, _USERS = (f"/run/netns/.eap.{end}" for end in ("pem", "key", "users"))
+"""The lab keeps that folder to itself."""
 
 _HOSTAPD = """\
 interface=wlan{index}
 bridge=bridge
 ssid={ssid}
-channel={channel}
-hw_mode={mode}
-ieee80211n=1
+{band}
 wmm_enabled=1
 supported_rates=60 90 120 180 240 360 480 540
 basic_rates=60
@@ -32,9 +32,19 @@ _SECURITY = {
     "open": "",
     "wpa2": _WPA + "wpa_key_mgmt=WPA-PSK\n",
     "wpa2-ft": _WPA + "wpa_key_mgmt=FT-PSK\n" + _MOBILITY,
+    "wpa2-eap": "wpa=2\nrsn_pairwise=CCMP\nwpa_key_mgmt=WPA-EAP\nieee8021x=1\neap_server=1\n"
+    f"eap_user_file={_USERS}\nserver_cert={CERTIFICATE}\nprivate_key={_PRIVATE_KEY}\n",
     "wpa3": _WPA + "wpa_key_mgmt=SAE\nieee80211w=2\nsae_pwe=1\n",
 }
 _WSMP = b"\x88\xdc"
+
+
+def make_credentials(plan: Plan) -> None:
+    """For hostapd's own EAP server: PEAP, under a certificate that signs itself."""
+    if plan.scenario.line.security == "wpa2-eap":
+        making = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=lab"
+        run("openssl", *making.split(), "-keyout", _PRIVATE_KEY, "-out", CERTIFICATE)
+        Path(_USERS).write_text(f'* PEAP\n"{IDENTITY}" MSCHAPV2 "{PASSPHRASE}" [2]\n')
 
 
 def start(plan: Plan, programs: Programs, logs: Path) -> None:
@@ -44,12 +54,18 @@ def start(plan: Plan, programs: Programs, logs: Path) -> None:
     started, template = [], _HOSTAPD + _SECURITY[plan.scenario.line.security]
     for index, ap in enumerate(plan.scenario.line.access_points):
         config = logs / f"hostapd-{index + 1}.conf"
-        mode = "g" if FREQUENCY_MHZ[ap.channel] < 3000 else "a"
-        config.write_text(template.format(index=index, ssid=SSID, channel=ap.channel, mode=mode))
+        config.write_text(template.format(index=index, ssid=SSID, band=_band(ap.channel)))
         name = f"hostapd for {ap.name} on channel {ap.channel}"
         started.append(programs.start(name, ["hostapd", config], config.with_suffix(".log")))
     for program in started:
         programs.expect(program, "AP-ENABLED")
+
+
+def _band(channel: int) -> str:
+    band = band_of(FREQUENCY_MHZ[channel])
+    if band is Band.GHZ_6:
+        return f"channel={(channel - 5950) // 5}\nhw_mode=a\nop_class=131\nieee80211ax=1"
+    return f"channel={channel}\nhw_mode={'g' if band is Band.GHZ_2_4 else 'a'}\nieee80211n=1"
 
 
 def _start_units(plan: Plan) -> None:
@@ -64,7 +80,8 @@ def _start_units(plan: Plan) -> None:
             f"link add name port{index} up master bridge type veth peer name {wire}",
             f"link set {wire} up",
         )
-        run("iw", "dev", radio, "ocb", "join", FREQUENCY_MHZ[ap.channel], "10MHz")
+        width = {5: "5MHz", 10: "10MHz", 20: "NOHT"}[plan.scenario.line.ocb_width_mhz]
+        run("iw", "dev", radio, "ocb", "join", FREQUENCY_MHZ[ap.channel], width)
         relays = (
             (radio, f"dmac {network.WAYSIDE_MAC}", wire),
             (wire, f"smac {ap_mac(index).hex(':')}", radio),
