@@ -1,16 +1,19 @@
 BIN := .venv/bin
 
-.PHONY: bench setup demo test quick soak lint
+.PHONY: bench deb setup demo test quick soak lint
 
 setup:
 	@scripts/setup
+
+deb:
+	@packaging/build dist
 
 demo: setup
 	$(BIN)/railhop lab open-line --out runs/demo
 	$(BIN)/railhop report runs/demo -o runs/demo/report.html
 
 test:
-	@scripts/setup chromium git nftables systemd
+	@scripts/setup build-essential chromium git libsctp-dev nftables python3-dev systemd udev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 quick: setup

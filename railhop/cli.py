@@ -64,7 +64,8 @@ class _Commands(click.Group):
                 raise
             raise _BadInput(
                 f"this command needs {error.name}. Install Railhop with its tools: "
-                "run `pip install '.[tools]'` in the checkout, or add [tools] to the wheel's name."
+                "run `pip install '.[tools]'` in the checkout, "
+                "or build the package with `make deb EXTRAS=tools`."
             ) from None
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)

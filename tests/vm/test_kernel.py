@@ -1,5 +1,11 @@
-"""Runs the tests in guest/ inside a VM, as root, on a kernel that has SCTP and hwsim."""
+"""Runs the tests in guest/ inside a VM, as root, on a kernel that has SCTP and hwsim.
 
+GUEST_OPTIONS is passed to pytest there, as in `-x -k roam`.
+"""
+
+import os
+import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -24,10 +30,16 @@ def run_in_guest(file, folder, *environment, **how):
         "-m",
         "pytest",
     ]
+    options += f" {os.environ.get('GUEST_OPTIONS', '')}"
+
+    def on_line(line):
+        lines.append(line)
+        print(line, flush=True)
+
     status = vm.run(
-        [*pytest_there, *options.split(), str(GUEST / file)], folder, lines.append, **how
+        [*pytest_there, *shlex.split(options), str(GUEST / file)], folder, on_line, **how
     )
-    assert status == 0, "\n".join(lines)
+    assert status == 0
     assert "passed" in lines[-1]
     assert "skipped" not in lines[-1]
 
@@ -38,6 +50,14 @@ def test_the_link(tmp_path):
 
 def test_a_flood(tmp_path):
     run_in_guest("test_flood.py", tmp_path)
+
+
+def test_the_drivers(tmp_path):
+    run_in_guest("test_drivers.py", tmp_path)
+
+
+def test_the_check(tmp_path):
+    run_in_guest("test_check.py", tmp_path)
 
 
 def test_the_daemons(tmp_path, request):
@@ -51,5 +71,7 @@ def test_the_host(tmp_path):
 
 
 @pytest.mark.own_vm
-def test_the_services(tmp_path):
-    run_in_guest("test_service.py", tmp_path, systemd=True)
+def test_the_package(tmp_path):
+    """With pysctp compiled, as where it has no wheel. Every other test has the wheel."""
+    subprocess.run(["env", "PYSCTP=source", release.ROOT / "packaging/build", tmp_path], check=True)
+    run_in_guest("test_package.py", tmp_path, systemd=True)

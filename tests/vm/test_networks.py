@@ -18,10 +18,11 @@ def with_one_roam(**changes):
     [
         ({"security": "wpa2"}, {OPEN_SYSTEM}),
         ({"security": "wpa2-ft"}, {OPEN_SYSTEM, FAST_TRANSITION}),
+        ({"security": "wpa2-eap"}, {OPEN_SYSTEM}),
         ({"security": "wpa3"}, {SAE}),
         ({"mode": "ocb"}, set()),
     ],
-    ids=["wpa2", "wpa2-ft", "wpa3", "ocb"],
+    ids=["wpa2", "wpa2-ft", "wpa2-eap", "wpa3", "ocb"],
 )
 def test_a_roam_loses_nothing_on_any_kind_of_network(changes, algorithms, tmp_path):
     trip = ride(tmp_path, with_one_roam(**changes), "--policy", "best-snr")

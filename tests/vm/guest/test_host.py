@@ -1,21 +1,19 @@
-import asyncio
 import json
+import os
+import shutil
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
-from onboard import host
-from onboard.core import events
-from onboard.radios.ap_names import ApNames
-from onboard.radios.open_network import OpenRadio
-from onboard.radios.radio import Place
+from onboard.checks import drivers, host, managers
+from onboard.config import AccessPoint, OnboardConfig, RadioConfig
 from testbed.lab.guest.hwsim import Hwsim
 from testbed.lab.guest.processes import Programs, run
 from tests.vm.guest.ends import config
 from userfiles import yamlfile
-from userfiles.errors import InputError
 
 RAILHOP = [sys.executable, "-m", "railhop"]
 
@@ -26,63 +24,74 @@ def no_radios():
     assert Programs().wait_until(lambda: not run("iw", "phy"), 5)
 
 
+@contextmanager
+def a_radio():
+    hwsim = Hwsim()
+    with hwsim.socket:
+        hwsim.add_radio(bytes([2, 0, 0, 0, 9, 1]))
+        yield
+
+
 def obey(advice):
     subprocess.run(advice.split("`")[1].replace("sudo ", ""), shell=True, check=True)
 
 
-def test_each_fault_of_the_host_comes_with_the_command_that_mends_it(tmp_path):
-    wanted = config(interface="wlan0", address="10.1.0.11", insecure=True)
-    with pytest.raises(InputError, match="no Wi-Fi interface wlan0"):
-        host.require_host(wanted)
-    hwsim = Hwsim()
-    with hwsim.socket:
-        hwsim.add_radio(bytes([2, 0, 0, 0, 9, 1]))
-        for _ in ("down", "no address"):
-            with pytest.raises(InputError) as caught:
-                host.require_host(wanted)
-            obey(str(caught.value))
-        host.require_host(wanted)
-
-        subprocess.run(["sysctl", "net.ipv4.conf.all.rp_filter=1"], check=True)
-        *settings, route = host.findings(wanted)
-        assert (len(settings), "127.0.0.1 is not reached through it" in route) == (4, True)
-        for finding in settings:
-            obey(finding)
-        with subprocess.Popen(["wpa_supplicant", "-i", "wlan0", "-C", tmp_path]) as rival:
-            found = host.findings(wanted)
-            rival.terminate()
-        assert found[0] == route
-        assert "wpa_supplicant may be managing it" in found[1]
-
-        file = tmp_path / "onboard.yaml"
-        file.write_bytes(yamlfile.dump(wanted))
-        unprivileged = ["setpriv", "--bounding-set=-net_admin", *RAILHOP, "onboard", "-c", file]
-        done = subprocess.run(unprivileged, capture_output=True, text=True)
-        assert done.returncode == 2
-        assert "CAP_NET_ADMIN. Run `sudo railhop onboard" in done.stderr
+def test_an_interface_that_is_missing_or_in_the_wrong_mode_is_found():
+    units = (AccessPoint("a", "02:00:00:00:00:01", 36),)
+    wanted = config(interface="wlan0", address=None, network="ocb", access_points=units)
+    for name in ("wlan0", "lo"):
+        assert f"no Wi-Fi interface {name}" in host.findings(config(interface=name))[0]
+    with a_radio():
+        assert "wlan0 is in the wrong mode" in host.findings(wanted)[0]
+        obey(host.findings(wanted)[0])
+        assert "wlan0 is" not in "".join(host.findings(wanted))
+        assert "set type ocb" in Path("/etc/udev/rules.d/90-railhop-wlan0.rules").read_text()
+        assert drivers.examine(wanted)[1] == []
 
 
-def test_a_driver_that_refuses_a_mask_or_a_scan_gets_one_warning_each(caplog):
-    async def scene():
-        told = []
-        radio = OpenRadio(0, config(interface="wlan0"), ApNames([]), told.append)
-        with closing(radio):
-            radio.streams = 4  # hwsim has two.
-            radio._joined = Place(bytes(6), 2412)
-            for gain in (3.5, 4):
-                radio.use_gain(gain)
-                radio.scan((1,))  # The interface is down.
-                await asyncio.sleep(0.2)
-        return told
+def test_two_interfaces_of_one_card_are_found():
+    radios = RadioConfig("wlan0", "10.1.0.1"), RadioConfig("second", "10.2.0.1")
+    with a_radio():
+        run("iw", "dev", "wlan0", "interface", "add", "second", "type", "managed")
+        [finding] = drivers.examine(OnboardConfig("t", "s", (1,), radios))[1]
+    assert "both are one card" in finding
 
-    hwsim = Hwsim()
-    with hwsim.socket:
-        hwsim.add_radio(bytes([2, 0, 0, 0, 9, 2]))
-        assert asyncio.run(scene()) == [events.ScanDone(0, ())] * 2
-    assert [caplog.text.count(words) for words in ("refuses a bitrate mask", "cannot scan")] == [
-        1,
-        1,
-    ]
+
+def test_a_supplicant_is_a_rival_only_on_an_open_network(tmp_path):
+    with a_radio(), subprocess.Popen(["wpa_supplicant", "-iwlan0", "-C", tmp_path]) as rival:
+        found = [
+            list(managers.findings(*asked))
+            for asked in (("wlan0", False), ("wlan0", True), ("wlan", False))
+        ]
+        rival.terminate()
+    assert [len(each) for each in found] == [1, 0, 0]
+    assert "systemctl disable" in found[0][0]
+
+
+def test_network_manager_is_a_rival_only_while_it_manages_the_radio(tmp_path, monkeypatch):
+    """Stand-ins, since the real one would take over the network of whoever installed it."""
+    file = Path("/etc/NetworkManager/conf.d/railhop-wlan0.conf")
+    nmcli = tmp_path / "nmcli"
+    nmcli.write_text(f"#!/bin/sh\ngrep -qs name:wlan0 {file} && echo 10 || echo 30")
+    nmcli.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    with subprocess.Popen(
+        [shutil.copy("/bin/sleep", tmp_path / "NetworkManager"), "1000"]
+    ) as rival:
+        [finding] = managers.findings("wlan0", False)
+        obey(finding)
+        left = list(managers.findings("wlan0", False))
+        rival.terminate()
+    assert left == []
+
+
+def test_the_daemon_asks_for_its_capability(tmp_path):
+    file = tmp_path / "onboard.yaml"
+    file.write_bytes(yamlfile.dump(config(interface="wlan0", insecure=True)))
+    unprivileged = ["setpriv", "--bounding-set=-net_admin", *RAILHOP, "onboard", "-c", file]
+    done = subprocess.run(unprivileged, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "CAP_NET_ADMIN. Run `sudo railhop onboard" in done.stderr
 
 
 def test_native_runs_on_this_kernel_and_leaves_nothing_behind(tmp_path):

@@ -14,6 +14,7 @@ import sys
 import time
 from pathlib import Path
 
+from kernel_lock import networking_lock
 from stage import BULK, CONTROL, Application, depart, pid_of, sh, status, wait_for_both_paths
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -212,6 +213,16 @@ def slew():
     finally:
         set_tick_us(10_000)
     return {"span_s": [began_s, time.time()]} | app.results()
+
+
+def networking_locked():
+    app = Application()
+    wait_for_both_paths()
+    with networking_lock():
+        app.send("locked", 5)
+        troubles = [trouble.partition(". ")[0] for trouble in status()["troubles"]]
+    app.send("locked", 1.5)
+    return {"troubles": troubles, "troubles after": status()["troubles"]} | app.results()
 
 
 def socket_buffers():

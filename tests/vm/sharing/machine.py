@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 
-from testbed.lab import LabError, run, vm
+from testbed.lab import LabError, kernel, run, vm
 
 SILENCE_S = 600
 
@@ -17,7 +17,8 @@ class Machine:
     def __init__(self, folder):
         self.folder, self.qemu = folder, None
 
-    def run(self, command, folder, on_line):
+    def run(self, command, folder, on_line, package=kernel.STOCK):
+        assert package == kernel.STOCK, "mark the test own_vm"
         if self.qemu is None:
             self.boot()
         job = self.folder / "next"

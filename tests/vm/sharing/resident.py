@@ -41,7 +41,7 @@ class Fork:
             os.dup2(errors, 2)
             os.closerange(3, 1024)
             # If pytest has forked it, these lead to pytest's own captures.
-            sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+            sys.stdin, sys.stdout, sys.stderr = sys.__stdin__, sys.__stdout__, sys.__stderr__
             logging.root.handlers.clear()
             if namespace:
                 entered = inside(namespace)

@@ -1,0 +1,118 @@
+"""The VM as a train's PC: the package, and the manual's own commands, under systemd.
+
+The line is in a network namespace of the tests'. Its train-1 is only where unplugged radios lie.
+"""
+
+import ctypes
+import re
+import socket
+import subprocess
+import textwrap
+import threading
+import time
+from pathlib import Path
+
+from testbed.addresses import SSID
+from testbed.lab import vm
+from testbed.lab.guest.feed import inside
+from testbed.lab.guest.processes import run
+from tests.vm.guest.yard import TRAIN, Yard, on_train, wait
+
+MANUAL = (Path(__file__).parents[3] / "docs" / "deploying.md").read_text()
+ETC, PC = Path("/etc/railhop"), "pc"
+NEW_NETWORK = 0x40000000
+
+
+def manual(heading):
+    """The indented blocks of that section."""
+    section = MANUAL.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    return [textwrap.dedent(block) for block in re.findall(r"(?:^    .*\n)+", section, re.M)]
+
+
+def on_pc(script, status=0):
+    with inside(PC):
+        done = subprocess.run(
+            ["sh", "-ec", script.replace("sudo ", "")], cwd=vm.JOB, capture_output=True, text=True
+        )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout
+
+
+def deploy(folder):
+    assert ctypes.CDLL(None).unshare(NEW_NETWORK) == 0
+    yard = Yard(folder)
+    run("ip", "netns", "attach", PC, 1)
+    # The host may have a Railhop of its own, or networks.
+    for own in (ETC, "/opt/railhop", "/etc/systemd/network", "/etc/sysctl.d", "/etc/modprobe.d"):
+        run("mount", "--mkdir", "-t", "tmpfs", "-o", "mode=755", "tmpfs", own)
+    for heading in ("Install", "The network", "The wayside", "The train"):
+        on_pc("".join(manual(heading)))
+    config = (ETC / "onboard.yaml").read_text().replace("metro-line-1", SSID)
+    (ETC / "onboard.yaml").write_text(config + "record_dir: /var/lib/railhop/record\nmetrics: {}\n")
+    # One VM is both hosts, and its clock leaps while it waits for the disk.
+    for unit, lines in {
+        "railhop-wayside.service": "NetworkNamespacePath=/run/netns/wayside\n",
+        "service": "TimeoutStartSec=1h\n",
+    }.items():
+        drop_in = Path(f"/etc/systemd/system/{unit}.d/lab.conf")
+        drop_in.parent.mkdir()
+        drop_in.write_text(f"[Service]\n{lines}")
+    plug_in(0)
+    boot()
+    return yard
+
+
+def boot():
+    """The VM's disk is its memory, so it cannot reboot. It forgets, and starts the boot's units."""
+    on_pc(
+        "sysctl net.ipv4.conf.all.arp_ignore=0 net.ipv4.conf.all.arp_announce=0\n"
+        "systemctl daemon-reload\n"
+        "systemctl restart systemd-modules-load systemd-sysctl systemd-udevd\n"
+        "udevadm trigger --action add --subsystem-match net\n"
+        "systemctl start multi-user.target"
+    )
+
+
+def plug_in(radio):
+    lying = ("front", "rear")[radio]
+    phy = on_train("iw", "dev", lying, "info").partition("wiphy")[2].split()[0]
+    on_train("sh", "-ec", f"ip link set {lying} down; ip link set {lying} name wlan{radio}")
+    on_train("iw", f"phy#{phy}", "set", "netns", 1)
+
+
+def unplug(radio):
+    phy = on_pc(f"iw dev wlan{radio} info").partition("wiphy")[2].split()[0]
+    on_pc(f"iw phy#{phy} set netns name {TRAIN}".replace("#", "\\#"))
+    on_train("ip", "link", "set", f"wlan{radio}", "name", ("front", "rear")[radio])
+
+
+class Traffic:
+    """An application on the train, and the zone controller that echoes it."""
+
+    def __init__(self):
+        with inside(PC):
+            self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        with inside("wayside"):
+            self.zc = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.zc.bind(("127.0.0.1", 7400))
+        self.sent, self.answers = 0, []
+        for work in (self.send, self.echo, self.listen):
+            threading.Thread(target=work, daemon=True).start()
+
+    def send(self):
+        while True:
+            self.socket.sendto(b"%d" % self.sent, ("127.0.0.1", 7400))
+            self.sent += 1
+            time.sleep(0.05)
+
+    def echo(self):
+        while True:
+            self.zc.sendto(*self.zc.recvfrom(100))
+
+    def listen(self):
+        while True:
+            self.answers.append(int(self.socket.recv(100)))
+
+    def flows_within(self, timeout_s):
+        sent = self.sent
+        return wait(lambda: self.answers and max(self.answers) >= sent, timeout_s)

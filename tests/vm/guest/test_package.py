@@ -1,0 +1,203 @@
+"""The package under systemd, on a line of two APs. The tests follow one another."""
+
+import json
+import os
+import re
+import signal
+import socket
+import time
+from pathlib import Path
+
+import pytest
+
+from onboard.core import events
+from onboard.records import record_file
+from testbed.addresses import SSID
+from testbed.lab.guest.feed import inside
+from testbed.lab.guest.processes import Programs, run
+from testbed.lab.guest.trackside import PASSPHRASE
+from tests.vm.guest import deployment
+from tests.vm.guest.deployment import ETC, PC, Traffic, manual, on_pc
+from tests.vm.guest.yard import plan_with, wait
+from trainlink.process import status
+
+HOSTS = {"onboard": PC, "wayside": "wayside"}
+CONFIG = ETC / "onboard.yaml"
+
+
+def shown(role, key):
+    return run("systemctl", "show", "--value", "-p", key, f"railhop-{role}").strip()
+
+
+def status_of(role):
+    with inside(HOSTS[role]):
+        return status.fetch(role)
+
+
+def journal(role):
+    return run("journalctl", "-o", "cat", "-u", f"railhop-{role}")
+
+
+def paths_up():
+    return [radio.path != "down" for radio in getattr(status_of("onboard"), "radios", ())]
+
+
+def findings(status=1):
+    return json.loads(on_pc(f"railhop check {CONFIG} --json", status))["findings"]
+
+
+@pytest.fixture(scope="module")
+def yard(tmp_path_factory):
+    return deployment.deploy(tmp_path_factory.mktemp("line")).switch_on()
+
+
+@pytest.fixture(scope="module")
+def traffic(yard):
+    return Traffic()
+
+
+def test_it_carries_traffic_with_one_radio_missing_at_boot_and_takes_that_up_later(traffic):
+    assert traffic.flows_within(5), journal("onboard")
+    assert paths_up() == [True, False]
+    assert "wlan1 is missing. `railhop check` shows the mend" in status_of("onboard").troubles
+    deployment.plug_in(1)
+    assert wait(lambda: paths_up() == [True, True], 10), journal("onboard")
+    assert (findings(status=0), shown("onboard", "NRestarts")) == ([], "0")
+
+
+def test_both_units_carry_traffic_unprivileged(traffic):
+    assert traffic.flows_within(1)
+    for role, capabilities in (("onboard", "0000000000001000"), ("wayside", "0000000000000000")):
+        process = Path("/proc", shown(role, "MainPID"))
+        assert process.stat().st_uid != 0
+        assert f"CapEff:\t{capabilities}" in (process / "status").read_text()
+    # With the shipped settings no buffer is cut, and each may keep its state.
+    assert not re.search("mem_max|cannot write", journal("wayside") + journal("onboard"))
+    assert Path("/var/lib/railhop/senders-t101.json").exists()
+    mapped = Path("/proc", shown("onboard", "MainPID"), "maps").read_text()
+    assert {Path(path).parent.name for path in re.findall(r"/\S*libsctp\S*", mapped)} == {
+        "pysctp.libs"
+    }
+
+
+def test_status_and_metrics_show_the_radios_and_the_train(traffic):
+    text = on_pc("railhop status")
+    assert all(
+        word in text for word in ("02:00:00:00:00:01", "-34 dBm", "carrying", "spare", "Reason: ")
+    )
+    assert [(t.name, t.connected) for t in status_of("wayside").trains] == [("t101", True)]
+    with inside(PC), socket.create_connection(("127.0.0.1", 9470)) as web:
+        web.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+        assert b"railhop_link_up 1.0" in web.makefile("rb").read()
+
+
+def test_a_reload_loses_nothing_and_a_bad_one_changes_nothing(traffic):
+    first, config = traffic.sent, CONFIG.read_text()
+    CONFIG.write_text(f"{config}policy: duplicate\n")
+    run("systemctl", "reload", "railhop-onboard", "railhop-wayside")
+    assert wait(lambda: status_of("onboard").policy == "duplicate")
+    CONFIG.write_text("policy: [")
+    run("systemctl", "reload", "railhop-onboard")
+    assert wait(lambda: "the old config stays" in journal("onboard"))
+    CONFIG.write_text(config)
+    last = traffic.sent
+    assert traffic.flows_within(1)
+    assert set(range(first, last)) <= set(traffic.answers)
+    assert (status_of("onboard").policy, shown("onboard", "NRestarts")) == ("duplicate", "0")
+
+
+@pytest.mark.parametrize(
+    ("role", "number"), [("onboard", signal.SIGSTOP), ("wayside", signal.SIGKILL)]
+)
+def test_a_frozen_or_killed_daemon_is_replaced_and_traffic_resumes(role, number, traffic, yard):
+    associations, old = yard.associations(), shown(role, "MainPID")
+    os.kill(int(old), number)
+    assert wait(lambda: journal(role).count("\nstarted\n") == 2 and status_of(role))
+    assert traffic.flows_within(1)
+    assert ("Watchdog timeout" in journal(role)) == (number == signal.SIGSTOP)
+    assert len(traffic.answers) == len(set(traffic.answers))
+    assert yard.associations() == associations
+
+
+def test_a_radio_is_used_again_though_its_address_comes_only_after_the_join(traffic):
+    deployment.unplug(1)
+    assert wait(lambda: paths_up() == [True, False])
+    assert traffic.flows_within(1)
+    on_pc(
+        "sed -i /ConfigureWithoutCarrier/d /etc/systemd/network/10-wlan1.network\n"
+        "systemctl restart systemd-networkd"
+    )
+    deployment.plug_in(1)
+    assert wait(lambda: paths_up() == [True, True], 10), journal("onboard")
+
+
+def test_an_observer_follows_the_radios_and_touches_nothing(traffic, yard, tmp_path):
+    file = tmp_path / "observer.yaml"
+    config = CONFIG.read_text().partition("record_dir")[0]
+    file.write_text(config + "record_dir: seen\nposition: {port: 7500}\n")
+    programs, associations = Programs(), yard.associations()
+    command = ["setpriv", "--bounding-set=-all", "railhop", "onboard", "-c", file, "--observe"]
+    observer = programs.start("the observer", command, tmp_path / "log", namespace=PC)
+    programs.expect(observer, "would move data")
+    assert traffic.flows_within(1)
+    time.sleep(5)  # While all is well, the other daemon scans only every 4 s.
+    programs.stop(observer)
+    kinds = {type(entry) for _, entry in record_file.read(next(tmp_path.glob("seen/*")))[1]}
+    assert kinds >= {events.Joined, events.Reading, events.ScanDone, events.UsePaths}
+    assert yard.associations() == associations
+
+
+def test_an_upgrade_keeps_configs_keys_and_records(traffic):
+    kept = {path: path.read_bytes() for path in ETC.rglob("*") if path.is_file()}
+    records = {path: path.read_bytes() for path in Path("/var/lib/railhop/record").iterdir()}
+    old = shown("onboard", "MainPID")
+    on_pc(manual("Install")[0])
+    assert shown("onboard", "MainPID") != old
+    assert traffic.flows_within(5)
+    assert (len(kept), bool(records)) == (4, True)
+    assert all(path.read_bytes() == content for path, content in kept.items())
+    assert all(path.read_bytes().startswith(content) for path, content in records.items())
+
+
+def test_each_mend_works_at_once_and_again_after_a_boot(traffic):
+    def forget():
+        on_pc("ip link set wlan1 down; ip address flush dev wlan1; ip route flush dev wlan0")
+        on_pc("sysctl net.ipv4.conf.all.arp_ignore=0 net.ipv4.conf.wlan0.rp_filter=1")
+        on_pc("sysctl net.ipv4.conf.all.rp_filter=0")
+
+    on_pc(
+        "systemctl stop railhop-onboard systemd-networkd.socket systemd-networkd\n"
+        "rm /etc/systemd/network/10-wlan1.network /usr/lib/sysctl.d/90-railhop.conf\n"
+        "echo blacklist sctp >/etc/modprobe.d/sctp-blacklist.conf"
+    )
+    forget()
+    found = findings()
+    told = ("wlan1 is down", "keeps SCTP", "rp_filter", "answers ARP", "is not reached through it")
+    assert all(any(words in finding for finding in found) for words in told), found
+    for finding in found:
+        on_pc(finding.split("`")[1])
+    assert findings(status=0) == []
+    on_pc("systemctl stop systemd-networkd.socket systemd-networkd")
+    forget()
+    on_pc("echo net.ipv4.conf.all.arp_announce=2 >/etc/sysctl.d/the-rest.conf")
+    deployment.boot()
+    assert wait(lambda: paths_up() == [True, True], 10), journal("onboard")
+    assert findings(status=0) == []
+
+
+def test_a_secured_network_needs_only_the_manuals_file(traffic, yard):
+    yard.aps.stop_all([])
+    yard.plan = plan_with(security="wpa2")
+    yard.switch_on()
+    file, commands = manual("Secured networks")
+    (ETC / "wpa_supplicant.conf").write_text(
+        file.replace("metro-line-1", SSID).replace("PASSWORD", PASSPHRASE)
+    )
+    CONFIG.write_text(CONFIG.read_text() + "network: wpa-supplicant\n")
+    deployment.unplug(1)
+    on_pc("systemctl restart railhop-onboard")
+    on_pc(commands.replace("--now", "--now --no-block"))
+    assert wait(lambda: paths_up() == [True, False], 20), journal("onboard")
+    deployment.plug_in(1)
+    assert wait(lambda: paths_up() == [True, True], 20), journal("onboard")
+    assert traffic.flows_within(1)
