@@ -117,7 +117,7 @@ async def _per_radio(stack: ExitStack, take: Take) -> Take:
     return lambda payload: send(near, payload)
 
 
-async def _measure(name: str, losses: tuple[int, int]) -> str:
+async def measure(name: str, losses: tuple[int, int], messages: int = MESSAGES) -> str:
     sent_s: list[float] = []
     answered_s: dict[int, float] = {}
     _shape((0, 0))
@@ -126,7 +126,7 @@ async def _measure(name: str, losses: tuple[int, int]) -> str:
         send = await connect(stack, lambda payload: answered_s.setdefault(int(payload), now_s()))
         _shape(losses)
         start_s = now_s()
-        for number in range(MESSAGES):
+        for number in range(messages):
             await asyncio.sleep(start_s + number * PERIOD_S - now_s())
             sent_s.append(now_s())
             send(b"%400d" % number)
@@ -135,16 +135,14 @@ async def _measure(name: str, losses: tuple[int, int]) -> str:
         sum(at_s - sent_s[n] > limit_s for n, at_s in answered_s.items()) for limit_s in (0.03, 0.1)
     ]
     gap_ms = 1000 * max(b - a for a, b in pairwise(sorted(answered_s.values())))
-    lost = MESSAGES - len(answered_s)
+    lost = messages - len(answered_s)
     return (
         f"{name}: lost {lost}, over 30 ms {slow[0]}, over 100 ms {slow[1]}, longest gap "
         f"{gap_ms:.0f} ms"
     )
 
 
-if __name__ == "__main__":
-    processes.keep_clock_steady()
-    logging.disable()
+def build_paths() -> None:
     processes.run("modprobe", "-a", "sctp", "veth", "sch_netem")
     network.ip(None, "netns add far")
     for n in range(2):
@@ -164,6 +162,12 @@ if __name__ == "__main__":
             f"address add {wayside_address(n)}/24 dev p{n}",
             f"neighbour add {train_address(0, n)} lladdr 02:00:00:00:00:01 dev p{n}",
         )
+
+
+if __name__ == "__main__":
+    processes.keep_clock_steady()
+    logging.disable()
+    build_paths()
     for condition, shares in LOSSES.items():
         for entrant in ("Railhop", "an association per radio"):
-            print(f"{condition}, {asyncio.run(_measure(entrant, shares))}", flush=True)
+            print(f"{condition}, {asyncio.run(measure(entrant, shares))}", flush=True)

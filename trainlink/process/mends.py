@@ -1,6 +1,7 @@
 """Commands that change a setting of the host now, and so that it survives a reboot."""
 
 from collections.abc import Sequence
+from os.path import dirname
 
 
 def sysctl(key: str, value: int) -> str:
@@ -9,7 +10,7 @@ def sysctl(key: str, value: int) -> str:
     )
 
 
-def file(path: object, lines: Sequence[str]) -> str:
+def file(path: str, lines: Sequence[str]) -> str:
     """No line may hold a single quote."""
     words = " ".join(f"'{line}'" for line in lines)
-    return f"printf '%s\\n' {words} | sudo install -D -m 644 /dev/stdin {path}"
+    return f"sudo mkdir -p {dirname(path)} && printf '%s\\n' {words} | sudo tee {path}"

@@ -37,6 +37,7 @@ def start(yard, role, host, config):
     file.write_bytes(yamlfile.dump(config))
     command = ["env", f"STATE_DIRECTORY={yard.folder}", sys.executable, "-m", "railhop", role]
     log = yard.folder / f"{role}.log"
+    log.unlink(missing_ok=True)
     daemon = yard.programs.start(role, [*command, "-c", file], log, namespace=host)
     yard.programs.expect(daemon, "started")
     return daemon
@@ -90,8 +91,8 @@ def test_people_get_the_same_in_words(yard):
 
 
 def test_channels_are_held_against_the_card_and_the_rules(yard):
-    lacking, forbidden = check(yard, status=1, wifi_channels=(1, 182, 7115))["findings"][:2]
-    assert "front: the card has no channel 182" in lacking
+    lacking, forbidden = check(yard, status=1, wifi_channels=(1, 5935, 7115))["findings"][:2]
+    assert "front: the card has no channel 5935" in lacking
     assert "the rules of AU are in force, so it may not use channel 7115" in forbidden
     run("iw", "reg", "set", "00")
     try:

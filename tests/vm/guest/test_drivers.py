@@ -59,6 +59,7 @@ def is_dozing():
 async def test_power_saving_is_switched_off_after_an_adoption_and_after_a_roam(secured):
     secured.start_supplicants()
     assert wait(lambda: "COMPLETED" in supplicant("STATUS"))
+    on_train("iw", "dev", "front", "set", "power_save", "on")  # As most drivers begin.
     assert is_dozing()
     async with secured.radio() as front:
         assert await front.hears(events.Joined) == events.Joined(0, "ap1")

@@ -32,6 +32,12 @@ def a_radio():
         yield
 
 
+def wait_until_running(name, process):
+    assert Programs().wait_until(
+        lambda: name in Path(f"/proc/{process.pid}/cmdline").read_text(), 5
+    )
+
+
 def obey(advice):
     subprocess.run(advice.split("`")[1].replace("sudo ", ""), shell=True, check=True)
 
@@ -59,6 +65,7 @@ def test_two_interfaces_of_one_card_are_found():
 
 def test_a_supplicant_is_a_rival_only_on_an_open_network(tmp_path):
     with a_radio(), subprocess.Popen(["wpa_supplicant", "-iwlan0", "-C", tmp_path]) as rival:
+        wait_until_running("wpa_supplicant", rival)
         found = [
             list(managers.findings(*asked))
             for asked in (("wlan0", False), ("wlan0", True), ("wlan", False))
@@ -78,6 +85,7 @@ def test_network_manager_is_a_rival_only_while_it_manages_the_radio(tmp_path, mo
     with subprocess.Popen(
         [shutil.copy("/bin/sleep", tmp_path / "NetworkManager"), "1000"]
     ) as rival:
+        wait_until_running("NetworkManager", rival)
         [finding] = managers.findings("wlan0", False)
         obey(finding)
         left = list(managers.findings("wlan0", False))

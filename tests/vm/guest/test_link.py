@@ -1,14 +1,17 @@
 import asyncio
+import json
 import socket
 import time
 from contextlib import closing
 
 import pytest
 
+from benchmarks import lossy_link
 from onboard.fleet.client import FleetClient
 from onboard.fleet.outbox import Outbox
 from onboard.records import record_file
 from policies.setup import Setup
+from testbed.lab.guest.processes import run
 from tests.vm.guest.ends import KEYS, Client, config, wayside_with
 from tests.vm.guest.test_daemons import clock_stepped
 from trainlink import keys, wire
@@ -156,3 +159,15 @@ async def test_datagrams_that_overflow_the_socket_are_counted():
     sock.send(b"The kernel tells of the drops with the next.", ("127.0.0.1", sock.port))
     await asyncio.sleep(0.01)
     assert (sock.overflowed > 0, sock.overflowed + len(got)) == (True, 1001)
+
+
+def test_a_dead_path_that_goes_on_carrying_sets_off_no_storm_on_the_other():
+    def packets():
+        return json.loads(run("ip", "-j", "-s", "link", "show", "p1"))[0]["stats64"]["tx"][
+            "packets"
+        ]
+
+    run("mount", "--mkdir", "-t", "tmpfs", "tmpfs", "/run/netns")
+    lossy_link.build_paths()
+    assert "lost 0," in asyncio.run(lossy_link.measure("Railhop", (100, 0), messages=200))
+    assert packets() < 20 * 200
