@@ -11,9 +11,9 @@ from functools import partial
 from msgspec import Struct
 
 from onboard.checks.marking import Eavesdropper
-from onboard.checks.trial import TRIES, Trial
 from onboard.config import OnboardConfig, RadioConfig
 from onboard.link import addresses
+from onboard.link.trial import TRIES, Trial
 from trainlink.keys import Keys
 from trainlink.sockets.association import SMALLEST_MTU_BYTES
 from trainlink.sockets.clock import now_s

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from onboard.config import RadioConfig
-from onboard.worker import Worker
+from trainlink.process.worker import Worker
 from trainlink.sockets import local
 
 WAIT_S = 10.0

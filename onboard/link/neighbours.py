@@ -12,7 +12,7 @@ import socket
 import struct
 from functools import partial
 
-from onboard.worker import Worker
+from trainlink.process.worker import Worker
 
 _DELETE, _SET = 0x8953, 0x8955
 _ETHERNET, _COMPLETE = 1, 0x2

@@ -9,8 +9,8 @@ from onboard.link.neighbours import Neighbours
 from onboard.link.ports import Ports
 from onboard.link.senders import Senders
 from onboard.link.uplink import Uplink
-from onboard.worker import Worker
 from trainlink.keys import Keys
+from trainlink.process.worker import Worker
 from trainlink.sockets.clock import now_s
 from trainlink.wire import OWN_CHANNEL, Message, Paths
 

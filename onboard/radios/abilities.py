@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from onboard.radios.netlink import Attributes, number, parse
 from onboard.radios.wifi_channels import CHANNEL
+from trainlink.sockets.netlink import Attributes, number, parse
 
 STATION_TYPE, OCB_TYPE = 2, 11
 

@@ -6,8 +6,8 @@ import socket
 import struct
 from enum import StrEnum
 
-from onboard.radios.netlink import number
 from onboard.radios.nl80211 import Attr, Interface
+from trainlink.sockets.netlink import number
 
 _GET_FLAGS, _IFREQ, _UP = 0x8913, struct.Struct("16sH22x"), 1
 

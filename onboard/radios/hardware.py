@@ -12,11 +12,11 @@ from typing import NamedTuple, Protocol
 from onboard.core import events
 from onboard.radios.abilities import Abilities
 from onboard.radios.device import Device, Lack
-from onboard.radios.netlink import Attributes, Family, number
 from onboard.radios.nl80211 import Attr, Cmd, Interface, Place
 from onboard.radios.wifi_channels import listed
-from onboard.worker import Worker
+from trainlink.process.worker import Worker
 from trainlink.sockets.clock import now_s
+from trainlink.sockets.netlink import Attributes, Family, number
 
 _LOOK_EVERY_S = 0.5
 """Chosen: a radio that comes is taken up about as soon as its first scan could have ended."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from onboard.radios import abilities
 from onboard.radios.abilities import Abilities
-from onboard.radios.netlink import Family, attribute, first, number, parse, u32
 from onboard.radios.wifi_channels import band_of
+from trainlink.sockets.netlink import Family, attribute, first, number, parse, u32
 
 
 class Cmd(IntEnum):

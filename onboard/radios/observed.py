@@ -1,10 +1,10 @@
 """A radio that something else manages. It is only read, and its manager's scans are overheard."""
 
-from onboard.radios.netlink import Attributes, number, parse
 from onboard.radios.nl80211 import Attr, Cmd, Place
 from onboard.radios.radio import Radio
 from onboard.radios.wifi_channels import channels_at
 from trainlink.sockets.clock import now_s
+from trainlink.sockets.netlink import Attributes, number, parse
 
 
 class ObservedRadio(Radio):

@@ -1,8 +1,8 @@
 """Joins an open network's APs directly, over nl80211."""
 
-from onboard.radios.netlink import Attributes, number
 from onboard.radios.nl80211 import Attr, Cmd, Interface, Place
 from onboard.radios.radio import Radio
+from trainlink.sockets.netlink import Attributes, number
 
 
 class OpenRadio(Radio):

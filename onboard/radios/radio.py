@@ -12,12 +12,12 @@ from onboard.radios import rates
 from onboard.radios.abilities import OCB_TYPE, STATION_TYPE
 from onboard.radios.ap_names import ApNames
 from onboard.radios.hardware import Hardware
-from onboard.radios.netlink import Attributes
 from onboard.radios.nl80211 import Bss, Cmd, Interface, Place
 from onboard.radios.readings import Readings
 from onboard.radios.wifi_channels import CHANNEL, FREQUENCY_MHZ, listed
-from onboard.worker import OnFailure
+from trainlink.process.worker import OnFailure
 from trainlink.sockets.clock import now_s
+from trainlink.sockets.netlink import Attributes
 
 T = TypeVar("T")
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from onboard.core import events
 from onboard.radios import supplicant_settings
-from onboard.radios.netlink import Attributes, number
 from onboard.radios.nl80211 import Attr, Cmd, Interface, Place
 from onboard.radios.radio import Radio
 from onboard.radios.supplicant_control import Control
+from trainlink.sockets.netlink import Attributes, number
 
 _REFUSALS = (
     "CTRL-EVENT-AUTH-REJECT",

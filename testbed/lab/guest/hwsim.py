@@ -5,8 +5,8 @@ import socket
 import struct
 from typing import NamedTuple
 
-from onboard.radios.netlink import ERROR, Family, attribute, number, parse, u32
 from testbed.air.rates import HT_RATES, OFDM_RATES, Rate
+from trainlink.sockets.netlink import ERROR, Family, attribute, number, parse, u32
 
 _REGISTER, _FRAME, _TX_INFO, _NEW_RADIO = 1, 2, 3, 4
 _RECEIVER, _TRANSMITTER, _BODY, _FLAGS, _RX_RATE, _SIGNAL, _TX_RATES, _COOKIE = range(1, 9)

@@ -11,13 +11,13 @@ from pathlib import Path
 import pytest
 
 from onboard.core import events
-from onboard.radios.netlink import Family, attribute, first, parse, u32
 from onboard.radios.nl80211 import Attr, Cmd, Interface
 from onboard.radios.supplicant_control import Control
 from testbed.addresses import SSID, ap_mac, supplicant_dir
 from testbed.lab.guest.feed import inside
 from testbed.lab.guest.processes import run
 from tests.vm.guest.yard import TRAIN, Yard, on_train, wait
+from trainlink.sockets.netlink import Family, attribute, first, parse, u32
 
 INACTIVE_MS, SIGNAL = 1, 7
 
