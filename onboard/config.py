@@ -1,5 +1,6 @@
 """The train's config file."""
 
+from ipaddress import IPv4Network
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,6 +11,7 @@ from onboard.radios.rates import MAX_MCS
 from onboard.radios.wifi_channels import require_channel
 from policies import registry
 from policies.setup import COPY_PRICE, DEADLINE_MS, Setup
+from trainlink.routed import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     BULK_PORT,
     CONTROL_PORT,
@@ -82,6 +84,27 @@ class FleetConfig(Section, frozen=True):
     trip_end_s: Positive = 120.0
 
 
+class TrainRouting(Routing, frozen=True, kw_only=True):
+    subnet: str
+    """The train's own."""
+    wayside_subnets: Annotated[tuple[str, ...], Meta(min_length=1)]
+
+    def __post_init__(self) -> None:
+        own = subnet_of(self.subnet, "subnet")
+        for index, text in enumerate(self.wayside_subnets):
+            key = f"wayside_subnets[{index}]"
+            is_own = subnet_of(text, key).subnet_of(own)
+            require(not is_own, key, f"{text} is within the train's own subnet. Remove it.")
+
+    @property
+    def near(self) -> IPv4Network:
+        return subnet_of(self.subnet)
+
+    @property
+    def far(self) -> list[IPv4Network]:
+        return [subnet_of(text) for text in self.wayside_subnets]
+
+
 class OnboardConfig(Section, frozen=True, omit_defaults=True):
     train: Name | int
     ssid: str
@@ -118,6 +141,7 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
     deadline_ms: Positive = DEADLINE_MS
     """Of a control message's round trip."""
     ocb_width_mhz: Literal[5, 10, 20] = 10
+    routing: TrainRouting | None = None
 
     def __post_init__(self) -> None:
         require(
@@ -142,6 +166,12 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
         require_distinct((ap.bssid.lower() for ap in self.access_points), "access_points", "bssid")
         require_distinct((channel.id for channel in self.channels), "channels", "id")
         require_distinct((channel.port for channel in self.channels), "channels", "port")
+        if self.routing:
+            require(not self.insecure, "routing", NEEDS_KEYS)
+            own = [address for radio in self.radios for address in (radio.address, radio.wayside)]
+            require_outside(own, self.routing.near, "routing.subnet")
+            for index, subnet in enumerate(self.routing.far):
+                require_outside(own, subnet, f"routing.wayside_subnets[{index}]")
 
     @property
     def listening_addresses(self) -> list[str]:

@@ -26,6 +26,8 @@ from onboard.status import status_of
 from policies.interface import streams_of
 from trainlink.process import sctp_module, service
 from trainlink.process.status import OnboardStatus
+from trainlink.routing import devices
+from trainlink.routing.router import remove_leftovers
 from trainlink.sockets.clock import now_s
 from userfiles.errors import blaming
 
@@ -42,6 +44,7 @@ _FIXED_KEYS = (
     "max_mcs",
     "passive_scan",
     "ocb_width_mhz",
+    "routing",
     "wayside_port",
     "timers",
     "position",
@@ -60,6 +63,8 @@ def run(path: Path, observing: bool) -> None:
             if not observing:
                 sctp_module.require()
                 host.require_privilege("onboard -c FILE")
+                if not loaded.config.routing and devices.were_left_behind():
+                    remove_leftovers()
                 _warn_of_wrong_settings(loaded.config)
             start = partial(Onboard, loaded, observing)
             service.serve("onboard", start, partial(load, path, observing))

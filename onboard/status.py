@@ -30,6 +30,7 @@ def status_of(
         epoch_p99_ms=loop.epoch_p99_ms,
         counts=counts + unrecorded + (link.session.counts if link else Counter()),
         troubles=parts.troubles(),
+        routing=link.router.status() if link and link.router else None,
     )
 
 

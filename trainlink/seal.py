@@ -64,6 +64,10 @@ class Seal:
     def is_under(self, keys: Keys | None) -> bool:
         return keys is not None and self._secret in keys.secrets
 
+    def tunnel_key(self) -> bytes:
+        """WireGuard's pre-shared key. It is the same on every association under this secret."""
+        return hmac.digest(self._secret, b"railhop wireguard", "sha256")
+
     def close(self, frame: bytes) -> bytes:
         self._counter += 1
         body = SEALED + self._counter.to_bytes(_COUNTER_BYTES) + frame

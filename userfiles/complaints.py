@@ -41,7 +41,7 @@ def explain(message: str, schema: type, data: Any) -> tuple[Steps, str]:
 
 
 def _steps(place: str) -> Steps:
-    return [int(index) if index else key for index, key in re.findall(r"\[(\d+)\]|(\w+)", place)]
+    return [int(index) if index else key for index, key in re.findall(r"\[(\d+)\]|([\w-]+)", place)]
 
 
 def _found(data: Any, steps: Steps) -> str:

@@ -1,10 +1,13 @@
 """The wayside's config file."""
 
+from ipaddress import IPv4Network
+from itertools import pairwise
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from policies.maps.handoff_map import MapOptions
+from trainlink.routed import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     DEFAULT_PORT,
     Channel,
@@ -14,7 +17,7 @@ from trainlink.settings import (
     parse_endpoint,
     require_address,
 )
-from userfiles.schema import Count, Section, require, require_distinct
+from userfiles.schema import Count, Name, Section, require, require_distinct
 
 
 class WaysideChannel(Channel, frozen=True):
@@ -36,7 +39,39 @@ class FleetConfig(Section, frozen=True):
     """Give consecutive trains different maps that are equally short."""
 
 
-class WaysideConfig(Section, frozen=True):
+class WaysideRouting(Routing, frozen=True, kw_only=True):
+    subnets: Annotated[tuple[str, ...], Meta(min_length=1)]
+    """The wayside's own, which trains may reach."""
+    trains: dict[Name | int, str]
+    """Each one's subnet, by the name in its key."""
+    between_trains: bool = False
+
+    def __post_init__(self) -> None:
+        ordered = sorted(self.by_key().items(), key=lambda item: item[1])
+        for (one, its_subnet), (key, subnet) in pairwise(ordered):
+            overlap = f"{subnet} overlaps {its_subnet} of {one}. Keep them apart."
+            require(not subnet.overlaps(its_subnet), key, overlap)
+
+    def by_key(self) -> dict[str, IPv4Network]:
+        """Every subnet, by its place in the file."""
+        texts = {f"subnets[{index}]": text for index, text in enumerate(self.subnets)}
+        texts |= {f"trains.{train}": text for train, text in self.trains.items()}
+        return {key: subnet_of(text, key) for key, text in texts.items()}
+
+    @property
+    def subnets_by_train(self) -> dict[str, IPv4Network]:
+        return {str(train): subnet_of(text) for train, text in self.trains.items()}
+
+    @property
+    def near(self) -> list[IPv4Network]:
+        return [subnet_of(text) for text in self.subnets]
+
+    @property
+    def far(self) -> list[IPv4Network]:
+        return list(self.subnets_by_train.values())
+
+
+class WaysideConfig(Section, frozen=True, omit_defaults=True):
     addresses: Annotated[tuple[str, ...], Meta(min_length=1)]
     """One in the subnet of each of a train's radios."""
     version: Literal[1] = 1
@@ -48,6 +83,7 @@ class WaysideConfig(Section, frozen=True):
     timers: Timers = Timers()
     max_trains: Count = 500
     fleet: FleetConfig = FleetConfig()
+    routing: WaysideRouting | None = None
 
     def __post_init__(self) -> None:
         require(not (self.insecure and self.key_dir), "insecure", "there is a key_dir. Remove one.")
@@ -55,6 +91,10 @@ class WaysideConfig(Section, frozen=True):
             require_address(address, f"addresses[{index}]")
         require_distinct(self.addresses, "addresses", "address")
         require_distinct((channel.id for channel in self.channels), "channels", "id")
+        if self.routing:
+            require(not self.insecure, "routing", NEEDS_KEYS)
+            for key, subnet in self.routing.by_key().items():
+                require_outside(self.addresses, subnet, f"routing.{key}")
 
     @property
     def listening_addresses(self) -> tuple[str, ...]:

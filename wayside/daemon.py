@@ -7,16 +7,19 @@ import math
 from collections import Counter
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from trainlink.process import sctp_module, service
 from trainlink.process.status import WaysideStatus
 from trainlink.process.troubles import TroubleLog
+from trainlink.routing import devices
 from trainlink.seal import Guard, WaysideGuard
 from trainlink.sockets import buffers, local
 from trainlink.sockets.alarms import Alarms
 from trainlink.sockets.association import Listener
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.connection import Connection
+from trainlink.sockets.link import Link
 from trainlink.wire import Frame, Kind, Notice
 from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
@@ -24,6 +27,9 @@ from wayside.fleet.service import Fleet
 from wayside.loading import Loaded, load
 from wayside.train import Train
 from wayside.zc_ports import ZcPorts
+
+if TYPE_CHECKING:
+    from wayside.routing import WaysideRouter
 
 log = logging.getLogger("railhop")
 
@@ -40,6 +46,10 @@ _SWEEP_EVERY_S = 0.5
 def run(path: Path) -> None:
     with service.running():
         loaded = load(path)
+        if not loaded.config.routing and devices.were_left_behind():
+            from trainlink.routing.router import remove_leftovers
+
+            remove_leftovers()
         with blaming(path):
             service.serve("wayside", partial(Wayside, loaded), partial(load, path))
 
@@ -69,6 +79,7 @@ class Wayside:
         self._strangers: dict[Connection, None] = {}
         """Oldest first."""
         self._listener = listen(loaded.config, loaded.config.port)
+        self._router = self._start_routing()
         self._fleet = Fleet(loaded.config.fleet, loaded.folder)
         self._ports, self._alarms = ZcPorts(loaded.config), Alarms()
         self._trouble_log = TroubleLog()
@@ -85,14 +96,19 @@ class Wayside:
         for train in trains:
             counts.update(train.link.session.counts)
         statuses = [train.status() for train in trains]
-        return WaysideStatus(statuses, self._fleet.failed_aps(), counts, self._troubles())
+        routing = self._router.status() if self._router else None
+        return WaysideStatus(statuses, self._fleet.failed_aps(), counts, self._troubles(), routing)
 
     def reload(self, loaded: Loaded) -> None:
         """A train whose key is gone is cut off. It comes back at once if it has a newer one."""
         service.require_unchanged(
             self._config, loaded.config, "addresses", "port", "timers", "fleet", "metrics"
         )
+        if bool(self._router) != bool(loaded.config.routing):
+            raise InputError("routing: it cannot be added or removed while running. Restart.")
         self._config, self._keys = loaded.config, loaded.keys
+        if self._router and loaded.config.routing:
+            self._router.reload(loaded.config.routing, loaded.keys or {})
         for train in self._trains.values():
             train.gateway.configure(loaded.config.channels)
         for connection in [*self._connections, *self._strangers]:
@@ -110,9 +126,22 @@ class Wayside:
         for train in self._trains.values():
             train.close()
         self._ports.close()
+        if self._router:
+            self._router.close()
+
+    def _start_routing(self) -> "WaysideRouter | None":
+        if self._config.routing is None:
+            return None
+        from wayside.routing import WaysideRouter  # Its libraries would take a third more memory.
+
+        return WaysideRouter(self._config.routing, self._config.port, self._counts, self._link_of)
+
+    def _link_of(self, name: str) -> Link | None:
+        return train.link if (train := self._trains.get(name)) else None
 
     def _troubles(self) -> list[str]:
-        return local.troubles(self._config.listening_addresses)
+        routing = self._router.troubles() if self._router else []
+        return local.troubles(self._config.listening_addresses) + routing
 
     def _accept(self) -> None:
         try:
@@ -152,7 +181,9 @@ class Wayside:
             connection.close("too many trains")
             return None
         if train is None:
-            train = Train(first.train, self._config, self._fleet, self._ports, self._alarms)
+            train = Train(
+                first.train, self._config, self._fleet, self._ports, self._alarms, self._router
+            )
             self._trains[first.train] = train
         if objection := train.objection_to(first.session):
             # It stays a stranger and goes on probing, so it is served as soon as the name is free.
@@ -186,5 +217,9 @@ class Wayside:
                 train.close()
                 self._counts += self._trains.pop(train.name).link.session.counts
                 self._fleet.forget(train.name)
+                if self._router:
+                    self._router.forget(train.name)
+        if self._router:
+            self._router.keep_house()
         self._trouble_log.update(self._troubles())
         service.notify("WATCHDOG=1")

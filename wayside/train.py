@@ -3,7 +3,10 @@
 import logging
 import secrets
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
+from trainlink import routed
+from trainlink.fleet import PROMPT
 from trainlink.pacing import NEVER
 from trainlink.process.status import TrainStatus
 from trainlink.process.troubles import TroubleLog
@@ -21,6 +24,7 @@ from trainlink.wire import (
     Message,
     Notice,
     Paths,
+    is_release_0_1,
     numbering_of,
     session_number,
 )
@@ -28,6 +32,9 @@ from wayside.config import WaysideConfig
 from wayside.fleet.service import Fleet
 from wayside.gateway import Gateway
 from wayside.zc_ports import ZcPorts
+
+if TYPE_CHECKING:  # Only a wayside that routes loads it.
+    from wayside.routing import WaysideRouter
 
 log = logging.getLogger("railhop")
 
@@ -39,13 +46,21 @@ _SHOWN_S = 5.0
 """A trouble stays in view this long after its last sign, across the train's reconnections."""
 
 _TWIN = "two PCs are using this name. Switch one off, or give it its own name and key"
+_NO_ROUTING = "the wayside does not route. Add `routing` to its config"
+_OLD_TRAIN = "it runs release 0.1, which cannot route. Upgrade it"
 
 
 class Train:
     def __init__(
-        self, name: str, config: WaysideConfig, fleet: Fleet, ports: ZcPorts, alarms: Alarms
+        self,
+        name: str,
+        config: WaysideConfig,
+        fleet: Fleet,
+        ports: ZcPorts,
+        alarms: Alarms,
+        router: "WaysideRouter | None",
     ) -> None:
-        self.name, self._fleet = name, fleet
+        self.name, self._fleet, self._router = name, fleet, router
         number = session_number(secrets.randbits(31), secrets.randbits(32))
         self.link = Link(Session(name, number, at_wayside=True), config.timers, alarms)
         self.gateway = Gateway(self.link, ports)
@@ -60,6 +75,7 @@ class Train:
     def status(self) -> TrainStatus:
         session, now = self.link.session, now_s()
         leading = session.timings[session.paths.carrying[0] if session.paths.carrying else 0]
+        subnet = self._router and self._router.subnet_of(self.name)
         return TrainStatus(
             self.name,
             connected=self.link.connection is not None,
@@ -69,6 +85,7 @@ class Train:
             delivered=session.counts["delivered"],
             link_up=bool(session.paths.carrying) and not session.books.delivers_nothing(now),
             troubles=self._troubles(now),
+            subnet=str(subnet) if subnet else None,
         )
 
     def log_troubles(self, now: float) -> None:
@@ -121,7 +138,10 @@ class Train:
             link.heard_on(path, now)
             if message is not None:
                 self._deliver(message, connection, frame, source)
-                zc_may_answer = frame.kind is Kind.CONTROL and self.gateway.forwards(message)
+                is_for_a_zc = message.channel == routed.PACKET_CHANNEL or self.gateway.forwards(
+                    message
+                )
+                zc_may_answer = frame.kind is Kind.CONTROL and is_for_a_zc
         if zc_may_answer and len(frames) == 1:
             link.flush_after_the_application()
         else:
@@ -170,7 +190,15 @@ class Train:
 
     def _deliver(self, message: Message, connection: Connection, frame: Frame, source: str) -> None:
         channel = self.gateway.channels.get(message.channel)
-        if message.channel == OWN_CHANNEL:
+        if message.channel == routed.PACKET_CHANNEL:
+            fate = (
+                self._router.deliver(self.name, message.payload) if self._router else "not routed"
+            )
+            if fate:
+                self.link.session.counts[fate] += 1
+        elif message.channel == OWN_CHANNEL and message.flow == routed.TALK_FLOW:
+            self._hear_of_routing(message.payload, connection)
+        elif message.channel == OWN_CHANNEL:
             if not self._fleet.hear(self.name, message.payload, self._tell):
                 self.link.session.counts["garbage"] += 1
             if self.heard_s - self._twin_s < _SHOWN_S:  # So with each hello, once a second.
@@ -182,6 +210,18 @@ class Train:
         else:
             self.gateway.forward(channel, message)
 
+    def _hear_of_routing(self, payload: bytes, connection: Connection) -> None:
+        def tell(answer: routed.Answer) -> None:
+            self.link.offer(PROMPT, routed.TALK_FLOW, routed.encode(answer))
+            self.link.flush()
+
+        if (request := routed.decode_request(payload)) is None:
+            self.link.session.counts["garbage"] += 1
+        elif self._router and connection.guard.seal:
+            self._router.hear(connection.guard.seal, request, tell)
+        else:
+            tell(routed.Answer(request.public_key, _NO_ROUTING))
+
     def _tell(self, channel: Channel, payload: bytes) -> None:
         self.link.offer(channel, 0, payload)
         self.link.flush()
@@ -192,4 +232,10 @@ class Train:
             found.append(_TWIN)
         if now - self._nat[1] < _SHOWN_S:
             found.append(self._nat[0])
+        if (
+            self._router
+            and self._router.subnet_of(self.name)
+            and is_release_0_1(self.link.session.peer)
+        ):
+            found.append(_OLD_TRAIN)
         return found

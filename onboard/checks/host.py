@@ -12,6 +12,7 @@ from onboard.radios.back_ends import BACK_ENDS
 from onboard.radios.device import Device, Lack, index_of, is_up
 from onboard.radios.supplicant_control import Control
 from trainlink.process import host_settings, mends, sctp_module
+from trainlink.routing.findings import findings as routing_findings
 from trainlink.sockets import local
 from userfiles.errors import InputError
 
@@ -45,6 +46,8 @@ def wrong_settings(config: OnboardConfig) -> list[str]:
                 mend = _networkd_mend(routes, radio, with_route=True)
                 found.append(f"{name}: {radio.wayside} is not reached through it. Run `{mend}`.")
             found += managers.findings(name, config.network == "wpa-supplicant")
+    if config.routing:
+        found += routing_findings([config.routing.near], config.routing.far)
     return list(dict.fromkeys(found))
 
 

@@ -13,14 +13,15 @@ from msgspec import Struct
 from onboard.checks.marking import Eavesdropper
 from onboard.config import OnboardConfig, RadioConfig
 from onboard.link import addresses
+from onboard.link.path_mtu import MOST_BYTES, longest_packet
 from onboard.link.trial import TRIES, Trial
 from trainlink.keys import Keys
 from trainlink.sockets.association import SMALLEST_MTU_BYTES
 from trainlink.sockets.clock import now_s
 
 _ROUND_TRIPS = 9
-_LEAST_MTU_BYTES, _MOST_MTU_BYTES = 200, 1500
-"""The range that is searched. Railhop sends nothing longer."""
+_LEAST_MTU_BYTES = 200
+"""A trial of this size has been answered before the search begins."""
 _IP_MTU = 14
 
 
@@ -78,7 +79,9 @@ def _try(report: PathReport, local: str, connect: Callable[[], Trial], port: int
     if report.class_kept_down:
         report.class_kept_up = echo_has_the_class
     if report.seen_as:
-        report.mtu_bytes = _longest_packet(connect, _own_mtu(local, report.wayside))
+        with suppress(OSError):
+            limits = _LEAST_MTU_BYTES, _own_mtu(local, report.wayside)
+            report.mtu_bytes = longest_packet(partial(_connected, connect), *limits)
     return troubles
 
 
@@ -130,28 +133,8 @@ def _own_mtu(local: str, wayside: str) -> int:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
         sock.bind((local, 0))
         sock.connect((wayside, 9))  # Nothing is sent.
-        return min(sock.getsockopt(socket.IPPROTO_IP, _IP_MTU), _MOST_MTU_BYTES)
-    return _MOST_MTU_BYTES
-
-
-def _longest_packet(connect: Callable[[], Trial], at_most: int) -> int:
-    """SCTP's packets come in steps of four bytes."""
-    passes, fails = _LEAST_MTU_BYTES // 4, at_most // 4 + 1
-    words = fails - 1
-    while fails - passes > 1:
-        if any(_gets_through(connect, 4 * words) for _ in range(TRIES)):
-            passes = words
-        else:
-            fails = words
-        words = (passes + fails) // 2
-    return 4 * passes
-
-
-def _gets_through(connect: Callable[[], Trial], packet_bytes: int) -> bool:
-    """On an association of its own, as a packet that was lost would hold up the next."""
-    with suppress(OSError), closing(_connected(connect)) as trial:
-        return trial.show_key() and trial.ask(packet_bytes) is not None
-    return False
+        return min(sock.getsockopt(socket.IPPROTO_IP, _IP_MTU), MOST_BYTES)
+    return MOST_BYTES
 
 
 def _judge(report: PathReport, config: OnboardConfig) -> Iterator[str]:

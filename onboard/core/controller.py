@@ -64,6 +64,8 @@ class Controller:
                 return self._settle()
             case events.Reloaded():
                 self._configure(event.settings)
+            case events.Routed():
+                pass
             case _:
                 return self._hear_radio(event, now_s)
         return []

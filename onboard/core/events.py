@@ -130,9 +130,18 @@ class News(_Entry, frozen=True):
     """This train's reports that it does not believe."""
 
 
+class Routed(_Entry, frozen=True):
+    """Only for the record: what the router has carried since the last of these."""
+
+    control_packets_sent: int = 0
+    control_packets_received: int = 0
+    rest_bytes_sent: int = 0
+    rest_bytes_received: int = 0
+
+
 _JoinEvent = Authenticating | Joined | JoinFailed | Left
 RadioEvent = Reading | ScanDone | _JoinEvent | RadioFault | RadioChannels | PathReply
-Event = Tick | RadioEvent | LinkDown | Reloaded | Position | NewMap | News
+Event = Tick | RadioEvent | LinkDown | Reloaded | Position | NewMap | News | Routed
 
 
 class Scan(_Entry, frozen=True):

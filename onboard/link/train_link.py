@@ -7,8 +7,10 @@ from onboard.core import events
 from onboard.link import addresses
 from onboard.link.neighbours import Neighbours
 from onboard.link.ports import Ports
+from onboard.link.routing import TrainRouter
 from onboard.link.senders import Senders
 from onboard.link.uplink import Uplink
+from trainlink import routed
 from trainlink.keys import Keys
 from trainlink.process.worker import Worker
 from trainlink.sockets.clock import now_s
@@ -43,11 +45,14 @@ class TrainLink:
         # In OCB the radio's back end sets the next hop.
         with_arp = () if config.network == "ocb" else config.radios
         self._neighbours = [Neighbours(radio.interface, self._worker) for radio in with_arp]
+        self.router = config.routing and TrainRouter(config, config.routing, self.uplink)
         self._epochs = 0
         self._wayside_spoke_s = now_s()
 
     def close(self) -> None:
         self.uplink.close()
+        if self.router:
+            self.router.close()
         self._ports.close()
         self._senders.close()
         self._worker.close()
@@ -63,6 +68,7 @@ class TrainLink:
             if self._addresses.known[path] is None
             and (radio.address or path in self._addressless_since_s)
         ]
+        found += self.router.troubles() if self.router else []
         return [*found, _NO_BULLETINS] if self._lacks_bulletins(now) else found
 
     def delivers(self) -> bool:
@@ -91,6 +97,8 @@ class TrainLink:
 
     def use(self, paths: Paths) -> None:
         self.uplink.use(paths)
+        if self.router:
+            self.router.lead_by(paths)
 
     def flush(self) -> None:
         self.uplink.link.flush()
@@ -107,6 +115,11 @@ class TrainLink:
         self._epochs += 1
         self._addresses.look(at_steady_ones_too=is_a_round)
         self._ports.regulate()
+        if self.router:
+            self.router.ask_if_due()
+        if is_a_round and self.router:
+            self.router.keep_house()
+            self._emit(self.router.take_tally())
         if is_a_round:
             answering = self._answering()
             for path in answering if self._neighbours else ():
@@ -139,7 +152,12 @@ class TrainLink:
 
     def _deliver(self, messages: list[Message]) -> None:
         for message in messages:
-            if message.channel == OWN_CHANNEL:
+            is_routing_talk = message.channel == OWN_CHANNEL and message.flow == routed.TALK_FLOW
+            if self.router and message.channel == routed.PACKET_CHANNEL:
+                self.router.deliver(message.payload)
+            elif self.router and is_routing_talk:
+                self.router.hear(message.payload)
+            elif message.channel == OWN_CHANNEL:
                 self._wayside_spoke_s = now_s()
                 self._hear_wayside(message.payload)
             else:

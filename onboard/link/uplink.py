@@ -45,8 +45,9 @@ class Uplink:
         self.paths = Paths()
         self.up = False
         """The wayside has answered on this association."""
-        self._config, self._keys, self._emit, self._deliver = config, keys, emit, deliver
-        self._local = [radio.address for radio in config.radios]
+        self._config, self.keys, self._emit, self._deliver = config, keys, emit, deliver
+        self.local = [radio.address for radio in config.radios]
+        """Each path's address on the train."""
         self._path_of = {address: path for path, address in self.link.addresses.items()}
         self._dialer = Dialer(config, self.link.session.counts, self._connected, self._refused)
         self._probed: set[int] = set()
@@ -64,19 +65,19 @@ class Uplink:
 
     def use_keys(self, keys: Keys | None) -> None:
         """Messages wait in the session for the few round trips that reconnecting takes."""
-        if keys != self._keys:
-            self._keys, working = keys, self.paths.working
+        if keys != self.keys:
+            self.keys, working = keys, self.paths.working
             self._hang_up("its keys have changed")
             for path in working:
                 self.probe(path)
 
     def use_address(self, path: int, address: str | None) -> None:
         """Add a radio's new address to the live association, and remove its old one (RFC 5061)."""
-        old, self._local[path] = self._local[path], address
+        old, self.local[path] = self.local[path], address
         if old == address:
             return
         log.info("%s: address %s -> %s", self._config.radios[path].interface, old, address)
-        others = [each for at, each in enumerate(self._local) if each and at != path]
+        others = [each for at, each in enumerate(self.local) if each and at != path]
         if self.link.connection and others:
             try:
                 self.link.connection.association.readdress(old, address)
@@ -99,7 +100,7 @@ class Uplink:
             self.link.session.announce()
 
     def probe(self, path: int) -> None:
-        connection, local, now = self.link.connection, self._local[path], now_s()
+        connection, local, now = self.link.connection, self.local[path], now_s()
         if connection and now - connection.heard_s > _SILENCE_S:
             if not self.up:
                 self.diagnosis.silence(connection.guard.opening() is None, now)
@@ -116,7 +117,7 @@ class Uplink:
             self._ask(connection, path, local, now)
 
     def _dial(self) -> None:
-        local = [address for address in self._local if address]
+        local = [address for address in self.local if address]
         # A path is tried again only if it is probed again, so one that has lost its AP is not.
         self._probed.discard(self._dialer.dial(self._probed, local))
 
@@ -151,7 +152,7 @@ class Uplink:
         self._emit(events.LinkDown("the wayside's daemon is down", refused=True))
 
     def _connected(self, association: Association, path: int, took_s: float) -> None:
-        guard = TrainGuard(self._keys) if self._keys else Guard()
+        guard = TrainGuard(self.keys) if self.keys else Guard()
         counts = self.link.session.counts
         self.link.attach(Connection(association, guard, counts, self._receive, self._closed))
         self._opened_by, self._handshake_s = path, took_s
@@ -230,6 +231,6 @@ class Uplink:
             self._emit(events.PathReply(path, round_trip_s))
 
     def _hear_notice(self, frame: Frame, path: int, now: float) -> None:
-        self.diagnosis.notice(frame.message.payload, path, self._local, now)
+        self.diagnosis.notice(frame.message.payload, path, self.local, now)
         if not self.up:
             self._emit(events.LinkDown("the wayside does not serve it", refused=True))

@@ -91,6 +91,7 @@ def _wayside(file: Path) -> list[str]:
     from pyroute2 import IPRoute
 
     from trainlink.process import host_settings, sctp_module
+    from trainlink.routing.findings import findings
     from trainlink.sockets import buffers, local
     from wayside import daemon, loading
 
@@ -102,7 +103,8 @@ def _wayside(file: Path) -> list[str]:
     interfaces = {socket.if_indextoname(entry["index"]) for entry in held}
     absent = [f"{trouble}." for trouble in local.troubles(config.listening_addresses)]
     settings = *sctp_module.findings(), *host_settings.findings(interfaces), *buffers.findings()
-    return [*absent, *settings]
+    routing = findings(config.routing.near, config.routing.far) if config.routing else ()
+    return [*absent, *settings, *routing]
 
 
 def _model(file: Path) -> None:

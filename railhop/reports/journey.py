@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.core.events import Routed
 from policies.arrays import Floats
 from testbed import trip_folder
 from testbed.air.interference import Burst
@@ -60,6 +61,7 @@ class Journey:
     round_trips_ms: list[tuple[float, float]] = field(default_factory=list)
     spells: list[Spell] = field(default_factory=list)
     suspects: list[tuple[float, str, str]] = field(default_factory=list)
+    routed: list[tuple[float, Routed]] = field(default_factory=list)
     bursts: list[Burst] = field(default_factory=list)
     passings: list[Span] = field(default_factory=list)
     standby: list[Span] = field(default_factory=list)

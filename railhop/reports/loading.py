@@ -114,6 +114,8 @@ def _add_event(journey: Journey, time_s: float, entry: object) -> None:
             journey.round_trips_ms.append((time_s, 1000 * round_trip_s))
         case events.Joined(radio, ap):
             journey.aps[radio].append((time_s, ap))
+        case events.Routed() if time_s > 0:
+            journey.routed.append((time_s, entry))
         case events.Left(radio):
             journey.aps[radio].append((time_s, None))
 

@@ -9,7 +9,7 @@ from plotly.subplots import make_subplots
 from onboard.config import RADIO_NAMES
 from onboard.records.log_lines import named
 from policies.arrays import Floats
-from railhop.reports import disturbances
+from railhop.reports import disturbances, routed
 from railhop.reports.journey import Axis, Journey
 from railhop.reports.lanes import MAX_POINTS, bars, marks
 from railhop.reports.page import BAD, GOOD, GREY, WARN, colour, label, styled
@@ -26,6 +26,7 @@ _UNHEARD_S = 3.0
 
 def draw(journey: Journey) -> go.Figure:
     axis, panels = Axis(journey), dict(_PANELS)
+    panels |= routed.PANELS if journey.routed else {}
     if lanes := disturbances.lanes_of(journey):
         panels["Interference and passing trains"] = 0.3 + 0.4 * len(lanes)
     figure = make_subplots(
@@ -45,6 +46,8 @@ def draw(journey: Journey) -> go.Figure:
     _paths(figure, journey, axis)
     _round_trips(figure, journey, axis)
     _misses(figure, journey, axis)
+    if journey.routed:
+        routed.draw(figure, len(_PANELS) + 1, journey, axis)
     if lanes:
         disturbances.draw(figure, len(panels), journey, axis)
     _name_lanes(figure, 2, [*RADIO_NAMES])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from onboard.config import RADIO_NAMES
-from railhop.reports import trip_figure
+from railhop.reports import routed, trip_figure
 from railhop.reports.journey import Axis, Journey, Spell
 from railhop.reports.page import Page, Section
 from testbed.score import Result
@@ -41,6 +41,7 @@ def build(name: str, journeys: list[Journey]) -> Page:
         figures, verdict, good = figures_of(result), result.verdict, result.is_flawless
     elif first.observed:
         verdict = "Railhop only observed. The handoffs marked are those that it would have made."
+    figures |= routed.figures_of(journeys)
     sections = [_worst_places(journeys), *_suspects(journeys)]
     for journey in journeys:
         sections += journey_sections(

@@ -24,6 +24,8 @@ def print_result(result: Result, title: str) -> None:
     }
     if result.bulk_mbps is not None:
         rows["Bulk"] = f"{result.bulk_mbps:.1f} Mbit/s"
+    if result.routed_mbps is not None:
+        rows["The rest"] = f"{result.routed_mbps:.1f} Mbit/s through WireGuard"
     if result.h2 is not None:
         rows["Driving"] = (
             f"H2 norm {result.h2}, {result.trip_time_error_s} s late, "

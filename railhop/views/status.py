@@ -50,6 +50,14 @@ def print_status(status: Status, clear: bool) -> None:
         for train in status.trains:
             for trouble in train.troubles:
                 console.print(f"Trouble with {train.name}: {trouble}")
+    if routed := status.routing:
+        console.print(
+            f"Routed control: {routed.control_packets_sent} packets sent, "
+            f"{routed.control_packets_received} received",
+            f"Routed rest: {routed.rest_bytes_sent / 1e6:.1f} MB sent, "
+            f"{routed.rest_bytes_received / 1e6:.1f} MB received",
+            sep="\n",
+        )
     for trouble in status.troubles:
         console.print(f"Trouble: {trouble}")
     if status.failed_aps:

@@ -10,7 +10,7 @@ from prometheus_client import CollectorRegistry, make_wsgi_app
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from trainlink.process.status import OnboardStatus, Status, WaysideStatus
+from trainlink.process.status import OnboardStatus, RoutingStatus, Status, WaysideStatus
 from trainlink.process.troubles import cause_of
 from trainlink.settings import Metrics
 from trainlink.sockets import local
@@ -52,6 +52,24 @@ class _Collector(Collector):
             "railhop_failed_aps", "APs known to have failed", len(status.failed_aps)
         )
         yield from _onboard(status) if isinstance(status, OnboardStatus) else _wayside(status)
+        if status.routing:
+            yield from _routing(status.routing)
+
+
+def _routing(status: RoutingStatus) -> Iterator[Metric]:
+    for name, meaning, sent, received in (
+        (
+            "control_packets",
+            "Routed as control",
+            status.control_packets_sent,
+            status.control_packets_received,
+        ),
+        ("rest_bytes", "Routed by WireGuard", status.rest_bytes_sent, status.rest_bytes_received),
+    ):
+        counter = CounterMetricFamily(f"railhop_routed_{name}", meaning, labels=["direction"])
+        counter.add_metric(["sent"], sent)
+        counter.add_metric(["received"], received)
+        yield counter
 
 
 def _onboard(status: OnboardStatus) -> Iterator[Metric]:

@@ -27,6 +27,15 @@ class RadioStatus(msgspec.Struct, frozen=True):
     round_trip_ms: float | None = None
 
 
+class RoutingStatus(msgspec.Struct, frozen=True):
+    """Since the daemon started. The rest's bytes are WireGuard's, with its own headers."""
+
+    control_packets_sent: int
+    control_packets_received: int
+    rest_bytes_sent: int
+    rest_bytes_received: int
+
+
 class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"):
     train: str
     policy: str
@@ -43,6 +52,7 @@ class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"
     counts: dict[str, int]
     troubles: list[str] = []
     """What is wrong with the radios or the link at this moment, in words."""
+    routing: RoutingStatus | None = None
 
 
 class TrainStatus(msgspec.Struct, frozen=True):
@@ -55,6 +65,8 @@ class TrainStatus(msgspec.Struct, frozen=True):
     link_up: bool = False
     """It is connected, and messages get through."""
     troubles: list[str] = []
+    subnet: str | None = None
+    """That the wayside routes to it."""
 
 
 class WaysideStatus(msgspec.Struct, frozen=True, tag_field="role", tag="wayside"):
@@ -63,6 +75,7 @@ class WaysideStatus(msgspec.Struct, frozen=True, tag_field="role", tag="wayside"
     counts: dict[str, int]
     troubles: list[str] = []
     """The wayside's own."""
+    routing: RoutingStatus | None = None
 
 
 Status = OnboardStatus | WaysideStatus

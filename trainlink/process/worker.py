@@ -1,9 +1,11 @@
 """A thread for calls that can block in the kernel, so that the loop never waits for one."""
 
 import asyncio
+import errno
 import queue
 import threading
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -47,6 +49,21 @@ class Worker:
     ) -> None:
         """`on_failure` takes an OSError's text. Any other error ends the daemon."""
         self._jobs.put((call, on_answer, on_failure))
+
+    def wait_for(self, call: Callable[[], T], patience_s: float) -> T:
+        """This does block the loop, so it is only for a daemon's start and stop."""
+        outcome: Future[T] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(call())
+            except Exception as error:
+                outcome.set_exception(error)
+
+        self.ask(run)
+        if not wait([outcome], patience_s).done:
+            raise OSError(errno.ETIMEDOUT, "the kernel does not answer")
+        return outcome.result()
 
     def close(self, clean_up: Callable[[], None] = lambda: None) -> None:
         """Calls that wait are dropped. `clean_up` follows the one under way, in the thread."""

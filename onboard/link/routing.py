@@ -1,0 +1,176 @@
+"""The train PC as the train's router: control into the session, the rest by the leading path."""
+
+import errno
+import operator
+import socket
+from contextlib import suppress
+from functools import partial
+from ipaddress import IPv4Address, IPv4Network
+
+from msgspec.structs import astuple
+
+from onboard.config import OnboardConfig, TrainRouting
+from onboard.core import events
+from onboard.link.path_mtu import PathMtu
+from onboard.link.trial import Trial
+from onboard.link.uplink import Uplink
+from trainlink import fleet, routed, wire
+from trainlink.process.status import RoutingStatus
+from trainlink.routing import ruleset, wireguard
+from trainlink.routing.router import Router
+from trainlink.routing.routes import Route
+from trainlink.sockets.clock import now_s, wall_ahead_s
+from trainlink.sockets.connection import Connection
+
+_ASK_EVERY_S = 2.0
+"""A request lives 0.5 s and is retried like any control message. Chosen: a reload at the wayside
+then takes effect about as soon as its operator can look."""
+_STEP_BACK_S = 1.0
+_ANYWHERE = IPv4Network("0.0.0.0/0")
+"""The wayside's own ICMP may come from any of its addresses."""
+_OLD_WAYSIDE = "the wayside runs release 0.1, which cannot route. Upgrade it"
+
+
+class TrainRouter:
+    def __init__(self, config: OnboardConfig, routing: TrainRouting, uplink: Uplink) -> None:
+        self._config, self._uplink, self._link = config, uplink, uplink.link
+        self._subnet, self._far, self._channel = routing.near, routing.far, routing.channel
+        self._table = ruleset.whole([self._subnet], self._far, routing.control, _guards(config))
+        self._router = Router(config.wayside_port, self._link.session.counts, self._take)
+        self._mtu = PathMtu(self._trial)
+        self._way = Route(wireguard.mtu_within(self._mtu.bytes), self._own_address())
+        self._router.configure(self._table, dict.fromkeys(self._far, self._way), wait=True)
+        self._key: bytes | None = self._router.public_key
+        self._answer: routed.Answer | None = None
+        self._peer: bytes | None = None
+        """The wayside's key, as the kernel has it. Only the worker's thread touches this."""
+        self._leading = self._pointed_at = ""
+        self._asked: tuple[Connection | None, float] = None, 0.0
+        self._wall_ahead_s, self._tallied = wall_ahead_s(), self.status()
+
+    def close(self) -> None:
+        self._mtu.close()
+        self._router.close()
+
+    def status(self) -> RoutingStatus:
+        return self._router.status()
+
+    def take_tally(self) -> events.Routed:
+        before, self._tallied = self._tallied, self.status()
+        return events.Routed(*map(operator.sub, astuple(self._tallied), astuple(before)))
+
+    def troubles(self) -> list[str]:
+        found = self._router.troubles()
+        if self._wayside_is_old():
+            found.append(_OLD_WAYSIDE)
+        elif self._answer and self._answer.refusal:
+            found.append(self._answer.refusal)
+        return found
+
+    def deliver(self, packet: bytes) -> None:
+        self._router.deliver(packet)
+
+    def lead_by(self, paths: wire.Paths) -> None:
+        leading = self._link.addresses[paths.carrying[0]] if paths.carrying else self._leading
+        if leading != self._leading:
+            self._leading = leading
+            if self._router.worker.backlog < 2:  # Otherwise one that waits will see to it.
+                self._router.change(self._point)
+
+    def hear(self, payload: bytes) -> None:
+        answer, connection = routed.decode_answer(payload), self._link.connection
+        if answer is None:
+            self._link.session.counts["garbage"] += 1
+        elif answer.to_key == self._key and answer != self._answer and connection:
+            self._answer = answer
+            if connection.guard.seal and not answer.refusal:
+                shared_key = connection.guard.seal.tunnel_key()
+                self._router.change(partial(self._meet, answer.public_key, shared_key))
+
+    def ask_if_due(self) -> None:
+        """Once an epoch. A new association may be to a new wayside, so it is asked at once."""
+        connection, now = self._link.connection, now_s()
+        is_due = connection is not self._asked[0] or now - self._asked[1] > _ASK_EVERY_S
+        if is_due and self._uplink.up and self._key and not self._wayside_is_old():
+            self._asked = connection, now
+            request = routed.Request(str(self._subnet), self._key, self._mtu.bytes)
+            self._link.offer(fleet.PROMPT, routed.TALK_FLOW, routed.encode(request))
+            self._link.flush()
+        if self._answer and not self._answer.refusal:
+            self._mtu.measure(self._link.session.paths.working)
+            if wireguard.mtu_within(self._mtu.bytes) != self._way.mtu:
+                self._use_way(self._way._replace(mtu=wireguard.mtu_within(self._mtu.bytes)))
+                self._asked = None, now
+
+    def keep_house(self) -> None:
+        """Twice a second."""
+        self._router.keep_house()
+        if self._leading != self._pointed_at and not self._router.worker.backlog:
+            self._router.change(self._point)
+        if (source := self._own_address()) != self._way.source:
+            self._use_way(self._way._replace(source=source))
+        # WireGuard takes a handshake that is dated before the last for a replay.
+        was_s, self._wall_ahead_s = self._wall_ahead_s, wall_ahead_s()
+        if self._wall_ahead_s < was_s - _STEP_BACK_S:
+            self._key = None
+            self._router.worker.ask(self._router.wireguard.take_new_key, self._use_key)
+
+    def _use_key(self, key: bytes) -> None:
+        self._key, self._asked = key, (None, 0.0)
+
+    def _use_way(self, way: Route) -> None:
+        self._way = way
+        self._router.configure(self._table, dict.fromkeys(self._far, way))
+
+    def _take(self, packets: list[bytes], arrived_s: float) -> None:
+        if self._wayside_is_old():
+            self._link.session.counts["not routed"] += len(packets)
+            return
+        for packet in packets:
+            self._link.offer(self._channel, 0, packet, arrived_s)
+        self._link.flush(with_retries=False)
+        self._router.control_sent += len(packets)
+
+    def _meet(self, key: bytes, shared_key: bytes) -> None:
+        """In the worker's thread. A peer that is new to the kernel gets a handshake at once."""
+        if self._peer:
+            self._router.wireguard.remove_peer(self._peer)
+        self._router.wireguard.add_peer(key, shared_key, _ANYWHERE)
+        self._peer, self._pointed_at = key, ""
+        self._point()
+
+    def _point(self) -> None:
+        """In the worker's thread."""
+        leading = self._leading
+        if leading != self._pointed_at and self._peer:
+            waysides = self._link.addresses.values()
+            self._router.pin(ruleset.pin(self._config.wayside_port, waysides, leading))
+            self._router.wireguard.point_at(self._peer, leading)
+        self._pointed_at = leading
+
+    def _trial(self, path: int) -> Trial:
+        if (local := self._uplink.local[path]) is None:
+            raise OSError(errno.EADDRNOTAVAIL, "it has no address")
+        return Trial(self._config, self._uplink.keys, local, self._link.addresses[path])
+
+    def _wayside_is_old(self) -> bool:
+        peer = self._link.session.peer
+        return bool(peer) and wire.is_release_0_1(peer)
+
+    def _own_address(self) -> str | None:
+        """In the train's subnet. The wayside takes no packet of this PC's from another."""
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
+            sock.connect((str(self._subnet[self._subnet.num_addresses > 2]), 9))  # Nothing is sent.
+            address: str = sock.getsockname()[0]
+            return address if IPv4Address(address) in self._subnet else None
+        return None
+
+
+def _guards(config: OnboardConfig) -> list[str]:
+    """With forwarding on, anyone on the trackside network could otherwise reach into the train."""
+    radios = ", ".join(f'"{radio.interface}"' for radio in config.radios)
+    return [
+        f"iifname {ruleset.TUNNELS} ip daddr != @near counter name wrong_destination drop",
+        f"iifname {{ {radios} }} ip daddr @near counter name wrong_destination drop",
+        f"iifname {{ {radios} }} fib daddr type unicast drop",
+    ]

@@ -1,0 +1,125 @@
+"""Routed traffic: the config that both ends share, and what they tell each other about it."""
+
+from collections.abc import Iterable
+from ipaddress import IPv4Address, IPv4Network
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from trainlink.settings import Channel, Milliseconds, Port
+from userfiles.schema import Section, require
+
+PACKET_CHANNEL = 0
+"""Each message on it is one IPv4 packet. No config can give a channel this number."""
+TALK_FLOW = 1
+"""Of the daemons' own channel, for `Request` and `Answer`. Release 0.1 is never sent either."""
+
+NEEDS_KEYS = "a subnet belongs to a key. Remove `insecure`, and make keys with `railhop key new`."
+
+_PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "sctp": 132}
+_WITH_PORTS = (6, 17, 132)
+
+
+class ControlRule(Section, frozen=True, omit_defaults=True):
+    """A packet is control if all that is given here holds for it."""
+
+    protocol: Literal["icmp", "tcp", "udp", "sctp"] | Annotated[int, Meta(ge=0, le=255)] | None = (
+        None
+    )
+    port: Port | None = None
+    """Its source or its destination."""
+    last_port: Port | None = None
+    """Makes a range of them."""
+    dscp: Annotated[int, Meta(ge=0, le=63)] | None = None
+
+    def __post_init__(self) -> None:
+        is_empty = self.protocol is None and self.port is None and self.dscp is None
+        require(not is_empty, "protocol", "a rule needs this, a port or a dscp. Add one.")
+        has_ports = self.protocol is None or self.protocols[0] in _WITH_PORTS
+        require(has_ports or not self.port, "port", f"{self.protocol} has none. Remove it.")
+        is_a_range = self.last_port is None or (self.port and self.port <= self.last_port)
+        require(is_a_range, "last_port", "needs a port that is not above it. Give one.")
+
+    @property
+    def protocols(self) -> tuple[int, ...]:
+        """Empty for any."""
+        if self.protocol is None:
+            return _WITH_PORTS if self.port else ()
+        return (_PROTOCOLS[self.protocol] if isinstance(self.protocol, str) else self.protocol,)
+
+
+class Routing(Section, frozen=True, omit_defaults=True, kw_only=True):
+    control: tuple[ControlRule, ...] = ()
+    lifetime_ms: Milliseconds | None = None
+
+    @property
+    def channel(self) -> Channel:
+        return Channel(PACKET_CHANNEL, "control", self.lifetime_ms)
+
+
+def subnet_of(text: str, key: str = "") -> IPv4Network:
+    try:
+        loose = IPv4Network(text, strict=False)
+    except ValueError:
+        loose = None
+    require(loose, key, f"{text!r} is not an IPv4 subnet. Write one like 10.100.1.0/24.")
+    assert loose
+    is_exact = IPv4Address(text.partition("/")[0]) == loose.network_address
+    require(is_exact, key, f"{text} is a host in a subnet. Write {loose}.")
+    return loose
+
+
+def require_outside(addresses: Iterable[str | None], subnet: IPv4Network, key: str) -> None:
+    for address in filter(None, addresses):
+        require(
+            IPv4Address(address) not in subnet,
+            key,
+            f"{subnet} holds {address}, by which the link itself runs. Keep the two apart.",
+        )
+
+
+def source_of(packet: bytes) -> int | None:
+    """None if it is no IPv4 packet."""
+    return int.from_bytes(packet[12:16]) if len(packet) >= 20 and packet[0] >> 4 == 4 else None
+
+
+def destination_of(packet: bytes) -> int:
+    return int.from_bytes(packet[16:20])
+
+
+PublicKey = Annotated[bytes, Meta(min_length=32, max_length=32)]
+
+
+class Request(msgspec.Struct, frozen=True):
+    """The train repeats it, so either end mends whatever the other has lost."""
+
+    subnet: Annotated[str, Meta(max_length=18)]
+    public_key: PublicKey
+    path_mtu: Annotated[int, Meta(ge=1280, le=1500)]
+
+
+class Answer(msgspec.Struct, frozen=True):
+    to_key: PublicKey
+    """Of the request."""
+    refusal: Annotated[str, Meta(max_length=200)] | None = None
+    public_key: PublicKey = bytes(32)
+    peering: int = 0
+    """Changes whenever the wayside has set the train up anew, and so needs a new handshake."""
+
+
+encode = msgspec.msgpack.Encoder().encode
+
+
+def decode_request(payload: bytes) -> Request | None:
+    try:
+        return msgspec.msgpack.decode(payload, type=Request)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None
+
+
+def decode_answer(payload: bytes) -> Answer | None:
+    try:
+        return msgspec.msgpack.decode(payload, type=Answer)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None

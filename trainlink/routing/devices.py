@@ -1,0 +1,35 @@
+"""The two devices' names, and what the kernel has counted on them. Nothing here can block."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+CONTROL, REST = "railhop-ctl", "railhop-wg"
+MARK, TABLE = 0x0040_0000, 7300
+"""A control packet's bit in its mark, and the routing table and rule for those that have it."""
+
+
+class Counters(NamedTuple):
+    received_bytes: int = 0
+    sent_bytes: int = 0
+    wrong_source: int = 0
+    """WireGuard counts a packet from outside its peer's subnet as a framing error."""
+    overflowed: int = 0
+
+
+def counters() -> dict[str, Counters]:
+    """Of those of the two that exist."""
+    lines = Path("/proc/thread-self/net/dev").read_text().splitlines()
+    found = {}
+    for name, _, figures in (line.strip().partition(":") for line in lines if "railhop-" in line):
+        columns = [int(figure) for figure in figures.split()]
+        found[name] = Counters(columns[0], columns[8], columns[5], columns[11])
+    return found
+
+
+def were_left_behind() -> bool:
+    """The TUN device goes with its daemon, even with one that is killed."""
+    return counters().keys() & {CONTROL, REST} == {REST}
+
+
+def is_forwarding() -> bool:
+    return Path("/proc/sys/net/ipv4/ip_forward").read_text().strip() != "0"

@@ -1,0 +1,160 @@
+"""One end's devices, routes and rules, from its start to its stop, and what they have carried."""
+
+import errno
+import logging
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
+from functools import partial
+from ipaddress import IPv4Network
+
+from trainlink.process.status import RoutingStatus
+from trainlink.process.worker import Worker
+from trainlink.routing import devices, routes, ruleset
+from trainlink.routing.nftables import Nftables
+from trainlink.routing.routes import Route
+from trainlink.routing.tun import Tun
+from trainlink.routing.wireguard import WireGuard
+from trainlink.sockets.clock import now_s
+from userfiles.errors import InputError
+
+log = logging.getLogger("railhop")
+
+_COUNT_EVERY_S = 1.0
+"""That also finds a table that someone has flushed, as a firewall does when it is reloaded."""
+_START_S, _STOP_S = 30.0, 2.0
+"""A driver may hold the kernel's lock. What a stop has no time for, the next start removes."""
+_MENDS = {
+    errno.EPERM: "It takes CAP_NET_ADMIN and /dev/net/tun, which docs/routing.md shows how to give",
+    errno.EBUSY: "Stop the other daemon that routes on this host",
+    errno.EADDRINUSE: "Stop the program that holds the link's port number in UDP",
+    errno.EOPNOTSUPP: "It takes a kernel with WireGuard",
+}
+_NOT_FORWARDING = "forwarding is off, so nothing is routed. `railhop check` shows the mend"
+
+
+class Router:
+    """Only the worker's thread may use `wireguard`."""
+
+    def __init__(
+        self, port: int, counts: Counter[str], on_packets: Callable[[list[bytes], float], None]
+    ) -> None:
+        self.control_sent = self._control_received = 0
+        self._counts, self._count_s = counts, 0.0
+        self._table = self._pin = ""
+        self._in_table: Counter[str] = Counter()
+        """What its counters last said."""
+        self._routes: Mapping[IPv4Network, Route] = {}
+        self.worker = Worker("routing")
+        try:
+            self._tun = Tun(on_packets)
+            self.public_key = self.worker.wait_for(partial(self._set_up, port), _START_S)
+        except OSError as error:
+            self.worker.close()
+            kind = errno.EPERM if error.filename else error.errno or 0
+            mend = f" {_MENDS[kind]}." if kind in _MENDS else ""
+            raise InputError(f"routing: cannot set it up: {error.strerror}.{mend}") from None
+        self._counted = devices.counters()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self.worker.wait_for(self._tear_down, _STOP_S)
+        self.worker.close()
+        self._tun.close()
+
+    def configure(self, table: str, ways: Mapping[IPv4Network, Route], wait: bool = False) -> None:
+        """The table comes first, so that no packet is routed unguarded."""
+        work = partial(self._configure, table, ways)
+        if not wait:
+            self.change(work)
+            return
+        try:
+            self.worker.wait_for(work, _START_S)
+        except OSError as error:
+            self.close()
+            raise InputError(f"routing: cannot set it up: {error.strerror}.") from None
+
+    def change(self, work: Callable[[], object], then: Callable[[], None] | None = None) -> None:
+        on_answer = (lambda _: then()) if then else None
+        self.worker.ask(work, on_answer, partial(log.warning, "routing: a change failed: %s"))
+
+    def pin(self, commands: str) -> None:
+        """In the worker's thread."""
+        self._pin = commands
+        with suppress(OSError):  # The table is gone, and will be put back with this in it.
+            self._nftables.run(commands)
+
+    def deliver(self, packet: bytes) -> None:
+        if self._tun.write(packet):
+            self._control_received += 1
+        else:
+            self._counts["no receiver"] += 1
+
+    def keep_house(self) -> None:
+        if now_s() < self._count_s or self.worker.backlog:
+            return
+        before, self._counted = self._counted, devices.counters()
+        self._count_s = now_s() + _COUNT_EVERY_S
+        if devices.REST not in self._counted:
+            raise InputError(f"routing: something has deleted {devices.REST}. Start again.")
+        for fate, device, column in (
+            ("wrong source", devices.REST, "wrong_source"),
+            ("queue full", devices.CONTROL, "overflowed"),
+        ):
+            if more := getattr(self._counted[device], column) - getattr(before[device], column):
+                self._counts[fate] += more
+        self.worker.ask(self._take_counts, self._counts.update)
+
+    def status(self) -> RoutingStatus:
+        rest = devices.counters().get(devices.REST, devices.Counters())
+        return RoutingStatus(
+            self.control_sent, self._control_received, rest.sent_bytes, rest.received_bytes
+        )
+
+    def troubles(self) -> list[str]:
+        return [] if devices.is_forwarding() else [_NOT_FORWARDING]
+
+    def _set_up(self, port: int) -> bytes:
+        routes.set_up()
+        try:
+            self._nftables, self.wireguard = Nftables(), WireGuard(port)
+            return self.wireguard.take_new_key()
+        except OSError:
+            routes.tear_down()
+            raise
+
+    def _tear_down(self) -> None:
+        routes.tear_down()
+        self._nftables.run(ruleset.DELETE)
+        self._nftables.close()
+        self.wireguard.close()
+
+    def _configure(self, table: str, ways: Mapping[IPv4Network, Route]) -> None:
+        if table != self._table:
+            self._load(table)
+        if ways != self._routes:
+            routes.change(self._routes, ways)
+            self._routes = ways
+
+    def _load(self, table: str) -> None:
+        self._nftables.run(table + self._pin)
+        self._table, self._in_table = table, Counter()
+
+    def _take_counts(self) -> Counter[str]:
+        with suppress(OSError):
+            if listing := self._nftables.run(ruleset.LIST_COUNTS):
+                before, self._in_table = self._in_table, ruleset.counts_in(listing)
+                return self._in_table - before
+        self._load(self._table)
+        log.warning("routing: something had flushed Railhop's table in nftables. It is back.")
+        return Counter()
+
+
+def remove_leftovers() -> None:
+    """For a daemon that no longer routes. Before its loop has begun."""
+    try:
+        routes.tear_down()
+        with closing(Nftables()) as nftables:
+            nftables.run(ruleset.DELETE)
+    except OSError as error:
+        log.warning("cannot remove %s, which an earlier run left: %s", devices.REST, error.strerror)

@@ -1,0 +1,66 @@
+"""The TUN device by which control packets leave the kernel and enter it again."""
+
+import asyncio
+import fcntl
+import os
+import struct
+from collections.abc import Callable
+
+from trainlink.routed import source_of
+from trainlink.routing.devices import CONTROL
+from trainlink.sockets.clock import now_s
+from trainlink.sockets.connection import BATCH
+from trainlink.wire import MAX_PAYLOAD_BYTES
+
+_SET_INTERFACE, _BARE_IP_PACKETS = 0x400454CA, 0x1001
+_LOOK_EVERY_S = 0.05
+_STALLED_S = 2 * _LOOK_EVERY_S
+"""The kernel puts no time on these packets. So the device is looked at regularly, and after a stall
+of this length a packet counts as having come when the device was last seen empty."""
+
+
+class Tun:
+    def __init__(self, on_packets: Callable[[list[bytes], float], None]) -> None:
+        """`on_packets` also takes the time of their arrival. Raises OSError."""
+        self._file = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK | os.O_CLOEXEC)
+        try:
+            request = struct.pack("16sH22x", CONTROL.encode(), _BARE_IP_PACKETS)
+            fcntl.ioctl(self._file, _SET_INTERFACE, request)
+        except OSError:
+            os.close(self._file)
+            raise
+        self._on_packets, self._empty_s = on_packets, now_s()
+        self._loop = asyncio.get_running_loop()
+        self._loop.add_reader(self._file, self._read)
+        self._next_look = self._loop.call_soon(self._look)
+
+    def close(self) -> None:
+        self._next_look.cancel()
+        self._loop.remove_reader(self._file)
+        os.close(self._file)
+
+    def write(self, packet: bytes) -> bool:
+        try:
+            os.write(self._file, packet)
+        except OSError:
+            return False
+        return True
+
+    def _look(self) -> None:
+        self._next_look = self._loop.call_later(_LOOK_EVERY_S, self._look)
+        self._read()
+
+    def _read(self) -> None:
+        """If someone deletes the device, this ends the daemon, and the next makes a new one."""
+        now, packets = now_s(), []
+        arrived_s = now if now - self._empty_s < _STALLED_S else self._empty_s
+        for _ in range(BATCH):
+            try:
+                packet = os.read(self._file, MAX_PAYLOAD_BYTES + 1)
+            except BlockingIOError:
+                self._empty_s = now
+                break
+            if source_of(packet) is not None:  # The kernel tries IPv6 on every new device.
+                packets.append(packet)
+        if packets:
+            self._on_packets(packets, arrived_s)

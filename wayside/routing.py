@@ -1,0 +1,172 @@
+"""Routes each train's subnet: to the train that has the key for it, and from no other."""
+
+import secrets
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from ipaddress import IPv4Network
+
+from trainlink import routed, wire
+from trainlink.keys import Keys
+from trainlink.process.status import RoutingStatus
+from trainlink.routing import ruleset, wireguard
+from trainlink.routing.router import Router
+from trainlink.routing.routes import Route
+from trainlink.seal import Seal
+from trainlink.sockets.association import SMALLEST_MTU_BYTES
+from trainlink.sockets.link import Link
+from wayside.config import WaysideRouting
+
+
+@dataclass
+class _Peer:
+    """A train in WireGuard."""
+
+    key: bytes
+    seal: Seal
+    subnet: IPv4Network
+    peering: int = 0
+    """0 until the kernel has it."""
+    path_mtu: int = SMALLEST_MTU_BYTES
+
+
+class WaysideRouter:
+    def __init__(
+        self,
+        routing: WaysideRouting,
+        port: int,
+        counts: Counter[str],
+        link_of: Callable[[str], Link | None],
+    ) -> None:
+        """`link_of` finds a train's link by its name."""
+        self._counts, self._link_of = counts, link_of
+        self._peers: dict[str, _Peer] = {}
+        self._router = Router(port, counts, self._take)
+        self._use(routing)
+        self._router.configure(self._table, self._ways(), wait=True)
+
+    def close(self) -> None:
+        self._router.close()
+
+    def reload(self, routing: WaysideRouting, keys: Mapping[str, Keys]) -> None:
+        """A train whose key or subnet is gone is cut off in WireGuard too, connected or not."""
+        self._use(routing)
+        for train, peer in list(self._peers.items()):
+            if peer.subnet != self._subnets.get(train) or not peer.seal.is_under(keys.get(train)):
+                self.forget(train)
+        self._router.configure(self._table, self._ways())
+
+    def forget(self, train: str) -> None:
+        if peer := self._peers.pop(train, None):
+            self._router.change(partial(self._router.wireguard.remove_peer, peer.key))
+
+    def keep_house(self) -> None:
+        self._router.keep_house()
+
+    def status(self) -> RoutingStatus:
+        return self._router.status()
+
+    def troubles(self) -> list[str]:
+        return self._router.troubles()
+
+    def subnet_of(self, train: str) -> IPv4Network | None:
+        return self._subnets.get(train)
+
+    def deliver(self, train: str, packet: bytes) -> str | None:
+        """Returns what to count it as, if it is dropped."""
+        if train not in self._subnets:
+            return "not routed"
+        if (source := routed.source_of(packet)) is None:
+            return "garbage"
+        if self._owner_of(source) != train:
+            return "wrong source"
+        self._router.deliver(packet)
+        return None
+
+    def hear(
+        self, seal: Seal, request: routed.Request, tell: Callable[[routed.Answer], None]
+    ) -> None:
+        """The answer waits until the kernel is ready, as a refused handshake would cost 5 s."""
+        train, key = seal.train, request.public_key
+        subnet, peer = self._subnets.get(train), self._peers.get(train)
+        if subnet is None or str(subnet) != request.subnet:
+            has = "no subnet" if subnet is None else f"the subnet {subnet}"
+            refusal = f"the wayside has {has} for this train. Correct its routing.trains"
+            tell(routed.Answer(key, refusal))
+        elif peer and peer.key == key and peer.seal.tunnel_key() == seal.tunnel_key():
+            self._use_mtu(peer, request.path_mtu)
+            if peer.peering:
+                tell(self._answer_to(peer))
+        elif any(other.key == key for other in self._peers.values() if other is not peer):
+            tell(routed.Answer(key, "another train has this one's WireGuard key. Restart it"))
+        else:
+            self._meet(train, _Peer(key, seal, subnet), request.path_mtu, tell)
+
+    def _meet(
+        self, train: str, peer: _Peer, path_mtu: int, tell: Callable[[routed.Answer], None]
+    ) -> None:
+        def done() -> None:
+            peer.peering = secrets.randbits(62) + 1
+            tell(self._answer_to(peer))
+
+        self.forget(train)
+        self._peers[train] = peer
+        adding = self._router.wireguard.add_peer
+        self._router.change(partial(adding, peer.key, peer.seal.tunnel_key(), peer.subnet), done)
+        self._use_mtu(peer, path_mtu)
+
+    def _answer_to(self, peer: _Peer) -> routed.Answer:
+        return routed.Answer(peer.key, None, self._router.public_key, peer.peering)
+
+    def _use_mtu(self, peer: _Peer, path_mtu: int) -> None:
+        if path_mtu != peer.path_mtu:
+            peer.path_mtu = path_mtu
+            self._router.configure(self._table, self._ways())
+
+    def _use(self, routing: WaysideRouting) -> None:
+        self._subnets, self._channel = routing.subnets_by_train, routing.channel
+        self._table = ruleset.whole(routing.near, routing.far, routing.control, _guards(routing))
+        self._owners: dict[int, dict[int, str]] = {}
+        """By netmask, and then by the subnet's address."""
+        for train, subnet in self._subnets.items():
+            self._owners.setdefault(int(subnet.netmask), {})[int(subnet.network_address)] = train
+
+    def _ways(self) -> dict[IPv4Network, Route]:
+        path_mtus = {train: peer.path_mtu for train, peer in self._peers.items()}
+        return {
+            subnet: Route(wireguard.mtu_within(path_mtus.get(train, SMALLEST_MTU_BYTES)))
+            for train, subnet in self._subnets.items()
+        }
+
+    def _owner_of(self, address: int) -> str | None:
+        for netmask, trains in self._owners.items():
+            if train := trains.get(address & netmask):
+                return train
+        return None
+
+    def _take(self, packets: list[bytes], arrived_s: float) -> None:
+        links: dict[Link, None] = {}
+        for packet in packets:
+            link = self._link_of(self._owner_of(routed.destination_of(packet)) or "")
+            if link is None or wire.is_release_0_1(link.session.peer):
+                self._counts["not routed"] += 1
+            else:
+                link.offer(self._channel, 0, packet, arrived_s)
+                links[link] = None
+                self._router.control_sent += 1
+        for link in links:
+            link.flush(with_retries=False)
+
+
+def _guards(routing: WaysideRouting) -> list[str]:
+    """WireGuard and `deliver` see to the source of what comes from a train."""
+    allowed = "ip daddr != @near" + " ip daddr != @far" * routing.between_trains
+    from_outside = f"iifname != {ruleset.TUNNELS} iif != lo"
+    return [
+        f"iifname {ruleset.TUNNELS} {allowed} counter name wrong_destination drop",
+        # A train's radio is on the trackside network, and could send past the tunnels.
+        f"{from_outside} ip saddr @far counter name wrong_source drop",
+        f"{from_outside} ip daddr @far ip saddr != @near counter name wrong_source drop",
+        f"{from_outside} ip daddr @far fib saddr . iif oif missing counter name wrong_source drop",
+    ]
