@@ -9,18 +9,19 @@ deb:
 	@packaging/build dist
 
 demo: setup
-	$(BIN)/railhop lab open-line --out runs/demo
+	$(BIN)/railhop lab routed-line --out runs/demo
 	$(BIN)/railhop report runs/demo -o runs/demo/report.html
 
 test:
-	@scripts/setup build-essential chromium git libsctp-dev nftables python3-dev systemd udev
+	@scripts/setup build-essential chromium curl git iperf3 iputils-ping libsctp-dev \
+		nftables python3-dev systemd udev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 quick: setup
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not vm and not slow and not soak"
 
 soak:
-	@scripts/setup nftables user-mode-linux
+	@scripts/setup curl nftables user-mode-linux
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m soak -rP
 
 lint: setup

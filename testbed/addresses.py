@@ -1,10 +1,23 @@
 """The names and addresses of the emulated line."""
 
 SSID = "railhop"
+ZC_HOST, ZC_SUBNET, ZC_ROUTER = "zc", "10.200.0.0/24", "10.200.0.1"
+ZC_ADDRESSES = "10.200.0.2", "10.200.0.3"
+"""On a routed line, of the computer behind the wayside."""
 
 
 def train_name(index: int) -> str:
     return f"train-{index + 1}"
+
+
+def controller_name(train: int) -> str:
+    """On a routed line, the computer behind the train's PC."""
+    return f"controller-{train + 1}"
+
+
+def on_train_ethernet(train: int, host: int) -> str:
+    """The PC is host 1, and the controller host 2."""
+    return f"10.100.{train + 1}.{host}"
 
 
 def ap_mac(ap: int) -> bytes:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from onboard.config import RADIO_NAMES, AccessPoint, OnboardConfig, RadioConfig
+from onboard.config import RADIO_NAMES, AccessPoint, OnboardConfig, RadioConfig, TrainRouting
 from policies import registry
 from policies.maps.handoff_map import HandoffMap
 from policies.maps.map_file import MAP_FILE
@@ -13,18 +13,22 @@ from policies.setup import COPY_PRICE
 from testbed import earlier
 from testbed.addresses import (
     SSID,
+    ZC_SUBNET,
     ap_mac,
+    on_train_ethernet,
     supplicant_dir,
     train_address,
     train_name,
     wayside_address,
 )
 from testbed.scenario import Scenario
+from trainlink.routed import ControlRule
 from trainlink.settings import BULK_PORT, CONTROL_PORT
-from wayside.config import WaysideChannel, WaysideConfig
+from wayside.config import WaysideChannel, WaysideConfig, WaysideRouting
 
 RIVALS = {"wpa-supplicant": 1, "plain-sctp": 2, "mptcp": 2, "prp": 2}
 """The real programs that the lab can run in Railhop's place, and the radios that each uses."""
+_CONTROL = (ControlRule("udp", CONTROL_PORT),)
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,7 @@ class Choice:
 def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
     spacing_m = scenario.train.radio_spacing_m
     line, zoned = scenario.line, any(ap.zone for ap in scenario.line.access_points)
+    routing = TrainRouting(subnet=_subnet(train), wayside_subnets=(ZC_SUBNET,), control=_CONTROL)
     return OnboardConfig(
         train=train_name(train),
         ssid=SSID,
@@ -90,6 +95,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
         copy_price=COPY_PRICE if choice.copy_price is None else choice.copy_price,
         passive_scan=scenario.train.passive_scan,
         ocb_width_mhz=line.ocb_width_mhz,
+        routing=routing if line.routed else None,
         deadline_ms=scenario.traffic.deadline_ms,
         record_dir="record",
         threshold_dbm=scenario.survey.coverage_dbm,
@@ -97,9 +103,21 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
 
 
 def wayside(scenario: Scenario, own_zc: bool) -> WaysideConfig:
-    control, bulk = (f"127.0.0.1:{port}" if own_zc else None for port in (CONTROL_PORT, BULK_PORT))
+    trains: dict[str | int, str] = {
+        train_name(train): _subnet(train) for train in range(scenario.train.count)
+    }
+    routing = WaysideRouting(subnets=(ZC_SUBNET,), trains=trains, control=_CONTROL)
+    forwards = own_zc and not scenario.line.routed
+    control, bulk = (
+        f"127.0.0.1:{port}" if forwards else None for port in (CONTROL_PORT, BULK_PORT)
+    )
     return WaysideConfig(
         addresses=tuple(wayside_address(radio) for radio in range(2)),
         channels=(WaysideChannel(1, forward=control), WaysideChannel(2, "bulk", forward=bulk)),
         key_dir="keys",
+        routing=routing if scenario.line.routed else None,
     )
+
+
+def _subnet(train: int) -> str:
+    return f"{on_train_ethernet(train, 0)}/24"

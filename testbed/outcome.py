@@ -31,4 +31,6 @@ class Ride(Struct, kw_only=True):
     """Of its data frames in both directions, with every attempt."""
     bulk_bytes: int = 0
     """That came back to the application."""
+    routed_bytes: int = 0
+    """Of the rest, both ways, as WireGuard counts them."""
     handling: Handling | None = None

@@ -57,6 +57,8 @@ class Line(Section, frozen=True):
     radius_delay_ms: Annotated[float, Meta(ge=0, le=2000)] = 0.0
     """What each round of an 802.1X exchange takes beyond the air."""
     ocb_width_mhz: Literal[5, 10, 20] = 10
+    routed: bool = False
+    """The programs run on computers of their own, behind the train's PC and the wayside."""
 
     def __post_init__(self) -> None:
         require(

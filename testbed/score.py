@@ -50,6 +50,7 @@ class Result(Struct, frozen=True, omit_defaults=True):
     airtime_s: float | None = None
     standby_share: float | None = None
     """These three are None only in a result of release 0.1."""
+    routed_mbps: float | None = None
 
     @property
     def avoidable(self) -> int:
@@ -127,6 +128,7 @@ class Tally:
             rtt_ms=round_trips,
             copied_share=round(counts["copies"] / max(counts["on_wire"], 1), 5),
             bulk_mbps=bulk_mbps if counts["bulk_bytes"] else None,
+            routed_mbps=round(counts["routed_bytes"] * 8e-6 / self._ridden_s, 3) or None,
             airtime_s=round(self._airtime_s, 3),
             standby_share=round(self._standby_s / self._ridden_s, 4),
             **{key: counts[key] for key in _COUNTED},
@@ -154,6 +156,7 @@ class Tally:
             on_wire=ride.messages_on_wire,
             copies=ride.transmissions - ride.messages_on_wire,
             bulk_bytes=ride.bulk_bytes,
+            routed_bytes=ride.routed_bytes,
         )
 
     def _add_handoffs(self, ride: Ride, duration_s: float) -> None:

@@ -8,6 +8,10 @@ from testbed.air.links import Air
 
 T = TypeVar("T")
 
+_QUEUE_FRAMES = 64
+"""Of one link. hwsim never pushes back, so the kernel's own queue management is idle, and TCP would
+queue for seconds. Chosen: about 40 ms at the default rates, twice what mac80211 aims at."""
+
 
 class Channels:
     """First come, first served. A link's frames count alike in both directions."""
@@ -46,8 +50,12 @@ class BestEffort(Generic[T]):
         self._channels = channels
         self._waiting: dict[tuple[int, int], deque[T]] = {}
 
-    def add(self, radio: int, ap: int, frame: T) -> None:
-        self._waiting.setdefault((radio, ap), deque()).append(frame)
+    def add(self, radio: int, ap: int, frame: T) -> bool:
+        """False if the link's queue is full."""
+        frames = self._waiting.setdefault((radio, ap), deque())
+        if has_room := len(frames) < _QUEUE_FRAMES:
+            frames.append(frame)
+        return has_room
 
     def take_due(self, now_s: float) -> Iterator[tuple[int, int, T]]:
         """Give each its air time before asking for the next. Links take turns."""

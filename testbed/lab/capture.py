@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trainlink import seal, wire
+from trainlink.settings import CONTROL_PORT
 
 _FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
 _PACKET = struct.Struct("=IIII")
@@ -48,6 +49,31 @@ def read(path: Path) -> Capture:
             if protocol == socket.IPPROTO_SCTP:
                 capture.sent.extend((time_s, frame) for frame in _frames(body))
     return capture
+
+
+def read_ethernet(path: Path) -> list[Datagram]:
+    """A controller's calls and their answers, as if the ZCs were one port on its own host.
+
+    A flow is numbered by the controller's port and the ZC's address. The controller's echo of a
+    ZC's call is no call of its own.
+    """
+    datagrams = []
+    made: set[tuple[int, bytes]] = set()
+    taken: set[tuple[int, bytes]] = set()
+    for time_s, outgoing, packet in _packets(path.read_bytes()):
+        body = packet[(packet[0] & 15) * 4 :]
+        own_port, zc_port = struct.unpack_from("!HH", body)[:: 1 if outgoing else -1]
+        flow = int.from_bytes(packet[16:20] if outgoing else packet[12:16]) << 16 | own_port
+        message = flow, body[8:]
+        if zc_port != CONTROL_PORT or (outgoing and message in taken):
+            continue
+        if outgoing:
+            made.add(message)
+            datagrams.append(Datagram(time_s, flow, zc_port, body[8:]))
+        else:
+            taken.update(() if message in made else [message])
+            datagrams.append(Datagram(time_s, zc_port, flow, body[8:]))
+    return datagrams
 
 
 def _packets(data: bytes) -> Iterator[tuple[float, bool, bytes]]:

@@ -11,7 +11,9 @@ from testbed.addresses import train_name
 from testbed.lab import LabError, capture
 from testbed.lab import plan as plans
 from testbed.outcome import Request, Ride
+from trainlink.routed import PACKET_CHANNEL
 from trainlink.settings import BULK_PORT, CONTROL_PORT, Channel
+from trainlink.wire import Kind
 
 
 def rides(folder: Path, plan: plans.Plan, departure_s: float) -> list[Ride]:
@@ -33,7 +35,10 @@ def _ride(
     copies: Counter[object] = Counter(
         (frame.session, frame.sequence)
         for time_s, frame in train.sent + wayside.sent
-        if frame.message.channel == 1 and frame.train == name and start_s <= time_s <= end_s
+        if frame.kind is Kind.CONTROL
+        and frame.message.channel in (1, PACKET_CHANNEL)
+        and frame.train == name
+        and start_s <= time_s <= end_s
     )
     if plan.rival:
         copies = Counter(
@@ -42,7 +47,12 @@ def _ride(
             for time_s, number in seen.numbers_sent
             if start_s <= time_s <= end_s
         )
-    requests = match_answers(train.datagrams, start_s, echoed=plan.on_wayside is None)
+    datagrams = train.datagrams
+    if plan.scenario.line.routed:
+        datagrams = sorted(
+            datagrams + capture.read_ethernet(folder / name / plans.ETHERNET_CAPTURE)
+        )
+    requests = match_answers(datagrams, start_s, echoed=plan.on_wayside is None)
     return Ride(
         requests=[request for request in requests if 0 <= request.sent_s <= plan.duration_s],
         associations=[
@@ -57,6 +67,7 @@ def _ride(
             for from_s, to_s, radio in _absences(folder, plan, index)
         ],
         airtime_s=sum(us for *_, us in _air_log(folder, plans.AIRTIMES_US, plan, index)) / 1e6,
+        routed_bytes=_routed_bytes(folder / name, start_s, end_s),
         bulk_bytes=sum(
             len(datagram.payload)
             for datagram in train.datagrams
@@ -74,12 +85,24 @@ def _absences(folder: Path, plan: plans.Plan, train: int) -> Iterator[tuple[floa
             yield left_s.pop(radio), time_s, radio
 
 
+def _recorded(train: Path) -> Iterator[record_file.Entry]:
+    for path in sorted((train / "record").glob("*.jsonl")):
+        yield from record_file.read(path)[1]
+
+
+def _routed_bytes(train: Path, start_s: float, end_s: float) -> int:
+    return sum(
+        entry.rest_bytes_sent + entry.rest_bytes_received
+        for time_s, entry in _recorded(train)
+        if isinstance(entry, events.Routed) and start_s <= time_s <= end_s
+    )
+
+
 def _paths(folder: Path, plan: plans.Plan, train: int) -> Iterator[tuple[float, tuple[int, ...]]]:
     """A rival keeps no record, so its path is the radio that its last message left by."""
-    for path in sorted((folder / train_name(train) / "record").glob("*.jsonl")):
-        for time_s, entry in record_file.read(path)[1]:
-            if isinstance(entry, events.UsePaths):
-                yield time_s, entry.paths.carrying
+    for time_s, entry in _recorded(folder / train_name(train)):
+        if isinstance(entry, events.UsePaths):
+            yield time_s, entry.paths.carrying
     if plan.rival == "prp":
         yield 0.0, (0, 1)
     elif plan.rival:

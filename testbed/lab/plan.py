@@ -11,6 +11,7 @@ from testbed.scenario import Fault, Scenario
 
 FILE = "plan.msgpack"
 LOG = "conductor.json"
+ETHERNET_CAPTURE = "ethernet.pcap"
 AUTHENTICATIONS = "authentications.log"
 STREAMS = "streams.log"
 ASSOCIATIONS = "associations.log"

@@ -119,6 +119,8 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
         raise InputError(
             "line.mode: wpa_supplicant has no OCB mode, so no rival can ride this line."
         )
+    if choice.policy in configs.RIVALS and scenario.line.routed:
+        raise InputError("line.routed: no rival routes. Remove this key.")
     if choice.policy in configs.RIVALS and scenario.has_a_slow_driver:
         raise InputError(
             "only Railhop's daemon can be given a slow driver. "
@@ -169,6 +171,8 @@ def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
         folder.mkdir()
         return
     wayside = configs.wayside(scenario, own_zc=options.on_wayside is not None)
+    if "wayside" in options.sources:
+        wayside = replace(wayside, routing=None)
     if options.store:
         if options.store.exists():
             shutil.copytree(options.store, folder / "wayside" / "store")
@@ -178,8 +182,10 @@ def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
     write_whole(folder / "wayside" / "wayside.yaml", yamlfile.dump(wayside))
     for index in range(scenario.train.count):
         config, train = configs.onboard(scenario, index, options.choice), folder / train_name(index)
-        if "onboard" in options.sources:  # Release 0.1 refuses the key, and a default is left out.
-            config = replace(config, deadline_ms=DEADLINE_MS)
+        if (
+            "onboard" in options.sources
+        ):  # Release 0.1 refuses these keys, and a default is left out.
+            config = replace(config, deadline_ms=DEADLINE_MS, routing=None)
         if options.store:
             config = replace(config, fleet=TrainFleet("fleet", trip_end_s=2.0))
         elif handoff_map := options.choice.handoff_map(scenario):

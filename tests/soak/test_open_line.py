@@ -3,6 +3,7 @@
 import pytest
 
 from tests.lines import shipped
+from tests.vm import test_routing
 from tests.vm.lab import ROOT, program, ride
 
 pytestmark = pytest.mark.soak
@@ -47,3 +48,22 @@ def test_nothing_is_lost(name, tmp_path):
     assert result["messages"] == pytest.approx(2160, abs=1)
     assert (result["lost"], result["duplicates_delivered"]) == (0, 0)
     assert result["late"] == 0
+
+
+def test_a_controller_talks_to_two_zcs_along_the_whole_line(tmp_path):
+    faults = [{"at_m": 500, "kind": "wayside-restart"}, {"at_m": 1500, "kind": "onboard-restart"}]
+    trip, found = test_routing.play(
+        tmp_path, "conversation 108", open_line(faults=faults), *test_routing.NO_ZC
+    )
+    print(len(found["calls"]), trip.result)
+    test_routing.assert_a_conversation(found, (22.5, 67.5))
+
+
+def test_a_download_lasts_the_whole_line_and_through_a_radios_failure(tmp_path):
+    fault = {"at_m": 1000, "kind": "radio-down", "radio": "serving", "for_s": 3}
+    trip, found = test_routing.play(
+        tmp_path, "transfer down 26 109 250k", open_line(faults=[fault])
+    )
+    print(found, trip.result)
+    assert (found["is whole"], found["took_s"] > 85) == (True, True)
+    assert (trip.result["lost"], trip.result["late"]) == (0, 0)

@@ -21,7 +21,7 @@ import msgspec
 
 from onboard.config import RADIO_NAMES
 from policies.interface import EPOCH_S
-from testbed.addresses import train_name
+from testbed.addresses import ZC_ADDRESSES, ZC_HOST, controller_name, train_name
 from testbed.lab import LabError
 from testbed.lab import plan as plans
 from testbed.lab.guest import network, slow_driver, trackside
@@ -35,6 +35,7 @@ from testbed.lab.phases import CUE_EVERY_S, next_beat_s
 from testbed.scenario import Fault
 
 _CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
+_ALL, _ONLY_CONTROL = "sctp or udp or tcp", "udp port 7400"
 _LINK_WAIT_S = 10
 _PROGRAM_WAIT_S = 30
 _FLEET_WAIT_S = 120
@@ -51,6 +52,7 @@ class Conductor:
         self._folder, self._live = folder, live
         self._plan = plans.load(folder)
         self._trains = [train_name(index) for index in range(self._plan.scenario.train.count)]
+        self._is_routed = self._plan.scenario.line.routed
         self._programs = Programs()
         self._agenda = sched.scheduler(time.time)
         self._applications: list[Program] = []
@@ -82,13 +84,8 @@ class Conductor:
         network.build(self._plan)
         trackside.make_credentials(self._plan)
         _say("stage", "Starting the daemons")
-        for host in (network.WAYSIDE, *self._trains):
-            (self._live / host).mkdir(exist_ok=True)
-            command = [*_CAPTURE, self._live / host / "capture.pcap", "sctp or udp or tcp"]
-            log = logs / f"tcpdump-{host}.log"
-            programs.expect(programs.start("tcpdump", command, log, namespace=host), "listening")
-        if self._plan.on_wayside:
-            self._start_users(self._plan.on_wayside, network.WAYSIDE, "on-wayside.log")
+        self._start_captures()
+        self._start_zone_controller()
         self._feeds = [Feed(train) for train in self._trains]
         self._ips = [network.LiveIp(train, programs, logs) for train in self._trains]
         self._zones = Zones(self._plan, logs / plans.ASSOCIATIONS, self._ips)
@@ -99,6 +96,43 @@ class Conductor:
         # The APs come last, because their beacons would run on through each wait for the disk.
         trackside.start(self._plan, programs, logs)
         read_in([os.getpid(), *(program.process.pid for program in programs.vital)])
+
+    def _start_captures(self) -> None:
+        """On a routed line the rest is left out, as capturing it would take the CPU."""
+        wanted = "sctp or (host 127.0.0.1 and udp)" if self._is_routed else _ALL
+        captures = [
+            (host, host, "capture.pcap", wanted) for host in (network.WAYSIDE, *self._trains)
+        ]
+        if self._is_routed:
+            captures += [
+                (self._host_on(train), train, plans.ETHERNET_CAPTURE, _ONLY_CONTROL)
+                for train in self._trains
+            ]
+        for host, folder, file, kept in captures:
+            (self._live / folder).mkdir(exist_ok=True)
+            command = [*_CAPTURE, self._live / folder / file, kept]
+            log = self._live / "lab" / f"tcpdump-{host}.log"
+            tcpdump = self._programs.start("tcpdump", command, log, namespace=host)
+            self._programs.expect(tcpdump, "listening")
+
+    def _start_zone_controller(self) -> None:
+        """Without one, and without routing, the wayside itself echoes."""
+        plan, host = self._plan, ZC_HOST if self._is_routed else network.WAYSIDE
+        if plan.on_wayside:
+            self._start_users(plan.on_wayside, host, "on-wayside.log")
+        elif self._is_routed:
+            command = [
+                *PYTHON,
+                "testbed.lab.guest.zone_controllers",
+                plan.scenario.traffic.bulk_mbps,
+            ]
+            log = self._live / "lab" / "zone-controllers.log"
+            echo = self._programs.start("the zone controllers", command, log, namespace=host)
+            self._programs.expect(echo, "listening")
+
+    def _host_on(self, train: str) -> str:
+        """Where the train's applications run."""
+        return controller_name(self._trains.index(train)) if self._is_routed else train
 
     def _switch_on(self) -> None:
         plan, daemons = self._plan, self._daemons
@@ -114,7 +148,9 @@ class Conductor:
         if plan.on_train:
             for index, train in enumerate(self._trains):
                 log = f"on-train-{index + 1}.log" if index else "on-train.log"
-                self._applications.append(self._start_users(plan.on_train, train, log))
+                self._applications.append(
+                    self._start_users(plan.on_train, self._host_on(train), log)
+                )
             self._stand_until(lambda: all(map(_has_begun, self._applications)), _PROGRAM_WAIT_S)
         else:
             # On a later cue, so that a link that comes up a little sooner changes no phase.
@@ -219,9 +255,10 @@ class Conductor:
     def _load_traffic(self, train: str) -> Program:
         traffic = self._plan.scenario.traffic
         pace = traffic.period_ms, traffic.bytes, traffic.bulk_mbps
-        command = [*PYTHON, "testbed.lab.guest.traffic", *pace]
+        command = [*PYTHON, "testbed.lab.guest.traffic", *pace, *ZC_ADDRESSES[: self._is_routed]]
         log = self._live / train / "traffic.log"
-        program = self._programs.start("the traffic", command, log, namespace=train, vital=False)
+        host = self._host_on(train)
+        program = self._programs.start("the traffic", command, log, namespace=host, vital=False)
         self._programs.expect_held(program)
         return program
 

@@ -147,7 +147,8 @@ class Medium:
         if self._radius_delay_s and not upward and sent.is_eap:
             self._at(self._now_s() + self._radius_delay_s, partial(self._transmit, sent, radio, ap))
         elif not sent.is_voice:
-            self._best_effort.add(radio, ap, sent)
+            if not self._best_effort.add(radio, ap, sent):
+                self._hwsim.report(sent, 0, True, 0)  # Neither the air's fault, nor the AP's.
         elif self._join_step_s and upward and sent.begins_a_step_of_joining:
             self._at(self._now_s() + self._join_step_s, partial(self._transmit, sent, radio, ap))
         else:

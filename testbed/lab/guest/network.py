@@ -1,13 +1,25 @@
 """The line's network. The APs and their bridge stay in the conductor's own namespace.
 
 train-N: front, rear ))) APs -- bridge -- delay -- wayside: backbone
+
+On a routed line, controller-N is behind each train's `ethernet`, and zc behind the wayside's.
 """
 
 import socket
+from collections.abc import Sequence
 from pathlib import Path
 
 from onboard.config import RADIO_NAMES
-from testbed.addresses import train_address, train_name, wayside_address
+from testbed.addresses import (
+    ZC_ADDRESSES,
+    ZC_HOST,
+    ZC_ROUTER,
+    controller_name,
+    on_train_ethernet,
+    train_address,
+    train_name,
+    wayside_address,
+)
 from testbed.lab import plan as plans
 from testbed.lab.guest.processes import Programs, run
 from trainlink.process.host_settings import ARP_RETRY_MS
@@ -34,6 +46,26 @@ def build(plan: plans.Plan) -> None:
         _delay(namespace, device, plan.scenario.line.delays_ms)
     for train in range(plan.scenario.train.count):
         _equip_train(plan, train)
+    if plan.scenario.line.routed:
+        run("modprobe", "tun")  # A host's own boot makes /dev/net/tun.
+        add_behind(WAYSIDE, ZC_ROUTER, ZC_HOST, ZC_ADDRESSES)
+        for train in range(plan.scenario.train.count):
+            router, controller = (on_train_ethernet(train, host) for host in (1, 2))
+            add_behind(train_name(train), router, controller_name(train), [controller])
+
+
+def add_behind(router: str, gateway: str, host: str, addresses: Sequence[str]) -> None:
+    """A computer that knows nothing of Railhop."""
+    run("ip", "netns", "add", host)
+    _silence_ipv6(host)
+    ip(
+        router,
+        f"link add name ethernet up type veth peer name eth0 netns {host}",
+        f"address add {gateway}/24 dev ethernet",
+    )
+    additions = [f"address add {address}/24 dev eth0" for address in addresses]
+    ip(host, "link set lo up", "link set eth0 up", *additions, f"route add default via {gateway}")
+    set_sysctls(router, {"ipv4/ip_forward": 1})
 
 
 def _delay(namespace: str | None, device: str, delays_ms: tuple[float, float]) -> None:

@@ -15,6 +15,8 @@ if __name__ == "__main__":
     role, _, config = sys.argv[1:]
     for module in ("railhop.cli", f"railhop.commands.{role}", f"{role}.daemon"):
         importlib.import_module(module)
-    importlib.import_module(f"{role}.loading").load(Path(config))  # For its policy's modules.
+    loaded = importlib.import_module(f"{role}.loading").load(Path(config))  # For its policy too.
+    if getattr(loaded.config, "routing", None):
+        importlib.import_module("wayside.routing")
     os.kill(os.getpid(), signal.SIGSTOP)
     runpy.run_module("railhop", run_name="__main__")

@@ -18,14 +18,14 @@ from testbed.lab.guest.feed import inside
 from testbed.lab.guest.processes import run
 from tests.vm.guest.yard import TRAIN, Yard, on_train, wait
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "deploying.md").read_text()
+DOCS = Path(__file__).parents[3] / "docs"
 ETC, PC = Path("/etc/railhop"), "pc"
 NEW_NETWORK = 0x40000000
 
 
-def manual(heading):
+def manual(heading, page="deploying.md"):
     """The indented blocks of that section."""
-    section = MANUAL.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    section = (DOCS / page).read_text().partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
     return [textwrap.dedent(block) for block in re.findall(r"(?:^    .*\n)+", section, re.M)]
 
 

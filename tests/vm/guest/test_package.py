@@ -3,9 +3,11 @@
 import json
 import os
 import re
+import select
 import signal
 import socket
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,7 @@ import pytest
 from onboard.core import events
 from onboard.records import record_file
 from testbed.addresses import SSID
+from testbed.lab.guest import network
 from testbed.lab.guest.feed import inside
 from testbed.lab.guest.processes import Programs, run
 from testbed.lab.guest.trackside import PASSPHRASE
@@ -201,3 +204,64 @@ def test_a_secured_network_needs_only_the_manuals_file(traffic, yard):
     deployment.plug_in(1)
     assert wait(lambda: paths_up() == [True, True], 20), journal("onboard")
     assert traffic.flows_within(1)
+
+
+def in_the_kernel(host):
+    listing = "ip link; ip rule; ip route show table all; nft list ruleset"
+    return set(
+        re.findall("railhop[-_]\\w+|7300", run("ip", "netns", "exec", host, "sh", "-c", listing))
+    )
+
+
+def test_routing_works_as_the_manual_sets_it_up(traffic):
+    train, wayside, forwarding, privilege = manual("Setting it up", "routing.md")
+    for file, lines in ((CONFIG, train), (ETC / "wayside.yaml", wayside)):
+        file.write_text(file.read_text() + lines)
+    on_pc("ip route add 10.200.0.128/25 dev wlan0; modprobe tun")
+    off, clash = findings()
+    assert ("forwarding is off" in off, "to 10.200.0.128/25 by wlan0 clashes" in clash) == (
+        True,
+        True,
+    )
+    on_pc("ip route del 10.200.0.128/25")
+    on_pc("systemctl restart railhop-wayside", status=1)
+    assert "It takes CAP_NET_ADMIN" in journal("wayside")
+    on_pc(forwarding + privilege)
+    network.set_sysctls("wayside", {"ipv4/ip_forward": 1})
+    network.add_behind(PC, "10.100.1.1", "controller", ["10.100.1.2"])
+    network.add_behind("wayside", "10.200.0.1", "zc", ["10.200.0.2"])
+    on_pc("systemctl restart railhop-wayside railhop-onboard")
+    assert wait(both_kinds_pass, 10), journal("onboard") + journal("wayside")
+    assert traffic.flows_within(1)
+    assert "Routed control: " in on_pc("railhop status")
+    with inside(PC), socket.create_connection(("127.0.0.1", 9470)) as web:
+        web.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+        assert b'railhop_routed_rest_bytes_total{direction="sent"}' in web.makefile("rb").read()
+    for role in HOSTS:
+        process = Path("/proc", shown(role, "MainPID"))
+        assert process.stat().st_uid != 0
+        assert "CapEff:\t0000000000001000" in (process / "status").read_text()
+
+
+def both_kinds_pass():
+    with ExitStack() as stack:
+        for port in (7400, 9000):
+            with inside("zc"):
+                zc = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            with inside("controller"):
+                controller = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+            controller.bind(("10.100.1.2", port))
+            zc.sendto(b"hello", ("10.100.1.2", port))
+            if not select.select([controller], [], [], 0.1)[0]:
+                return False
+    return True
+
+
+def test_a_stop_leaves_nothing_in_the_kernel_and_a_start_removes_what_a_kill_has_left():
+    assert in_the_kernel("wayside") == {"railhop-ctl", "railhop-wg", "railhop_routing", "7300"}
+    on_pc("systemctl stop railhop-wayside")
+    assert in_the_kernel("wayside") == set()
+    CONFIG.write_text(CONFIG.read_text().partition("routing:")[0])
+    os.kill(int(shown("onboard", "MainPID")), signal.SIGKILL)
+    assert wait(lambda: (found := status_of("onboard")) and found.routing is None)
+    assert in_the_kernel(PC) == set()

@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import os
 import select
 import socket
 import struct
@@ -11,14 +12,16 @@ from contextlib import contextmanager
 
 CONTROL, BULK = ("127.0.0.1", 7400), ("127.0.0.1", 7401)
 SO_RCVBUFFORCE = 33
+ROUTED = os.path.exists("/run/netns/zc")
+"""Then a scene runs on the train's controller, behind its PC."""
 
 
 @contextmanager
 def at(host):
-    """The train's own namespace is None."""
+    """The scene's own namespace is None."""
     enter = ctypes.CDLL(None).setns
     with (
-        open("/proc/self/ns/net") as home,
+        open("/proc/thread-self/ns/net") as home,
         open(f"/run/netns/{host}" if host else home.name) as away,
     ):
         enter(away.fileno(), 0)
@@ -34,7 +37,7 @@ def sh(command, host=None):
 
 
 def daemon(role):
-    with at("wayside" if role == "wayside" else None):
+    with at("wayside" if role == "wayside" else "train-1" if ROUTED else None):
         sock = socket.socket(socket.AF_UNIX)
     sock.connect(f"\0railhop-{role}")
     return sock
