@@ -12,7 +12,7 @@ from testbed.lab.guest.feed import inside
 from trainlink.process import status
 
 _CONTROLLER, _TRAIN = controller_name(0), train_name(0)
-_WARM_UP_S, _MEASURE_S = 0.7, 2.5
+_WARM_UP_S, _MEASURE_S = 0.7, 4.0
 _EVERY_S = 0.0137
 """Out of step with the epochs and the beacons."""
 

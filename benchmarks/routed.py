@@ -18,7 +18,7 @@ MAX_MCS = [int(each) for each in os.environ.get("MAX_MCS", "2,4,7").split(",")]
 def _in_the_lab(max_mcs: int) -> list[str]:
     programs = "--on-train", f"{sys.executable} -m benchmarks._routed", "--on-wayside", "true"
     options = "--policy", "benchmarks._on_board:Parked", *programs
-    line, train = {"length_m": 27, "routed": True}, {"speed_kmh": 3.6, "max_mcs": max_mcs}
+    line, train = {"length_m": 33, "routed": True}, {"speed_kmh": 3.6, "max_mcs": max_mcs}
     with ridden("open-line", *options, line=line, train=train) as (_, out):
         said = (out / "on-train.log").read_text().splitlines()[1:]
     return [f"max_mcs {max_mcs}, {each}" for each in said]

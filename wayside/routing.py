@@ -16,6 +16,7 @@ from trainlink.routing.routes import Route
 from trainlink.seal import Seal
 from trainlink.sockets.association import SMALLEST_MTU_BYTES
 from trainlink.sockets.link import Link
+from trainlink.sockets.local import address_in
 from wayside.config import WaysideRouting
 
 
@@ -26,9 +27,13 @@ class _Peer:
     key: bytes
     seal: Seal
     subnet: IPv4Network
+    path_mtu: int
     peering: int = 0
     """0 until the kernel has it."""
-    path_mtu: int = SMALLEST_MTU_BYTES
+
+    def serves(self, key: bytes, seal: Seal) -> bool:
+        has_these_keys = self.key == key and self.seal.tunnel_key() == seal.tunnel_key()
+        return has_these_keys and self.peering != 0
 
 
 class WaysideRouter:
@@ -44,6 +49,7 @@ class WaysideRouter:
         self._peers: dict[str, _Peer] = {}
         self._router = Router(port, counts, self._take)
         self._use(routing)
+        self._source = self._own_address()
         self._router.configure(self._table, self._ways(), wait=True)
 
     def close(self) -> None:
@@ -63,6 +69,9 @@ class WaysideRouter:
 
     def keep_house(self) -> None:
         self._router.keep_house()
+        if (source := self._own_address()) != self._source:
+            self._source = source
+            self._router.configure(self._table, self._ways())
 
     def status(self) -> RoutingStatus:
         return self._router.status()
@@ -94,18 +103,17 @@ class WaysideRouter:
             has = "no subnet" if subnet is None else f"the subnet {subnet}"
             refusal = f"the wayside has {has} for this train. Correct its routing.trains"
             tell(routed.Answer(key, refusal))
-        elif peer and peer.key == key and peer.seal.tunnel_key() == seal.tunnel_key():
-            self._use_mtu(peer, request.path_mtu)
-            if peer.peering:
-                tell(self._answer_to(peer))
+        elif peer and peer.serves(key, seal):
+            if request.path_mtu != peer.path_mtu:
+                peer.path_mtu = request.path_mtu
+                self._router.configure(self._table, self._ways())
+            tell(self._answer_to(peer))
         elif any(other.key == key for other in self._peers.values() if other is not peer):
             tell(routed.Answer(key, "another train has this one's WireGuard key. Restart it"))
         else:
-            self._meet(train, _Peer(key, seal, subnet), request.path_mtu, tell)
+            self._meet(train, _Peer(key, seal, subnet, request.path_mtu), tell)
 
-    def _meet(
-        self, train: str, peer: _Peer, path_mtu: int, tell: Callable[[routed.Answer], None]
-    ) -> None:
+    def _meet(self, train: str, peer: _Peer, tell: Callable[[routed.Answer], None]) -> None:
         def done() -> None:
             peer.peering = secrets.randbits(62) + 1
             tell(self._answer_to(peer))
@@ -114,18 +122,14 @@ class WaysideRouter:
         self._peers[train] = peer
         adding = self._router.wireguard.add_peer
         self._router.change(partial(adding, peer.key, peer.seal.tunnel_key(), peer.subnet), done)
-        self._use_mtu(peer, path_mtu)
+        self._router.configure(self._table, self._ways())
 
     def _answer_to(self, peer: _Peer) -> routed.Answer:
         return routed.Answer(peer.key, None, self._router.public_key, peer.peering)
 
-    def _use_mtu(self, peer: _Peer, path_mtu: int) -> None:
-        if path_mtu != peer.path_mtu:
-            peer.path_mtu = path_mtu
-            self._router.configure(self._table, self._ways())
-
     def _use(self, routing: WaysideRouting) -> None:
         self._subnets, self._channel = routing.subnets_by_train, routing.channel
+        self._near = routing.near
         self._table = ruleset.whole(routing.near, routing.far, routing.control, _guards(routing))
         self._owners: dict[int, dict[int, str]] = {}
         """By netmask, and then by the subnet's address."""
@@ -135,9 +139,14 @@ class WaysideRouter:
     def _ways(self) -> dict[IPv4Network, Route]:
         path_mtus = {train: peer.path_mtu for train, peer in self._peers.items()}
         return {
-            subnet: Route(wireguard.mtu_within(path_mtus.get(train, SMALLEST_MTU_BYTES)))
+            subnet: Route(
+                wireguard.mtu_within(path_mtus.get(train, SMALLEST_MTU_BYTES)), self._source
+            )
             for train, subnet in self._subnets.items()
         }
+
+    def _own_address(self) -> str | None:
+        return next(filter(None, map(address_in, self._near)), None)
 
     def _owner_of(self, address: int) -> str | None:
         for netmask, trains in self._owners.items():

@@ -2,10 +2,8 @@
 
 import errno
 import operator
-import socket
-from contextlib import suppress
 from functools import partial
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Network
 
 from msgspec.structs import astuple
 
@@ -21,6 +19,7 @@ from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
 from trainlink.sockets.clock import now_s, wall_ahead_s
 from trainlink.sockets.connection import Connection
+from trainlink.sockets.local import address_in
 
 _ASK_EVERY_S = 2.0
 """A request lives 0.5 s and is retried like any control message. Chosen: a reload at the wayside
@@ -38,7 +37,7 @@ class TrainRouter:
         self._table = ruleset.whole([self._subnet], self._far, routing.control, _guards(config))
         self._router = Router(config.wayside_port, self._link.session.counts, self._take)
         self._mtu = PathMtu(self._trial)
-        self._way = Route(wireguard.mtu_within(self._mtu.bytes), self._own_address())
+        self._way = Route(wireguard.mtu_within(self._mtu.bytes), address_in(self._subnet))
         self._router.configure(self._table, dict.fromkeys(self._far, self._way), wait=True)
         self._key: bytes | None = self._router.public_key
         self._answer: routed.Answer | None = None
@@ -107,7 +106,7 @@ class TrainRouter:
         self._router.keep_house()
         if self._leading != self._pointed_at and not self._router.worker.backlog:
             self._router.change(self._point)
-        if (source := self._own_address()) != self._way.source:
+        if (source := address_in(self._subnet)) != self._way.source:
             self._use_way(self._way._replace(source=source))
         # WireGuard takes a handshake that is dated before the last for a replay.
         was_s, self._wall_ahead_s = self._wall_ahead_s, wall_ahead_s()
@@ -156,14 +155,6 @@ class TrainRouter:
     def _wayside_is_old(self) -> bool:
         peer = self._link.session.peer
         return bool(peer) and wire.is_release_0_1(peer)
-
-    def _own_address(self) -> str | None:
-        """In the train's subnet. The wayside takes no packet of this PC's from another."""
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
-            sock.connect((str(self._subnet[self._subnet.num_addresses > 2]), 9))  # Nothing is sent.
-            address: str = sock.getsockname()[0]
-            return address if IPv4Address(address) in self._subnet else None
-        return None
 
 
 def _guards(config: OnboardConfig) -> list[str]:

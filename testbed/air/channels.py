@@ -50,12 +50,11 @@ class BestEffort(Generic[T]):
         self._channels = channels
         self._waiting: dict[tuple[int, int], deque[T]] = {}
 
-    def add(self, radio: int, ap: int, frame: T) -> bool:
-        """False if the link's queue is full."""
-        frames = self._waiting.setdefault((radio, ap), deque())
-        if has_room := len(frames) < _QUEUE_FRAMES:
-            frames.append(frame)
-        return has_room
+    def is_full(self, radio: int, ap: int) -> bool:
+        return len(self._waiting.get((radio, ap), ())) >= _QUEUE_FRAMES
+
+    def add(self, radio: int, ap: int, frame: T) -> None:
+        self._waiting.setdefault((radio, ap), deque()).append(frame)
 
     def take_due(self, now_s: float) -> Iterator[tuple[int, int, T]]:
         """Give each its air time before asking for the next. Links take turns."""

@@ -30,7 +30,7 @@ def play(folder, scene, scenario=None, *options):
 
 def assert_a_conversation(found, restarts_s):
     """A daemon is down for as long as it takes to load, and then needs a moment to connect."""
-    assert found["peers"] == PEERS
+    assert (found["peers"], found["at the end"]) == (PEERS, [1, 1])
     assert found["calls"][0]["way"] == "down"
     assert all(len(call["ms"]) <= 1 for call in found["calls"])
     missed_s = [call["sent_s"] for call in found["calls"] if min(call["ms"] or [999]) > 100]
@@ -79,7 +79,7 @@ def test_unchanged_tools_work_both_ways_and_segments_fit(between, mtu, tmp_path)
         assert (way["pings"], way["curl"], way["segment"]) == (1, True, mtu - 52)
         assert way["iperf3"] > 0
     assert (found["long datagrams"], found["as control packets"]) == ([5000] * 2, [4, 4])
-    assert found["from the PC"] == 1
+    assert found["from the PC"] == found["from the wayside"] == 1
 
 
 @pytest.mark.parametrize("way", ["down", "up"])
@@ -120,7 +120,7 @@ def test_the_rest_is_secret_and_both_kinds_follow_the_key_and_outlast_a_flush(tm
     assert found["flushed"] == [[1, 1], [4, 4]]
     assert found["a new key for the wayside"] == [0, 0]
     assert found["at first"] == found["a new key for the onboard"] == [1, 1]
-    assert found["the clock set back"] == [1, 1]
+    assert found["readdressed"] == found["the clock set back"] == [1, 1]
     assert log_of(trip, "wayside").count("had flushed") == 1
 
 

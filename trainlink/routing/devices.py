@@ -26,6 +26,11 @@ def counters() -> dict[str, Counters]:
     return found
 
 
+def count_routes() -> int:
+    """To the WireGuard device."""
+    return Path("/proc/thread-self/net/route").read_text().count(f"\n{REST}\t")
+
+
 def were_left_behind() -> bool:
     """The TUN device goes with its daemon, even with one that is killed."""
     return counters().keys() & {CONTROL, REST} == {REST}

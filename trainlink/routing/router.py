@@ -11,17 +11,15 @@ from ipaddress import IPv4Network
 from trainlink.process.status import RoutingStatus
 from trainlink.process.worker import Worker
 from trainlink.routing import devices, routes, ruleset
+from trainlink.routing.inspector import Inspection, Inspector
 from trainlink.routing.nftables import Nftables
 from trainlink.routing.routes import Route
 from trainlink.routing.tun import Tun
 from trainlink.routing.wireguard import WireGuard
-from trainlink.sockets.clock import now_s
 from userfiles.errors import InputError
 
 log = logging.getLogger("railhop")
 
-_COUNT_EVERY_S = 1.0
-"""That also finds a table that someone has flushed, as a firewall does when it is reloaded."""
 _START_S, _STOP_S = 30.0, 2.0
 """A driver may hold the kernel's lock. What a stop has no time for, the next start removes."""
 _MENDS = {
@@ -40,10 +38,8 @@ class Router:
         self, port: int, counts: Counter[str], on_packets: Callable[[list[bytes], float], None]
     ) -> None:
         self.control_sent = self._control_received = 0
-        self._counts, self._count_s = counts, 0.0
+        self._counts = counts
         self._table = self._pin = ""
-        self._in_table: Counter[str] = Counter()
-        """What its counters last said."""
         self._routes: Mapping[IPv4Network, Route] = {}
         self.worker = Worker("routing")
         try:
@@ -54,12 +50,13 @@ class Router:
             kind = errno.EPERM if error.filename else error.errno or 0
             mend = f" {_MENDS[kind]}." if kind in _MENDS else ""
             raise InputError(f"routing: cannot set it up: {error.strerror}.{mend}") from None
-        self._counted = devices.counters()
+        self._inspector = Inspector(self._take_inspection)
 
     def close(self) -> None:
         with suppress(OSError):
             self.worker.wait_for(self._tear_down, _STOP_S)
         self.worker.close()
+        self._inspector.close()
         self._tun.close()
 
     def configure(self, table: str, ways: Mapping[IPv4Network, Route], wait: bool = False) -> None:
@@ -91,19 +88,8 @@ class Router:
             self._counts["no receiver"] += 1
 
     def keep_house(self) -> None:
-        if now_s() < self._count_s or self.worker.backlog:
-            return
-        before, self._counted = self._counted, devices.counters()
-        self._count_s = now_s() + _COUNT_EVERY_S
-        if devices.REST not in self._counted:
-            raise InputError(f"routing: something has deleted {devices.REST}. Start again.")
-        for fate, device, column in (
-            ("wrong source", devices.REST, "wrong_source"),
-            ("queue full", devices.CONTROL, "overflowed"),
-        ):
-            if more := getattr(self._counted[device], column) - getattr(before[device], column):
-                self._counts[fate] += more
-        self.worker.ask(self._take_counts, self._counts.update)
+        if not (self.worker.backlog or self.worker.busy_s):  # Or it would see half of a change.
+            self._inspector.look_if_due()
 
     def status(self) -> RoutingStatus:
         rest = devices.counters().get(devices.REST, devices.Counters())
@@ -131,23 +117,25 @@ class Router:
 
     def _configure(self, table: str, ways: Mapping[IPv4Network, Route]) -> None:
         if table != self._table:
-            self._load(table)
+            self._nftables.run(table + self._pin)
+            self._table = table
         if ways != self._routes:
             routes.change(self._routes, ways)
             self._routes = ways
 
-    def _load(self, table: str) -> None:
-        self._nftables.run(table + self._pin)
-        self._table, self._in_table = table, Counter()
+    def _restore(self) -> None:
+        self._nftables.run(self._table + self._pin)
+        routes.change({}, self._routes)
 
-    def _take_counts(self) -> Counter[str]:
-        with suppress(OSError):
-            if listing := self._nftables.run(ruleset.LIST_COUNTS):
-                before, self._in_table = self._in_table, ruleset.counts_in(listing)
-                return self._in_table - before
-        self._load(self._table)
-        log.warning("routing: something had flushed Railhop's table in nftables. It is back.")
-        return Counter()
+    def _take_inspection(self, found: Inspection) -> None:
+        """A firewall's reload flushes every table, and a route goes with its source address."""
+        self._counts.update(found.dropped)
+        if not found.has_device:
+            raise InputError(f"routing: something has deleted {devices.REST}. Start again.")
+        if not found.has_table or found.routes < len(self._routes):
+            what = "routes" if found.has_table else "table in nftables"
+            log.warning("routing: something had flushed Railhop's %s", what)
+            self.change(self._restore)
 
 
 def remove_leftovers() -> None:

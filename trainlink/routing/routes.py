@@ -13,7 +13,16 @@ from trainlink.routing import devices, wireguard
 from trainlink.routing.devices import CONTROL, MARK, REST, TABLE
 from trainlink.wire import MAX_PAYLOAD_BYTES
 
-_RULE = {"table": TABLE, "priority": TABLE, "fwmark": MARK, "fwmask": MARK}
+_THE_KERNELS = 2
+"""As a rule's or a route's origin. systemd-networkd deletes any other that it has not made."""
+_BLACK_HOLE = {"dst": "0.0.0.0/0", "table": TABLE, "type": "blackhole", "proto": _THE_KERNELS}
+_RULE = {
+    "table": TABLE,
+    "priority": TABLE,
+    "fwmark": MARK,
+    "fwmask": MARK,
+    "protocol": _THE_KERNELS,
+}
 _METRIC = 10
 """Of Railhop's routes. They are thereby none of the host's own, which they must never replace."""
 _LINK_SCOPE = 253
@@ -26,7 +35,7 @@ class Route(NamedTuple):
 
     mtu: int
     source: str | None = None
-    """Of the host's own packets."""
+    """Of the host's own packets. The peer answers only one that is in a routed subnet."""
 
 
 @contextmanager
@@ -45,10 +54,10 @@ def set_up() -> None:
         kernel.link("add", ifname=REST, kind="wireguard")
         for name, mtu in ((REST, wireguard.mtu_within(1500)), (CONTROL, MAX_PAYLOAD_BYTES)):
             kernel.link("set", index=socket.if_nametoindex(name), mtu=mtu, state="up")
-        kernel.addr("add", index=socket.if_nametoindex(CONTROL), **_UNUSED_ADDRESS)
+            kernel.addr("add", index=socket.if_nametoindex(name), **_UNUSED_ADDRESS)
         kernel.route("add", dst="0.0.0.0/0", table=TABLE, **_by(CONTROL))
         # Should the daemon die, control is dropped: nothing else would see to its age.
-        kernel.route("add", dst="0.0.0.0/0", table=TABLE, type="blackhole", priority=_METRIC + 1)
+        kernel.route("add", priority=_METRIC + 1, **_BLACK_HOLE)
         kernel.rule("add", **_RULE)
 
 
@@ -57,9 +66,7 @@ def tear_down() -> None:
         with suppress(NetlinkError):
             kernel.rule("del", **_RULE)
         with suppress(NetlinkError):
-            kernel.route(
-                "del", dst="0.0.0.0/0", table=TABLE, type="blackhole", priority=_METRIC + 1
-            )
+            kernel.route("del", priority=_METRIC + 1, **_BLACK_HOLE)
         if REST in devices.counters():
             kernel.link("del", index=socket.if_nametoindex(REST))
 

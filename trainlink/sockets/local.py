@@ -3,6 +3,7 @@
 import socket
 from collections.abc import Iterable
 from contextlib import suppress
+from ipaddress import IPv4Address, IPv4Network
 
 _IP_FREEBIND = 15
 
@@ -12,6 +13,15 @@ def has_address(address: str) -> bool:
         sock.bind((address, 0))
         return True
     return False
+
+
+def address_in(subnet: IPv4Network) -> str | None:
+    """The host's own there, if it is on that subnet."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
+        sock.connect((str(subnet[subnet.num_addresses > 2]), 9))  # Nothing is sent.
+        address: str = sock.getsockname()[0]
+        return address if IPv4Address(address) in subnet else None
+    return None
 
 
 def allow_any_address(sock: socket.socket) -> None:

@@ -61,6 +61,13 @@ class Transmission(NamedTuple):
         content = self.body[_HEADER_BYTES + 2 * bool(self.body[0] & _QOS) :]
         return self.is_data and content.startswith(_EAP_STARTS)
 
+    @property
+    def is_emptied(self) -> bool:
+        return not self.attributes
+
+    def emptied(self) -> "Transmission":
+        return self._replace(body=self.body[: _HEADER_BYTES + 2], attributes={})
+
     def attempts(self) -> list[Rate]:
         """The rate of each attempt that the sender's rate control allows."""
         chain = struct.unpack("bB" * 4, self.attributes[_TX_RATES])

@@ -147,14 +147,27 @@ class Medium:
         if self._radius_delay_s and not upward and sent.is_eap:
             self._at(self._now_s() + self._radius_delay_s, partial(self._transmit, sent, radio, ap))
         elif not sent.is_voice:
-            if not self._best_effort.add(radio, ap, sent):
-                self._hwsim.report(sent, 0, True, 0)  # Neither the air's fault, nor the AP's.
+            self._queue(sent, radio, ap)
         elif self._join_step_s and upward and sent.begins_a_step_of_joining:
             self._at(self._now_s() + self._join_step_s, partial(self._transmit, sent, radio, ap))
         else:
             self._transmit(sent, radio, ap)
 
+    def _queue(self, sent: Transmission, radio: int, ap: int) -> None:
+        """A real queue drops a frame before it is numbered. Here its bare header must still arrive,
+        or the receiver would hold the frames behind it for 100 ms."""
+        if self._best_effort.is_full(radio, ap):
+            self._hwsim.report(sent, 0, True, 0)
+            sent = sent.emptied()
+        self._best_effort.add(radio, ap, sent)
+
     def _transmit(self, sent: Transmission, radio: int, ap: int) -> None:
+        if sent.is_emptied:
+            rss_dbm = self._air.rss_dbm(radio, ap, self._now_s())
+            if self._air.audible(radio, ap, self._now_s()):
+                self._hwsim.deliver(sent, sent.body[4:10], rss_dbm)
+            self._at(self._now_s(), lambda: None)  # The next in the queue may follow at once.
+            return
         start_s = self._channels.free_s(radio, ap, self._now_s())
         fate = self._fate(sent, radio, ap, start_s, sent.attempts())
         self._channels.take(radio, ap, start_s + fate.busy_s)

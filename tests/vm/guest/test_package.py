@@ -233,6 +233,9 @@ def test_routing_works_as_the_manual_sets_it_up(traffic):
     on_pc("systemctl restart railhop-wayside railhop-onboard")
     assert wait(both_kinds_pass, 10), journal("onboard") + journal("wayside")
     assert traffic.flows_within(1)
+    on_pc("systemctl restart systemd-networkd; sleep 2")
+    kept = on_pc("ip rule; ip route show table 7300")
+    assert ("lookup 7300" in kept, "blackhole" in kept) == (True, True)
     assert "Routed control: " in on_pc("railhop status")
     with inside(PC), socket.create_connection(("127.0.0.1", 9470)) as web:
         web.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")

@@ -78,7 +78,9 @@ def conversation(seconds):
                     call["ms"].append(1000 * (time.monotonic() - start_s - call["sent_s"]))
                 else:
                     sock.sendto(payload, peer)
-    return {"calls": list(calls.values()), "peers": sorted(peers)}
+    for sock in (controller, *zcs):
+        sock.close()
+    return {"at the end": both_kinds(), "calls": list(calls.values()), "peers": sorted(peers)}
 
 
 def tools():
@@ -96,6 +98,7 @@ def tools():
             "iperf3": speed["end"]["sum_received"]["bytes"],
         }
     found["from the PC"] = sh(f"ping -qc 1 {ZCS[0]}", "train-1").count(" 1 received")
+    found["from the wayside"] = sh(f"ping -qc 1 {CONTROLLER}", "wayside").count(" 1 received")
     return found | fragments()
 
 
@@ -210,6 +213,9 @@ def upkeep():
         sh("nft flush ruleset", host)
     time.sleep(1.7)
     found["flushed"] = both_kinds(), fragments()["as control packets"]
+    sh("ip address flush dev ethernet; ip address add 10.100.1.1/24 dev ethernet", "train-1")
+    time.sleep(1.7)
+    found["readdressed"] = both_kinds()
     train_key, its_copy = OUT / "train-1/train.key", OUT / "wayside/keys/train-1.key"
     old = json.loads(train_key.read_text())
     for path, role in ((its_copy, "wayside"), (train_key, "onboard")):
