@@ -63,7 +63,9 @@ def subnet_of(text: str, key: str = "") -> IPv4Network:
         loose = IPv4Network(text, strict=False)
     except ValueError:
         loose = None
-    require(loose, key, f"{text!r} is not an IPv4 subnet. Write one like 10.100.1.0/24.")
+    require(
+        loose and "/" in text, key, f"{text!r} is not an IPv4 subnet. Write one like 10.100.1.0/24."
+    )
     assert loose
     is_exact = IPv4Address(text.partition("/")[0]) == loose.network_address
     require(is_exact, key, f"{text} is a host in a subnet. Write {loose}.")

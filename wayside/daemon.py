@@ -5,6 +5,7 @@ import errno
 import logging
 import math
 from collections import Counter
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -46,12 +47,23 @@ _SWEEP_EVERY_S = 0.5
 def run(path: Path) -> None:
     with service.running():
         loaded = load(path)
-        if not loaded.config.routing and devices.were_left_behind():
-            from trainlink.routing.router import remove_leftovers
-
-            remove_leftovers()
+        _prepare_the_host(loaded.config)
         with blaming(path):
             service.serve("wayside", partial(Wayside, loaded), partial(load, path))
+
+
+def _prepare_the_host(config: WaysideConfig) -> None:
+    """Only a wayside that routes, or that has, loads the libraries for it."""
+    if config.routing:
+        from trainlink.routing.findings import findings
+
+        with suppress(OSError):  # It has no privilege, which setting routing up will say.
+            for finding in findings(config.routing.near, config.routing.far):
+                log.warning("%s", finding)
+    elif devices.were_left_behind():
+        from trainlink.routing.router import remove_leftovers
+
+        remove_leftovers()
 
 
 def listen(config: WaysideConfig, port: int) -> Listener:

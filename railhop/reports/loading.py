@@ -60,6 +60,7 @@ def _from_trip(path: Path) -> list[Journey]:
             else Journey(train, summary.result.policy)
         )
         journey.summary, journey.fixes, journey.round_trips_ms, journey.spells = summary, [], [], []
+        journey.routed = [each for each in journey.routed if each[0] <= summary.duration_s]
         if air := surroundings.get(train):
             journey.bursts, journey.passings, journey.standby = (
                 air.bursts,

@@ -1,7 +1,7 @@
-# Half of open-line. From the train's own Ethernet, a controller talks to a zone controller while a
+# The start of open-line. From the train's own Ethernet, a controller talks to a zone controller while a
 # file comes down by TCP.
 line:
-  length_m: 1200
+  length_m: 1000
   routed: true
   access_points:
     - {name: ap1, position_m: 0, channel: 1}

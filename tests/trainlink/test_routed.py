@@ -37,6 +37,7 @@ def test_a_train_may_be_named_by_a_number_and_reach_a_subnet_that_holds_its_own(
     ("config", "routing", "complaint"),
     [
         (TRAIN, {"subnet": "10.100.1.1/24"}, "routing.subnet: .* Write 10.100.1.0/24"),
+        (TRAIN, {"subnet": "10.100.1.0"}, "is not an IPv4 subnet"),
         (TRAIN, {"subnet": "fd00::/64"}, "is not an IPv4 subnet"),
         (TRAIN, {"wayside_subnets": ["10.0.0.0/8"]}, "holds 10.1.0.1, by which the link"),
         (TRAIN, {"wayside_subnets": ["10.100.1.0/25"]}, "within the train's own subnet"),

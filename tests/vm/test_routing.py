@@ -44,6 +44,8 @@ def test_a_controller_talks_to_two_zcs_through_handoffs_and_restarts(tmp_path):
     trip, found = play(tmp_path, "conversation 10", with_roams(faults=faults), *NO_ZC)
     assert_a_conversation(found, (2.0, 6.1))
     assert trip.result["handoffs"] >= 1
+    scored = trip.result["messages"], trip.result["duplicates_delivered"]
+    assert scored == (pytest.approx(200, abs=2), 0)  # The controller's own calls, and no echo.
 
 
 def test_the_built_in_traffic_has_both_kinds_and_the_report_shows_them(tmp_path, cli):
@@ -98,6 +100,17 @@ def test_the_rest_comes_down_by_the_other_radio_though_the_train_sends_none(tmp_
     _, found = play(tmp_path, "follow")
     assert found["arrived_s"][-1] > 1.9
     assert max(later - earlier for earlier, later in pairwise(found["arrived_s"])) < 0.15
+
+
+def test_rules_choose_what_is_control_and_a_stall_ages_that(tmp_path):
+    assert play(tmp_path, "rules", None, *NO_ZC)[1] == {
+        "in the range": [1, 1],
+        "from the range": [1, 1],
+        "past the range": [1, 0],
+        "marked": [1, 1],
+        "after 0.2 s": [1, False],
+        "after 0.8 s": [0, True],
+    }
 
 
 def test_a_train_owns_its_subnet_and_no_other(tmp_path):

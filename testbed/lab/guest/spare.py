@@ -17,6 +17,7 @@ if __name__ == "__main__":
         importlib.import_module(module)
     loaded = importlib.import_module(f"{role}.loading").load(Path(config))  # For its policy too.
     if getattr(loaded.config, "routing", None):
-        importlib.import_module("wayside.routing")
+        for module in ("wayside.routing", "trainlink.routing.findings"):
+            importlib.import_module(module)
     os.kill(os.getpid(), signal.SIGSTOP)
     runpy.run_module("railhop", run_name="__main__")

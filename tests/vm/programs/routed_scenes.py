@@ -229,6 +229,36 @@ def upkeep():
     return found
 
 
+def rules():
+    """Which of the ZC's packets other rules make control, and what a stall does to control."""
+    config = OUT / "wayside" / "wayside.yaml"
+    more = "  - {dscp: 46}\n  - {protocol: icmp}\n  - {port: 8000, last_port: 8009}\n"
+    config.write_text(config.read_text().replace("  control:\n", f"  control:\n{more}"))
+    os.kill(pid_of("wayside"), signal.SIGHUP)
+    time.sleep(0.5)
+    found = {}
+    for name, (source, port, tos) in {
+        "in the range": (9000, 8009, 0),
+        "from the range": (8000, 9000, 0),
+        "past the range": (9000, 8010, 0),
+        "marked": (9000, 9000, 46 << 2),
+    }.items():
+        with udp("zc", ZCS[0], source) as zc, udp(None, CONTROLLER, port) as controller:
+            before = status()["routing"]["control_packets_received"]
+            zc.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, tos)
+            zc.sendto(b"hello", controller.getsockname())
+            came = len(arrivals(controller, 0.1))
+            found[name] = came, status()["routing"]["control_packets_received"] - before
+    controller, zc, daemon = udp(None, CONTROLLER), udp("zc", ZCS[0]), pid_of("onboard")
+    for stall_s in (0.2, 0.8):
+        os.kill(daemon, signal.SIGSTOP)
+        controller.sendto(b"hello", zc.getsockname())
+        time.sleep(stall_s)
+        os.kill(daemon, signal.SIGCONT)
+        found[f"after {stall_s} s"] = len(arrivals(zc)), status()["counts"].get("stale", 0) > 0
+    return found
+
+
 def follow():
     """Which radio the rest comes down by, after the leading one has failed in mid-stream."""
     wait_for_both_paths()
