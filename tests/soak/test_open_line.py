@@ -56,7 +56,7 @@ def test_a_controller_talks_to_two_zcs_along_the_whole_line(tmp_path):
         tmp_path, "conversation 108", open_line(faults=faults), *test_routing.NO_ZC
     )
     print(len(found["calls"]), trip.result)
-    test_routing.assert_a_conversation(found, (22.5, 67.5))
+    test_routing.assert_a_conversation(trip, found, (22.5, 67.5))
 
 
 def test_a_download_lasts_the_whole_line_and_through_a_radios_failure(tmp_path):

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from onboard.core import events
 from tests.lines import assert_all_answered
 from tests.vm.lab import ROOT, program, ride
 from tests.vm.test_real_hardware import with_roams
@@ -28,21 +29,26 @@ def play(folder, scene, scenario=None, *options):
     return trip, found_in(trip, "on-train.log")
 
 
-def assert_a_conversation(found, restarts_s):
-    """A daemon is down for as long as it takes to load, and then needs a moment to connect."""
+def assert_a_conversation(trip, found, restarts_s):
+    """A restart lasts from the kill until the wayside answers again. The scene's clock is up to
+    0.1 s ahead of the trip's."""
     assert (found["peers"], found["at the end"]) == (PEERS, [1, 1])
     assert found["calls"][0]["way"] == "down"
     assert all(len(call["ms"]) <= 1 for call in found["calls"])
     missed_s = [call["sent_s"] for call in found["calls"] if min(call["ms"] or [999]) > 100]
-    windows = [[at_s for at_s in missed_s if -0.2 < at_s - r_s < 1.6] for r_s in restarts_s]
-    print("missed around each restart, from and to:", [(w[0], w[-1]) for w in windows])
-    assert sum(map(len, windows)) == len(missed_s), missed_s
+    replies_s = [at_s for at_s, _ in trip.entries(events.PathReply)]
+    for killed_s in restarts_s:
+        back_s = min(at_s for at_s in replies_s if at_s > killed_s + 0.3)
+        print(f"a restart of {back_s - killed_s:.2f} s")
+        assert back_s - killed_s < 2
+        missed_s = [at_s for at_s in missed_s if not killed_s < at_s < back_s + 0.1]
+    assert missed_s == []
 
 
 def test_a_controller_talks_to_two_zcs_through_handoffs_and_restarts(tmp_path):
     faults = [{"at_m": 90, "kind": "wayside-restart"}, {"at_m": 270, "kind": "onboard-restart"}]
     trip, found = play(tmp_path, "conversation 10", with_roams(faults=faults), *NO_ZC)
-    assert_a_conversation(found, (2.0, 6.1))
+    assert_a_conversation(trip, found, (2.0, 6.05))
     assert trip.result["handoffs"] >= 1
     scored = trip.result["messages"], trip.result["duplicates_delivered"]
     assert scored == (pytest.approx(200, abs=2), 0)  # The controller's own calls, and no echo.
