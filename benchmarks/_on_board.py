@@ -75,7 +75,7 @@ def round_trips() -> None:
     sock, ways = _udp(), {"railhop": ("127.0.0.1", 7400), "bare": (_carrying_wayside(), _BARE_UDP)}
     print("ready")
     times_ms: dict[str, list[float]] = {name: [] for name in ways}
-    for number in range(1000):
+    for number in range(3000):
         name = list(ways)[number % 2]
         time.sleep(0.0137)
         start_s = time.perf_counter()

@@ -36,5 +36,5 @@ def run() -> Iterator[str]:
 def _beside_bare_sockets() -> list[str]:
     programs = "--on-train", f"{ON_BOARD} round-trips", "--on-wayside", f"{ON_BOARD} zc"
     options = "--policy", "benchmarks._on_board:Parked", *programs
-    with ridden("open-line", *options, line={"length_m": 100}, train={"speed_kmh": 14.5}) as ride:
+    with ridden("open-line", *options, line={"length_m": 100}, train={"speed_kmh": 5.5}) as ride:
         return (ride[1] / "on-train.log").read_text().splitlines()[1:]

@@ -34,5 +34,5 @@ def troubles(addresses: Iterable[str]) -> list[str]:
         f"this host does not have the address {address}. Correct the config, or add "
         f"`Address={address}/PREFIX` to its interface's file in /etc/systemd/network"
         for address in dict.fromkeys(addresses)
-        if not has_address(address)
+        if not (address.startswith("127.") or has_address(address))
     ]
