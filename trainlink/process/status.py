@@ -48,7 +48,7 @@ class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"
     failed_aps: list[str]
     handoffs: int
     epoch_p99_ms: float
-    """Reading both radios, deciding and acting, over the last minute."""
+    """Taking both readings, deciding and acting, over the last minute."""
     counts: dict[str, int]
     troubles: list[str] = []
     """What is wrong with the radios or the link at this moment, in words."""
