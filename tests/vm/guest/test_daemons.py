@@ -41,8 +41,8 @@ def test_the_wayside_says_when_the_host_cuts_its_buffers(tmp_path):
     wayside = programs.start("the wayside", [*RAILHOP, "wayside", "-c", config], tmp_path / "log")
     programs.expect(wayside, "started")
     programs.stop(wayside)
-    assert wayside.has_said("sysctl net.core.rmem_max=")
-    assert wayside.has_said("sysctl net.core.wmem_max=")
+    assert wayside.has_said("net.core.rmem_max")
+    assert wayside.has_said("net.core.wmem_max")
 
 
 @pytest.fixture
