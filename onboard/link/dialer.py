@@ -15,8 +15,9 @@ from trainlink.sockets.association import Association
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.local import has_address
 
-_EVERY_S = 0.1
-"""Chosen: a lost packet costs two epochs, and 16 sockets are open at most."""
+_EVERY_S = 0.09
+"""Just under two epochs, or jitter would make some waits three. Chosen: a lost packet costs those
+two, and about 16 sockets are open at most."""
 _PATIENCE_S = 1.6
 """ARP and the handshake take three round trips, of up to half a second each."""
 

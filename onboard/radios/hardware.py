@@ -21,8 +21,8 @@ from trainlink.sockets.netlink import Attributes, Family, number
 _LOOK_EVERY_S = 0.5
 """Chosen: a radio that comes is taken up about as soon as its first scan could have ended."""
 _BUSY_S = 0.25
-"""Behind a request that has taken longer, no command is queued. It is less than a reading takes to
-go stale, or the radio would be told to leave an AP that only seems silent."""
+"""Behind a request that has taken longer, no command is queued. A fresh reading takes longer
+to go stale, so the radio is seldom told to leave an AP that only seems silent."""
 _HUNG_S, _SHOWN_S = 0.5, 1.0
 """A request that takes longer than the first is reported, until the second has passed without one.
 So a driver that hangs on every request is reported once."""

@@ -60,10 +60,10 @@ def test_a_seed_rides_the_same_trip_again(trip, tmp_path):
     # Places are told in 25 ms steps.
     assert lost_m(again, to_m=590) == pytest.approx(lost_m(trip, to_m=590), abs=1.2)
     assert len(lost_m(again)) == pytest.approx(len(lost_m(trip)), abs=2)
-    first_restart_s = 500 / (FAST["speed_kmh"] / 3.6)
+    restarted_s = trip.entries(events.NewMap)[1][0]
     for (first_s, _), (again_s, _) in zip(
         trip.entries(events.Joined), again.entries(events.Joined), strict=True
     ):
         # A restarted daemon loads while the clock runs, so it may just catch an epoch or miss it.
-        slack_s = 0.01 if first_s < first_restart_s else EPOCH_S + 0.01
+        slack_s = 0.01 if first_s < restarted_s - 1 else EPOCH_S + 0.01
         assert again_s == pytest.approx(first_s, abs=slack_s)

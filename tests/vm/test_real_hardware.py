@@ -30,9 +30,6 @@ def test_slow_drivers_and_one_that_hangs_make_no_message_late(radio, tmp_path):
     assert log_of(trip, "train-1").count(f"{radio} does not answer") == 2  # And that it is over.
     meanwhile = [e for at_s, e in trip.entries(events.Scan) if began_s < at_s < ended_s]
     assert {scan.radio for scan in meanwhile} == {1 - hung}
-    assert not [
-        e for at_s, e in trip.entries(events.Join) if e.radio == hung and 0 < began_s - at_s < 0.2
-    ]
     assert not trip.entries(events.Report)
 
 

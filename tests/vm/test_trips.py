@@ -25,7 +25,6 @@ def test_smdp_rides_down_the_line_and_loses_nothing(tmp_path):
     assert {row["fate"] for row in trip.messages()} == {"answered"}
     readings = [reading for _, reading in trip.entries(events.Reading)]
     assert max(reading.window for reading in readings) > 1
-    assert -92 in {reading.noise_dbm for reading in readings}  # What hwsim always reports.
 
 
 def departures(capture, start_s):

@@ -102,6 +102,9 @@ class Association:
         self._mid_message = not flags & _END_OF_MESSAGE
         return data if whole else b"", source[0], bool(next_message)
 
+    def has_ended(self) -> bool:
+        return not sctp_options.has_association(self._socket)
+
     def is_half_full(self) -> bool:
         """The kernel keeps every chunk until all before it are acknowledged or given up."""
         size, queued = _MEMINFO.unpack(

@@ -50,9 +50,16 @@ class Connection:
 
     def greet(self, data: bytes, address: str) -> None:
         """Send a message of the handshake, which its sender repeats until it is answered."""
-        with suppress(OSError):  # Reading reports an association that has failed.
+        try:
             self.association.confirm(address)
             self.association.send(data, address, 0, UNMEASURED_LIFE_MS)
+        except OSError:
+            self.close_if_ended()
+
+    def close_if_ended(self) -> None:
+        """After a send has failed. The kernel does not always wake the reader for an ABORT."""
+        if not self.closed and self.association.has_ended():
+            asyncio.get_running_loop().call_soon(self.close, "the peer has ended the association")
 
     def notify(
         self, about: wire.Frame, address: str, notice: wire.Notice, detail: str = ""

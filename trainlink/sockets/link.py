@@ -146,6 +146,7 @@ class Link:
             )
         except OSError:
             self.session.counts["send failed"] += 1
+            connection.close_if_ended()
 
     def _chunk_life_ms(self, path: int, kind: wire.Kind, now: float) -> int:
         """When a chunk's life is over, the kernel tells the peer to skip it, by the primary path.

@@ -18,6 +18,7 @@ _GET_PEER_ADDR_INFO, _DELAYED_SACK, _MAX_BURST, _PEER_ADDR_THLDS = 15, 16, 20, 3
 _RECVNXTINFO, _PR_SUPPORTED, _STREAM_SCHEDULER, _STREAM_SCHEDULER_VALUE = 33, 113, 123, 124
 _ASCONF_SUPPORTED, _AUTH_SUPPORTED = 128, 129
 _HB_DISABLE, _HB_DEMAND, _PMTUD_DISABLE, _SACKDELAY_ENABLE = 2, 4, 16, 32
+_STATUS = 14
 _PRIORITY_SCHEDULER = 1
 _UNCONFIRMED = 3
 _SNDRCV, _UNORDERED_ON_PATH_WITH_TTL = 1, 0x01 | 0x02 | 0x10
@@ -63,6 +64,14 @@ def tune(sock: socket.socket, timers: Timers, rto_ms: int, mtu_bytes: int) -> No
             value = getattr(wanted, name)
             if isinstance(value, int) and value not in (0, getattr(got, name)):
                 raise OSError(errno.ENOPROTOOPT, f"the kernel did not take SCTP option {option}")
+
+
+def has_association(sock: socket.socket) -> bool:
+    try:
+        sock.getsockopt(socket.IPPROTO_SCTP, _STATUS, 256)
+    except OSError:
+        return False
+    return True
 
 
 def path_info(sock: socket.socket, peer: tuple[str, int]) -> PathInfo:

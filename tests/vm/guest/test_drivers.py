@@ -207,8 +207,9 @@ async def test_the_survey_is_asked_for_only_if_its_noise_is_trusted(yard, monkey
     async with yard.radio(trust_driver_noise=trusted) as front:
         await join(front, "ap1")
         await front.reading()
-        await front.reading()
+        noise_dbm = (await front.reading()).noise_dbm
     assert (Cmd.GET_SURVEY in asked) == trusted
+    assert noise_dbm == (-92 if trusted else None)  # What hwsim always reports.
 
 
 @in_a_loop

@@ -171,3 +171,14 @@ def test_a_dead_path_that_goes_on_carrying_sets_off_no_storm_on_the_other():
     lossy_link.build_paths()
     assert "lost 0," in asyncio.run(lossy_link.measure("Railhop", (100, 0), messages=200))
     assert packets() < 20 * 200
+
+
+@in_a_loop
+async def test_an_abort_that_the_reader_misses_is_noticed_at_the_next_send():
+    with closing(Wayside(wayside_with())):
+        train = Client("t1")
+        await train.keep_up()
+        connection = train.uplink.link.connection
+        asyncio.get_running_loop().remove_reader(connection.association)
+    await train.keep_up(rounds=2)
+    assert connection.closed
