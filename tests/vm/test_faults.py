@@ -65,5 +65,6 @@ def test_a_seed_rides_the_same_trip_again(trip, tmp_path):
         trip.entries(events.Joined), again.entries(events.Joined), strict=True
     ):
         # A restarted daemon loads while the clock runs, so it may just catch an epoch or miss it.
-        slack_s = 0.01 if first_s < restarted_s - 1 else EPOCH_S + 0.01
+        # Before the departure, a VM's very first join may wait for the host's disk.
+        slack_s = 0.01 if 0 < first_s < restarted_s - 1 else EPOCH_S + 0.01
         assert again_s == pytest.approx(first_s, abs=slack_s)
