@@ -22,6 +22,8 @@ _PATIENCE_S = 3.0
 """For a read or a scan. The longest time-out that was found in a driver."""
 _JOIN_PATIENCE_S = 20.0
 """Longer than the daemon waits, so that a slow 802.1X exchange is timed, and not cut off."""
+_SETTLE_S = 0.3
+"""Taking a radio up aborts its supplicant's own scan, and that news must not pass for ours."""
 _POLL_S = 0.001
 
 
@@ -78,6 +80,7 @@ class _Trainer:
     async def _scan(self) -> str | None:
         radio, times_s = self._radio, []
         usable = [c for c in self._config.wifi_channels if c in radio.hardware.abilities.usable]
+        await asyncio.sleep(_SETTLE_S)
         for channel in usable * _SWEEPS:
             self._told.clear()
             radio.scan((channel,))

@@ -40,6 +40,7 @@ def secured(tmp_path):
 
 async def join(front, ap):
     await front.is_fit()
+    await asyncio.sleep(0.1)  # For the news that the supplicant's own scan has been aborted.
     front.radio.scan((1, 6))
     assert len((await front.hears(events.ScanDone)).found) == 2
     front.radio.join(ap)
