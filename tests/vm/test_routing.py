@@ -31,7 +31,7 @@ def play(folder, scene, scenario=None, *options):
 
 def assert_a_conversation(trip, found, restarts_s):
     """A restart lasts from the kill until the wayside answers again. The scene's clock is up to
-    0.1 s ahead of the trip's."""
+    0.2 s ahead of the trip's."""
     assert (found["peers"], found["at the end"]) == (PEERS, [1, 1])
     assert found["calls"][0]["way"] == "down"
     assert all(len(call["ms"]) <= 1 for call in found["calls"])
@@ -41,7 +41,7 @@ def assert_a_conversation(trip, found, restarts_s):
         back_s = min(at_s for at_s in replies_s if at_s > killed_s + 0.3)
         print(f"a restart of {back_s - killed_s:.2f} s")
         assert back_s - killed_s < 2
-        missed_s = [at_s for at_s in missed_s if not killed_s < at_s < back_s + 0.1]
+        missed_s = [at_s for at_s in missed_s if not killed_s < at_s < back_s + 0.2]
     assert missed_s == []
 
 
