@@ -30,8 +30,8 @@ def play(folder, scene, scenario=None, *options):
 
 
 def assert_a_conversation(trip, found, restarts_s):
-    """A restart lasts from the kill until the wayside answers again. The scene's clock is up to
-    0.2 s ahead of the trip's."""
+    """A restart lasts from the kill until the wayside answers again. Of the 0.2 s allowed beyond,
+    half is for the scene's clock, which is ahead, and half for routed traffic to resume."""
     assert (found["peers"], found["at the end"]) == (PEERS, [1, 1])
     assert found["calls"][0]["way"] == "down"
     assert all(len(call["ms"]) <= 1 for call in found["calls"])
