@@ -20,13 +20,13 @@ from trainlink.sockets.alarms import Alarms
 from trainlink.sockets.association import Listener
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.connection import Connection
-from trainlink.sockets.link import Link
 from trainlink.wire import Frame, Kind, Notice
 from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
 from wayside.fleet.service import Fleet
 from wayside.loading import Loaded, load
 from wayside.train import Train
+from wayside.trains import Trains
 from wayside.zc_ports import ZcPorts
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class Wayside:
         self._config, self._keys = loaded.config, loaded.keys
         self.metrics = loaded.config.metrics
         self._counts: Counter[str] = Counter()
-        self._trains: dict[str, Train] = {}
+        self._trains = Trains(self._counts)
         self._connections: dict[Connection, Train] = {}
         self._strangers: dict[Connection, None] = {}
         """Oldest first."""
@@ -103,7 +103,7 @@ class Wayside:
         self._sweep()
 
     def status(self) -> WaysideStatus:
-        trains = [train for _, train in sorted(self._trains.items())]
+        trains = sorted(self._trains, key=lambda train: train.name)
         counts = +self._counts
         for train in trains:
             counts.update(train.link.session.counts)
@@ -121,7 +121,7 @@ class Wayside:
         self._config, self._keys = loaded.config, loaded.keys
         if self._router and loaded.config.routing:
             self._router.reload(loaded.config.routing, loaded.keys or {})
-        for train in self._trains.values():
+        for train in self._trains:
             train.gateway.configure(loaded.config.channels)
         for connection in [*self._connections, *self._strangers]:
             seal = connection.guard.seal
@@ -135,7 +135,7 @@ class Wayside:
         self._fleet.close()
         for connection in [*self._connections, *self._strangers]:
             connection.close("the wayside is stopping")
-        for train in self._trains.values():
+        for train in self._trains:
             train.close()
         self._ports.close()
         if self._router:
@@ -146,10 +146,7 @@ class Wayside:
             return None
         from wayside.routing import WaysideRouter  # Its libraries would take a third more memory.
 
-        return WaysideRouter(self._config.routing, self._config.port, self._counts, self._link_of)
-
-    def _link_of(self, name: str) -> Link | None:
-        return train.link if (train := self._trains.get(name)) else None
+        return WaysideRouter(self._config.routing, self._config.port, self._counts, self._trains)
 
     def _troubles(self) -> list[str]:
         routing = self._router.troubles() if self._router else []
@@ -183,6 +180,7 @@ class Wayside:
             connection.answer_trial(*frames[-1])
         elif train := train or self._admit(connection, *frames[0]):
             train.receive(connection, frames)
+            self._trains.send_what_waits(train)
 
     def _admit(self, connection: Connection, first: Frame, source: str) -> Train | None:
         train, limit = self._trains.get(first.train), self._config.max_trains
@@ -196,7 +194,7 @@ class Wayside:
             train = Train(
                 first.train, self._config, self._fleet, self._ports, self._alarms, self._router
             )
-            self._trains[first.train] = train
+            self._trains.add(train)
         if objection := train.objection_to(first.session):
             # It stays a stranger and goes on probing, so it is served as soon as the name is free.
             self._counts["refused"] += 1
@@ -223,11 +221,11 @@ class Wayside:
         ):
             for connection in [each for each in connections if now - each.heard_s > limit_s]:
                 connection.close(f"silent for {limit_s:g} s")
-        for train in list(self._trains.values()):
+        self._trains.waiting.expire(now)
+        for train in self._trains:
             train.log_troubles(now)
             if now - train.heard_s > _FORGET_S:
-                train.close()
-                self._counts += self._trains.pop(train.name).link.session.counts
+                self._trains.remove(train)
                 self._fleet.forget(train.name)
                 if self._router:
                     self._router.forget(train.name)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from ipaddress import IPv4Network
 
-from trainlink import routed, wire
+from trainlink import routed
 from trainlink.keys import Keys
 from trainlink.process.status import RoutingStatus
 from trainlink.routing import ruleset, wireguard
@@ -15,9 +15,9 @@ from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
 from trainlink.seal import Seal
 from trainlink.sockets.association import SMALLEST_MTU_BYTES
-from trainlink.sockets.link import Link
 from trainlink.sockets.local import address_in
 from wayside.config import WaysideRouting
+from wayside.trains import Trains
 
 
 @dataclass
@@ -42,10 +42,9 @@ class WaysideRouter:
         routing: WaysideRouting,
         port: int,
         counts: Counter[str],
-        link_of: Callable[[str], Link | None],
+        trains: Trains,
     ) -> None:
-        """`link_of` finds a train's link by its name."""
-        self._counts, self._link_of = counts, link_of
+        self._counts, self._trains = counts, trains
         self._peers: dict[str, _Peer] = {}
         self._router = Router(port, counts, self._take)
         self._use(routing)
@@ -155,17 +154,14 @@ class WaysideRouter:
         return None
 
     def _take(self, packets: list[bytes], arrived_s: float) -> None:
-        links: dict[Link, None] = {}
+        by_train: dict[str, list[bytes]] = {}
         for packet in packets:
-            link = self._link_of(self._owner_of(routed.destination_of(packet)) or "")
-            if link is None or wire.is_release_0_1(link.session.peer):
-                self._counts["not routed"] += 1
+            if train := self._owner_of(routed.destination_of(packet)):
+                by_train.setdefault(train, []).append(packet)
             else:
-                link.offer(self._channel, 0, packet, arrived_s)
-                links[link] = None
-                self._router.control_sent += 1
-        for link in links:
-            link.flush(with_retries=False)
+                self._counts["not routed"] += 1
+        for train, its_own in by_train.items():
+            self._router.control_sent += self._trains.send(train, self._channel, its_own, arrived_s)
 
 
 def _guards(routing: WaysideRouting) -> list[str]:

@@ -13,6 +13,8 @@ from tests.vm.test_real_networks import POLICIES, found_in, log_of, station
 pytestmark = pytest.mark.vm
 
 NO_ZC = "--on-wayside", "true"
+UNDER_WAY_S = 0.01
+"""A call's round trip."""
 PEERS = [
     "10.100.1.2 hears 10.200.0.2:7400",
     "10.100.1.2 hears 10.200.0.3:7400",
@@ -30,18 +32,18 @@ def play(folder, scene, scenario=None, *options):
 
 
 def assert_a_conversation(trip, found, restarts_s):
-    """A restart lasts from the kill until the wayside answers again. Of the 0.2 s allowed beyond,
-    half is for the scene's clock, which is ahead, and half for routed traffic to resume."""
+    """A restart lasts from the kill until the wayside answers again."""
     assert (found["peers"], found["at the end"]) == (PEERS, [1, 1])
     assert found["calls"][0]["way"] == "down"
     assert all(len(call["ms"]) <= 1 for call in found["calls"])
-    missed_s = [call["sent_s"] for call in found["calls"] if min(call["ms"] or [999]) > 100]
+    began_s = found["began_s"] - trip.departure_s
+    missed_s = [began_s + c["sent_s"] for c in found["calls"] if min(c["ms"] or [999]) > 100]
     replies_s = [at_s for at_s, _ in trip.entries(events.PathReply)]
     for killed_s in restarts_s:
         back_s = min(at_s for at_s in replies_s if at_s > killed_s + 0.3)
         print(f"a restart of {back_s - killed_s:.2f} s")
         assert back_s - killed_s < 2
-        missed_s = [at_s for at_s in missed_s if not killed_s < at_s < back_s + 0.2]
+        missed_s = [at_s for at_s in missed_s if not killed_s - UNDER_WAY_S < at_s < back_s]
     assert missed_s == []
 
 

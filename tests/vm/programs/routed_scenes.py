@@ -62,7 +62,7 @@ def conversation(seconds):
     callers = {b"down": (zcs[1], CONTROLLER), b"up": (controller, ZCS[0])}
     calls, peers = {}, set()
     depart()
-    start_s = time.monotonic()
+    start_s, began_s = time.monotonic(), time.time()
     for beat in range(round((float(seconds) + 0.6) / 0.025)):
         way = (b"down", b"up")[beat % 2]
         if beat * 0.025 < float(seconds):
@@ -80,7 +80,8 @@ def conversation(seconds):
                     sock.sendto(payload, peer)
     for sock in (controller, *zcs):
         sock.close()
-    return {"at the end": both_kinds(), "calls": list(calls.values()), "peers": sorted(peers)}
+    found = {"began_s": began_s, "calls": list(calls.values()), "peers": sorted(peers)}
+    return found | {"at the end": both_kinds()}
 
 
 def tools():
