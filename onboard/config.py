@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from onboard.core.settings import Settings
 from onboard.radios.rates import MAX_MCS
@@ -30,7 +31,15 @@ from userfiles.schema import Count, Dbm, Name, Positive, Section, Share, require
 RADIO_NAMES = ("front", "rear")
 
 
-class RadioConfig(Section, frozen=True):
+def _require_network(ssid: str | None, wifi_channels: tuple[int, ...]) -> None:
+    is_an_ssid = ssid is None or 0 < len(ssid.encode()) <= 32
+    require(is_an_ssid, "ssid", "is no SSID. Give 1 to 32 bytes.")
+    for index, channel in enumerate(wifi_channels):
+        require_channel(channel, f"wifi_channels[{index}]")
+    require_distinct(wifi_channels, "wifi_channels", "channel")
+
+
+class RadioConfig(Section, frozen=True, omit_defaults=True):
     interface: Annotated[str, Meta(min_length=1, max_length=15)]
     wayside: str
     """The wayside's address that is reached through this radio."""
@@ -38,8 +47,12 @@ class RadioConfig(Section, frozen=True):
     """Without it, the interface's own is followed as it changes."""
     offset_m: float = 0.0
     """How far the radio trails the point whose position the feed gives."""
+    ssid: str | None = None
+    wifi_channels: Annotated[tuple[int, ...], Meta(min_length=1)] | None = None
+    """With either of these, the radio keeps to a network of its own."""
 
     def __post_init__(self) -> None:
+        _require_network(self.ssid, self.wifi_channels or ())
         if self.address is not None:
             require_address(self.address, "address")
         require_address(self.wayside, "wayside")
@@ -107,9 +120,10 @@ class TrainRouting(Routing, frozen=True, kw_only=True):
 
 class OnboardConfig(Section, frozen=True, omit_defaults=True):
     train: Name | int
-    ssid: str
-    wifi_channels: Annotated[tuple[int, ...], Meta(min_length=1)]
-    radios: Annotated[tuple[RadioConfig, ...], Meta(min_length=1, max_length=2)]
+    ssid: str = ""
+    wifi_channels: tuple[int, ...] = ()
+    """Both are for the radios that have none of their own."""
+    radios: Annotated[tuple[RadioConfig, ...], Meta(min_length=1, max_length=2)] = ()
     version: Literal[1] = 1
     network: Literal["open", "wpa-supplicant", "ocb"] = "open"
     supplicant_dir: str = "/run/wpa_supplicant"
@@ -156,10 +170,11 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             "train",
             "is too long or not printable. Use up to 64 bytes of plain text.",
         )
-        require(0 < len(self.ssid.encode()) <= 32, "ssid", "is no SSID. Give 1 to 32 bytes.")
-        for index, channel in enumerate(self.wifi_channels):
-            require_channel(channel, f"wifi_channels[{index}]")
-        require_distinct(self.wifi_channels, "wifi_channels", "channel")
+        require(self.radios, "radios", "missing. Add this key.")
+        for key in ("ssid", "wifi_channels"):
+            all_have_one = getattr(self, key) or all(getattr(radio, key) for radio in self.radios)
+            require(all_have_one, key, "missing. Add this key, or give each radio its own.")
+        _require_network(self.ssid or None, self.wifi_channels)
         for key in ("interface", "address", "wayside"):
             require_distinct(filter(None, (getattr(r, key) for r in self.radios)), "radios", key)
         require_distinct((ap.name for ap in self.access_points), "access_points", "name")
@@ -178,7 +193,19 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
         listeners = (*self.channels, self.position, self.metrics)
         return [listener.address for listener in listeners if listener]
 
+    def for_radio(self, index: int) -> "OnboardConfig":
+        """With the SSID, the channels and the APs that this radio may use."""
+        radio, aps = self.radios[index], self.access_points
+        if radio.wifi_channels:
+            aps = tuple(ap for ap in aps if ap.channel in radio.wifi_channels) or aps
+        channels = radio.wifi_channels or self.wifi_channels
+        return replace(
+            self, ssid=radio.ssid or self.ssid, wifi_channels=channels, access_points=aps
+        )
+
     def settings(self, observing: bool = False) -> Settings:
+        ssids = tuple(radio.ssid or self.ssid for radio in self.radios)
+        own_channels = tuple(radio.wifi_channels or () for radio in self.radios)
         return Settings(
             len(self.radios),
             self.wifi_channels,
@@ -188,6 +215,8 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             {ap.name: ap.channel for ap in self.access_points},
             observing,
             self.passive_scan,
+            ssids if len(set(ssids)) > 1 else (),
+            own_channels if any(own_channels) else (),
         )
 
     def policy_setup(self, folder: Path) -> Setup:

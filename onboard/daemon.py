@@ -158,8 +158,8 @@ class Onboard:
         )
 
     def _equip(self, loaded: Loaded) -> None:
-        for radio in self._parts.radios:
-            radio.config, radio.streams = loaded.config, streams_of(loaded.policy)
+        for index, radio in enumerate(self._parts.radios):
+            radio.config, radio.streams = loaded.config.for_radio(index), streams_of(loaded.policy)
         if loaded.handoff_map:
             self._emit(events.NewMap(loaded.handoff_map))
 

@@ -65,6 +65,8 @@ class RadioView(Struct, frozen=True, kw_only=True):
     """Of the last scan that has ended."""
     out_of_order: bool = False
     """It can neither scan nor join, so its partner has to roam alone. It may still have a path."""
+    foreign: frozenset[str] = frozenset()
+    """The APs that are known to be of another network than the one that this radio keeps to."""
 
     @property
     def snr_db(self) -> float | None:

@@ -13,13 +13,14 @@ from surveys.store import Store, StoredTrip
 from userfiles.errors import InputError
 
 
-class Summary(Struct, frozen=True):
+class Summary(Struct, frozen=True, omit_defaults=True):
     trips: int
     samples: int
     access_points: list[str]
     mean_rss_dbm: dict[str, float]
     trips_by_direction: dict[str, int]
     extent_m: tuple[float, float] | None
+    networks: dict[str, str] = {}
 
 
 def summarise(store: Store) -> Summary:
@@ -38,7 +39,14 @@ def summarise(store: Store) -> Summary:
         mean_rss_dbm={ap: round(sums[ap] / counts[ap], 6) for ap in names},
         trips_by_direction={way: len(each) for way, each in by_direction(trips).items()},
         extent_m=extent_m(trips),
+        networks=networks(trips),
     )
+
+
+def networks(trips: Iterable[StoredTrip]) -> dict[str, str]:
+    """By AP, the SSID that its last trip gives. Empty for a line that has only one."""
+    found = {ap: ssid for trip in trips for ap, ssid in trip.about.networks.items()}
+    return found if len(set(found.values())) > 1 else {}
 
 
 def by_direction(trips: Iterable[StoredTrip]) -> dict[Direction, list[StoredTrip]]:
@@ -50,7 +58,8 @@ def by_direction(trips: Iterable[StoredTrip]) -> dict[Direction, list[StoredTrip
 
 def build_map(store: Store, options: MapOptions, directions: Sequence[Direction]) -> HandoffMap:
     """For those of `directions` that the store has trips in."""
-    trips = by_direction(store.trips())
+    stored = store.trips()
+    trips = by_direction(stored)
     if not trips.keys() & set(directions):
         raise InputError(
             f"{store.folder}: has no trip with positions going {' or '.join(directions)}. "
@@ -60,7 +69,7 @@ def build_map(store: Store, options: MapOptions, directions: Sequence[Direction]
     if unknown := sorted(set(options.exclude) - known):
         raise InputError(f"{store.folder}: has no AP {unknown[0]} to exclude. See `survey show`.")
     profiles = {way: profile(trips[way], options) for way in directions if way in trips}
-    return HandoffMap(options, profiles)
+    return HandoffMap(options, profiles, networks=networks(stored))
 
 
 def profile(trips: Sequence[StoredTrip], options: MapOptions) -> LineProfile:

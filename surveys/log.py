@@ -24,7 +24,8 @@ class Options:
     dates: Literal["dmy", "mdy"] | None = None
     timezone: tzinfo | None = None
     encoding: str | None = None
-    ssid: str | None = None
+    ssids: tuple[str, ...] = ()
+    """The networks to keep, if not all."""
 
 
 class Skipped(Struct):
@@ -90,6 +91,8 @@ class SignalLog:
     whole_scans: bool | None = None
     """As in `Samples`. None where only the rows can tell."""
     may_lack_places: bool = False
+    networks: Mapping[str, str] = field(default_factory=dict)
+    """By AP, its SSID, if that is one of the line's."""
 
 
 @dataclass(frozen=True)

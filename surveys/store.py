@@ -41,6 +41,8 @@ class About(msgspec.Struct, frozen=True):
     whole_scans: bool
     heard: dict[str, tuple[int, float]]
     """By AP, the number of samples and the sum of their dBm."""
+    networks: dict[str, str] = {}
+    """By AP, its SSID, where that is known."""
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,7 @@ def _about(trip: Trip, names: list[str], codes: np.ndarray) -> About:
         None if np.isnan(extent_m[0]) else extent_m,
         samples.whole_scans,
         dict(zip(names, zip(counts, sums, strict=True), strict=True)),
+        {ap: trip.networks[ap] for ap in names if ap in trip.networks},
     )
 
 

@@ -1,7 +1,7 @@
 """Cuts a log into trips, each in order of time and in one direction."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -28,6 +28,7 @@ class Trip:
     name: str
     named_in_file: bool
     samples: Samples
+    networks: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def direction(self) -> Direction:
@@ -58,7 +59,7 @@ def split(log: SignalLog, position_m: Floats, path: Path, remarks: Remarks) -> I
     for name, samples in parts:
         if not whole_scans and log.whole_scans is None:
             samples = _with_missed_beacons(samples)
-        yield Trip(name, log.trip is not None, samples)
+        yield Trip(name, log.trip is not None, samples, log.networks)
 
 
 def _has_scans(log: SignalLog) -> bool:

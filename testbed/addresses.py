@@ -6,6 +6,10 @@ ZC_ADDRESSES = "10.200.0.2", "10.200.0.3"
 """On a routed line, of the computer behind the wayside."""
 
 
+def ssid_of(network: str | None) -> str:
+    return f"{SSID}-{network}" if network else SSID
+
+
 def train_name(index: int) -> str:
     return f"train-{index + 1}"
 

@@ -16,6 +16,7 @@ from testbed.addresses import (
     ZC_SUBNET,
     ap_mac,
     on_train_ethernet,
+    ssid_of,
     supplicant_dir,
     train_address,
     train_name,
@@ -64,14 +65,16 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
     routing = TrainRouting(subnet=_subnet(train), wayside_subnets=(ZC_SUBNET,), control=_CONTROL)
     return OnboardConfig(
         train=train_name(train),
-        ssid=SSID,
-        wifi_channels=scenario.line.wifi_channels,
+        ssid="" if line.has_networks else SSID,
+        wifi_channels=() if line.has_networks else line.wifi_channels,
         radios=tuple(
             RadioConfig(
                 name,
                 wayside_address(radio),
                 None if zoned else train_address(train, radio),
                 radio * spacing_m,
+                ssid_of(line.network_of(radio)) if line.has_networks else None,
+                line.channels_of(radio) if line.has_networks else None,
             )
             for radio, name in enumerate(RADIO_NAMES[: scenario.train.radios])
         ),

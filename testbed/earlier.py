@@ -10,6 +10,7 @@ from policies.maps.handoff_map import HandoffMap, MapOptions
 from policies.maps.profile import Direction
 from policies.offline.survey_statistics import Samples, Statistics, span_of
 from testbed import trace, trip
+from testbed.addresses import ssid_of
 from testbed.air.links import SLOPE_DB, Air
 from testbed.air.signals import STEP_S
 from testbed.hindsight import rises_db
@@ -34,7 +35,8 @@ def handoff_map(scenario: Scenario) -> HandoffMap | None:
         statistics.add(samples)
     direction: Direction = "up" if ride.heading > 0 else "down"
     profile = statistics.profile(direction, options.coverage_dbm)
-    return HandoffMap(options, {direction: profile}) if profile.aps else None
+    networks = {ap.name: ssid_of(ap.network) for ap in scenario.line.access_points if ap.network}
+    return HandoffMap(options, {direction: profile}, networks=networks) if profile.aps else None
 
 
 def map_options(scenario: Scenario) -> MapOptions:

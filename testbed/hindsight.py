@@ -55,8 +55,10 @@ class Hindsight:
         for from_s, to_s, radio in ride.scans:
             self._is_scanning[radio, self._step(from_s) : self._step(to_s)] = True
         self._best_db, self._own_db = np.full(shape[1], SILENT_DBM), np.full(shape, SILENT_DBM)
-        for radio, ap in np.ndindex(shape[0], trip.signals.aps):
-            self._add_link(train, radio, ap)
+        line = trip.scenario.line
+        for radio in range(shape[0]):
+            for ap in line.aps_of(line.network_of(radio)):
+                self._add_link(train, radio, ap)
 
     def is_unsavable(self, sent_s: float) -> bool:
         return bool(self._best_db[self._deadline(sent_s)].max() <= _SAVABLE_DB)
@@ -101,7 +103,7 @@ class Hindsight:
             if fault.kind.endswith("-restart"):
                 explains = 0 <= since_s < (fault.for_s or 0) + _RESTART_S
             else:
-                concerns_this_train = fault.ap or (fault.radio and not self._left_s)
+                concerns_this_train = fault.is_in_the_air or (fault.radio and not self._left_s)
                 explains = bool(concerns_this_train and 0 <= since_s < _AFTERMATH_S)
             if explains:
                 return f"the fault {fault.kind}"

@@ -30,6 +30,10 @@ JOIN_MS = 43.0
 LONGEST_RIDE = 3.0
 """A driven train that takes this many times its timetable is counted as arriving then."""
 
+Network = Literal["red", "blue"]
+NETWORKS: tuple[Network, ...] = "red", "blue"
+"""By radio."""
+
 _Decibels = Annotated[float, Meta(ge=0, le=200)]
 _Delay = Annotated[float, Meta(ge=0, le=500)]
 
@@ -40,6 +44,7 @@ class AccessPoint(Section, frozen=True):
     channel: int
     zone: Annotated[int, Meta(ge=0, le=23)] = 0
     """A radio gets another address in each zone."""
+    network: Network | None = None
 
     def __post_init__(self) -> None:
         require_channel(self.channel, "channel")
@@ -71,6 +76,26 @@ class Line(Section, frozen=True):
         fixed = self.mode != "ocb" or not any(ap.zone for ap in self.access_points)
         require(fixed, "mode", "the lab's roadside units have no zones. Remove those.")
         require_distinct((ap.name for ap in self.access_points), "access_points", "name")
+        for index, ap in enumerate(self.access_points):
+            key, mend = f"access_points[{index}].network", "missing. Give every AP one, or none."
+            require(ap.network or not self.has_networks, key, mend)
+        has_both = len({ap.network for ap in self.access_points}) == len(NETWORKS)
+        require(has_both or not self.has_networks, "access_points", "needs red and blue. Add one.")
+
+    @property
+    def has_networks(self) -> bool:
+        return any(ap.network for ap in self.access_points)
+
+    def network_of(self, radio: int) -> Network | None:
+        """`radio` is 0 for a PC's front one."""
+        return NETWORKS[radio] if self.has_networks else None
+
+    def aps_of(self, network: Network | None) -> list[int]:
+        return [index for index, ap in enumerate(self.access_points) if ap.network == network]
+
+    def channels_of(self, radio: int) -> tuple[int, ...]:
+        aps = self.aps_of(self.network_of(radio))
+        return tuple(sorted({self.access_points[ap].channel for ap in aps}))
 
     @property
     def delays_ms(self) -> tuple[float, float]:
@@ -197,6 +222,7 @@ class Fault(Section, frozen=True):
         "ap-down",
         "ap-weak",
         "backhaul-cut",
+        "network-down",
         "radio-down",
         "driver-hang",
         "position-lost",
@@ -211,17 +237,23 @@ class Fault(Section, frozen=True):
     radio: Literal["serving", "front", "rear"] | None = None
     by_db: Positive | None = None
     by_m: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
+    network: Network | None = None
 
     def __post_init__(self) -> None:
         needs = {
             "ap": self.kind in ("ap-down", "ap-weak", "backhaul-cut"),
             "radio": self.kind in ("radio-down", "driver-hang"),
             "by_db": self.kind == "ap-weak",
+            "network": self.kind == "network-down",
             "by_m": self.kind == "position-off",
         }
         for key, needed in needs.items():
             mend = "needs this key. Add it." if needed else "does not take this key. Remove it."
             require((getattr(self, key) is not None) == needed, key, f"{self.kind} {mend}")
+
+    @property
+    def is_in_the_air(self) -> bool:
+        return self.ap is not None or self.kind == "network-down"
 
     @property
     def lasts_s(self) -> float:
@@ -265,6 +297,8 @@ class Scenario(Section, frozen=True):
             require(known, f"faults[{index}].ap", f"no such AP. Use one of: {', '.join(names)}.")
             exists = fault.radio != "rear" or self.train.radios == 2
             require(exists, f"faults[{index}].radio", "the train has one radio. Use front.")
+            exists = fault.network is None or self.line.has_networks
+            require(exists, f"faults[{index}].network", "no AP has one. Give each AP its network.")
 
     @property
     def has_a_slow_driver(self) -> bool:

@@ -50,12 +50,13 @@ def examine(config: OnboardConfig) -> tuple[list[DriverReport], list[str]]:
     """A report for each radio that is there, and the findings."""
     found: list[str] = []
     reports, wiphys = [], []
-    for name in (radio.interface for radio in config.radios):
+    for index, radio in enumerate(config.radios):
+        name, its_own = radio.interface, config.for_radio(index)
         with closing(Device(name, None)) as device, suppress(OSError):
             device.open()
             able = device.interface.abilities()
-            reports.append(_report(config, name, able, device.interface.country(able.wiphy)))
-            found += _channel_findings(config, reports[-1], able)
+            reports.append(_report(its_own, name, able, device.interface.country(able.wiphy)))
+            found += _channel_findings(its_own, reports[-1], able)
             found += _mode_findings(config, reports[-1], able)
             wiphys.append(able.wiphy)
     if len(set(wiphys)) < len(wiphys):

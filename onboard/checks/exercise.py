@@ -59,7 +59,7 @@ def run(config: OnboardConfig, only_reading: bool) -> tuple[list[Exercise], list
 class _Trainer:
     def __init__(self, index: int, config: OnboardConfig, only_reading: bool) -> None:
         self.result = Exercise(config.radios[index].interface)
-        self._config, self._only_reading = config, only_reading
+        self._config, self._only_reading = config.for_radio(index), only_reading
         self._told: list[events.Event] = []
         back_end = ObservedRadio if only_reading else BACK_ENDS[config.network]
         self._radio = back_end(index, config, ApNames(config.access_points), self._told.append)

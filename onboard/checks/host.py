@@ -30,7 +30,7 @@ def findings(config: OnboardConfig) -> list[str]:
     found = [f"{trouble}." for trouble in local.troubles(config.listening_addresses)]
     with IPRoute() as routes:
         for index, radio in enumerate(config.radios):
-            found += _lacks(routes, config, radio, f"radios[{index}]")
+            found += _lacks(routes, config.for_radio(index), radio, f"radios[{index}]")
     return [*found, *wrong_settings(config)]
 
 

@@ -11,17 +11,20 @@ A ready one scans one, and is back on its AP within about 70 ms."""
 
 
 class ChannelPlan:
-    def __init__(self, settings: Settings, hardware: RadioChannels | None = None) -> None:
+    def __init__(
+        self, settings: Settings, radio: int, hardware: RadioChannels | None = None
+    ) -> None:
         """Until the hardware has been asked, it is taken to have every channel."""
-        self.hardware = hardware
-        self.usable = tuple(filter(self.allows, settings.wifi_channels))
+        self.hardware, self._kept = hardware, settings.channels_kept_by(radio)
+        self.usable = tuple(filter(self.allows, self._kept or settings.wifi_channels))
         self.passive = frozenset(hardware.passive if hardware else ())
         if settings.passive_scan:
-            self.passive |= {*settings.wifi_channels, *settings.ap_channels.values()}
+            self.passive |= {*self.usable, *settings.ap_channels.values()}
         self._turns = cycle(self.usable)
 
     def allows(self, channel: int) -> bool:
-        return self.hardware is None or channel in self.hardware.usable
+        is_its_own = not self._kept or channel in self._kept
+        return is_its_own and (self.hardware is None or channel in self.hardware.usable)
 
     def take_turn(self, is_searching: bool) -> tuple[int, ...]:
         count = min(_SEARCH_CHANNELS, len(self.usable)) if is_searching else 1

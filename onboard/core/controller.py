@@ -13,6 +13,7 @@ from onboard.core import events
 from onboard.core.ap_watch import ApWatch
 from onboard.core.events import Command, Event
 from onboard.core.navigation import Navigation
+from onboard.core.networks import Networks
 from onboard.core.radio_state import Phase, RadioState
 from onboard.core.sampling import Sampling
 from onboard.core.settings import Settings
@@ -34,6 +35,7 @@ class Controller:
     def __init__(self, policy: Policy, settings: Settings) -> None:
         self.radios = [RadioState(index, settings) for index in range(settings.radios)]
         self.navigation, self.watch = Navigation(), ApWatch()
+        self._networks = Networks(settings)
         self.paths = Paths()
         self.decision = Decision(paths=(), reason="starting")
         self.policy, self._sampling = policy, Sampling()
@@ -42,6 +44,7 @@ class Controller:
 
     def _configure(self, settings: Settings) -> None:
         self._observing = settings.observing
+        self._networks.configure(settings)
         for radio in self.radios:
             radio.configure(settings)
 
@@ -55,6 +58,7 @@ class Controller:
                 self.navigation.take(event, now_s)
             case events.NewMap():
                 self.watch.handoff_map = event.handoff_map
+                self._networks.take_map(event.handoff_map)
             case events.News():
                 self.watch.hear(event, now_s)
             case events.LinkDown():
@@ -73,6 +77,8 @@ class Controller:
     def _hear_radio(self, event: events.RadioEvent, now_s: float) -> list[Command]:
         radio = self.radios[event.radio]
         radio.take(event, now_s, self.navigation.position_m(now_s))
+        if isinstance(event, events.ScanDone):
+            self._networks.take_scan(event)
         if isinstance(event, events.Joined) and not self._observing:
             return [*self._settle(), events.Probe(event.radio)]
         may_change_paths = radio.transitions or isinstance(event, events.ScanDone)
@@ -107,9 +113,10 @@ class Controller:
         return commands
 
     def _observation(self, position_m: float | None, now_s: float) -> Observation:
+        foreign = self._networks.foreign
         return Observation(
             time_s=now_s,
-            radios=tuple([radio.view(now_s) for radio in self.radios]),
+            radios=tuple([radio.view(now_s, foreign[radio.index]) for radio in self.radios]),
             paths=self.paths.carrying,
             position_m=position_m,
             speed_mps=self.navigation.speed_mps,
@@ -128,7 +135,7 @@ class Controller:
             behind_m = radio.offset_m * HEADING[direction] if direction else 0.0
             place_m = None if position_m is None else round(position_m - behind_m, 2)
             for ap, rss_dbm in radio.hearing.samples:
-                sample = events.Sample(ap, rss_dbm, place_m)
+                sample = events.Sample(ap, rss_dbm, place_m, self._networks.ssid_of(radio.index))
                 if self._sampling.keeps(sample, now_s):
                     commands.append(sample)
                 commands += self.watch.judge(sample, direction, now_s)
@@ -142,7 +149,7 @@ class Controller:
             return None
         aps = self.decision.aps
         ap = aps[radio.index] if radio.index < len(aps) else None
-        if ap is not None and ap != radio.ap:
+        if ap is not None and ap != radio.ap and ap not in self._networks.foreign[radio.index]:
             return self._join(radio, ap, now_s)
         if radio.index in self.decision.scan or radio.phase is Phase.IDLE:
             return self._scan(radio, now_s)

@@ -187,6 +187,8 @@ class Sample(_Entry, frozen=True):
     ap: str
     rss_dbm: float | None
     position_m: float | None
+    ssid: str | None = None
+    """Where the radios keep to different ones."""
 
 
 class Report(_Entry, frozen=True):

@@ -68,7 +68,7 @@ class RadioState:
         self.fruitless_scans = self._refused_scans = 0
         self._fault_since_s: float | None = None
         self._fault_has_lasted = False
-        self.plan = ChannelPlan(settings)
+        self.plan = ChannelPlan(settings, index)
         self.gain: float | None = None
         self.scanning = False
         self.scan_s = float("-inf")
@@ -96,7 +96,7 @@ class RadioState:
         self._plan_channels(self.plan.hardware)
 
     def _plan_channels(self, hardware: events.RadioChannels | None) -> None:
-        self.plan = ChannelPlan(self._settings, hardware)
+        self.plan = ChannelPlan(self._settings, self.index, hardware)
         self._unswept = set(self.plan.usable)
 
     @property
@@ -136,7 +136,7 @@ class RadioState:
         """A path that is merely idle has nothing unanswered."""
         return 0.0 if self.ready and not self._unanswered else now_s - self._replied_s
 
-    def view(self, now_s: float) -> RadioView:
+    def view(self, now_s: float, foreign: frozenset[str] = frozenset()) -> RadioView:
         own = self.hearing.fresh(self.ap, now_s)
         heard = dict(self.hearing.sightings)
         refused, until_s = self._refused
@@ -161,6 +161,7 @@ class RadioState:
             scanned_s=self.scan_s,
             scanned_channels=self._scanned_channels,
             out_of_order=self.out_of_order,
+            foreign=foreign,
         )
 
     def _silent_s(self, now_s: float) -> float:

@@ -13,3 +13,11 @@ class Settings(Struct, frozen=True):
     observing: bool = False
     """Something else manages the radios, and commands only say what would be done."""
     passive_scan: bool = False
+    ssids: tuple[str, ...] = ()
+    """By radio, if they differ."""
+    own_channels: tuple[tuple[int, ...], ...] = ()
+    """By radio, if any keeps to channels of its own."""
+
+    def channels_kept_by(self, radio: int) -> tuple[int, ...]:
+        """Empty for a radio that may use any."""
+        return self.own_channels[radio] if self.own_channels else ()

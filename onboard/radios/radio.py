@@ -40,14 +40,14 @@ class Radio(ABC):
         names: ApNames,
         emit: Callable[[events.Event], None],
     ) -> None:
-        self.config = config
+        self.config = config.for_radio(index)
         self.streams = 1
         """The most that the policy will ask for."""
         self.refusals: dict[str, str] = {}
         """What the driver has refused, and with what words."""
         self.readings: Readings | None = None
         self._index, self._names, self._emit = index, names, emit
-        self._name, self._ssid = config.radios[index].interface, config.ssid.encode()
+        self._name, self._ssid = config.radios[index].interface, self.config.ssid.encode()
         self.hardware = Hardware(index, self._name, self.MODE, self, emit)
         self._joined: Place | None = None
         self._joins = 0

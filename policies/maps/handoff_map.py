@@ -25,6 +25,16 @@ class HandoffMap(Struct, frozen=True):
     options: MapOptions
     profiles: dict[Direction, LineProfile]
     variant: int = 0
+    networks: dict[str, str] = {}
+    """By AP, its SSID, on a line that has several."""
+
+    def plans_by_network(self, direction: Direction) -> dict[str, chain.Plan]:
+        """What is left to a train when only that network works."""
+        aps = self.profiles[direction].aps
+        return {
+            ssid: self.plan(direction, [ap for ap in aps if self.networks.get(ap) != ssid])
+            for ssid in sorted(set(self.networks.values()))
+        }
 
     def plan(
         self, direction: Direction, failed: Collection[str] = (), from_m: float | None = None

@@ -62,8 +62,10 @@ class Beliefs:
         """The radio's next scan is for this AP, so if that does not find it, it is weak."""
         self._sought[index] = ap
 
-    def known(self) -> set[str]:
-        return {*self._tracks[0], *self._tracks[1], *self._survey.near}
+    def known(self, index: int) -> set[str]:
+        """The APs that the radio might join."""
+        anyones = {*self._tracks[0], *self._tracks[1], *self._survey.near}
+        return anyones - self._seen.radios[index].foreign
 
     def is_behind(self, index: int, ap: str) -> bool:
         track = self._tracks[index].get(ap)
@@ -83,7 +85,7 @@ class Beliefs:
 
     def link(self, index: int, ap: str | None) -> risk.Link:
         """As it would be over the track ahead."""
-        if ap is None:
+        if ap is None or ap in self._seen.radios[index].foreign:
             return risk.NO_LINK
         radio, channel = self._seen.radios[index], self._channel(ap)
         margin_db = self._forecast_dbm(index, ap) - self._sensitivity_dbm
@@ -136,7 +138,7 @@ class Beliefs:
         tracks, now_s = self._tracks[index], self._seen.time_s
         for ap, sighting in radio.heard.items():
             self._hear(index, ap, sighting)
-        for ap in self.known() - radio.heard.keys():
+        for ap in self.known(index) - radio.heard.keys():
             track, channel = tracks.get(ap), self._channel(ap)
             was_missed = channel in radio.scanned_channels or ap == self._sought[index]
             if track and (now_s - track.heard_s > _FORGET_S or track.misses >= _FORGET_MISSES):

@@ -51,12 +51,12 @@ def weigh(
     gives_up_what_comes_next = own.fails < 0.5 and not beliefs.is_behind(index, own.ap or "")
     heard: list[Move] = []
     unheard: list[Move] = []
-    for ap in beliefs.known():
+    for ap in beliefs.known(index):
         if ap == radio.ap:
             continue
         cost_s = _HORIZON_S * risk.of_both(beliefs.link(index, ap), other)
         if ap != partner.ap:
-            is_rear = radio.offset_m > partner.offset_m
+            is_rear = radio.offset_m > partner.offset_m and ap not in partner.foreign
             cost_s += _RETURN_PRICE_S if ap in left else _REAR_FIRST_PRICE_S * is_rear
             cost_s += _FAILED_PRICE_S * (ap in seen.failed_aps)
         elif gives_up_what_comes_next:

@@ -60,6 +60,8 @@ class TargetAp:
             self._standby.look(seen)
             if target and (overruled := self._overrule(seen, target)):
                 return overruled
+            if any(radio.foreign for radio in radios):
+                return self._decide_on_two_networks(seen, target, reason)
         is_stranded = not any(radio.ready or (radio.ap and not radio.lost) for radio in radios)
         if is_stranded and (usable := self.usable(seen)) and target not in usable:
             target, reason = max(usable, key=usable.__getitem__), "the strongest AP that is left"
@@ -84,16 +86,39 @@ class TargetAp:
                 return standing_by
         return Decision(paths=paths, scan=_scan(seen, mover), reason=reason)
 
+    def _decide_on_two_networks(
+        self, seen: Observation, target: str | None, reason: str
+    ) -> Decision:
+        """Only one radio can take the target. The other roams freely, and carries meanwhile."""
+        able = [index for index, radio in enumerate(seen.radios) if target not in radio.foreign]
+        if target is None or not able or not self._welcome(seen, target):
+            return self._standby.decide(seen, seen.paths[:1], reason)
+        taker = max(able, key=lambda index: seen.radios[index].ap == target)
+        radio, partner = seen.radios[taker], seen.radios[1 - taker]
+        if radio.ap == target and not radio.lost:
+            paths = (taker,) if radio.ready else seen.paths[:1]
+            return self._standby.decide(seen, paths, reason, pinned=taker)
+        may_leave = partner.ready or not radio.ready
+        if may_leave and radio.ap != target and _is_worth_joining(radio, target):
+            aps = (None, target) if taker else (target, None)
+            return Decision(paths=(1 - taker,), aps=aps, reason=reason)
+        return self._standby.decide(seen, (self._safer(seen),), reason)
+
+    def _safer(self, seen: Observation) -> int:
+        margin_db = self._standby.beliefs.margin_now_db
+        return max(
+            (0, 1),
+            key=lambda i: (seen.radios[i].ready, margin_db(i) + MARGIN_DB * (i in seen.paths)),
+        )
+
     def _overrule(self, seen: Observation, target: str) -> Decision | None:
         """While the radios find the target poor, both roam as if there were none."""
         beliefs = self._standby.beliefs
         fails = min(beliefs.link(0, target).fails, beliefs.link(1, target).fails)
         self._is_poor = fails > (_SOUND_AGAIN if self._is_poor else _POOR)
-        ready = [index for index, radio in enumerate(seen.radios) if radio.ready]
-        if not (self._is_poor and ready):
+        if not (self._is_poor and any(radio.ready for radio in seen.radios)):
             return None
-        lead = max(ready, key=lambda i: beliefs.margin_now_db(i) + MARGIN_DB * (i in seen.paths))
-        return self._standby.decide(seen, (lead,), f"{target} is poor here")
+        return self._standby.decide(seen, (self._safer(seen),), f"{target} is poor here")
 
     def _welcome(self, seen: Observation, ap: str) -> bool:
         return ap not in self._shunned or not any(radio.ready for radio in seen.radios)

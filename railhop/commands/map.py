@@ -3,8 +3,10 @@ from pathlib import Path
 from typing import Any
 
 import click
+from msgspec.structs import replace
 
-from policies.maps.handoff_map import HandoffMap, MapOptions
+from policies.maps.chain import Plan
+from policies.maps.handoff_map import MapOptions
 from policies.maps.map_file import MAP_FILE
 from policies.maps.profile import HEADING, Direction
 from railhop.options import PATH, Finite, coverage_options, json_option, print_json, warn
@@ -33,7 +35,8 @@ def command(
 ) -> None:
     """Plan the handovers from the survey in STORE. Exit 1 on a gap.
 
-    Without --direction, the file gets both directions, and the first is shown.
+    Without --direction, the file gets both directions, and the first is shown. On a line
+    with several networks, each is also planned alone.
     """
     from surveys.learning import build_map, by_direction
     from surveys.store import Store
@@ -42,7 +45,7 @@ def command(
     if not (out or direction):
         directions = list(by_direction(surveys.trips()))[:1] or directions
     built = build_map(surveys, MapOptions(**options), directions)
-    line = HandoffMap(built.options, built.profiles, variant)
+    line = replace(built, variant=variant)
     if out:
         MAP_FILE.save(line, out)
     shown, *others = line.profiles
@@ -61,17 +64,21 @@ def command(
         )
     other_gaps = [way for way in others if line.plan(way).gaps]
     warn([f"the map going {way} has gaps. See them with --direction {way}." for way in other_gaps])
+    alone = line.plans_by_network(shown)
     if as_json:
-        print_json(
-            {"direction": shown, "chain": plan.chain, "coverage": coverage, "gaps": plan.gaps}
-        )
+        found = {"direction": shown, "chain": plan.chain, "coverage": coverage, "gaps": plan.gaps}
+        print_json(found | ({"networks": alone} if alone else {}))
     else:
-        click.echo(
-            f"Going {shown}: {max(len(plan.chain) - 1, 0)} handovers, {len(plan.gaps)} gaps."
-        )
-        for step in plan.chain:
-            low_m, high_m = coverage[step.ap]
-            click.echo(f"  from {step.from_m:7g} m  {step.ap}  (covers {low_m:g} to {high_m:g} m)")
-        for low_m, high_m in plan.gaps:
-            click.echo(f"  gap from {low_m:g} to {high_m:g} m")
-    sys.exit(1 if plan.gaps else 0)
+        _print(f"Going {shown}", plan, coverage)
+        for ssid, its_plan in alone.items():
+            _print(f"On {ssid} alone", its_plan, coverage)
+    sys.exit(1 if any(each.gaps for each in (plan, *alone.values())) else 0)
+
+
+def _print(heading: str, plan: Plan, coverage: dict[str, tuple[float, float]]) -> None:
+    click.echo(f"{heading}: {max(len(plan.chain) - 1, 0)} handovers, {len(plan.gaps)} gaps.")
+    for step in plan.chain:
+        low_m, high_m = coverage[step.ap]
+        click.echo(f"  from {step.from_m:7g} m  {step.ap}  (covers {low_m:g} to {high_m:g} m)")
+    for low_m, high_m in plan.gaps:
+        click.echo(f"  gap from {low_m:g} to {high_m:g} m")

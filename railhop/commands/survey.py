@@ -61,7 +61,7 @@ def _encoding(_: click.Context, __: object, name: str | None) -> str | None:
 @click.option("--dates", type=click.Choice(["dmy", "mdy"]), help="The order in 01/02/2026.")
 @click.option("--timezone", callback=_timezone, help="Of times that name none.  [default: UTC]")
 @click.option("--encoding", callback=_encoding, help="The code page of text that is not Unicode.")
-@click.option("--ssid", help="Keep only this network.")
+@click.option("--ssid", "ssids", multiple=True, help="Keep only this network. Repeat it for two.")
 @json_option
 def add(
     store: Path,
@@ -107,7 +107,7 @@ def show(store: Path, as_json: bool) -> None:
         f"{summary.trips} trips ({ways or 'no positions'}), {summary.samples} samples{where}."
     )
     for ap, mean_dbm in summary.mean_rss_dbm.items():
-        click.echo(f"{mean_dbm:7.1f} dBm  {ap}")
+        click.echo(f"{mean_dbm:7.1f} dBm  {ap}  {summary.networks.get(ap, '')}".rstrip())
 
 
 @command.command(epilog="Example: railhop survey fit store --noise-dbm -92 -o model.yaml")

@@ -34,11 +34,13 @@ def build(store: Store, options: MapOptions) -> Page:
     ]
     for direction in line.profiles:
         sections += _direction(line, direction)
+    lone_gaps = sum(len(_gaps_by_network(line, way)) for way in line.profiles)
+    alone = f" With one network down it has {lone_gaps or 'none'}." if line.networks else ""
     visit = f"Visit {', '.join(each.ap for each in weak)}." if weak else "No AP has weakened."
     return Page(
         f"{store.folder.resolve().name}: the line's health",
-        f"{visit} The map has {gaps or 'no'} {'gap' if gaps == 1 else 'gaps'}.",
-        not (weak or gaps),
+        f"{visit} The map has {gaps or 'no'} {'gap' if gaps == 1 else 'gaps'}.{alone}",
+        not (weak or gaps or lone_gaps),
         {
             "Trips": len(trips),
             "APs": len({ap for p in line.profiles.values() for ap in p.aps}),
@@ -61,6 +63,18 @@ def _direction(line: HandoffMap, direction: Direction) -> Iterator[Section]:
     lone = [(f"{low:g} m", f"{high:g} m", ap) for (low, high), ap in single_ap_stretches(profile)]
     title = f"Stretches that depend on a single AP, going {direction}"
     yield Section(title, "" if lone else "None.", ("From", "To", "AP"), lone)
+    if line.networks:
+        rows = _gaps_by_network(line, direction)
+        title = f"Gaps when only one network works, going {direction}"
+        yield Section(title, "" if rows else "None.", ("Network", "From", "To"), rows)
+
+
+def _gaps_by_network(line: HandoffMap, direction: Direction) -> list[tuple[str, str, str]]:
+    return [
+        (ssid, f"{low:g} m", f"{high:g} m")
+        for ssid, plan in line.plans_by_network(direction).items()
+        for low, high in plan.gaps
+    ]
 
 
 def _figure(profile: LineProfile, plan: Plan) -> go.Figure:

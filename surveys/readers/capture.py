@@ -32,13 +32,14 @@ class _Beacon(NamedTuple):
     bssid: str
     rss_dbm: int
     checksum_holds: bool | None
+    ssid: str | None
 
 
 def read(path: Path, options: Options, remarks: Remarks) -> SignalLog:
     logging.getLogger("scapy").setLevel(logging.ERROR)
     beacons = []
     for number, (time_s, packet, whole) in enumerate(_packets(path, remarks), 1):
-        beacon = _beacon(number, time_s, packet, whole, options.ssid)
+        beacon = _beacon(number, time_s, packet, whole, options.ssids)
         if isinstance(beacon, str):
             remarks.skip(path, beacon, first=number)
         else:
@@ -59,6 +60,7 @@ def read(path: Path, options: Options, remarks: Remarks) -> SignalLog:
         Labels.of([beacon.bssid for beacon in beacons]),
         np.array([beacon.rss_dbm for beacon in beacons], float),
         may_lack_places=True,
+        networks={beacon.bssid: beacon.ssid for beacon in beacons if beacon.ssid},
     )
 
 
@@ -82,7 +84,7 @@ def _packets(path: Path, remarks: Remarks) -> Iterator[tuple[float, bytes, bool]
 
 
 def _beacon(
-    number: int, time_s: float, packet: bytes, whole: bool, ssid: str | None
+    number: int, time_s: float, packet: bytes, whole: bool, ssids: tuple[str, ...]
 ) -> _Beacon | str:
     """The beacon, or why the packet is skipped."""
     length = int.from_bytes(packet[2:4], "little")
@@ -101,10 +103,14 @@ def _beacon(
         return "a corrupt frame"
     if header.dBm_AntSignal is None or not -128 < header.dBm_AntSignal < 0:
         return "no signal"
-    named = None if ssid is None else bytes([0, len(ssid.encode())]) + ssid.encode()
-    if named and not frame.startswith(named, _ELEMENTS_AT):
+    ssid = next((each for each in ssids if _names(frame, each)), None)
+    if ssids and ssid is None:
         return "another network"
-    return _Beacon(number, time_s, frame[16:22].hex(":"), header.dBm_AntSignal, holds)
+    return _Beacon(number, time_s, frame[16:22].hex(":"), header.dBm_AntSignal, holds, ssid)
+
+
+def _names(frame: bytes, ssid: str) -> bool:
+    return frame.startswith(bytes([0, len(ssid.encode())]) + ssid.encode(), _ELEMENTS_AT)
 
 
 def _well_formed(frame: bytes, whole: bool) -> bool:

@@ -23,4 +23,5 @@ def read(path: Path) -> SignalLog:
         places=None if np.isnan(positions_m).all() else Places(positions_m),
         whole_scans=False,
         may_lack_places=True,
+        networks={s.ap: s.ssid for _, s in samples if s.ssid and s.rss_dbm is not None},
     )

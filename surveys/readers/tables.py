@@ -65,10 +65,7 @@ def _tables(
 def _signal(table: "_Table", options: Options) -> SignalLog:
     if (kinds := table.labels("type")) and "WIFI" in kinds.names:
         table.drop(kinds.codes != kinds.names.index("WIFI"), "not Wi-Fi")
-    if options.ssid is not None:
-        if (ssids := table.labels("ssid")) is None:
-            raise InputError("--ssid needs an SSID column. Name it with --column ssid=NAME.")
-        table.drop(~_is(ssids, options.ssid), "another network")
+    by_network = _keep_networks(table, options.ssids) if options.ssids else {}
     time_s, places = table.times(), table.places()
     ap, trip = table.labels("ap"), table.labels("trip")
     assert ap
@@ -87,7 +84,21 @@ def _signal(table: "_Table", options: Options) -> SignalLog:
         rss_dbm[keep],
         trip.take(keep) if trip and any(trip.names) else None,
         places and Places(places.values[keep]),
+        networks={
+            ap.names[code]: ssid
+            for ssid, rows in by_network.items()
+            for code in np.unique(ap.codes[rows])
+        },
     )
+
+
+def _keep_networks(table: "_Table", wanted: tuple[str, ...]) -> dict[str, Flags]:
+    """The rows of each."""
+    if (ssids := table.labels("ssid")) is None:
+        raise InputError("--ssid needs an SSID column. Name it with --column ssid=NAME.")
+    by_network = {ssid: _is(ssids, ssid) for ssid in wanted}
+    table.drop(~np.logical_or.reduce(list(by_network.values())), "another network")
+    return by_network
 
 
 def _is(labels: Labels, name: str) -> Flags:

@@ -63,7 +63,7 @@ class Air:
         }
         self.rises = [by_channel.get(ap.channel) for ap in aps]
         """By AP, if its channel has bursts."""
-        self._names = [ap.name for ap in aps]
+        self._line, self._names = scenario.line, [ap.name for ap in aps]
         self._dbm, self._stretches = memoryview(signals.table).cast("f"), signals.stretches
         self._row_length, self._last_step = signals.row_length, signals.steps - 1
         self._fading, self._at_rest_hz = signal.fading, signal.doppler_at_rest_hz
@@ -107,7 +107,12 @@ class Air:
         return True
 
     def strike(self, fault: Fault, serving_ap: int, time_s: float) -> None:
-        """Begin a fault of an AP."""
+        """Begin a fault of an AP, or of a network's."""
+        if fault.kind == "network-down":
+            until_s = time_s + fault.lasts_s
+            aps = self._line.aps_of(fault.network)
+            self.weakened += [Spell(ap, time_s, until_s, -SILENT_DBM) for ap in aps]
+            return
         ap = serving_ap if fault.ap == "serving" else self._names.index(fault.ap or "")
         spell = Spell(ap, time_s, time_s + fault.lasts_s, fault.by_db or -SILENT_DBM)
         (self.cut if fault.kind == "backhaul-cut" else self.weakened).append(spell)

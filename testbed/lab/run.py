@@ -82,7 +82,7 @@ def ride(trip: Trip, options: Options, out: Path, progress: Progress) -> Tally:
     rides = evidence.rides(out, plan, log.departure_s)
     air = Air(trip.scenario, trip.signals, trip.seed)
     for time_s, fault, serving_ap in log.faults:
-        if fault.ap:
+        if fault.is_in_the_air:
             air.strike(fault, serving_ap, time_s)
     tally = Tally(options.choice.policy)
     tally.add(trip, rides, air)

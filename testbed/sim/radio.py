@@ -51,7 +51,10 @@ class SimRadio:
         self._down_until_s = self._away_until_s = self._beacon_s = self._heard_s = 0.0
         self._heard_dbm = self._parted_s = self._checked_s = 0.0
         self._joins = 0
-        self._numbers = {ap.name: number for number, ap in enumerate(self._aps)}
+        layout = line.trip.scenario.line
+        own_aps = layout.aps_of(layout.network_of(self.index))
+        self._numbers = {self._aps[ap].name: ap for ap in own_aps}
+        """Of the APs of its own network."""
         self._known_s: dict[int, float] = {}
         self._dwell_s = _PASSIVE_CHANNEL_S if train.passive_scan else _ACTIVE_CHANNEL_S
         self._downward = self._chains(rates.advertised_mcs(streams, train.max_mcs))
@@ -149,7 +152,7 @@ class SimRadio:
             self.absences.append((now_s, end_s))
         found = []
         for index, ap in enumerate(self._aps):
-            if ap.channel in channels:
+            if ap.channel in channels and ap.name in self._numbers:
                 from_s = now_s + dwell_s * channels.index(ap.channel)
                 if (rss_dbm := self._find(index, from_s, dwell_s)) is not None:
                     self._known_s[index] = now_s

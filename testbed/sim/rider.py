@@ -70,7 +70,7 @@ class Rider(ABC):
             carrying or self.radios,
             key=lambda r: -math.inf if r.ap is None else r.rss_dbm(r.ap, now_s),
         )
-        if fault.ap:
+        if fault.is_in_the_air:
             last_ap = next((ap for _, ap in reversed(serving.associations) if ap is not None), 0)
             self._line.air.strike(fault, last_ap, now_s - DEPARTURE_S)
         elif fault.radio:

@@ -24,7 +24,7 @@ _BETTER_DB = 1.0
 class SimSupplicant:
     def __init__(self, radio: SimRadio, line: Line, threshold_dbm: float) -> None:
         self._radio, self._clock, self._threshold_dbm = radio, line.clock, threshold_dbm
-        self._channels = line.trip.scenario.line.wifi_channels
+        self._channels = line.trip.scenario.line.channels_of(radio.index)
         self._ap: str | None = None
         self._shunned: str | None = None
         self._mean_dbm = 0.0

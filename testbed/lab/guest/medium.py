@@ -126,7 +126,7 @@ class Medium:
             for radio, (sent_s, ap) in self._carried.items()
             if radio in self._first_train and last_s - sent_s < self._period_s / 2
         )
-        if order.fault.ap:
+        if order.fault.is_in_the_air:
             self._air.strike(order.fault, ap, time_s)
         return radio, ap
 
