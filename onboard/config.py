@@ -1,6 +1,6 @@
 """The train's config file."""
 
-from ipaddress import IPv4Network
+from ipaddress import IPv4Address, IPv4Network
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,6 +12,7 @@ from onboard.radios.rates import MAX_MCS
 from onboard.radios.wifi_channels import require_channel
 from policies import registry
 from policies.setup import COPY_PRICE, DEADLINE_MS, Setup
+from trainlink.pairing import Pairing
 from trainlink.routed import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     BULK_PORT,
@@ -118,6 +119,19 @@ class TrainRouting(Routing, frozen=True, kw_only=True):
         return [subnet_of(text) for text in self.wayside_subnets]
 
 
+class CabPairing(Pairing, frozen=True, kw_only=True):
+    cab: Literal[1, 2]
+    gateway: str
+    """The address by which the train's equipment knows its router. The active cab has it."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_address(self.gateway, "gateway")
+        require(
+            self.partner != self.gateway, "partner", "is the gateway. Give the other cab's own."
+        )
+
+
 class OnboardConfig(Section, frozen=True, omit_defaults=True):
     train: Name | int
     ssid: str = ""
@@ -156,6 +170,7 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
     """Of a control message's round trip."""
     ocb_width_mhz: Literal[5, 10, 20] = 10
     routing: TrainRouting | None = None
+    pair: CabPairing | None = None
 
     def __post_init__(self) -> None:
         require(
@@ -187,6 +202,15 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             require_outside(own, self.routing.near, "routing.subnet")
             for index, subnet in enumerate(self.routing.far):
                 require_outside(own, subnet, f"routing.wayside_subnets[{index}]")
+        if self.pair:
+            require(self.routing, "pair", "two cabs share only routed traffic. Add `routing`.")
+            is_on_the_train = self.routing and IPv4Address(self.pair.gateway) in self.routing.near
+            require(is_on_the_train, "pair.gateway", "is outside routing.subnet. Correct one.")
+
+    @property
+    def cab(self) -> int:
+        """0 for a train's only PC."""
+        return self.pair.cab if self.pair else 0
 
     @property
     def listening_addresses(self) -> list[str]:

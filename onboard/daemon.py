@@ -24,6 +24,7 @@ from onboard.records import record_file
 from onboard.records.writer import RecordWriter
 from onboard.status import status_of
 from policies.interface import streams_of
+from trainlink.pairing import label_of
 from trainlink.process import sctp_module, service
 from trainlink.process.status import OnboardStatus
 from trainlink.routing import devices
@@ -45,6 +46,7 @@ _FIXED_KEYS = (
     "passive_scan",
     "ocb_width_mhz",
     "routing",
+    "pair",
     "wayside_port",
     "timers",
     "position",
@@ -113,13 +115,17 @@ class Onboard:
         self._emit(events.Reloaded(loaded.setup, loaded.config.settings(self._observing)))
         self._equip(loaded)
 
+    def switch(self) -> None:
+        if self._parts.link and self._parts.link.cab:
+            self._parts.link.cab.switch()
+
     def status(self) -> OnboardStatus:
         return status_of(self._config, self._controller, self._loop, self._parts, self._counts)
 
     def _open_parts(self, loaded: Loaded, opened: ExitStack) -> Parts:
         config, settings = loaded.config, loaded.config.settings(self._observing)
         header = record_file.Header(
-            str(config.train),
+            label_of(str(config.train), config.cab),
             loaded.setup,
             settings,
             round(now_s(), 6),
@@ -138,7 +144,9 @@ class Onboard:
         if not self._observing:
             if loaded.keys is None:
                 log.warning("insecure: messages are not authenticated")
-            link = TrainLink(config, loaded.keys, self._emit, self._hear_wayside)
+            link = TrainLink(
+                config, loaded.keys, self._emit, self._hear_wayside, self._has_a_ready_path
+            )
             opened.callback(link.close)
             fleet = opened.enter_context(closing(self._open_fleet(loaded, header, link)))
         return Parts(radios, link, fleet, writer)
@@ -165,6 +173,9 @@ class Onboard:
 
     def _emit(self, event: events.Event) -> None:
         self._loop.handle(event)
+
+    def _has_a_ready_path(self) -> bool:
+        return any(radio.ready for radio in self._controller.radios)
 
     def _hear_wayside(self, payload: bytes) -> None:
         if self._parts.fleet:

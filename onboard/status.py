@@ -15,13 +15,12 @@ def status_of(
     config: OnboardConfig, controller: Controller, loop: Loop, parts: Parts, counts: Counter[str]
 ) -> OnboardStatus:
     now, link = now_s(), parts.link
-    has_a_path = any(radio.ready for radio in controller.radios)
     unrecorded = Counter({"record entries": parts.writer.dropped if parts.writer else 0})
     return OnboardStatus(
         train=str(config.train),
         policy=config.policy,
         observing=link is None,
-        link_up=link is not None and has_a_path and link.delivers(),
+        link_up=link is not None and link.is_up(),
         position_m=controller.navigation.position_m(now),
         reason=controller.decision.reason,
         radios=[_radio_status(config, controller, radio, now) for radio in controller.radios],
@@ -31,6 +30,8 @@ def status_of(
         counts=counts + unrecorded + (link.session.counts if link else Counter()),
         troubles=parts.troubles(),
         routing=link.router.status() if link and link.router else None,
+        pair=link.cab.status() if link and link.cab else None,
+        control_lost=link.session.books.lost_ever if link else 0,
     )
 
 

@@ -22,6 +22,7 @@ _COMMANDS = (
     "sim",
     "status",
     "survey",
+    "switch",
     "wayside",
 )
 _TOOLS = {

@@ -1,6 +1,7 @@
 """The names and addresses of the emulated line."""
 
 SSID = "railhop"
+WAYSIDES = "wayside", "wayside-2"
 ZC_HOST, ZC_SUBNET, ZC_ROUTER = "zc", "10.200.0.0/24", "10.200.0.1"
 ZC_ADDRESSES = "10.200.0.2", "10.200.0.3"
 """On a routed line, of the computer behind the wayside."""
@@ -14,6 +15,10 @@ def train_name(index: int) -> str:
     return f"train-{index + 1}"
 
 
+def pc_name(train: int, cab: int) -> str:
+    return f"{train_name(train)}-cab-2" if cab else train_name(train)
+
+
 def controller_name(train: int) -> str:
     """On a routed line, the computer behind the train's PC."""
     return f"controller-{train + 1}"
@@ -22,6 +27,11 @@ def controller_name(train: int) -> str:
 def on_train_ethernet(train: int, host: int) -> str:
     """The PC is host 1, and the controller host 2."""
     return f"10.100.{train + 1}.{host}"
+
+
+def cab_address(train: int, cab: int) -> str:
+    """Its own, where two share the PC's."""
+    return on_train_ethernet(train, 251 + cab)
 
 
 def ap_mac(ap: int) -> bytes:
@@ -33,14 +43,24 @@ def radio_mac(radio: int) -> bytes:
     return bytes([2, 0, 0, 0, 1, radio + 1])
 
 
-def train_address(train: int, radio: int, zone: int = 0) -> str:
-    return f"10.{radio + 1}.0.{train + 11 + 10 * zone}"
+def train_address(pc: int, radio: int, zone: int = 0) -> str:
+    """`pc` counts through the cabs of all the trains."""
+    return f"10.{radio + 1}.0.{pc + 11 + 10 * zone}"
 
 
 def wayside_address(radio: int) -> str:
     return f"10.{radio + 1}.0.1"
 
 
+def own_addresses(wayside: int) -> tuple[str, str, str]:
+    """Of one of two waysides: on each radio's subnet, and then on the ZCs'."""
+    return f"10.1.0.{wayside + 2}", f"10.2.0.{wayside + 2}", f"10.200.0.{wayside + 11}"
+
+
 def supplicant_dir(host: str) -> str:
     """Under /run/netns, which the lab keeps to itself."""
     return f"/run/netns/.{host}"
+
+
+def runtime_dir(host: str) -> str:
+    return f"/run/netns/.run-{host}"

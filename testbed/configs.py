@@ -5,7 +5,14 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from onboard.config import RADIO_NAMES, AccessPoint, OnboardConfig, RadioConfig, TrainRouting
+from onboard.config import (
+    RADIO_NAMES,
+    AccessPoint,
+    CabPairing,
+    OnboardConfig,
+    RadioConfig,
+    TrainRouting,
+)
 from policies import registry
 from policies.maps.handoff_map import HandoffMap
 from policies.maps.map_file import MAP_FILE
@@ -13,19 +20,23 @@ from policies.setup import COPY_PRICE
 from testbed import earlier
 from testbed.addresses import (
     SSID,
+    ZC_ADDRESSES,
     ZC_SUBNET,
     ap_mac,
+    cab_address,
     on_train_ethernet,
+    own_addresses,
+    pc_name,
     ssid_of,
     supplicant_dir,
     train_address,
     train_name,
     wayside_address,
 )
-from testbed.scenario import Scenario
+from testbed.scenario import NETWORKS, Scenario
 from trainlink.routed import ControlRule
 from trainlink.settings import BULK_PORT, CONTROL_PORT
-from wayside.config import WaysideChannel, WaysideConfig, WaysideRouting
+from wayside.config import WaysideChannel, WaysideConfig, WaysidePairing, WaysideRouting
 
 RIVALS = {"wpa-supplicant": 1, "plain-sctp": 2, "mptcp": 2, "prp": 2}
 """The real programs that the lab can run in Railhop's place, and the radios that each uses."""
@@ -59,8 +70,13 @@ class Choice:
         return earlier.handoff_map(replace(scenario, faults=())) if learns else None
 
 
-def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
-    spacing_m = scenario.train.radio_spacing_m
+def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> OnboardConfig:
+    offsets_m = scenario.train.offsets_m[cab * scenario.train.radios :]
+    pair = CabPairing(
+        cab=2 if cab else 1,
+        partner=cab_address(train, 1 - cab),
+        gateway=on_train_ethernet(train, 1),
+    )
     line, zoned = scenario.line, any(ap.zone for ap in scenario.line.access_points)
     routing = TrainRouting(subnet=_subnet(train), wayside_subnets=(ZC_SUBNET,), control=_CONTROL)
     return OnboardConfig(
@@ -71,8 +87,8 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
             RadioConfig(
                 name,
                 wayside_address(radio),
-                None if zoned else train_address(train, radio),
-                radio * spacing_m,
+                None if zoned else train_address(train * scenario.train.cabs + cab, radio),
+                offsets_m[radio],
                 ssid_of(line.network_of(radio)) if line.has_networks else None,
                 line.channels_of(radio) if line.has_networks else None,
             )
@@ -83,7 +99,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
         else "open"
         if line.security == "open"
         else "wpa-supplicant",
-        supplicant_dir=supplicant_dir(train_name(train)),
+        supplicant_dir=supplicant_dir(pc_name(train, cab)),
         key_file="train.key",
         policy=choice.policy,
         table=str(choice.table.resolve()) if choice.table else None,
@@ -99,26 +115,30 @@ def onboard(scenario: Scenario, train: int, choice: Choice) -> OnboardConfig:
         passive_scan=scenario.train.passive_scan,
         ocb_width_mhz=line.ocb_width_mhz,
         routing=routing if line.routed else None,
+        pair=pair if scenario.train.cabs == 2 else None,
         deadline_ms=scenario.traffic.deadline_ms,
         record_dir="record",
         threshold_dbm=scenario.survey.coverage_dbm,
     )
 
 
-def wayside(scenario: Scenario, own_zc: bool) -> WaysideConfig:
+def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
     trains: dict[str | int, str] = {
         train_name(train): _subnet(train) for train in range(scenario.train.count)
     }
     routing = WaysideRouting(subnets=(ZC_SUBNET,), trains=trains, control=_CONTROL)
     forwards = own_zc and not scenario.line.routed
-    control, bulk = (
-        f"127.0.0.1:{port}" if forwards else None for port in (CONTROL_PORT, BULK_PORT)
+    zc = ZC_ADDRESSES[0] if scenario.line.standby else "127.0.0.1"
+    pair = WaysidePairing(
+        partner=own_addresses(1 - index)[-1], key_file="pair.key", interfaces=NETWORKS
     )
+    control, bulk = (f"{zc}:{port}" if forwards else None for port in (CONTROL_PORT, BULK_PORT))
     return WaysideConfig(
         addresses=tuple(wayside_address(radio) for radio in range(2)),
         channels=(WaysideChannel(1, forward=control), WaysideChannel(2, "bulk", forward=bulk)),
         key_dir="keys",
         routing=routing if scenario.line.routed else None,
+        pair=pair if scenario.line.standby else None,
     )
 
 

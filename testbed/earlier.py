@@ -50,7 +50,7 @@ def trips(scenario: Scenario) -> Iterator[Samples]:
     if scenario.signal.trace:
         yield from trace.other_trips(scenario.signal.trace, names)
         return
-    lone = replace(scenario, train=replace(scenario.train, count=1, radios=1), faults=())
+    lone = replace(scenario, train=replace(scenario.train, count=1, cabs=1, radios=1), faults=())
     for seed in range(_FIRST_SEED, _FIRST_SEED + scenario.survey.trips):
         yield _scanned(trip.prepare(lone, seed, with_fades=False), names)
 

@@ -44,7 +44,7 @@ class Hindsight:
             if burst.to_s > self._left_s and burst.from_s < self._left_s + trip.duration_s
         ]
         self._times_s = np.arange(trip.signals.steps, dtype=np.float64) * STEP_S
-        shape = trip.signals.radios_per_train, trip.signals.steps
+        shape = trip.scenario.train.radios, trip.signals.steps
         self._aps, self._is_scanning = np.full(shape, -1), np.full(shape, False)
         self._last_aps = np.zeros(shape, int)
         """Each radio's AP or, while it has none, the one before."""
@@ -103,7 +103,9 @@ class Hindsight:
             if fault.kind.endswith("-restart"):
                 explains = 0 <= since_s < (fault.for_s or 0) + _RESTART_S
             else:
-                concerns_this_train = fault.is_in_the_air or (fault.radio and not self._left_s)
+                is_of_the_line = fault.is_in_the_air or fault.kind.startswith("wayside-")
+                is_of_the_first_train = fault.radio or fault.kind.startswith("cab-")
+                concerns_this_train = is_of_the_line or (is_of_the_first_train and not self._left_s)
                 explains = bool(concerns_this_train and 0 <= since_s < _AFTERMATH_S)
             if explains:
                 return f"the fault {fault.kind}"

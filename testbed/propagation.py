@@ -48,13 +48,14 @@ def signals(scenario: Scenario, seed: int, with_fades: bool = True) -> Signals:
     train, motion = scenario.train, motion_of(scenario)
     stretches, lasting = _lasting(scenario)
     table = np.repeat(lasting[None], train.count, axis=0)
-    for number, radio in np.ndindex(train.count, train.radios):
+    for number, radio in np.ndindex(train.count, len(train.offsets_m)):
         rows = [
             table[number, radio, each.at : each.at + each.end - each.first] for each in stretches
         ]
         if varying := scenario.signal.varying_shadowing:
             # Radios in one place stand in one shadow.
-            random = np.random.default_rng([seed, 0, number, radio if train.radio_spacing_m else 0])
+            place = train.offsets_m.index(train.offsets_m[radio])
+            random = np.random.default_rng([seed, 0, number, place])
             for row in rows:
                 row += varying.sigma_db * _correlated(random, len(row), varying.time_s / STEP_S)
         if oncoming := scenario.oncoming:
@@ -62,13 +63,13 @@ def signals(scenario: Scenario, seed: int, with_fades: bool = True) -> Signals:
                 _block(scenario, radio, ahead_m, stretches, rows)
     fades = _fades(scenario, seed) if with_fades and scenario.signal.fading == "doppler" else None
     steps = len(motion.positions_m)
-    return Signals(table.tobytes(), stretches, train.radios, steps, train.headway_s, fades)
+    return Signals(table.tobytes(), stretches, len(train.offsets_m), steps, train.headway_s, fades)
 
 
 def passings(scenario: Scenario, seed: int, train: int) -> list[Passing]:
     if not (oncoming := scenario.oncoming):
         return []
-    rear_m = scenario.train.radio_spacing_m * (scenario.train.radios - 1)
+    rear_m = max(scenario.train.offsets_m)
     found = []
     for ahead_m in _oncoming(scenario, oncoming, seed, train):
         gone_m = -BLOCKS_WITHIN_M - oncoming.length_m - rear_m
@@ -86,15 +87,16 @@ def _lasting(scenario: Scenario) -> tuple[list[Stretch], Table]:
         first, end = (int(near[0]), int(near[-1]) + 1) if len(near) else (0, 0)
         stretches.append(Stretch(first, end, at))
         at += end - first
-    if at * train.radios * train.count > _MAX_SAMPLES:
+    radios = len(train.offsets_m)
+    if at * radios * train.count > _MAX_SAMPLES:
         raise InputError(
             f"line.length_m: a ride of {motion.duration_s:.0f} s past {len(stretches)} APs is too "
             "long to hold. Shorten the line, or raise train.speed_kmh."
         )
-    table = np.empty((train.radios, at), np.float32)
+    table = np.empty((radios, at), np.float32)
     for index, (ap, stretch) in enumerate(zip(scenario.line.access_points, stretches, strict=True)):
         steps = slice(stretch.first, stretch.end)
-        places_m = np.array([_places_m(scenario, motion, n)[steps] for n in range(train.radios)])
+        places_m = np.array([_places_m(scenario, motion, n)[steps] for n in range(radios)])
         if motion.recording:
             times_s = (np.arange(stretch.first, stretch.end) * STEP_S).clip(max=motion.duration_s)
             mean_dbm = motion.recording.rss_dbm(ap.name, times_s)
@@ -106,7 +108,7 @@ def _lasting(scenario: Scenario) -> tuple[list[Stretch], Table]:
 
 
 def _places_m(scenario: Scenario, motion: Motion, radio: int) -> Floats:
-    return motion.positions_m - motion.heading * radio * scenario.train.radio_spacing_m
+    return motion.positions_m - motion.heading * scenario.train.offsets_m[radio]
 
 
 def _reach_m(scenario: Scenario) -> float:
@@ -118,7 +120,9 @@ def _reach_m(scenario: Scenario) -> float:
         _REACH_SIGMAS * math.hypot(*(each.sigma_db for each in shadows if each)) + _REACH_FADE_DB
     )
     decades = (signal.rss_at_1m_dbm + luck_db - signal.sensitivity_dbm) / (10 * signal.exponent)
-    return math.pow(10, min(decades, 9)) + scenario.train.radio_spacing_m
+    return math.pow(10, min(decades, 9)) + max(
+        scenario.train.radio_spacing_m, *scenario.train.offsets_m
+    )
 
 
 def _path_loss_dbm(scenario: Scenario, distance_m: Floats) -> Floats:
@@ -167,7 +171,7 @@ def _block(
     motion, oncoming = motion_of(scenario), scenario.oncoming
     assert oncoming
     places_m = _places_m(scenario, motion, radio)
-    nose_m = ahead_m + radio * scenario.train.radio_spacing_m
+    nose_m = ahead_m + scenario.train.offsets_m[radio]
     near = np.flatnonzero(
         (nose_m < BLOCKS_WITHIN_M) & (nose_m + oncoming.length_m > -BLOCKS_WITHIN_M)
     )
@@ -196,6 +200,6 @@ def _fades(scenario: Scenario, seed: int) -> Fades:
         moved = moved_m * FREQUENCY_MHZ[channel] / _LIGHT_M_PER_US
         each_step = moved.clip(min=signal.doppler_at_rest_hz * STEP_S)
         wavelengths[channel] = np.r_[0.0, each_step.cumsum()].tobytes()
-    links = scenario.train.count * scenario.train.radios, len(scenario.line.access_points)
+    links = scenario.train.count * len(scenario.train.offsets_m), len(scenario.line.access_points)
     starts = random.integers(samples, size=links).tolist()
     return Fades(power.astype(np.float32).tobytes(), starts, wavelengths)

@@ -64,6 +64,8 @@ class Line(Section, frozen=True):
     ocb_width_mhz: Literal[5, 10, 20] = 10
     routed: bool = False
     """The programs run on computers of their own, behind the train's PC and the wayside."""
+    standby: bool = False
+    """There are two waysides."""
 
     def __post_init__(self) -> None:
         require(
@@ -129,6 +131,22 @@ class Train(Section, frozen=True):
     passive_scan: bool = False
     driver_delay_ms: Annotated[float, Meta(ge=0, le=10_000)] = 0.0
     """How long each of the daemon's requests waits for a radio's driver."""
+    cabs: Literal[1, 2] = 1
+    """Each has a PC with its own radios."""
+    cab_spacing_m: NotNegative = 100.0
+    """How far the second trails the first."""
+
+    def __post_init__(self) -> None:
+        require(self.count * self.cabs <= 8, "count", "the line has room for 8 PCs. Lower it.")
+
+    @property
+    def offsets_m(self) -> list[float]:
+        """How far each radio of each cab trails the front."""
+        return [
+            cab * self.cab_spacing_m + radio * self.radio_spacing_m
+            for cab in range(self.cabs)
+            for radio in range(self.radios)
+        ]
 
 
 class FixedShadowing(Section, frozen=True):
@@ -230,6 +248,17 @@ class Fault(Section, frozen=True):
         "position-off",
         "wayside-restart",
         "onboard-restart",
+        "wayside-down",
+        "wayside-hang",
+        "wayside-cable",
+        "wayside-split",
+        "wayside-switch",
+        "cab-down",
+        "cab-hang",
+        "cab-cable",
+        "cab-deaf",
+        "cab-split",
+        "cab-switch",
     ]
     for_s: NotNegative | None = None
     """Without it the fault stays, except that a daemon restarts at once."""
@@ -244,12 +273,21 @@ class Fault(Section, frozen=True):
             "ap": self.kind in ("ap-down", "ap-weak", "backhaul-cut"),
             "radio": self.kind in ("radio-down", "driver-hang"),
             "by_db": self.kind == "ap-weak",
-            "network": self.kind == "network-down",
+            "network": self.kind == "network-down"
+            or (self.kind == "wayside-cable" and self.network is not None),
             "by_m": self.kind == "position-off",
         }
         for key, needed in needs.items():
             mend = "needs this key. Add it." if needed else "does not take this key. Remove it."
             require((getattr(self, key) is not None) == needed, key, f"{self.kind} {mend}")
+
+        is_a_switch = self.kind.endswith("-switch")
+        require(not (is_a_switch and self.for_s), "for_s", "a switch is not undone. Remove it.")
+
+    @property
+    def is_of_a_host(self) -> bool:
+        """Of those that a pair is for."""
+        return self.kind.startswith(("wayside-", "cab-")) and self.kind != "wayside-restart"
 
     @property
     def is_in_the_air(self) -> bool:
@@ -283,6 +321,12 @@ class Scenario(Section, frozen=True):
         require(
             not (self.signal.trace and self.driving), "driving", "a trace drives itself. Remove it."
         )
+        is_routed = self.line.routed or self.train.cabs == 1
+        require(is_routed, "train.cabs", "two share only routed traffic. Set `line.routed: true`.")
+        self._require_sound_events()
+
+    def _require_sound_events(self) -> None:
+        length_m = self.line.length_m
         places_m = {
             "train.stops": [stop.at_m for stop in self.train.stops],
             "faults": [fault.at_m for fault in self.faults],
@@ -299,6 +343,15 @@ class Scenario(Section, frozen=True):
             require(exists, f"faults[{index}].radio", "the train has one radio. Use front.")
             exists = fault.network is None or self.line.has_networks
             require(exists, f"faults[{index}].network", "no AP has one. Give each AP its network.")
+            of_waysides = fault.kind.startswith("wayside-")
+            has_two = self.line.standby if of_waysides else self.train.cabs == 2
+            needs_two = fault.kind.endswith(("-cable", "-split", "-switch"))
+            mend = "line.standby: true" if of_waysides else "train.cabs: 2"
+            require(has_two or not needs_two, f"faults[{index}].kind", f"needs `{mend}`. Set that.")
+
+    @property
+    def has_a_pair(self) -> bool:
+        return self.line.standby or self.train.cabs == 2
 
     @property
     def has_a_slow_driver(self) -> bool:

@@ -43,14 +43,15 @@ class _Run:
 class Books:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
-        self.lost = 0
-        """Applications' control messages that were given up, since this was last cleared."""
+        self.lost = self.lost_ever = 0
+        """Applications' control messages that were given up: since `lost` was cleared, and ever."""
         self._stale, self._refused, self._refused_long = _Run(), _Run(), _Run()
 
     def give_up(self, kind: Kind, channel: int, cause: str, messages: int = 1) -> None:
         self.counts[cause] += messages
         if kind is Kind.CONTROL and channel != OWN_CHANNEL:
             self.lost += messages
+            self.lost_ever += messages
 
     def waited_too_long(self, kind: Kind, channel: int, now_s: float) -> None:
         """An application's message was older than its life when it was read."""

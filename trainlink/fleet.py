@@ -43,6 +43,7 @@ class Bulletin(_Talk, frozen=True):
     map_digest: Digest | None = None
     variant: Annotated[int, msgspec.Meta(ge=0)] = 0
     takes_trips: bool = False
+    has_a_standby: bool = False
 
 
 class Put(_Talk, frozen=True):

@@ -7,6 +7,9 @@ keeps its own time for that. Bulk takes only the leading path, as fast as its wi
 A frame that fails holds its channel twenty times as long as one that arrives. So retries go by the
 clock only while a message is young and the path has not fallen silent. Otherwise each must be
 earned by a frame that has come by that path, or they would queue up in front of the new messages.
+
+A message that has been sent is never sent to the peer's standby, which could deliver it again. So
+while such a peer is silent on every path, new messages are held for whichever host answers next.
 """
 
 from collections import deque
@@ -15,7 +18,7 @@ from heapq import heappop, heappush
 
 from trainlink.books import Books
 from trainlink.pacing import NEVER, BulkWindow, PathTiming
-from trainlink.wire import MAX_PAYLOAD_BYTES, SEQUENCES, Kind, Message, Paths
+from trainlink.wire import MAX_PAYLOAD_BYTES, OWN_CHANNEL, SEQUENCES, Kind, Message, Paths
 
 MAX_WAITING = 1024
 """Messages of each kind. Past it, control gives up its oldest and bulk refuses the newest."""
@@ -41,6 +44,9 @@ _PEER_IS_THERE_S = 0.5
 """A peer that was heard this lately could have acknowledged: even a spare is probed this often."""
 _FRAMES_PER_TURN = 32
 """The rest wait until other trains have had a turn. Chosen: a whole batch read, on both paths."""
+_RETRIES_BETWEEN_QUESTIONS = 3
+"""While messages are held, the peer is probed this seldom, or the kernel's FORWARD-TSNs for the
+lost probes would multiply."""
 _ANY_PATH = -1
 
 
@@ -74,6 +80,9 @@ class Outbound:
         self.heard_s = self.wary_until_s = 0.0
         """When the peer was last heard, and until when new messages take the spare too."""
         self.bulk_window = BulkWindow()
+        self.peer_has_a_standby = False
+        self.paused_until_s = self._next_question_s = 0.0
+        """Until the first, only the daemons' own new messages are sent."""
         self._timings, self._books, self._sequence = timings, books, first_sequence
         self._control: deque[Pending] = deque()
         self._bulk: deque[Pending] = deque()
@@ -94,9 +103,35 @@ class Outbound:
     def has_bulk(self) -> bool:
         return bool(self._bulk)
 
+    @property
+    def is_settled(self) -> bool:
+        """No application's message awaits its acknowledgement."""
+        return all(each.message.channel == OWN_CHANNEL for each in self._sent.values())
+
+    def take_unsent(self, only_channel: int | None = None) -> list[Pending]:
+        """The applications' messages that no peer has seen, for another way to take."""
+        taken: list[Pending] = []
+        for queue in (self._control, self._bulk):
+            for _ in range(len(queue)):
+                pending = queue.popleft()
+                channel = pending.message.channel
+                is_wanted = channel != OWN_CHANNEL and only_channel in (None, channel)
+                (taken if is_wanted else queue).append(pending)
+        return taken
+
+    def take_question(self, now_s: float) -> bool:
+        """Whether to probe the peer now, since messages are held until it answers."""
+        is_due = self._control and now_s >= self._next_question_s and self._peer_may_be_gone(now_s)
+        if is_due:
+            retry_s = self._timings[self._paths.carrying[0]].retry_s
+            self._next_question_s = now_s + _RETRIES_BETWEEN_QUESTIONS * retry_s
+        return bool(is_due)
+
     def add(self, kind: Kind, message: Message, expires_s: float) -> None:
         if len(message.payload) > MAX_PAYLOAD_BYTES:
             self._books.give_up(kind, message.channel, "too large")
+        elif kind is Kind.CONTROL and message.channel == OWN_CHANNEL and self.paused_until_s:
+            self._control.appendleft(Pending(kind, message, expires_s))
         elif kind is Kind.CONTROL:
             self._control.append(Pending(kind, message, expires_s))
             if len(self._control) + len(self._sent) - self.bulk_under_way > MAX_WAITING:
@@ -142,10 +177,12 @@ class Outbound:
             review_s, sequence = heappop(reviews)
             if (waiting := self._sent.get(sequence)) and waiting.review_s == review_s:
                 self._review(waiting, now_s, due)
+        if self.paused_until_s and now_s >= self.paused_until_s:
+            self.paused_until_s = 0.0
         if self._control:
             self._start_control(now_s, due)
         if self._bulk:
-            self._start_bulk(now_s, due, with_bulk)
+            self._start_bulk(now_s, due, with_bulk and not self._is_held(self._bulk[0], now_s))
         self._next_turn_s = now_s if len(due) >= _FRAMES_PER_TURN else NEVER
         return due
 
@@ -154,7 +191,7 @@ class Outbound:
         reviews = self._reviews
         while reviews and reviews[0][1] not in self._sent:
             heappop(reviews)
-        due_s = self._next_turn_s
+        due_s = min(self._next_turn_s, self.paused_until_s or NEVER)
         if reviews and reviews[0][0] < due_s:
             due_s = reviews[0][0]
         for queue in (self._control, self._bulk):
@@ -168,7 +205,7 @@ class Outbound:
         control = self._control
         while control and len(due) < _FRAMES_PER_TURN and self._has_one_alive(control, now_s):
             has_room = self.control_bytes + self._bulk_bytes < _MAX_BYTES_UNDER_WAY
-            if not (paths.carrying and has_room):
+            if not (paths.carrying and has_room) or self._is_held(control[0], now_s):
                 return
             pending = self._number(self._control.popleft())
             self.control_bytes += pending.size_bytes
@@ -184,6 +221,15 @@ class Outbound:
             self.bulk_under_way += 1
             self._bulk_bytes += pending.size_bytes
             self._review_at(pending, self._send(pending, _ANY_PATH, now_s, due))
+
+    def _is_held(self, pending: Pending, now_s: float) -> bool:
+        if self.paused_until_s and pending.message.channel != OWN_CHANNEL:
+            return True
+        return self.peer_has_a_standby and self._peer_may_be_gone(now_s)
+
+    def _peer_may_be_gone(self, now_s: float) -> bool:
+        timings = [self._timings[path] for path in self._paths.working]
+        return bool(timings) and all(timing.is_overdue(now_s) for timing in timings)
 
     def _has_one_alive(self, queue: deque[Pending], now_s: float) -> bool:
         while queue and now_s >= queue[0].expires_s:

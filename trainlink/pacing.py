@@ -34,6 +34,9 @@ class PathTiming:
         """How long an answer may take. A burst, or a long message, first has to cross the air."""
         return max(self.retry_s, self.mean_s + bytes_under_way * self._S_PER_BYTE)
 
+    def is_overdue(self, now_s: float) -> bool:
+        return now_s - self.asked_s > self.retry_s
+
     def is_in_doubt(self, now_s: float) -> bool:
         return now_s - self.asked_s > self.retry_s or now_s - self.answered_s > self._IDLE_S
 

@@ -99,6 +99,8 @@ class Request(msgspec.Struct, frozen=True):
     subnet: Annotated[str, Meta(max_length=18)]
     public_key: PublicKey
     path_mtu: Annotated[int, Meta(ge=1280, le=1500)]
+    is_active: bool = True
+    """False from the cab that stands by."""
 
 
 class Answer(msgspec.Struct, frozen=True):

@@ -52,7 +52,7 @@ class Session:
         self._peers: dict[int, _Peer] = {}
         """The present one last."""
         self._may_meet_a_past_peer = False
-        self._probes: dict[int, bytes] = {}
+        self._probes: dict[int, Message] = {}
         self._owed: dict[int, tuple[int, list[int]]] = {}
         """By path, the stamp to echo and the sequence numbers to acknowledge."""
         self._measure_s = [0.0 if at_wayside else NEVER] * MAX_PATHS
@@ -78,8 +78,9 @@ class Session:
         for path in self.paths.carrying:
             self._owed.setdefault(path, (0, []))
 
-    def probe(self, path: int, payload: bytes = b"") -> None:
-        self._probes[path] = payload
+    def probe(self, path: int, payload: bytes = b"", cab: int = 0) -> None:
+        """A probe has no flow, so that field names the train's cab."""
+        self._probes[path] = Message(flow=cab, payload=payload)
 
     def reconnected(self) -> None:
         """No straggler can be first on a new association. Whoever is, is alive."""
@@ -124,8 +125,8 @@ class Session:
             )
         self.due_s = self.outbound.due_s()
         while self._probes:
-            path, payload = self._probes.popitem()
-            out.append((path, self._frame(Kind.PROBE, path, now_s, Message(payload=payload))))
+            path, message = self._probes.popitem()
+            out.append((path, self._frame(Kind.PROBE, path, now_s, message)))
         while self._owed:
             path = next(iter(self._owed))
             out.append((path, self._frame(Kind.ACK, path, now_s)))

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from policies.maps.handoff_map import MapOptions
+from trainlink.pairing import Pairing
 from trainlink.routed import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     DEFAULT_PORT,
@@ -71,6 +72,12 @@ class WaysideRouting(Routing, frozen=True, kw_only=True):
         return list(self.subnets_by_train.values())
 
 
+class WaysidePairing(Pairing, frozen=True, kw_only=True):
+    key_file: str | None = None
+    interfaces: tuple[Annotated[str, Meta(min_length=1, max_length=15)], ...] = ()
+    """To the trackside. The host that has a link on fewer of them yields."""
+
+
 class WaysideConfig(Section, frozen=True, omit_defaults=True):
     addresses: Annotated[tuple[str, ...], Meta(min_length=1)]
     """One in the subnet of each of a train's radios."""
@@ -84,6 +91,7 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
     max_trains: Count = 500
     fleet: FleetConfig = FleetConfig()
     routing: WaysideRouting | None = None
+    pair: WaysidePairing | None = None
 
     def __post_init__(self) -> None:
         require(not (self.insecure and self.key_dir), "insecure", "there is a key_dir. Remove one.")
@@ -95,7 +103,14 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
             require(not self.insecure, "routing", NEEDS_KEYS)
             for key, subnet in self.routing.by_key().items():
                 require_outside(self.addresses, subnet, f"routing.{key}")
+        if self.pair:
+            is_shared = self.pair.partner in self.addresses
+            require(not is_shared, "pair.partner", "is a shared address. Give the other's own.")
+            needless = "insecure has no keys. Remove it."
+            require(not (self.insecure and self.pair.key_file), "pair.key_file", needless)
 
     @property
-    def listening_addresses(self) -> tuple[str, ...]:
-        return (*self.addresses, *([self.metrics.address] if self.metrics else []))
+    def needed_addresses(self) -> tuple[str, ...]:
+        """That the host must have. Of a pair, keepalived gives the active one `addresses`."""
+        own = () if self.pair else self.addresses
+        return (*own, *([self.metrics.address] if self.metrics else []))

@@ -25,6 +25,7 @@ from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
 from wayside.fleet.service import Fleet
 from wayside.loading import Loaded, load
+from wayside.standby import WaysidePair
 from wayside.train import Train
 from wayside.trains import Trains
 from wayside.zc_ports import ZcPorts
@@ -92,7 +93,10 @@ class Wayside:
         """Oldest first."""
         self._listener = listen(loaded.config, loaded.config.port)
         self._router = self._start_routing()
-        self._fleet = Fleet(loaded.config.fleet, loaded.folder)
+        self._fleet = Fleet(loaded.config.fleet, loaded.folder, bool(loaded.config.pair))
+        self._pair = loaded.config.pair and WaysidePair(
+            loaded, self._trains, self._fleet, self._hang_up
+        )
         self._ports, self._alarms = ZcPorts(loaded.config), Alarms()
         self._trouble_log = TroubleLog()
         self._loop = asyncio.get_running_loop()
@@ -103,22 +107,34 @@ class Wayside:
         self._sweep()
 
     def status(self) -> WaysideStatus:
-        trains = sorted(self._trains, key=lambda train: train.name)
+        trains = sorted(self._trains, key=lambda train: train.label)
         counts = +self._counts
         for train in trains:
             counts.update(train.link.session.counts)
-        statuses = [train.status() for train in trains]
-        routing = self._router.status() if self._router else None
-        return WaysideStatus(statuses, self._fleet.failed_aps(), counts, self._troubles(), routing)
+        return WaysideStatus(
+            [train.status() for train in trains],
+            self._fleet.failed_aps(),
+            counts,
+            self._troubles(),
+            self._router.status() if self._router else None,
+            self._pair.status() if self._pair else None,
+            self._trains.control_lost,
+        )
+
+    def switch(self) -> None:
+        if self._pair:
+            self._pair.switch()
 
     def reload(self, loaded: Loaded) -> None:
         """A train whose key is gone is cut off. It comes back at once if it has a newer one."""
         service.require_unchanged(
-            self._config, loaded.config, "addresses", "port", "timers", "fleet", "metrics"
+            self._config, loaded.config, "addresses", "port", "timers", "fleet", "metrics", "pair"
         )
         if bool(self._router) != bool(loaded.config.routing):
             raise InputError("routing: it cannot be added or removed while running. Restart.")
         self._config, self._keys = loaded.config, loaded.keys
+        if self._pair:
+            self._pair.use(loaded)
         if self._router and loaded.config.routing:
             self._router.reload(loaded.config.routing, loaded.keys or {})
         for train in self._trains:
@@ -132,14 +148,19 @@ class Wayside:
         self._sweeper.cancel()
         self._loop.remove_reader(self._listener)
         self._listener.close()
+        self._hang_up("the wayside is stopping")
+        if self._pair:
+            self._pair.close()
         self._fleet.close()
-        for connection in [*self._connections, *self._strangers]:
-            connection.close("the wayside is stopping")
         for train in self._trains:
             train.close()
         self._ports.close()
         if self._router:
             self._router.close()
+
+    def _hang_up(self, cause: str) -> None:
+        for connection in [*self._connections, *self._strangers]:
+            connection.close(cause)
 
     def _start_routing(self) -> "WaysideRouter | None":
         if self._config.routing is None:
@@ -150,7 +171,8 @@ class Wayside:
 
     def _troubles(self) -> list[str]:
         routing = self._router.troubles() if self._router else []
-        return local.troubles(self._config.listening_addresses) + routing
+        pair = self._pair.troubles() if self._pair else []
+        return local.troubles(self._config.needed_addresses) + routing + pair
 
     def _accept(self) -> None:
         try:
@@ -161,6 +183,11 @@ class Wayside:
             self._counts["refused"] += 1
             self._loop.remove_reader(self._listener)
             return
+        if self._pair:
+            self._pair.look()
+            if self._pair.is_yielding:
+                association.close()
+                return
         connection: Connection = Connection(
             association,
             Guard() if self._keys is None else WaysideGuard(self._keys),
@@ -180,10 +207,11 @@ class Wayside:
             connection.answer_trial(*frames[-1])
         elif train := train or self._admit(connection, *frames[0]):
             train.receive(connection, frames)
-            self._trains.send_what_waits(train)
+            self._trains.attend_to(train)
 
     def _admit(self, connection: Connection, first: Frame, source: str) -> Train | None:
-        train, limit = self._trains.get(first.train), self._config.max_trains
+        cab = min(first.message.flow, 2) if first.kind is Kind.PROBE else 0
+        train, limit = self._trains.get(first.train, cab), self._config.max_trains
         if train is None and len(self._trains) >= limit:
             log.warning("%s: refused (max_trains is %d)", first.train, limit)
             self._counts["refused"] += 1
@@ -192,7 +220,7 @@ class Wayside:
             return None
         if train is None:
             train = Train(
-                first.train, self._config, self._fleet, self._ports, self._alarms, self._router
+                first.train, cab, self._config, self._fleet, self._ports, self._alarms, self._router
             )
             self._trains.add(train)
         if objection := train.objection_to(first.session):
@@ -203,7 +231,7 @@ class Wayside:
         del self._strangers[connection]
         connection.allowance = math.inf
         self._connections[connection] = train
-        train.attach(connection)
+        train.attach(connection, cab)
         return train
 
     def _closed(self, connection: Connection, cause: str) -> None:
@@ -226,9 +254,9 @@ class Wayside:
             train.log_troubles(now)
             if now - train.heard_s > _FORGET_S:
                 self._trains.remove(train)
-                self._fleet.forget(train.name)
+                self._fleet.forget(train.label)
                 if self._router:
-                    self._router.forget(train.name)
+                    self._router.forget(train.label)
         if self._router:
             self._router.keep_house()
         self._trouble_log.update(self._troubles())

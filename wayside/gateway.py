@@ -17,9 +17,9 @@ Key = tuple[WaysideChannel, int]
 
 
 class Gateway:
-    def __init__(self, link: Link, ports: ZcPorts) -> None:
+    def __init__(self, label: str, link: Link, ports: ZcPorts) -> None:
         self.channels: dict[int, WaysideChannel] = {}
-        self._link, self._ports = link, ports
+        self._label, self._link, self._ports = label, link, ports
         self._numbering: int | None = None
         self._table: Table = {}
         self._sockets: dict[Key, UdpSocket] = {}
@@ -44,7 +44,7 @@ class Gateway:
         self.close()
         self._link.session.outbound.give_up_all()
         self._numbering = numbering
-        self._table = self._ports.table_of(self._link.session.train, numbering)
+        self._table = self._ports.table_of(self._label, numbering)
         for channel in self._table.keys() & self._zcs.keys():
             for flow in list(self._table[channel]):
                 with suppress(OSError):  # Tried again, and counted, when the flow next speaks.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from trainlink import keys
+from trainlink.keys import Keys
 from trainlink.process import key_files
 from trainlink.settings import NO_KEYS_MEND
 from userfiles import yamlfile
@@ -17,7 +17,8 @@ class Loaded:
     config: WaysideConfig
     folder: Path
     """Holds the config file. Paths in the file are relative to it."""
-    keys: dict[str, keys.Keys] | None
+    keys: dict[str, Keys] | None
+    pair_keys: Keys | None = None
 
 
 def load(path: Path) -> Loaded:
@@ -28,4 +29,11 @@ def load(path: Path) -> Loaded:
             return Loaded(config, folder, None)
         if config.key_dir is None:
             raise InputError(f"key_dir: {NO_KEYS_MEND}")
-        return Loaded(config, folder, key_files.load_folder(folder / config.key_dir))
+        trains = key_files.load_folder(folder / config.key_dir)
+        if config.pair is None:
+            return Loaded(config, folder, trains)
+        if config.pair.key_file is None:
+            raise InputError(
+                "pair.key_file: missing. Make one for both waysides with `railhop key new pair`."
+            )
+        return Loaded(config, folder, trains, key_files.load(folder / config.pair.key_file))

@@ -17,12 +17,13 @@ from trainlink.seal import Seal
 from trainlink.sockets.association import SMALLEST_MTU_BYTES
 from trainlink.sockets.local import address_in
 from wayside.config import WaysideRouting
+from wayside.train import Train
 from wayside.trains import Trains
 
 
 @dataclass
 class _Peer:
-    """A train in WireGuard."""
+    """A train's PC in WireGuard."""
 
     key: bytes
     seal: Seal
@@ -46,6 +47,8 @@ class WaysideRouter:
     ) -> None:
         self._counts, self._trains = counts, trains
         self._peers: dict[str, _Peer] = {}
+        """By label."""
+        trains.on_serving = self._serve_by
         self._router = Router(port, counts, self._take)
         self._use(routing)
         self._source = self._own_address()
@@ -57,13 +60,14 @@ class WaysideRouter:
     def reload(self, routing: WaysideRouting, keys: Mapping[str, Keys]) -> None:
         """A train whose key or subnet is gone is cut off in WireGuard too, connected or not."""
         self._use(routing)
-        for train, peer in list(self._peers.items()):
+        for label, peer in list(self._peers.items()):
+            train = peer.seal.train
             if peer.subnet != self._subnets.get(train) or not peer.seal.is_under(keys.get(train)):
-                self.forget(train)
+                self.forget(label)
         self._router.configure(self._table, self._ways())
 
-    def forget(self, train: str) -> None:
-        if peer := self._peers.pop(train, None):
+    def forget(self, label: str) -> None:
+        if peer := self._peers.pop(label, None):
             self._router.change(partial(self._router.wireguard.remove_peer, peer.key))
 
     def keep_house(self) -> None:
@@ -93,11 +97,15 @@ class WaysideRouter:
         return None
 
     def hear(
-        self, seal: Seal, request: routed.Request, tell: Callable[[routed.Answer], None]
+        self,
+        train: Train,
+        seal: Seal,
+        request: routed.Request,
+        tell: Callable[[routed.Answer], None],
     ) -> None:
         """The answer waits until the kernel is ready, as a refused handshake would cost 5 s."""
-        train, key = seal.train, request.public_key
-        subnet, peer = self._subnets.get(train), self._peers.get(train)
+        key = request.public_key
+        subnet, peer = self._subnets.get(train.name), self._peers.get(train.label)
         if subnet is None or str(subnet) != request.subnet:
             has = "no subnet" if subnet is None else f"the subnet {subnet}"
             refusal = f"the wayside has {has} for this train. Correct its routing.trains"
@@ -112,16 +120,21 @@ class WaysideRouter:
         else:
             self._meet(train, _Peer(key, seal, subnet, request.path_mtu), tell)
 
-    def _meet(self, train: str, peer: _Peer, tell: Callable[[routed.Answer], None]) -> None:
+    def _meet(self, train: Train, peer: _Peer, tell: Callable[[routed.Answer], None]) -> None:
         def done() -> None:
             peer.peering = secrets.randbits(62) + 1
             tell(self._answer_to(peer))
 
-        self.forget(train)
-        self._peers[train] = peer
+        self.forget(train.label)
+        self._peers[train.label] = peer
+        subnet = peer.subnet if self._trains.serving.get(train.name) is train else None
         adding = self._router.wireguard.add_peer
-        self._router.change(partial(adding, peer.key, peer.seal.tunnel_key(), peer.subnet), done)
+        self._router.change(partial(adding, peer.key, peer.seal.tunnel_key(), subnet), done)
         self._router.configure(self._table, self._ways())
+
+    def _serve_by(self, train: Train) -> None:
+        if peer := self._peers.get(train.label):
+            self._router.change(partial(self._router.wireguard.give_subnet, peer.key, peer.subnet))
 
     def _answer_to(self, peer: _Peer) -> routed.Answer:
         return routed.Answer(peer.key, None, self._router.public_key, peer.peering)
@@ -136,7 +149,8 @@ class WaysideRouter:
             self._owners.setdefault(int(subnet.netmask), {})[int(subnet.network_address)] = train
 
     def _ways(self) -> dict[IPv4Network, Route]:
-        path_mtus = {train: peer.path_mtu for train, peer in self._peers.items()}
+        least_last = sorted(self._peers.values(), key=lambda peer: -peer.path_mtu)
+        path_mtus = {peer.seal.train: peer.path_mtu for peer in least_last}
         return {
             subnet: Route(
                 wireguard.mtu_within(path_mtus.get(train, SMALLEST_MTU_BYTES)), self._source

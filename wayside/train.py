@@ -1,11 +1,11 @@
-"""One train as the wayside sees it: its session, its paths, and who may use its name."""
+"""One train's PC as the wayside sees it: its session, its paths, and who may use its name."""
 
 import logging
 import secrets
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from trainlink import routed
+from trainlink import pairing, routed
 from trainlink.fleet import PROMPT
 from trainlink.pacing import NEVER
 from trainlink.process.status import TrainStatus
@@ -54,23 +54,28 @@ class Train:
     def __init__(
         self,
         name: str,
+        cab: int,
         config: WaysideConfig,
         fleet: Fleet,
         ports: ZcPorts,
         alarms: Alarms,
         router: "WaysideRouter | None",
     ) -> None:
-        self.name, self._fleet, self._router = name, fleet, router
+        self.name, self.cab, self.label = name, cab, pairing.label_of(name, cab)
+        """The cab is 0 for a train's only PC."""
+        self.is_active = self.has_spoken_for_its_train = self.is_paused = False
+        """The second is for `Trains` to clear, when it has chosen between the cabs."""
+        self._fleet, self._router = fleet, router
         number = session_number(secrets.randbits(31), secrets.randbits(32))
         self.link = Link(Session(name, number, at_wayside=True), config.timers, alarms)
-        self.gateway = Gateway(self.link, ports)
+        self.gateway = Gateway(self.label, self.link, ports)
         self.gateway.configure(config.channels)
         self.heard_s = now_s()
         self._newcomer = 0, 0.0
         """The last session that was kept from the name, and when it first asked."""
         self._twin_s = -NEVER
         self._nat = "", -NEVER
-        self._trouble_log = TroubleLog(f"{name}: ")
+        self._trouble_log = TroubleLog(f"{self.label}: ")
 
     def status(self) -> TrainStatus:
         session, now = self.link.session, now_s()
@@ -86,6 +91,8 @@ class Train:
             link_up=bool(session.paths.carrying) and not session.books.delivers_nothing(now),
             troubles=self._troubles(now),
             subnet=str(subnet) if subnet else None,
+            cab=self.cab or None,
+            active=self.is_active if self.cab else None,
         )
 
     def log_troubles(self, now: float) -> None:
@@ -105,16 +112,27 @@ class Train:
             self._twin_s = now
         return Notice.TWIN if self._twin_s == now else Notice.WAIT
 
-    def attach(self, connection: Connection) -> None:
+    def attach(self, connection: Connection, cab: int) -> None:
         if self.link.connection:
             self.link.connection.close("the train connected again")
         self.link.attach(connection)
         self.link.addresses.clear()
-        log.info("%s: connected", self.name)
+        self.cab, self.is_paused = cab, False
+        self.link.session.outbound.peer_has_a_standby = cab > 0
+        self._take_role(is_active=not cab)
+        log.info("%s: connected", self.label)
 
     def detach(self, cause: str) -> None:
         self.link.detach()
-        log.info("%s: disconnected (%s)", self.name, cause)
+        self.is_active = False
+        log.info("%s: disconnected (%s)", self.label, cause)
+
+    def pause(self) -> None:
+        """Before a planned switch. Release 0.1 cannot be asked to, and goes on sending."""
+        self.link.session.outbound.paused_until_s = now_s() + pairing.PAUSE_S
+        self.is_paused = is_release_0_1(self.link.session.peer)
+        if not self.is_paused:
+            self._tell(PROMPT, pairing.PAUSE, pairing.TALK_FLOW)
 
     def close(self) -> None:
         self.gateway.close()
@@ -196,10 +214,14 @@ class Train:
             )
             if fate:
                 self.link.session.counts[fate] += 1
+            # Should both cabs be active, the one that the train's equipment sends by has its way.
+            self.has_spoken_for_its_train |= self.is_active and self.cab > 0
+        elif message.channel == OWN_CHANNEL and message.flow == pairing.TALK_FLOW:
+            self.is_paused = message.payload == pairing.PAUSED
         elif message.channel == OWN_CHANNEL and message.flow == routed.TALK_FLOW:
             self._hear_of_routing(message.payload, connection)
         elif message.channel == OWN_CHANNEL:
-            if not self._fleet.hear(self.name, message.payload, self._tell):
+            if not self._fleet.hear(self.label, message.payload, self._tell):
                 self.link.session.counts["garbage"] += 1
             if self.heard_s - self._twin_s < _SHOWN_S:  # So with each hello, once a second.
                 connection.notify(frame, source, Notice.TWIN)
@@ -212,18 +234,22 @@ class Train:
 
     def _hear_of_routing(self, payload: bytes, connection: Connection) -> None:
         def tell(answer: routed.Answer) -> None:
-            self.link.offer(PROMPT, routed.TALK_FLOW, routed.encode(answer))
-            self.link.flush()
+            self._tell(PROMPT, routed.encode(answer), routed.TALK_FLOW)
 
         if (request := routed.decode_request(payload)) is None:
             self.link.session.counts["garbage"] += 1
         elif self._router and connection.guard.seal:
-            self._router.hear(connection.guard.seal, request, tell)
+            self._take_role(request.is_active)
+            self._router.hear(self, connection.guard.seal, request, tell)
         else:
             tell(routed.Answer(request.public_key, _NO_ROUTING))
 
-    def _tell(self, channel: Channel, payload: bytes) -> None:
-        self.link.offer(channel, 0, payload)
+    def _take_role(self, is_active: bool) -> None:
+        if is_active != self.is_active:
+            self.is_active, self.has_spoken_for_its_train = is_active, True
+
+    def _tell(self, channel: Channel, payload: bytes, flow: int = 0) -> None:
+        self.link.offer(channel, flow, payload)
         self.link.flush()
 
     def _troubles(self, now: float) -> list[str]:

@@ -4,32 +4,31 @@ from collections import Counter, deque
 
 from trainlink.outbound import MAX_WAITING, Pending
 
+Addressee = tuple[str, int | None]
+"""A train's name. Then None for a routed packet, or the numbering that a message's flow is in."""
+
 
 class WaitingRoom:
     def __init__(self, counts: Counter[str]) -> None:
         self._counts = counts
-        self._queues: dict[str, deque[Pending]] = {}
-        """By train, oldest first."""
+        self.queues: dict[Addressee, deque[Pending]] = {}
 
-    def __contains__(self, train: str) -> bool:
-        return train in self._queues
-
-    def add(self, train: str, pending: Pending) -> None:
-        queue = self._queues.setdefault(train, deque())
+    def add(self, addressee: Addressee, pending: Pending) -> None:
+        queue = self.queues.setdefault(addressee, deque())
         queue.append(pending)
         if len(queue) > MAX_WAITING:
             queue.popleft()
             self._counts["not routed"] += 1
 
-    def take(self, train: str, now_s: float) -> list[Pending]:
-        """Those that are still alive."""
-        queue = self._queues.pop(train, deque())
+    def take(self, addressee: Addressee, now_s: float) -> list[Pending]:
+        """Those that are still alive, oldest first."""
+        queue = self.queues.pop(addressee, deque())
         alive = [pending for pending in queue if now_s < pending.expires_s]
         if expired := len(queue) - len(alive):
             self._counts["not routed"] += expired
-        return alive
+        return sorted(alive, key=lambda pending: pending.expires_s)
 
     def expire(self, now_s: float) -> None:
-        for train in list(self._queues):
-            if alive := self.take(train, now_s):
-                self._queues[train] = deque(alive)
+        for addressee in list(self.queues):
+            if alive := self.take(addressee, now_s):
+                self.queues[addressee] = deque(alive)

@@ -11,6 +11,7 @@ from onboard.config import OnboardConfig, RadioConfig
 from onboard.radios.back_ends import BACK_ENDS
 from onboard.radios.device import Device, Lack, index_of, is_up
 from onboard.radios.supplicant_control import Control
+from trainlink.pair.host import findings as pair_findings
 from trainlink.process import host_settings, mends, sctp_module
 from trainlink.routing.findings import findings as routing_findings
 from trainlink.sockets import local
@@ -31,6 +32,7 @@ def findings(config: OnboardConfig) -> list[str]:
     with IPRoute() as routes:
         for index, radio in enumerate(config.radios):
             found += _lacks(routes, config.for_radio(index), radio, f"radios[{index}]")
+    found += pair_findings() if config.pair else ()
     return [*found, *wrong_settings(config)]
 
 

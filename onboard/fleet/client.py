@@ -75,6 +75,7 @@ class FleetClient:
         if talk is None:
             self._link.session.counts["garbage"] += 1
         elif isinstance(talk, fleet.Bulletin):
+            self._link.session.outbound.peer_has_a_standby = talk.has_a_standby
             if news := self._ap_reports.take(talk):
                 self._emit(news)
         elif (awaited := self._awaited.get(type(talk))) and not awaited.done():

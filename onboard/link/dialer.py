@@ -7,7 +7,7 @@ for invalid. So attempts overlap instead, each on its own socket, and the first 
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from onboard.config import OnboardConfig
 from trainlink.sockets import association
@@ -15,7 +15,7 @@ from trainlink.sockets.association import Association
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.local import has_address
 
-_EVERY_S = 0.09
+EVERY_S = 0.09
 """Just under two epochs, or jitter would make some waits three. Chosen: a lost packet costs those
 two, and about 16 sockets are open at most."""
 _PATIENCE_S = 1.6
@@ -39,10 +39,12 @@ class Dialer:
         self._tried_s: dict[int, float] = {}
         """By path."""
 
-    def dial(self, paths: set[int], local: Sequence[str]) -> int | None:
+    def dial(
+        self, paths: Iterable[int], local: Sequence[str], every_s: float = EVERY_S
+    ) -> int | None:
         """Start an attempt by the path that has waited longest, if one is due, and return that."""
         now, config = now_s(), self._config
-        if now - max(self._tried_s.values(), default=0.0) < _EVERY_S:
+        if now - max(self._tried_s.values(), default=0.0) < every_s:
             return None
         for attempt, (_, began_s) in list(self._attempts.items()):
             if now - began_s > _PATIENCE_S:

@@ -2,6 +2,7 @@
 
 import errno
 import operator
+from collections.abc import Callable
 from functools import partial
 from ipaddress import IPv4Network
 
@@ -9,21 +10,24 @@ from msgspec.structs import astuple
 
 from onboard.config import OnboardConfig, TrainRouting
 from onboard.core import events
+from onboard.link.cab import Cab
 from onboard.link.path_mtu import PathMtu
 from onboard.link.trial import Trial
 from onboard.link.uplink import Uplink
 from trainlink import fleet, routed, wire
+from trainlink.pacing import NEVER
 from trainlink.process.status import RoutingStatus
 from trainlink.routing import ruleset, wireguard
 from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
 from trainlink.sockets.clock import now_s, wall_ahead_s
-from trainlink.sockets.connection import Connection
 from trainlink.sockets.local import address_in
 
 _ASK_EVERY_S = 2.0
 """A request lives 0.5 s and is retried like any control message. Chosen: a reload at the wayside
 then takes effect about as soon as its operator can look."""
+_ASK_AGAIN_S = 0.5
+"""When a request's life has ended with no answer."""
 _STEP_BACK_S = 1.0
 _ANYWHERE = IPv4Network("0.0.0.0/0")
 """The wayside's own ICMP may come from any of its addresses."""
@@ -31,7 +35,13 @@ _OLD_WAYSIDE = "the wayside runs release 0.1, which cannot route. Upgrade it"
 
 
 class TrainRouter:
-    def __init__(self, config: OnboardConfig, routing: TrainRouting, uplink: Uplink) -> None:
+    def __init__(
+        self,
+        config: OnboardConfig,
+        routing: TrainRouting,
+        uplink: Uplink,
+        has_a_path: Callable[[], bool],
+    ) -> None:
         self._config, self._uplink, self._link = config, uplink, uplink.link
         self._subnet, self._far, self._channel = routing.near, routing.far, routing.channel
         self._table = ruleset.whole([self._subnet], self._far, routing.control, _guards(config))
@@ -44,10 +54,15 @@ class TrainRouter:
         self._peer: bytes | None = None
         """The wayside's key, as the kernel has it. Only the worker's thread touches this."""
         self._leading = self._pointed_at = ""
-        self._asked: tuple[Connection | None, float] = None, 0.0
+        self._asked_s = -NEVER
+        self._is_answered = False
         self._wall_ahead_s, self._tallied = wall_ahead_s(), self.status()
+        self.cab = Cab(config.pair, uplink.keys, has_a_path, self._ask) if config.pair else None
+        uplink.on_up = self._ask
 
     def close(self) -> None:
+        if self.cab:
+            self.cab.close()
         self._mtu.close()
         self._router.close()
 
@@ -59,7 +74,7 @@ class TrainRouter:
         return events.Routed(*map(operator.sub, astuple(self._tallied), astuple(before)))
 
     def troubles(self) -> list[str]:
-        found = self._router.troubles()
+        found = self._router.troubles() + (self.cab.troubles() if self.cab else [])
         if self._wayside_is_old():
             found.append(_OLD_WAYSIDE)
         elif self._answer and self._answer.refusal:
@@ -78,6 +93,7 @@ class TrainRouter:
 
     def hear(self, payload: bytes) -> None:
         answer, connection = routed.decode_answer(payload), self._link.connection
+        self._is_answered = True
         if answer is None:
             self._link.session.counts["garbage"] += 1
         elif answer.to_key == self._key and answer != self._answer and connection:
@@ -87,19 +103,14 @@ class TrainRouter:
                 self._router.change(partial(self._meet, answer.public_key, shared_key))
 
     def ask_if_due(self) -> None:
-        """Once an epoch. A new association may be to a new wayside, so it is asked at once."""
-        connection, now = self._link.connection, now_s()
-        is_due = connection is not self._asked[0] or now - self._asked[1] > _ASK_EVERY_S
-        if is_due and self._uplink.up and self._key and not self._wayside_is_old():
-            self._asked = connection, now
-            request = routed.Request(str(self._subnet), self._key, self._mtu.bytes)
-            self._link.offer(fleet.PROMPT, routed.TALK_FLOW, routed.encode(request))
-            self._link.flush()
+        """Once an epoch."""
+        if now_s() - self._asked_s > (_ASK_EVERY_S if self._is_answered else _ASK_AGAIN_S):
+            self._ask()
         if self._answer and not self._answer.refusal:
             self._mtu.measure(self._link.session.paths.working)
             if wireguard.mtu_within(self._mtu.bytes) != self._way.mtu:
                 self._use_way(self._way._replace(mtu=wireguard.mtu_within(self._mtu.bytes)))
-                self._asked = None, now
+                self._ask()
 
     def keep_house(self) -> None:
         """Twice a second."""
@@ -114,8 +125,17 @@ class TrainRouter:
             self._key = None
             self._router.worker.ask(self._router.wireguard.take_new_key, self._use_key)
 
+    def _ask(self) -> None:
+        if self._uplink.up and self._key and not self._wayside_is_old():
+            self._asked_s, self._is_answered = now_s(), False
+            is_active = self.cab is None or self.cab.is_active
+            request = routed.Request(str(self._subnet), self._key, self._mtu.bytes, is_active)
+            self._link.offer(fleet.PROMPT, routed.TALK_FLOW, routed.encode(request))
+            self._link.flush()
+
     def _use_key(self, key: bytes) -> None:
-        self._key, self._asked = key, (None, 0.0)
+        self._key = key
+        self._ask()
 
     def _use_way(self, way: Route) -> None:
         self._way = way
@@ -125,6 +145,8 @@ class TrainRouter:
         if self._wayside_is_old():
             self._link.session.counts["not routed"] += len(packets)
             return
+        if self.cab and not self.cab.is_active:
+            self.cab.look()
         for packet in packets:
             self._link.offer(self._channel, 0, packet, arrived_s)
         self._link.flush(with_retries=False)

@@ -10,7 +10,7 @@ from onboard.link.ports import Ports
 from onboard.link.routing import TrainRouter
 from onboard.link.senders import Senders
 from onboard.link.uplink import Uplink
-from trainlink import routed
+from trainlink import pairing, routed
 from trainlink.keys import Keys
 from trainlink.process.worker import Worker
 from trainlink.sockets.clock import now_s
@@ -20,6 +20,7 @@ _BULLETIN_WAIT_S = 3.5
 """The wayside answers the daemon's hello each second. Release 0.1 acknowledges what it drops as
 stale, so three missing answers are the only sign of that."""
 _NO_BULLETINS = "the wayside answers probes, but no message. Its log says what it drops"
+_PAUSE = Message(OWN_CHANNEL, pairing.TALK_FLOW, pairing.PAUSE)
 _EPOCHS_PER_ROUND = 10
 """For what changes seldom, such as a fixed address: twice a second is enough."""
 
@@ -31,6 +32,7 @@ class TrainLink:
         keys: Keys | None,
         emit: Callable[[events.Event], None],
         hear_wayside: Callable[[bytes], None],
+        has_a_ready_path: Callable[[], bool],
     ) -> None:
         """`hear_wayside` takes what the wayside's daemon says to this one."""
         self._senders = Senders(str(config.train))
@@ -45,7 +47,12 @@ class TrainLink:
         # In OCB the radio's back end sets the next hop.
         with_arp = () if config.network == "ocb" else config.radios
         self._neighbours = [Neighbours(radio.interface, self._worker) for radio in with_arp]
-        self.router = config.routing and TrainRouter(config, config.routing, self.uplink)
+        self.router = config.routing and TrainRouter(
+            config, config.routing, self.uplink, self.is_up
+        )
+        self.cab = self.router.cab if self.router else None
+        self._has_a_ready_path = has_a_ready_path
+        self._tell_the_cab(config, keys)
         self._epochs = 0
         self._wayside_spoke_s = now_s()
 
@@ -71,13 +78,16 @@ class TrainLink:
         found += self.router.troubles() if self.router else []
         return [*found, _NO_BULLETINS] if self._lacks_bulletins(now) else found
 
-    def delivers(self) -> bool:
+    def is_up(self) -> bool:
+        """A path is ready, and messages get through it."""
         now = now_s()
-        return not (self.session.books.delivers_nothing(now) or self._lacks_bulletins(now))
+        delivers_nothing = self.session.books.delivers_nothing(now) or self._lacks_bulletins(now)
+        return self._has_a_ready_path() and not delivers_nothing
 
     def reload(self, config: OnboardConfig, keys: Keys | None) -> None:
         self._ports.configure(config.channels)
         self.uplink.use_keys(keys)
+        self._tell_the_cab(config, keys)
 
     def window(self, path: int) -> int:
         return self.uplink.window(path)
@@ -127,6 +137,10 @@ class TrainLink:
             if not answering:
                 self._wayside_spoke_s = now_s()  # It cannot be expected to.
 
+    def _tell_the_cab(self, config: OnboardConfig, keys: Keys | None) -> None:
+        if self.cab:
+            self.cab.reload(keys, config.train, config.routing)
+
     def _excuse_if_addressless(self, path: int, now: float) -> None:
         """An address may come only some time after the join. The AP is kept meanwhile."""
         if self._addresses.known[path] is not None:
@@ -157,6 +171,8 @@ class TrainLink:
                 self.router.deliver(message.payload)
             elif self.router and is_routing_talk:
                 self.router.hear(message.payload)
+            elif message == _PAUSE:
+                self.uplink.pause()
             elif message.channel == OWN_CHANNEL:
                 self._wayside_spoke_s = now_s()
                 self._hear_wayside(message.payload)

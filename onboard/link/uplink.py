@@ -9,7 +9,9 @@ from contextlib import suppress
 from onboard.config import OnboardConfig
 from onboard.core import events
 from onboard.link.diagnosis import Diagnosis
-from onboard.link.dialer import Dialer
+from onboard.link.dialer import EVERY_S, Dialer
+from onboard.link.pursuit import Pursuit
+from trainlink import fleet, pairing
 from trainlink.keys import Keys
 from trainlink.seal import Guard, TrainGuard
 from trainlink.session import Session
@@ -41,6 +43,8 @@ class Uplink:
         number = session_number(numbering or secrets.randbits(31), secrets.randbits(32))
         self.link = Link(Session(str(config.train), number), config.timers, Alarms())
         self.link.addresses = dict(enumerate(radio.wayside for radio in config.radios))
+        self.link.probe = self.probe
+        self.on_up: Callable[[], None] = lambda: None
         self.diagnosis = Diagnosis([radio.interface for radio in config.radios])
         self.paths = Paths()
         self.up = False
@@ -58,9 +62,12 @@ class Uplink:
         self._answering: asyncio.TimerHandle | None = None
         self._greet_s: dict[int, float] = {}
         """By path, when the wayside may next be asked, until it has answered."""
+        self._pursuit = Pursuit(self._pursue, lambda cause: emit(events.LinkDown(cause)))
+        self._owes_paused = False
 
     def close(self) -> None:
         self._hang_up("stopping")
+        self._pursuit.end()
         self.link.close()
 
     def use_keys(self, keys: Keys | None) -> None:
@@ -70,6 +77,12 @@ class Uplink:
             self._hang_up("its keys have changed")
             for path in working:
                 self.probe(path)
+
+    def pause(self) -> None:
+        """The wayside is about to hand over. New messages wait for its standby."""
+        outbound = self.link.session.outbound
+        outbound.peer_has_a_standby, outbound.paused_until_s = True, now_s() + pairing.PAUSE_S
+        self._owes_paused = True
 
     def use_address(self, path: int, address: str | None) -> None:
         """Add a radio's new address to the live association, and remove its old one (RFC 5061)."""
@@ -119,7 +132,15 @@ class Uplink:
     def _dial(self) -> None:
         local = [address for address in self.local if address]
         # A path is tried again only if it is probed again, so one that has lost its AP is not.
-        self._probed.discard(self._dialer.dial(self._probed, local))
+        every_s = 0.9 * self._pursuit.pause_s if self._pursuit.is_on else EVERY_S
+        self._probed.discard(self._dialer.dial(self._probed, local, every_s))
+
+    def _pursue(self, is_first: bool) -> None:
+        """The first try is by the leading path. Later ones take each in turn."""
+        self._probed = set() if is_first else set(self.paths.working)
+        for path in self.paths.working:
+            self.probe(path)
+        self.link.flush()
 
     def _may_greet(self, path: int, now: float) -> bool:
         """The wayside cuts off a stranger that sends much, so one is asked once a round trip."""
@@ -141,7 +162,7 @@ class Uplink:
             self._probed.add(path)
             connection.greet(opening, address)
         else:
-            self.link.session.probe(path, bytes([path]) + local.encode())
+            self.link.session.probe(path, bytes([path]) + local.encode(), self._config.cab)
 
     def _hang_up(self, cause: str) -> None:
         self._dialer.stop()
@@ -149,7 +170,8 @@ class Uplink:
             self.link.connection.close(cause)
 
     def _refused(self) -> None:
-        self._emit(events.LinkDown("the wayside's daemon is down", refused=True))
+        if not self._pursuit.is_on:
+            self._emit(events.LinkDown("the wayside's daemon is down", refused=True))
 
     def _connected(self, association: Association, path: int, took_s: float) -> None:
         guard = TrainGuard(self.keys) if self.keys else Guard()
@@ -176,12 +198,16 @@ class Uplink:
             self.probe(path)
 
     def _closed(self, cause: str) -> None:
+        session = self.link.session
         if self.up:
             log.info("link down (%s)", cause)
-        self.up = False
+        if self.up and session.outbound.peer_has_a_standby and self.paths.carrying:
+            self._pursuit.begin(cause, session.timings[self.paths.carrying[0]].mean_s)
+        self.up = self._owes_paused = False
         self._replies.clear()
         self.link.detach()
-        self._emit(events.LinkDown(cause))
+        if not self._pursuit.is_on:
+            self._emit(events.LinkDown(cause))
 
     def _receive(self, frames: list[tuple[Frame, str]]) -> None:
         session, now = self.link.session, now_s()
@@ -219,13 +245,18 @@ class Uplink:
         self._hear_replies(replies)
         if self._probed and self.up:
             self._probe_waiting()
+        if self._owes_paused and self.link.session.outbound.is_settled:
+            self._owes_paused = False
+            self.link.offer(fleet.PROMPT, pairing.TALK_FLOW, pairing.PAUSED)
         self.link.flush()
 
     def _hear_replies(self, round_trips_s: dict[int, float]) -> None:
         if round_trips_s and not self.up:
             log.info("link up")
             self.up = True
+            self._pursuit.end()
             self.use(self.paths)
+            self.on_up()
         for path, round_trip_s in round_trips_s.items():
             self.diagnosis.answered(path)
             self._emit(events.PathReply(path, round_trip_s))

@@ -90,6 +90,7 @@ def _onboard(
 def _wayside(file: Path) -> list[str]:
     from pyroute2 import IPRoute
 
+    from trainlink.pair.host import findings as pair_findings
     from trainlink.process import host_settings, sctp_module
     from trainlink.routing.findings import findings
     from trainlink.sockets import buffers, local
@@ -101,10 +102,13 @@ def _wayside(file: Path) -> list[str]:
     with IPRoute() as routes:
         held = [entry for entry in routes.get_addr() if entry.get("IFA_LOCAL") in config.addresses]
     interfaces = {socket.if_indextoname(entry["index"]) for entry in held}
-    absent = [f"{trouble}." for trouble in local.troubles(config.listening_addresses)]
+    if config.pair:  # Its packets leave by these, whichever device keepalived gives the addresses.
+        interfaces = set(config.pair.interfaces) & {name for _, name in socket.if_nameindex()}
+    absent = [f"{trouble}." for trouble in local.troubles(config.needed_addresses)]
     settings = *sctp_module.findings(), *host_settings.findings(interfaces), *buffers.findings()
     routing = findings(config.routing.near, config.routing.far) if config.routing else ()
-    return [*absent, *settings, *routing]
+    pair = pair_findings(config.pair.interfaces) if config.pair else ()
+    return [*absent, *settings, *routing, *pair]
 
 
 def _model(file: Path) -> None:

@@ -14,12 +14,13 @@ from railhop.reports.journey import Handoff, Journey
 from railhop.reports.records import Run, runs_by_train
 from testbed import trip_folder
 from testbed.addresses import train_name
+from trainlink.pairing import label_of
 from userfiles.errors import InputError
 from userfiles.files import read_text
 
 
 def load(path: Path) -> list[Journey]:
-    """One for each train."""
+    """One for each train, and for each second cab."""
     if (path / "trip.json").exists():
         journeys = _from_trip(path)
     else:
@@ -69,7 +70,14 @@ def _from_trip(path: Path) -> list[Journey]:
             )
         journeys[train] = journey
     _add_messages(path / "messages.csv", journeys)
-    return list(journeys.values())
+    second_cabs = [
+        _from_runs(recorded[label], summary.departure_s + index * summary.scenario.train.headway_s)
+        for index in range(summary.scenario.train.count)
+        if (label := label_of(train_name(index), 2)) in recorded
+    ]
+    for journey in second_cabs:
+        journey.spells = []  # The scoring has the train's misses, whichever cab they fell on.
+    return [*journeys.values(), *second_cabs]
 
 
 def _add_messages(path: Path, journeys: dict[str, Journey]) -> None:

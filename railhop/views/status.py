@@ -3,7 +3,7 @@
 from rich.console import Console
 from rich.table import Table
 
-from trainlink.process.status import OnboardStatus, Status
+from trainlink.process.status import OnboardStatus, PairStatus, Status, TrainStatus
 
 
 def print_status(status: Status, clear: bool) -> None:
@@ -39,7 +39,7 @@ def print_status(status: Status, clear: bool) -> None:
             heard, paths = f"{train.heard_s_ago:.1f} s ago", ", ".join(train.paths) or "-"
             connected = "yes" if train.connected else "no"
             table.add_row(
-                train.name,
+                _name_of(train),
                 connected,
                 heard,
                 paths,
@@ -49,7 +49,13 @@ def print_status(status: Status, clear: bool) -> None:
         console.print(table if status.trains else "No train has connected.")
         for train in status.trains:
             for trouble in train.troubles:
-                console.print(f"Trouble with {train.name}: {trouble}")
+                console.print(f"Trouble with {_name_of(train)}: {trouble}")
+    _print_the_rest(console, status)
+
+
+def _print_the_rest(console: Console, status: Status) -> None:
+    if status.pair:
+        console.print(_pair_in_words(status.pair))
     if routed := status.routing:
         console.print(
             f"Routed control: {routed.control_packets_sent} packets sent, "
@@ -66,6 +72,18 @@ def print_status(status: Status, clear: bool) -> None:
         console.print(
             f"Counts: {', '.join(f'{fate} {n}' for fate, n in sorted(status.counts.items()))}"
         )
+
+
+def _pair_in_words(pair: PairStatus) -> str:
+    return (
+        f"This host is {'active' if pair.active else 'the standby'}, and its partner is "
+        f"{pair.partner}. The standby {'can' if pair.standby_ready else 'cannot'} take over."
+    )
+
+
+def _name_of(train: TrainStatus) -> str:
+    role = "active" if train.active else "standby"
+    return f"{train.name}, cab {train.cab} ({role})" if train.cab else train.name
 
 
 def _shown(value: float | None, form: str, unit: str = "") -> str:

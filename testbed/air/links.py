@@ -48,7 +48,9 @@ class Air:
         self.radios_per_train = signals.radios_per_train
         self.weakened: list[Spell] = []
         self.cut: list[Spell] = []
-        trains = [radio // train.radios for radio in range(train.count * train.radios)]
+        self.deaf: set[int] = set()
+        """Radios that neither hear nor are heard."""
+        trains = [number for number in range(train.count) for _ in train.offsets_m]
         self._left_s = [number * signals.headway_s for number in trains]
         """By radio, when its train left."""
         self.behind_s = [0.0] * len(trains)
@@ -81,7 +83,7 @@ class Air:
         if not 0 <= step <= self._last_step:
             step = 0 if step < 0 else self._last_step
         stretch = self._stretches[ap]
-        if not stretch.first <= step < stretch.end:
+        if not stretch.first <= step < stretch.end or radio in self.deaf:
             return SILENT_DBM
         dbm: float = self._dbm[radio * self._row_length + stretch.at + step - stretch.first]
         for spell in self.weakened:

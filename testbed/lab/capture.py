@@ -8,6 +8,7 @@ import socket
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,9 +38,9 @@ class Capture(NamedTuple):
     """Each transmission, by any transport, of a request of the built-in traffic or its echo."""
 
 
-def read(path: Path) -> Capture:
+def read(*paths: Path) -> Capture:
     capture = Capture([], [], [])
-    for time_s, outgoing, packet in _packets(path.read_bytes()):
+    for time_s, outgoing, packet in chain(*(_packets(path.read_bytes()) for path in paths)):
         protocol, body = packet[9], packet[(packet[0] & 15) * 4 :]
         if protocol == socket.IPPROTO_UDP and packet[16] == 127:
             source_port, destination_port = struct.unpack_from("!HH", body)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from onboard.core import events
 from onboard.records import record_file
+from testbed import hosts
 from testbed.addresses import train_name
 from testbed.lab import LabError, capture
 from testbed.lab import plan as plans
@@ -20,18 +21,24 @@ def rides(folder: Path, plan: plans.Plan, departure_s: float) -> list[Ride]:
     for log in (folder / "lab").glob("tcpdump-*.log"):
         if not re.search(r"^0 packets dropped by kernel", log.read_text(), re.MULTILINE):
             raise LabError(f"a capture is incomplete, so the trip cannot be scored. See {log}.")
-    wayside = capture.read(folder / "wayside" / "capture.pcap")
+    wayside = _captured(folder, hosts.waysides(plan.scenario))
     return [
         _ride(folder, plan, index, departure_s + index * plan.signals.headway_s, wayside)
         for index in range(plan.scenario.train.count)
     ]
 
 
+def _captured(folder: Path, names: Iterable[str]) -> capture.Capture:
+    return capture.read(*(folder / name / "capture.pcap" for name in names))
+
+
 def _ride(
     folder: Path, plan: plans.Plan, index: int, start_s: float, wayside: capture.Capture
 ) -> Ride:
+    """Of two cabs, the associations, the paths and the scans are the first one's."""
     name, end_s = train_name(index), start_s + plan.duration_s
-    train = capture.read(folder / name / "capture.pcap")
+    pcs = [pc for pc in hosts.pcs(plan.scenario) if pc.train == index]
+    train = _captured(folder, [pc.name for pc in pcs])
     copies: Counter[object] = Counter(
         (frame.session, frame.sequence)
         for time_s, frame in train.sent + wayside.sent
@@ -66,8 +73,11 @@ def _ride(
             (from_s - start_s, to_s - start_s, radio)
             for from_s, to_s, radio in _absences(folder, plan, index)
         ],
-        airtime_s=sum(us for *_, us in _air_log(folder, plans.AIRTIMES_US, plan, index)) / 1e6,
-        routed_bytes=_routed_bytes(folder / name, start_s, end_s),
+        airtime_s=sum(
+            us for pc in pcs for *_, us in _air_log(folder, plans.AIRTIMES_US, plan, index, pc.cab)
+        )
+        / 1e6,
+        routed_bytes=sum(_routed_bytes(folder / pc.name, start_s, end_s) for pc in pcs),
         bulk_bytes=sum(
             len(datagram.payload)
             for datagram in train.datagrams
@@ -141,11 +151,11 @@ def _closed(request: Request, time_s: float) -> bool:
 
 
 def _air_log(
-    folder: Path, name: str, plan: plans.Plan, train: int
+    folder: Path, name: str, plan: plans.Plan, train: int, cab: int = 0
 ) -> Iterator[tuple[float, int, int]]:
-    """One train's lines of a log of the medium's: the time, the radio and a value."""
+    """One PC's lines of a log of the medium's: the time, the radio and a value."""
     for line in (folder / "lab" / name).read_text().splitlines():
         time_s, number, value = line.split()
         owner, radio = divmod(int(number), plan.scenario.train.radios)
-        if owner == train:
+        if owner == train * plan.scenario.train.cabs + cab:
             yield float(time_s), radio, int(value)

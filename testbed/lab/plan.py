@@ -41,7 +41,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def radios(self) -> int:
         """On all trains together."""
-        return self.scenario.train.count * self.scenario.train.radios
+        return self.scenario.train.count * len(self.scenario.train.offsets_m)
 
     def save(self, folder: Path) -> None:
         (folder / FILE).write_bytes(msgspec.msgpack.encode(self))

@@ -17,7 +17,7 @@ from onboard.config import FleetConfig as TrainFleet
 from onboard.radios.wifi_channels import Band, band_of
 from policies.maps.map_file import MAP_FILE
 from policies.setup import DEADLINE_MS
-from testbed import configs, earlier, trip_folder
+from testbed import configs, earlier, hosts, trip_folder
 from testbed.addresses import train_name
 from testbed.air.links import Air
 from testbed.lab import HungError, LabError, evidence, kernel, phases, vm
@@ -113,25 +113,18 @@ def _plan(trip: Trip, options: Options) -> plans.Plan:
 
 
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
-    if choice.policy not in configs.RIVALS:
+    if choice.policy in configs.RIVALS:
+        _require_fit_for_a_rival(scenario)
+    else:
         choice.require_policy(scenario)
-    if choice.policy in configs.RIVALS and scenario.line.mode == "ocb":
-        raise InputError(
-            "line.mode: wpa_supplicant has no OCB mode, so no rival can ride this line."
-        )
-    if choice.policy in configs.RIVALS and scenario.line.routed:
-        raise InputError("line.routed: no rival routes. Remove this key.")
-    if choice.policy in configs.RIVALS and scenario.has_a_slow_driver:
-        raise InputError(
-            "only Railhop's daemon can be given a slow driver. "
-            "Remove train.driver_delay_ms and each driver-hang."
-        )
     if scenario.train.join_ms < JOIN_MS:
         raise InputError(
             f"train.join_ms: the lab's kernel needs {JOIN_MS:g}. Raise it, or use `railhop sim`."
         )
     if scenario.driving:
         raise InputError("driving: the lab's trains keep their timetable. Use `railhop sim`.")
+    if scenario.line.mode == "ocb" and (scenario.line.standby or scenario.line.has_networks):
+        raise InputError("line.mode: the lab's roadside units relay to one interface. Remove ocb.")
     for index, ap in enumerate(scenario.line.access_points):
         if ap.channel not in _CHANNELS:
             raise InputError(
@@ -142,6 +135,22 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
             raise InputError("line.security: an AP at 6 GHz needs wpa3. Set that.")
 
 
+def _require_fit_for_a_rival(scenario: Scenario) -> None:
+    if scenario.line.mode == "ocb":
+        raise InputError(
+            "line.mode: wpa_supplicant has no OCB mode, so no rival can ride this line."
+        )
+    if scenario.line.routed:
+        raise InputError("line.routed: no rival routes. Remove this key.")
+    if scenario.line.standby or any(fault.is_of_a_host for fault in scenario.faults):
+        raise InputError("no rival has a standby. Remove line.standby, and the faults of hosts.")
+    if scenario.has_a_slow_driver:
+        raise InputError(
+            "only Railhop's daemon can be given a slow driver. "
+            "Remove train.driver_delay_ms and each driver-hang."
+        )
+
+
 def _require_host(trip: Trip, options: Options) -> None:
     require_tools("hostapd", "ip", "iw", "modprobe", "setpriv", "tcpdump", "unshare")
     if options.choice.policy in configs.RIVALS:
@@ -150,6 +159,8 @@ def _require_host(trip: Trip, options: Options) -> None:
             raise InputError("a rival has only an echo. Drop --on-wayside and --store.")
     if trip.scenario.line.security != "open":
         require_tools("wpa_supplicant")
+    if trip.scenario.has_a_pair:
+        require_tools("keepalived")
     if trip.scenario.line.security == "wpa2-eap":
         require_tools("openssl")
     if options.native and options.kernel:
@@ -170,31 +181,40 @@ def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
     if options.choice.policy in configs.RIVALS:
         folder.mkdir()
         return
-    wayside = configs.wayside(scenario, own_zc=options.on_wayside is not None)
+    names = [*map(train_name, range(scenario.train.count)), "pair"]
+    *fleet, pair_key = (keys.Keys(name, [keys.new_secret()]) for name in names)
+    for index, host in enumerate(hosts.waysides(scenario)):
+        _write_wayside(folder / host, scenario, index, options)
+        for key in fleet:
+            key_files.save(key, folder / host / "keys" / f"{key.train}.key")
+        if scenario.line.standby:
+            key_files.save(pair_key, folder / host / "pair.key")
+    for pc in hosts.pcs(scenario):
+        _write_onboard(folder / pc.name, scenario, pc, options)
+        key_files.save(fleet[pc.train], folder / pc.name / "train.key")
+
+
+def _write_wayside(folder: Path, scenario: Scenario, index: int, options: Options) -> None:
+    config = configs.wayside(scenario, options.on_wayside is not None, index)
     if "wayside" in options.sources:
-        wayside = replace(wayside, routing=None)
+        config = replace(config, routing=None)
     if options.store:
         if options.store.exists():
-            shutil.copytree(options.store, folder / "wayside" / "store")
-        wayside = replace(
-            wayside, fleet=WaysideFleet("store", options=earlier.map_options(scenario))
-        )
-    write_whole(folder / "wayside" / "wayside.yaml", yamlfile.dump(wayside))
-    for index in range(scenario.train.count):
-        config, train = configs.onboard(scenario, index, options.choice), folder / train_name(index)
-        if (
-            "onboard" in options.sources
-        ):  # Release 0.1 refuses these keys, and a default is left out.
-            config = replace(config, deadline_ms=DEADLINE_MS, routing=None)
-        if options.store:
-            config = replace(config, fleet=TrainFleet("fleet", trip_end_s=2.0))
-        elif handoff_map := options.choice.handoff_map(scenario):
-            MAP_FILE.save(handoff_map, train / "map.json")
-            config = replace(config, map="map.json")
-        key = keys.Keys(train_name(index), [keys.new_secret()])
-        for path in (train / "train.key", folder / "wayside" / "keys" / f"{key.train}.key"):
-            key_files.save(key, path)
-        write_whole(train / "onboard.yaml", yamlfile.dump(config))
+            shutil.copytree(options.store, folder / "store")
+        config = replace(config, fleet=WaysideFleet("store", options=earlier.map_options(scenario)))
+    write_whole(folder / "wayside.yaml", yamlfile.dump(config))
+
+
+def _write_onboard(folder: Path, scenario: Scenario, pc: hosts.Pc, options: Options) -> None:
+    config = configs.onboard(scenario, pc.train, options.choice, pc.cab)
+    if "onboard" in options.sources:  # Release 0.1 refuses these keys, and a default is left out.
+        config = replace(config, deadline_ms=DEADLINE_MS, routing=None)
+    if options.store:
+        config = replace(config, fleet=TrainFleet("fleet", trip_end_s=2.0))
+    elif handoff_map := options.choice.handoff_map(scenario):
+        MAP_FILE.save(handoff_map, folder / "map.json")
+        config = replace(config, map="map.json")
+    write_whole(folder / "onboard.yaml", yamlfile.dump(config))
 
 
 def compile_source(root: Path = Path(__file__).parents[2]) -> None:

@@ -14,6 +14,7 @@ _PACKAGES = {
     "hostapd": "hostapd",
     "ip": "iproute2",
     "iw": "iw",
+    "keepalived": "keepalived",
     "modprobe": "kmod",
     "openssl": "openssl",
     "qemu-system-x86_64": "qemu-system-x86",

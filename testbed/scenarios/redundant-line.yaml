@@ -1,6 +1,8 @@
 # open-line with everything twice. A blue AP stands midway between each two red ones.
 line:
   length_m: 2400
+  routed: true
+  standby: true
   access_points:
     - {name: red1, position_m: 0, channel: 1, network: red}
     - {name: red2, position_m: 600, channel: 6, network: red}
@@ -12,7 +14,7 @@ line:
     - {name: blue3, position_m: 1500, channel: 44, network: blue}
     - {name: blue4, position_m: 2100, channel: 36, network: blue}
   backbone_delay_ms: 2
-train: {speed_kmh: 80, radios: 2, position_error_m: 2}
+train: {speed_kmh: 80, radios: 2, cabs: 2, position_error_m: 2}
 signal:
   rss_at_1m_dbm: 28.5
   exponent: 4

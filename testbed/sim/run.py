@@ -71,6 +71,11 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
         raise InputError(
             "only the lab has train.driver_delay_ms and driver-hang. Use `railhop lab`."
         )
+    if scenario.has_a_pair or any(fault.is_of_a_host for fault in scenario.faults):
+        raise InputError(
+            "only the lab has line.standby, train.cabs and the faults of their hosts. "
+            "Use `railhop lab`."
+        )
     if choice.policy not in configs.RIVALS:
         choice.require_policy(scenario)
     elif choice.policy != "prp":

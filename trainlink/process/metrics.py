@@ -10,7 +10,14 @@ from prometheus_client import CollectorRegistry, make_wsgi_app
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from trainlink.process.status import OnboardStatus, RoutingStatus, Status, WaysideStatus
+from trainlink.process.status import (
+    OnboardStatus,
+    PairStatus,
+    RoutingStatus,
+    Status,
+    TrainStatus,
+    WaysideStatus,
+)
 from trainlink.process.troubles import cause_of
 from trainlink.settings import Metrics
 from trainlink.sockets import local
@@ -48,12 +55,24 @@ class _Collector(Collector):
         for fate, count in status.counts.items():
             counts.add_metric([fate], count)
         yield counts
+        yield CounterMetricFamily(
+            "railhop_control_lost", "Control messages given up", status.control_lost
+        )
         yield GaugeMetricFamily(
             "railhop_failed_aps", "APs known to have failed", len(status.failed_aps)
         )
         yield from _onboard(status) if isinstance(status, OnboardStatus) else _wayside(status)
         if status.routing:
             yield from _routing(status.routing)
+        if status.pair:
+            yield from _pair(status.pair)
+
+
+def _pair(status: PairStatus) -> Iterator[Metric]:
+    yield GaugeMetricFamily("railhop_active", "Whether this host is active", status.active)
+    yield GaugeMetricFamily(
+        "railhop_standby_ready", "Whether the standby could take over now", status.standby_ready
+    )
 
 
 def _routing(status: RoutingStatus) -> Iterator[Metric]:
@@ -91,19 +110,30 @@ def _onboard(status: OnboardStatus) -> Iterator[Metric]:
 
 
 def _wayside(status: WaysideStatus) -> Iterator[Metric]:
-    yield _gauge("train_connected", "train", ((t.name, t.connected) for t in status.trains))
-    yield _gauge("train_link_up", "train", ((t.name, t.link_up) for t in status.trains))
+    yield _by_train("train_connected", status, lambda train: train.connected)
+    yield _by_train("train_link_up", status, lambda train: train.link_up)
+    yield _by_train("cab_active", status, lambda train: train.active)
     yield _troubles(("", status.troubles), *((t.name, t.troubles) for t in status.trains))
-    yield _gauge(
-        "round_trip_seconds", "train", ((t.name, t.round_trip_ms / 1000) for t in status.trains)
-    )
+    yield _by_train("round_trip_seconds", status, lambda train: train.round_trip_ms / 1000)
+
+
+def _by_train(
+    name: str, status: WaysideStatus, value_of: Callable[[TrainStatus], float | None]
+) -> Metric:
+    """Only a train that has two cabs has the label `cab`."""
+    gauge = _gauge(name, "train", ())
+    for train in status.trains:
+        if (value := value_of(train)) is not None:
+            cab = {"cab": str(train.cab)} if train.cab else {}
+            gauge.add_sample(gauge.name, {"train": train.name, **cab}, value)
+    return gauge
 
 
 def _troubles(*by_train: tuple[str, list[str]]) -> Metric:
     gauge = GaugeMetricFamily("railhop_trouble", "What is wrong now", labels=["train", "cause"])
-    for train, troubles in by_train:
-        for trouble in troubles:
-            gauge.add_metric([train, cause_of(trouble)], 1)
+    found = ((train, cause_of(trouble)) for train, troubles in by_train for trouble in troubles)
+    for labels in dict.fromkeys(found):  # Both of a train's cabs may have the same.
+        gauge.add_metric(labels, 1)
     return gauge
 
 

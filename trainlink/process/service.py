@@ -22,6 +22,8 @@ log = logging.getLogger("railhop")
 L = TypeVar("L")
 L_contra = TypeVar("L_contra", contravariant=True)
 
+SWITCH_SIGNAL = signal.SIGUSR1
+
 _REPORT_EVERY_S = 10.0
 _THREADS_TURN_S = 0.001
 """The longest that a busy thread keeps the loop from Python's lock. It is 5 ms by default."""
@@ -37,13 +39,17 @@ class Service(Protocol[L_contra]):
     def reload(self, loaded: L_contra) -> None:
         """Raises InputError, having changed nothing, if it cannot."""
 
+    def switch(self) -> None:
+        """Hand over to the standby, if there is one."""
+
     def close(self) -> None: ...
 
 
 @contextmanager
 def running() -> Iterator[None]:
     """Around all that a daemon does."""
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until there is something to reload.
+    for number in (signal.SIGHUP, SWITCH_SIGNAL):
+        signal.signal(number, signal.SIG_IGN)  # Until the daemon has started.
     sys.setswitchinterval(_THREADS_TURN_S)
     with logs.to_stderr():
         yield
@@ -92,6 +98,7 @@ async def _serve(role: str, start: Callable[[], Service[L]], load: Callable[[], 
     loop.add_signal_handler(signal.SIGHUP, reload_wanted.set)
     with ExitStack() as stack:
         service = stack.enter_context(closing(start()))
+        loop.add_signal_handler(SWITCH_SIGNAL, service.switch)
         stack.enter_context(closing(StatusServer(role, service.status)))
         if service.metrics:
             from trainlink.process.metrics import serve_metrics

@@ -36,6 +36,14 @@ class RoutingStatus(msgspec.Struct, frozen=True):
     rest_bytes_received: int
 
 
+class PairStatus(msgspec.Struct, frozen=True):
+    active: bool
+    partner: str
+    """active, standby or silent."""
+    standby_ready: bool
+    """It could take over now. If not, a trouble says why."""
+
+
 class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"):
     train: str
     policy: str
@@ -53,6 +61,9 @@ class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"
     troubles: list[str] = []
     """What is wrong with the radios or the link at this moment, in words."""
     routing: RoutingStatus | None = None
+    pair: PairStatus | None = None
+    control_lost: int = 0
+    """Applications' control messages that this daemon has given up."""
 
 
 class TrainStatus(msgspec.Struct, frozen=True):
@@ -67,6 +78,9 @@ class TrainStatus(msgspec.Struct, frozen=True):
     troubles: list[str] = []
     subnet: str | None = None
     """That the wayside routes to it."""
+    cab: int | None = None
+    active: bool | None = None
+    """Of a train's two cabs, each is listed."""
 
 
 class WaysideStatus(msgspec.Struct, frozen=True, tag_field="role", tag="wayside"):
@@ -76,6 +90,8 @@ class WaysideStatus(msgspec.Struct, frozen=True, tag_field="role", tag="wayside"
     troubles: list[str] = []
     """The wayside's own."""
     routing: RoutingStatus | None = None
+    pair: PairStatus | None = None
+    control_lost: int = 0
 
 
 Status = OnboardStatus | WaysideStatus
@@ -115,6 +131,14 @@ def fetch(role: str) -> Status | None:
             status: Status = msgspec.json.decode(answer.read(), type=Status)
         return status
     return None
+
+
+def pid_of(role: str) -> int:
+    """Raises OSError if no such daemon answers."""
+    with socket.socket(socket.AF_UNIX) as sock:
+        sock.settimeout(2)
+        sock.connect(_address(role))
+        return sock.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED)
 
 
 def _address(role: str) -> str:

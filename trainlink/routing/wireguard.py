@@ -44,11 +44,16 @@ class WireGuard:
         about = self._family.dump(self._family.dump_message(_GET, self._which))[0]
         return first(about, _PUBLIC_KEY) or b""
 
-    def add_peer(self, key: bytes, shared_key: bytes, subnet: IPv4Network) -> None:
-        """It may send from that subnet alone, and gets what is for it."""
+    def add_peer(self, key: bytes, shared_key: bytes, subnet: IPv4Network | None) -> None:
+        self._set_peer(key, attribute(_SHARED_KEY, shared_key))
+        if subnet:
+            self.give_subnet(key, subnet)
+
+    def give_subnet(self, key: bytes, subnet: IPv4Network) -> None:
+        """The peer may send from it, and gets what is for it. Any other that had it loses it."""
         allowed = _u16(_FAMILY, socket.AF_INET) + attribute(_ADDRESS, subnet.network_address.packed)
         allowed += attribute(_PREFIX, bytes([subnet.prefixlen]))
-        self._set_peer(key, attribute(_SHARED_KEY, shared_key) + _nest(_SUBNETS, _nest(0, allowed)))
+        self._set_peer(key, u32(_PEER_FLAGS, _UPDATE_ONLY) + _nest(_SUBNETS, _nest(0, allowed)))
 
     def remove_peer(self, key: bytes) -> None:
         self._set_peer(key, u32(_PEER_FLAGS, _REMOVE))

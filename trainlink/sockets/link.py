@@ -1,5 +1,6 @@
 """Runs a session over whichever connection is up, and keeps the kernel from getting in its way."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 from trainlink import wire
@@ -38,6 +39,8 @@ class Link:
         self.addresses: dict[int, str] = {}
         """The peer's address on each path."""
         self.connection: Connection | None = None
+        self.probe: Callable[[int], None] = session.probe
+        """Takes the path."""
         self._primary: int | None = None
         self._primary_heard_s = 0.0
         self._timers, self._alarms = timers, alarms
@@ -48,6 +51,7 @@ class Link:
     def attach(self, connection: Connection) -> None:
         self.connection = connection
         self.session.reconnected()
+        self.session.outbound.paused_until_s = 0.0
 
     def detach(self) -> None:
         self.connection, self._primary = None, None
@@ -93,7 +97,11 @@ class Link:
 
     def flush(self, with_retries: bool = True) -> None:
         """Retries that are left out go by the alarm, once the answers that wait have been read."""
-        now, session, connection = now_s(), self.session, self.connection
+        now, session = now_s(), self.session
+        if session.outbound.peer_has_a_standby and session.outbound.take_question(now):
+            for path in session.paths.working:
+                self.probe(path)
+        connection = self.connection
         # Bulk leaves half of the kernel's buffer to control.
         is_full = session.outbound.has_bulk and connection and connection.association.is_half_full()
         beside_primary = None
@@ -103,7 +111,7 @@ class Link:
             connection.association.bulk_is_cut_small = retried_lately
         for path, frame in frames:
             is_dead = now - session.timings[path].asked_s > _DEAD_S
-            if is_dead and frame.kind is not wire.Kind.PROBE and self._spares_dead(path, now):
+            if is_dead and frame.kind is not wire.Kind.PROBE and self._leaves_out(path, now):
                 continue
             if connection and path in self.addresses:
                 self._send(connection, path, frame, now)
@@ -125,7 +133,7 @@ class Link:
         self.alarm_s = NEVER
         self.flush()
 
-    def _spares_dead(self, dead: int, now: float) -> bool:
+    def _leaves_out(self, dead: int, now: float) -> bool:
         """Whether to leave a frame out. While the other path has the messages, a few will do."""
         other = self.session.timings[1 - dead]
         if 1 - dead not in self.session.paths.carrying or other.is_in_doubt(now):

@@ -13,16 +13,33 @@ _ABANDONED_S = 7 * 86400
 class Inbox:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._owed = folder / "for-partner"
+        """A second name for each trip that the other wayside does not have yet."""
         folder.mkdir(parents=True, exist_ok=True)
 
     def whole(self) -> list[Path]:
         return sorted(self.folder.glob("*.jsonl"))
 
-    def put(self, put: fleet.Put) -> fleet.Stored:
+    def owed(self) -> list[fleet.Put]:
+        """For each trip, the empty piece that asks how much of it the partner has."""
+        files = sorted(self._owed.glob("[0-9a-f]" * 32))
+        return [fleet.Put(file.name, file.stat().st_size, 0, b"") for file in files]
+
+    def next_to_copy(self, stored: fleet.Stored, piece_bytes: int) -> fleet.Put | None:
+        """None once the partner has it all."""
+        file = self._owed / stored.digest
+        if not file.exists() or stored.offset >= (size := file.stat().st_size):
+            file.unlink(missing_ok=True)
+            return None
+        with file.open("rb") as trip:
+            trip.seek(stored.offset)
+            return fleet.Put(stored.digest, size, stored.offset, trip.read(piece_bytes))
+
+    def put(self, put: fleet.Put, for_partner: bool = False) -> fleet.Stored:
         """Raises OSError if there is no room."""
         partial = self.folder / f"{put.digest}.partial"
-        if partial.with_suffix(".jsonl").exists():
-            return fleet.Stored(put.digest, put.size)
+        if partial.with_suffix(".jsonl").exists() or (self._owed / put.digest).exists():
+            return self._keep(put, partial.with_suffix(".jsonl"), for_partner)
         if not partial.exists():
             self._make_room()
         with partial.open("ab") as file:
@@ -36,7 +53,14 @@ class Inbox:
         if fleet.digest_of(partial.read_bytes()) != put.digest:
             partial.unlink()
             return fleet.Stored(put.digest, 0)
+        stored = self._keep(put, partial, for_partner)
         partial.rename(partial.with_suffix(".jsonl"))
+        return stored
+
+    def _keep(self, put: fleet.Put, whole: Path, for_partner: bool) -> fleet.Stored:
+        if for_partner and not (self._owed / put.digest).exists():
+            self._owed.mkdir(exist_ok=True)
+            (self._owed / put.digest).hardlink_to(whole)
         return fleet.Stored(put.digest, put.size)
 
     def _make_room(self) -> None:

@@ -13,8 +13,9 @@ import msgspec
 from policies.maps.map_file import MAP_FILE
 from trainlink.fleet import digest_of
 from trainlink.process.service import background
+from trainlink.process.state import state_dir
 from userfiles.errors import InputError
-from userfiles.files import read_bytes
+from userfiles.files import read_bytes, write_whole
 from wayside.config import FleetConfig
 from wayside.fleet.inbox import Inbox
 
@@ -34,14 +35,14 @@ def require_usable(config: FleetConfig, folder: Path) -> None:
 
 
 class MapKeeper:
-    def __init__(self, config: FleetConfig, folder: Path, disk: Executor) -> None:
+    def __init__(self, config: FleetConfig, folder: Path, disk: Executor, is_paired: bool) -> None:
         self.content, self.digest = b"", ""
         self.inbox: Inbox | None = None
         self._options, self._disk = config.options, disk
-        self._tasks = []
-        if config.map or config.store:
-            map_file = folder / (config.map or f"{config.store}/map.json")
-            self._tasks.append(background(self._serve(map_file)))
+        self._inherited = state_dir() / "partners-map.json"
+        map_file = folder / (config.map or f"{config.store}/map.json")
+        files = [map_file] * bool(config.map or config.store) + [self._inherited] * is_paired
+        self._tasks = [background(self._serve(files))] if files else []
         if config.store:
             try:
                 self.inbox = Inbox(folder / config.store / "inbox")
@@ -53,10 +54,22 @@ class MapKeeper:
         for task in self._tasks:
             task.cancel()
 
-    async def _serve(self, map_file: Path) -> None:
+    def inherit(self, content: bytes) -> None:
+        """The active wayside's map. It is kept apart, so that nobody's own file is overwritten."""
+
+        def keep() -> None:
+            try:
+                write_whole(self._inherited, content)
+            except InputError as error:
+                log.warning("cannot keep the other wayside's map: %s", error)
+
+        self._disk.submit(keep)
+
+    async def _serve(self, files: list[Path]) -> None:
+        """The one that has changed last."""
         loop, loaded_ns = asyncio.get_running_loop(), 0
         while True:
-            changed_ns = await loop.run_in_executor(self._disk, _changed_ns, map_file)
+            changed_ns, map_file = await loop.run_in_executor(self._disk, _latest, files)
             if changed_ns and changed_ns != loaded_ns:
                 loaded_ns = changed_ns
                 try:
@@ -98,6 +111,10 @@ def _changed_ns(path: Path) -> int:
         return path.stat().st_mtime_ns
     except OSError:
         return 0
+
+
+def _latest(files: list[Path]) -> tuple[int, Path]:
+    return max((_changed_ns(file), file) for file in files)
 
 
 def _load(map_file: Path) -> tuple[bytes, str]:

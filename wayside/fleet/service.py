@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from trainlink.settings import Channel
 from trainlink.sockets.clock import now_s
 from wayside.config import FleetConfig
 from wayside.fleet.map_keeper import MapKeeper
+from wayside.fleet.mirror import Mirror
 from wayside.fleet.outages import Outages
 
 log = logging.getLogger("railhop")
@@ -20,23 +22,24 @@ Answer = Callable[[Channel, bytes], None]
 
 
 class Fleet:
-    def __init__(self, config: FleetConfig, folder: Path) -> None:
-        self._config, self._outages = config, Outages()
-        self._disk = ThreadPoolExecutor(1, "fleet")
-        self._keeper = MapKeeper(config, folder, self._disk)
+    def __init__(self, config: FleetConfig, folder: Path, is_paired: bool) -> None:
+        self._config, self.outages = config, Outages()
+        self.mirror: Mirror | None = None
+        self.disk = ThreadPoolExecutor(1, "fleet")
+        self.keeper = MapKeeper(config, folder, self.disk, is_paired)
         self._variants: dict[str, int] = {}
         self._arrivals = count()
         self._putting: set[str] = set()
 
     def close(self) -> None:
-        self._keeper.close()
-        self._disk.shutdown()
+        self.keeper.close()
+        self.disk.shutdown()
 
     def failed_aps(self) -> list[str]:
-        return sorted(self._outages.failed)
+        return sorted(self.outages.failed)
 
     def forget(self, train: str) -> None:
-        self._outages.forget(train)
+        self.outages.forget(train)
         self._variants.pop(train, None)
 
     def hear(self, train: str, payload: bytes, answer: Answer) -> bool:
@@ -45,9 +48,9 @@ class Fleet:
             case fleet.Hello():
                 answer(fleet.PROMPT, fleet.encode(self._bulletin(train, talk)))
             case fleet.Get(digest, offset):
-                if digest == self._keeper.digest:
+                if digest == self.keeper.digest:
                     piece = fleet.Piece(
-                        digest, offset, self._keeper.content[offset : offset + fleet.PIECE_BYTES]
+                        digest, offset, self.keeper.content[offset : offset + fleet.PIECE_BYTES]
                     )
                     answer(fleet.BULK, fleet.encode(piece))
             case fleet.Put():
@@ -57,9 +60,9 @@ class Fleet:
         return True
 
     def _bulletin(self, train: str, hello: fleet.Hello) -> fleet.Bulletin:
-        before = set(self._outages.failed)
-        overruled = self._outages.hear(train, hello.reports, hello.sound, now_s())
-        for ap in before ^ self._outages.failed.keys():
+        before = set(self.outages.failed)
+        overruled = self.outages.hear(train, hello.reports, hello.sound, now_s())
+        for ap in before ^ self.outages.failed.keys():
             log.info("%r %s, says %s", ap, "has recovered" if ap in before else "has failed", train)
         if train not in self._variants:
             self._variants[train] = next(self._arrivals) if self._config.vary_maps else 0
@@ -67,20 +70,29 @@ class Fleet:
             hello.number,
             self.failed_aps(),
             overruled,
-            self._keeper.digest or None,
+            self.keeper.digest or None,
             self._variants[train],
-            takes_trips=self._keeper.inbox is not None,
+            takes_trips=self.keeper.inbox is not None,
+            has_a_standby=self.mirror is not None,
         )
 
     def _put(self, train: str, put: fleet.Put, answer: Answer) -> None:
-        def done(stored: asyncio.Future[fleet.Stored]) -> None:
+        """A train deletes a trip when it hears that all is stored. So first the standby gets it."""
+
+        def done(outcome: asyncio.Future[fleet.Stored]) -> None:
             self._putting.discard(train)
             try:
-                answer(fleet.BULK, fleet.encode(stored.result()))
+                stored = outcome.result()
             except OSError as error:
                 log.warning("%s: cannot keep its trip (%s)", train, error.strerror)
+                return
+            tell = partial(answer, fleet.BULK, fleet.encode(stored))
+            if self.mirror and stored.offset == put.size:
+                self.mirror.when_copied(put.digest, tell)
+            else:
+                tell()
 
-        if self._keeper.inbox and train not in self._putting:
+        if self.keeper.inbox and train not in self._putting:
             self._putting.add(train)
-            loop = asyncio.get_running_loop()
-            loop.run_in_executor(self._disk, self._keeper.inbox.put, put).add_done_callback(done)
+            work = partial(self.keeper.inbox.put, put, for_partner=self.mirror is not None)
+            asyncio.get_running_loop().run_in_executor(self.disk, work).add_done_callback(done)

@@ -7,7 +7,6 @@ time follows from the seed.
 
 import os
 import sched
-import select
 import shutil
 import signal
 import sys
@@ -19,15 +18,16 @@ from pathlib import Path
 
 import msgspec
 
-from onboard.config import RADIO_NAMES
-from policies.interface import EPOCH_S
+from testbed import hosts
 from testbed.addresses import ZC_ADDRESSES, ZC_HOST, controller_name, train_name
 from testbed.lab import LabError
 from testbed.lab import plan as plans
-from testbed.lab.guest import network, slow_driver, trackside
-from testbed.lab.guest.daemons import LOADING_S, PYTHON, Daemons, role_of
+from testbed.lab.guest import network, trackside
+from testbed.lab.guest.daemons import PYTHON, Daemons
+from testbed.lab.guest.faults import Equipment, Saboteur, hosts_struck_by
 from testbed.lab.guest.feed import Feed
-from testbed.lab.guest.medium import Depart, Order, Strike, SwitchOn
+from testbed.lab.guest.keepalived import Keepalived
+from testbed.lab.guest.medium import Depart, Order, SwitchOn
 from testbed.lab.guest.processes import POLL_S, Program, Programs, nap_until, run
 from testbed.lab.guest.steadying import read_in, steady_the_vm
 from testbed.lab.guest.zones import Zones
@@ -36,6 +36,7 @@ from testbed.scenario import Fault
 
 _CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
 _ALL, _ONLY_CONTROL = "sctp or udp or tcp", "udp port 7400"
+_ENDS_A_DAEMON = "wayside-restart", "onboard-restart", "wayside-down", "cab-down"
 _LINK_WAIT_S = 10
 _PROGRAM_WAIT_S = 30
 _FLEET_WAIT_S = 120
@@ -56,7 +57,12 @@ class Conductor:
         self._programs = Programs()
         self._agenda = sched.scheduler(time.time)
         self._applications: list[Program] = []
-        self._daemons = Daemons(self._plan, self._trains, self._programs, live)
+        self._daemons = Daemons(self._plan, self._programs, live)
+        self._pcs, self._waysides = (
+            hosts.pcs(self._plan.scenario),
+            hosts.waysides(self._plan.scenario),
+        )
+        self._keepalived = Keepalived(self._plan.scenario, self._programs, live)
         self._log = plans.Log()
         self._cue_s = 0.0
 
@@ -74,23 +80,30 @@ class Conductor:
             (self._live / "lab" / plans.LOG).write_bytes(msgspec.json.encode(self._log))
 
     def _load(self) -> None:
-        programs, logs = self._programs, self._live / "lab"
+        programs, logs, scenario = self._programs, self._live / "lab", self._plan.scenario
         logs.mkdir(exist_ok=True)
         _say("stage", "Building the line")
         run("modprobe", "-a", "sctp", "sch_netem", "veth", "bridge", "mac80211_hwsim")
         command = [*PYTHON, "testbed.lab.guest.medium", self._folder, logs]
         self._medium = programs.start("the medium", command, logs / "medium.log", piped=True)
-        self._hear_medium()
+        programs.answer_of(self._medium)
         network.build(self._plan)
         trackside.make_credentials(self._plan)
         _say("stage", "Starting the daemons")
         self._start_captures()
         self._start_zone_controller()
-        self._feeds = [Feed(train) for train in self._trains]
-        self._ips = [network.LiveIp(train, programs, logs) for train in self._trains]
-        self._zones = Zones(self._plan, logs / plans.ASSOCIATIONS, self._ips)
-        restarts = [fault for _, fault in self._plan.faults if fault.kind.endswith("-restart")]
-        self._daemons.load_all([self._host_of(fault) for fault in restarts])
+        self._feeds = {pc.name: Feed(pc.name) for pc in self._pcs}
+        struck = [
+            (fault.kind, host)
+            for _, fault in self._plan.faults
+            for host in hosts_struck_by(fault, scenario)
+        ]
+        namespaces = [*self._feeds, *[None, *self._waysides] * bool(struck)]
+        self._ips = {each: network.LiveIp(each, programs, logs) for each in namespaces}
+        on_pcs = [self._ips[pc.name] for pc in self._pcs]
+        self._zones = Zones(self._plan, logs / plans.ASSOCIATIONS, on_pcs)
+        self._daemons.load_all([host for kind, host in struck if kind in _ENDS_A_DAEMON])
+        self._keepalived.start_all()
         if not self._plan.on_train:
             self._applications = [self._load_traffic(train) for train in self._trains]
         # The APs come last, because their beacons would run on through each wait for the disk.
@@ -101,7 +114,8 @@ class Conductor:
         """On a routed line the rest is left out, as capturing it would take the CPU."""
         wanted = "sctp or (host 127.0.0.1 and udp)" if self._is_routed else _ALL
         captures = [
-            (host, host, "capture.pcap", wanted) for host in (network.WAYSIDE, *self._trains)
+            (host, host, "capture.pcap", wanted)
+            for host in (*self._waysides, *(pc.name for pc in self._pcs))
         ]
         if self._is_routed:
             captures += [
@@ -117,7 +131,10 @@ class Conductor:
 
     def _start_zone_controller(self) -> None:
         """Without one, and without routing, the wayside itself echoes."""
-        plan, host = self._plan, ZC_HOST if self._is_routed else network.WAYSIDE
+        plan, has_a_standby = self._plan, self._plan.scenario.line.standby
+        host = ZC_HOST if self._is_routed or has_a_standby else network.WAYSIDE
+        if plan.on_wayside and has_a_standby and not self._is_routed:
+            network.lead_ports_to_loopback(ZC_HOST)
         if plan.on_wayside:
             self._start_users(plan.on_wayside, host, "on-wayside.log")
         elif self._is_routed:
@@ -139,7 +156,7 @@ class Conductor:
         self._cue_s = next_beat_s(time.time(), 0, CUE_EVERY_S)
         self._agenda.enterabs(self._cue_s, 0, self._tell_medium, (SwitchOn(self._cue_s),))
         for host in daemons.running:
-            self._agenda.enterabs(self._start_s(host), 0, daemons.let_go, (host,))
+            self._agenda.enterabs(self._cue_s + daemons.start_s(host), 0, daemons.let_go, (host,))
         self._agenda.run()
         self._stand_until(lambda: daemons.trains_have_said("link up"), _LINK_WAIT_S)
         self._stand_until(lambda: False, _RIVAL_SETTLE_S if plan.rival else _SETTLE_S)
@@ -156,12 +173,6 @@ class Conductor:
             # On a later cue, so that a link that comes up a little sooner changes no phase.
             leaves_s = next_beat_s(time.time(), self._cue_s + plan.phases.line_s, CUE_EVERY_S)
             self._stand_until(lambda: self._next_poll_s() > leaves_s - POLL_S / 2, CUE_EVERY_S)
-
-    def _start_s(self, host: str) -> float:
-        phases = self._plan.phases
-        if host == network.WAYSIDE:
-            return self._cue_s + phases.wayside_s
-        return self._cue_s + phases.trains_s[self._trains.index(host)]
 
     def _next_poll_s(self) -> float:
         return next_beat_s(time.time(), self._cue_s + self._plan.phases.line_s, POLL_S)
@@ -182,8 +193,9 @@ class Conductor:
         """Give the trains their positions and addresses."""
         plan = self._plan
         self._zones.follow()
-        for index, (feed, fixes) in enumerate(zip(self._feeds, plan.fixes, strict=True)):
-            step = round((elapsed_s - index * plan.signals.headway_s) / plan.fix_every_s)
+        for pc in self._pcs:
+            feed, fixes = self._feeds[pc.name], plan.fixes[pc.train]
+            step = round((elapsed_s - pc.train * plan.signals.headway_s) / plan.fix_every_s)
             feed.send(fixes[min(max(step + 1, 0), len(fixes) - 1)], time.time())
 
     def _ride(self) -> None:
@@ -199,8 +211,17 @@ class Conductor:
             for at_s, number in beats_s:
                 self._agenda.enterabs(departure_s + at_s, 0, application.signal, (number,))
         cpu_s = {each: each.cpu_s() for each in self._programs.vital if not each.is_held()}
+        equipment = Equipment(
+            self._programs,
+            self._daemons,
+            self._keepalived,
+            self._feeds,
+            self._ips,
+            self._tell_medium,
+        )
+        saboteur = Saboteur(plan.scenario, equipment, self._agenda, self._cue_s)
         for at_s, fault in plan.faults:
-            self._agenda.enterabs(departure_s + at_s, 0, self._strike, (fault,))
+            self._agenda.enterabs(departure_s + at_s, 0, self._strike, (saboteur, fault))
         nap_until(departure_s)
         while (elapsed_s := time.time() - departure_s) < arrival_s + _AFTERMATH_S:
             self._programs.check()
@@ -218,39 +239,9 @@ class Conductor:
             if program in self._programs.vital
         ]
 
-    def _strike(self, fault: Fault) -> None:
-        radio, ap = self._tell_medium(Strike(fault))
-        self._log.faults.append((time.time() - self._log.departure_s, fault, ap))
-        name = RADIO_NAMES[radio] if fault.radio == "serving" else fault.radio or ""
-        if fault.kind == "driver-hang":
-            (hang := slow_driver.hang_file(self._trains[0], name)).touch()
-            if fault.for_s is not None:
-                self._agenda.enter(fault.for_s, 0, hang.unlink, (True,))
-        elif fault.kind == "radio-down":
-            self._ips[0].tell(f"link set {name} down")
-            if fault.for_s is not None:
-                self._agenda.enter(fault.for_s, 0, self._ips[0].tell, (f"link set {name} up",))
-        elif fault.kind.startswith("position-"):
-            self._feeds[0].faults.strike(fault, time.time())
-        elif fault.kind.endswith("-restart"):
-            host = self._host_of(fault)
-            if self._daemons.kill(host):
-                down_s = (fault.for_s or 0) + LOADING_S[role_of(host)]
-                self._agenda.enter(down_s, 0, self._daemons.start_spare, (host,))
-                self._agenda.enter(down_s, 1, self._let_go_in_phase, (host,))
-
-    def _host_of(self, restart: Fault) -> str:
-        return network.WAYSIDE if restart.kind == "wayside-restart" else self._trains[0]
-
-    def _let_go_in_phase(self, host: str) -> None:
-        """A restarted daemon takes up the beat of the one before it."""
-        if host not in self._daemons.running:
-            return
-        if self._daemons.is_ready(host):
-            self._daemons.let_go(host)
-        else:
-            at_s = next_beat_s(time.time(), self._start_s(host), EPOCH_S)
-            self._agenda.enterabs(at_s, 0, self._let_go_in_phase, (host,))
+    def _strike(self, saboteur: Saboteur, fault: Fault) -> None:
+        at_s = time.time() - self._log.departure_s
+        self._log.faults.append((at_s, fault, saboteur.strike(fault)))
 
     def _load_traffic(self, train: str) -> Program:
         traffic = self._plan.scenario.traffic
@@ -270,20 +261,7 @@ class Conductor:
         assert self._medium.process.stdin
         with suppress(BrokenPipeError):
             self._medium.process.stdin.write(msgspec.json.encode(order) + b"\n")
-        return [int(word) for word in self._hear_medium().split()]
-
-    def _hear_medium(self) -> bytes:
-        answers = self._medium.process.stdout
-        assert answers
-        # It answers an order at once. Only its loading takes long enough to need naps.
-        if not self._programs.wait_until(
-            lambda: bool(select.select([answers], [], [], 0.005)[0]), 60
-        ):
-            raise LabError("the medium does not answer.")
-        if not (line := answers.readline()):
-            self._medium.process.wait()
-            self._programs.check()
-        return line
+        return [int(word) for word in self._programs.answer_of(self._medium).split()]
 
 
 def _has_begun(program: Program) -> bool:

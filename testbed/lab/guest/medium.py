@@ -57,7 +57,12 @@ class Strike(msgspec.Struct, tag=True):
     fault: Fault
 
 
-Order = SwitchOn | Depart | Strike
+class Deafen(msgspec.Struct, tag=True):
+    radios: list[int]
+    are_deaf: bool
+
+
+Order = SwitchOn | Depart | Strike | Deafen
 
 
 class Medium:
@@ -72,13 +77,16 @@ class Medium:
         self._radios = {radio_mac(radio): radio for radio in range(plan.radios)}
         self._message_bytes = plan.scenario.traffic.bytes + _FRAMING_BYTES
         self._period_s = plan.scenario.traffic.period_ms / 1000
-        self._first_train = range(plan.scenario.train.radios)
+        self._first_train = range(plan.signals.radios_per_train)
         self._departure_s = time.time() + _LONG_BEFORE_S
         self._carried = dict.fromkeys(range(plan.radios), (0.0, 0))
         """When each radio last sent a message, and to which AP."""
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._ocb = plan.scenario.line.mode == "ocb"
-        self._first_mhz = FREQUENCY_MHZ[plan.scenario.line.wifi_channels[0]]
+        line, radios = plan.scenario.line, plan.scenario.train.radios
+        self._first_mhz = [
+            FREQUENCY_MHZ[line.channels_of(radio % radios)[0]] for radio in range(plan.radios)
+        ]
         self._hears_from_s = [math.inf] * plan.radios
         self._cue_s, self._slot = 0.0, 0
         self._frames_in_slot: Counter[tuple[int, ...]] = Counter()
@@ -118,6 +126,10 @@ class Medium:
             return ()
         if isinstance(order, Depart):
             self._departure_s = order.unix_s
+            return ()
+        if isinstance(order, Deafen):
+            change = self._air.deaf.update if order.are_deaf else self._air.deaf.difference_update
+            change(order.radios)
             return ()
         time_s = self._now_s()
         last_s = max(self._carried[radio][0] for radio in self._first_train)
@@ -203,7 +215,10 @@ class Medium:
         else:
             radio = self._radios[sent.transmitter]
             links = [(radio, ap, mac) for mac, ap in self._aps.items()]
-            if sent.frequency_mhz == self._first_mhz and self._hears_from_s[radio] < math.inf:
+            if (
+                sent.frequency_mhz == self._first_mhz[radio]
+                and self._hears_from_s[radio] < math.inf
+            ):
                 self._hears_from_s[radio] = 0.0
         for radio, ap, listener in links:
             if (

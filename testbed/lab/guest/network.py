@@ -1,30 +1,41 @@
-"""The line's network. The APs and their bridge stay in the conductor's own namespace.
+"""The line's network. The APs and the switches stay in the conductor's own namespace.
 
 train-N: front, rear ))) APs -- bridge -- delay -- wayside: backbone
 
-On a routed line, controller-N is behind each train's `ethernet`, and zc behind the wayside's.
+On a routed line, controller-N is behind each train's `ethernet`, and zc behind the wayside's. Red
+and blue have a bridge and a backbone each. Two hosts of a pair share a switch on each network.
 """
 
 import socket
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 from onboard.config import RADIO_NAMES
+from testbed import hosts
 from testbed.addresses import (
+    WAYSIDES,
     ZC_ADDRESSES,
     ZC_HOST,
     ZC_ROUTER,
+    cab_address,
     controller_name,
     on_train_ethernet,
+    own_addresses,
+    pc_name,
     train_address,
     train_name,
     wayside_address,
 )
 from testbed.lab import plan as plans
+from testbed.lab.guest.feed import inside
 from testbed.lab.guest.processes import Programs, run
+from testbed.scenario import Scenario
 from trainlink.process.host_settings import ARP_RETRY_MS
+from trainlink.routing.nftables import Nftables
+from trainlink.settings import BULK_PORT, CONTROL_PORT
 
-WAYSIDE, WAYSIDE_MAC = "wayside", "02:00:00:00:02:01"
+WAYSIDE, WAYSIDE_MAC = WAYSIDES[0], "02:00:00:00:02:01"
 
 _HOST_SETTINGS = {"arp_ignore": 1, "arp_announce": 2, "rp_filter": 2}
 """As in systemd/railhop.sysctl."""
@@ -32,40 +43,125 @@ _HOST_SETTINGS = {"arp_ignore": 1, "arp_announce": 2, "rp_filter": 2}
 
 def build(plan: plans.Plan) -> None:
     """The medium has made the radios: wlan0 and up, the APs' first."""
+    scenario, waysides = plan.scenario, hosts.waysides(plan.scenario)
     _silence_ipv6(None)
-    _add_host(WAYSIDE)
-    ip(
-        None,
-        "link add name bridge up type bridge forward_delay 0 mcast_snooping 0",
-        f"link add name trunk up master bridge type veth peer name backbone netns {WAYSIDE}",
-    )
-    additions = [f"address add {wayside_address(n)}/24 dev backbone" for n in range(2)]
-    ip(WAYSIDE, *additions, f"link set backbone address {WAYSIDE_MAC} up")
-    _retry_arp_quickly(WAYSIDE, "backbone")
-    for namespace, device in ((None, "trunk"), (WAYSIDE, "backbone")):
-        _delay(namespace, device, plan.scenario.line.delays_ms)
-    for train in range(plan.scenario.train.count):
-        _equip_train(plan, train)
-    if plan.scenario.line.routed:
-        run("modprobe", "tun")  # A host's own boot makes /dev/net/tun.
+    for network in {ap.network for ap in scenario.line.access_points}:
+        _add_switch(bridge_of(network))
+    for host in waysides:
+        _add_host(host)
+    if scenario.line.standby:
+        _wire_two_waysides(scenario)
+    else:
+        _wire_one_wayside(scenario)
+    for pc in hosts.pcs(scenario):
+        _equip_pc(plan, pc)
+    if not scenario.line.routed:
+        return
+    run("modprobe", "tun")  # A host's own boot makes /dev/net/tun.
+    if not scenario.line.standby:
         add_behind(WAYSIDE, ZC_ROUTER, ZC_HOST, ZC_ADDRESSES)
-        for train in range(plan.scenario.train.count):
-            router, controller = (on_train_ethernet(train, host) for host in (1, 2))
-            add_behind(train_name(train), router, controller_name(train), [controller])
+    for train in range(scenario.train.count):
+        gateway, controller = (on_train_ethernet(train, host) for host in (1, 2))
+        if scenario.train.cabs == 1:
+            add_behind(train_name(train), gateway, controller_name(train), [controller])
+        else:
+            cabs = {pc_name(train, cab): cab_address(train, cab) for cab in range(2)}
+            _add_behind_a_pair(cabs, gateway, controller_name(train), [controller])
+
+
+def bridge_of(network: str | None) -> str:
+    return f"bridge-{network}" if network else "bridge"
+
+
+def port_of(host: str, interface: str) -> str:
+    """The far end of the host's cable. A device's name has room for 15 characters."""
+    return f"{host.replace('train-', 't').replace('wayside', 'w')}-{interface[:3]}"
+
+
+def _wire_one_wayside(scenario: Scenario) -> None:
+    line, backbones = scenario.line, hosts.backbones(scenario)
+    for radio, backbone in enumerate(dict.fromkeys(backbones)):
+        port = port_of(WAYSIDE, backbone) if line.has_networks else "trunk"
+        _plug(WAYSIDE, backbone, bridge_of(line.network_of(radio)), port)
+        ip(WAYSIDE, f"link set {backbone} address {WAYSIDE_MAC}")
+        _retry_arp_quickly(WAYSIDE, backbone)
+        delays_ms = (line.delays_ms[radio],) * 2 if line.has_networks else line.delays_ms
+        _delay(None, port, delays_ms)
+        _delay(WAYSIDE, backbone, delays_ms)
+    ip(WAYSIDE, *(f"address add {wayside_address(n)}/24 dev {backbones[n]}" for n in range(2)))
+
+
+def _wire_two_waysides(scenario: Scenario) -> None:
+    """They stand in one room, so the backbone's delay is not between them."""
+    for radio, backbone in enumerate(hosts.backbones(scenario)):
+        room, ends = f"room-{backbone}", (f"trunk-{backbone}", f"uplink-{backbone}")
+        _add_switch(room)
+        bridge = bridge_of(scenario.line.network_of(radio))
+        ip(
+            None,
+            f"link add name {ends[0]} up master {bridge} type veth peer name {ends[1]}",
+            f"link set {ends[1]} up master {room}",
+        )
+        for end in ends:
+            _delay(None, end, (scenario.line.delays_ms[radio],) * 2)
+        for index, host in enumerate(WAYSIDES):
+            _plug(host, backbone, room, port_of(host, backbone))
+            ip(host, f"address add {own_addresses(index)[radio]}/24 dev {backbone}")
+            _retry_arp_quickly(host, backbone)
+    own = {host: own_addresses(index)[-1] for index, host in enumerate(WAYSIDES)}
+    _add_behind_a_pair(own, ZC_ROUTER, ZC_HOST, ZC_ADDRESSES)
 
 
 def add_behind(router: str, gateway: str, host: str, addresses: Sequence[str]) -> None:
     """A computer that knows nothing of Railhop."""
     run("ip", "netns", "add", host)
     _silence_ipv6(host)
-    ip(
-        router,
-        f"link add name ethernet up type veth peer name eth0 netns {host}",
-        f"address add {gateway}/24 dev ethernet",
-    )
+    ip(router, f"link add name ethernet up type veth peer name eth0 netns {host}")
+    _route_for(host, addresses, gateway, {router: gateway})
+
+
+def _add_behind_a_pair(
+    routers: dict[str, str], gateway: str, host: str, addresses: Sequence[str]
+) -> None:
+    """`routers` has each one's own address."""
+    run("ip", "netns", "add", host)
+    _silence_ipv6(host)
+    switch = f"to-{host}"
+    _add_switch(switch)
+    _plug(host, "eth0", switch, host)
+    for router in routers:
+        _plug(router, "ethernet", switch, port_of(router, "ethernet"))
+    _route_for(host, addresses, gateway, routers)
+
+
+def _route_for(host: str, addresses: Sequence[str], gateway: str, routers: dict[str, str]) -> None:
+    for router, own in routers.items():
+        ip(router, f"address add {own}/24 dev ethernet")
+        set_sysctls(router, {"ipv4/ip_forward": 1})
     additions = [f"address add {address}/24 dev eth0" for address in addresses]
     ip(host, "link set lo up", "link set eth0 up", *additions, f"route add default via {gateway}")
-    set_sysctls(router, {"ipv4/ip_forward": 1})
+
+
+def lead_ports_to_loopback(host: str) -> None:
+    """So that a ZC's program need not know that it no longer runs on the wayside's own host."""
+    set_sysctls(host, {"ipv4/conf/all/route_localnet": 1})
+    rule = f"udp dport {{ {CONTROL_PORT}, {BULK_PORT} }} dnat to 127.0.0.1"
+    with inside(host), closing(Nftables()) as nftables:
+        nftables.run(
+            f"table ip lab {{ chain it {{ type nat hook prerouting priority 0; {rule}; }}; }}"
+        )
+
+
+def _add_switch(name: str) -> None:
+    ip(None, f"link add name {name} up type bridge forward_delay 0 mcast_snooping 0")
+
+
+def _plug(host: str, interface: str, switch: str, port: str) -> None:
+    ip(
+        None,
+        f"link add name {port} up master {switch} type veth peer name {interface} netns {host}",
+    )
+    ip(host, f"link set {interface} up")
 
 
 def _delay(namespace: str | None, device: str, delays_ms: tuple[float, float]) -> None:
@@ -84,11 +180,11 @@ def _delay(namespace: str | None, device: str, delays_ms: tuple[float, float]) -
     run("tc", *(["-n", namespace] if namespace else []), "-batch", "-", script="\n".join(commands))
 
 
-def _equip_train(plan: plans.Plan, train: int) -> None:
-    namespace, radios = train_name(train), plan.scenario.train.radios
+def _equip_pc(plan: plans.Plan, pc: hosts.Pc) -> None:
+    namespace, radios = pc.name, plan.scenario.train.radios
     _add_host(namespace)
     for radio, name in enumerate(RADIO_NAMES[:radios]):
-        born = f"wlan{plan.signals.aps + train * radios + radio}"
+        born = f"wlan{plan.signals.aps + pc.number * radios + radio}"
         phy = run("iw", "dev", born, "info").partition("wiphy")[2].split()[0]
         if plan.scenario.line.mode == "ocb":
             run("iw", "dev", born, "set", "type", "ocb")
@@ -96,7 +192,7 @@ def _equip_train(plan: plans.Plan, train: int) -> None:
         ip(
             namespace,
             f"link set {born} name {name}",
-            f"address add {train_address(train, radio)}/24 dev {name}",
+            f"address add {train_address(pc.number, radio)}/24 dev {name}",
             f"link set {name} up",
         )
         _retry_arp_quickly(namespace, name)
@@ -129,8 +225,8 @@ def ip(namespace: str | None, *commands: str) -> None:
 class LiveIp:
     """An `ip` that is started before the trip, so that a change in mid-trip waits for no disk."""
 
-    def __init__(self, namespace: str, programs: Programs, logs: Path) -> None:
-        log = logs / f"ip-{namespace}.log"
+    def __init__(self, namespace: str | None, programs: Programs, logs: Path) -> None:
+        log = logs / f"ip-{namespace or 'line'}.log"
         self._ip = programs.start("ip", ["ip", "-batch", "-"], log, namespace=namespace, piped=True)
 
     def tell(self, *commands: str) -> None:

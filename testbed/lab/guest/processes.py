@@ -1,6 +1,8 @@
 """The programs that the conductor starts. A trip counts only if the vital ones last."""
 
+import json
 import os
+import select
 import signal
 import subprocess
 import threading
@@ -13,13 +15,31 @@ from pathlib import Path
 from testbed.lab import LabError
 
 POLL_S = 0.05
-_LOAD_WAIT_S = 120
+_LOAD_WAIT_S, _AT_ONCE_S = 120, 0.005
+
+
+class Forked:
+    """A process that another has started, as far as `Program` needs it."""
+
+    stdin = stdout = None
+
+    def __init__(self, pid: int) -> None:
+        self.pid = pid
+
+    def poll(self) -> int | None:
+        """Only its parent knows its status."""
+        return None if Path(f"/proc/{self.pid}").exists() else 1
+
+    def wait(self, timeout: float = 10) -> None:
+        end_s = time.monotonic() + timeout
+        while self.poll() is None and time.monotonic() < end_s:
+            time.sleep(0.001)
 
 
 @dataclass(frozen=True)
 class Program:
     name: str
-    process: subprocess.Popen[bytes]
+    process: subprocess.Popen[bytes] | Forked
     log: Path
 
     def has_said(self, text: str) -> bool:
@@ -66,6 +86,30 @@ class Programs:
             self.vital.append(program)
         return program
 
+    def fork(self, name: str, spare: Program, order: Sequence[object], log: Path) -> Program:
+        """It is vital, and held."""
+        assert spare.process.stdin
+        spare.process.stdin.write(json.dumps([*order, log], default=str).encode() + b"\n")
+        program = Program(name, Forked(int(self.answer_of(spare))), log)
+        self._started.append(program)
+        self.vital.append(program)
+        while not program.is_held():
+            time.sleep(0.001)
+        return program
+
+    def answer_of(self, program: Program) -> bytes:
+        """Its next line. Only its loading takes long enough to need naps."""
+        answers = program.process.stdout
+        assert answers
+        if not self.wait_until(
+            lambda: bool(select.select([answers], [], [], _AT_ONCE_S)[0]), _LOAD_WAIT_S
+        ):
+            raise LabError(f"{program.name} does not answer.")
+        if not (line := answers.readline()):
+            program.process.wait()
+            self.check()
+        return line
+
     def check(self) -> None:
         for program in self.vital:
             if (status := program.process.poll()) is not None:
@@ -88,6 +132,12 @@ class Programs:
     def expect_held(self, program: Program) -> None:
         if not self.wait_until(program.is_held, _LOAD_WAIT_S):
             raise LabError(f"{program.name} never finished loading.")
+
+    def kill(self, program: Program) -> None:
+        """Without waiting until it has gone."""
+        if program in self.vital:
+            self.vital.remove(program)
+        program.signal(signal.SIGKILL)
 
     def stop(self, program: Program, number: int = signal.SIGTERM) -> None:
         if program in self.vital:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from onboard.config import RADIO_NAMES
 from onboard.radios.wifi_channels import FREQUENCY_MHZ
-from testbed import prp
-from testbed.addresses import wayside_address
+from testbed import hosts, prp
+from testbed.addresses import ssid_of, wayside_address
 from testbed.lab.guest import network, relay, supplicants
 from testbed.lab.guest.processes import Program, Programs, run
 from testbed.lab.plan import Plan
@@ -47,7 +47,7 @@ def relay_of(plan: Plan, role: str) -> list[object]:
 
 
 def equip_wayside(plan: Plan) -> None:
-    _tune(plan, network.WAYSIDE, ["backbone"] * 2)
+    _tune(plan, network.WAYSIDE, list(hosts.backbones(plan.scenario)))
     if plan.rival == "mptcp":
         run("ip", "-n", network.WAYSIDE, "mptcp", "endpoint", "add", wayside_address(1), "signal")
 
@@ -69,13 +69,13 @@ def equip_train(plan: Plan, host: str, programs: Programs, folder: Path) -> list
     ]
     for radio in RADIO_NAMES[: plan.scenario.train.radios]:
         run("ip", "netns", "exec", host, "iw", "dev", radio, "set", "power_save", "off")
-    configs = [_supplicant_config(plan, its_roaming) for its_roaming in roaming]
+    configs = [_supplicant_config(plan, *each) for each in enumerate(roaming)]
     return supplicants.start(plan, host, programs, folder, configs)
 
 
-def _supplicant_config(plan: Plan, roaming: str) -> str:
+def _supplicant_config(plan: Plan, radio: int, roaming: str) -> str:
     line, train = plan.scenario.line, plan.scenario.train
-    frequencies = " ".join(str(FREQUENCY_MHZ[channel]) for channel in line.wifi_channels)
+    frequencies = " ".join(str(FREQUENCY_MHZ[channel]) for channel in line.channels_of(radio))
     general = (
         f"freq_list={frequencies}",
         "p2p_disabled=1",
@@ -89,7 +89,7 @@ def _supplicant_config(plan: Plan, roaming: str) -> str:
         f'ht_mcs="{2 ** (train.max_mcs + 1) - 1:02x} 00 00 00 00 00 00 00 00 00"',
         roaming,
     )
-    return supplicants.config_text(line.security, general, network)
+    return supplicants.config_text(line.security, general, network, ssid_of(line.network_of(radio)))
 
 
 def _tune(plan: Plan, host: str, devices: list[str]) -> None:

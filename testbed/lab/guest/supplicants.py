@@ -24,9 +24,11 @@ _CREDENTIALS = {
 }
 
 
-def config_text(security: str, general: Sequence[str] = (), network: Sequence[str] = ()) -> str:
+def config_text(
+    security: str, general: Sequence[str] = (), network: Sequence[str] = (), ssid: str = SSID
+) -> str:
     """With no further settings, it is the file that docs/deploying.md gives."""
-    block = (f"    {line}" for line in (f'ssid="{SSID}"', *_CREDENTIALS[security], *network))
+    block = (f"    {line}" for line in (f'ssid="{ssid}"', *_CREDENTIALS[security], *network))
     control = "ctrl_interface=DIR=/run/wpa_supplicant GROUP=railhop"
     return "\n".join([control, *general, "network={", *block, "}", ""])
 

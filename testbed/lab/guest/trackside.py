@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from onboard.radios.wifi_channels import FREQUENCY_MHZ, Band, band_of
-from testbed.addresses import SSID, ap_mac, radio_mac, train_address
+from testbed.addresses import ap_mac, radio_mac, ssid_of, train_address
 from testbed.lab.guest import network
 from testbed.lab.guest.processes import Programs, run
 from testbed.lab.phases import BEACON_S
@@ -19,7 +19,7 @@ CERTIFICATE, _PRIVATE_KEY, _USERS = (f"/run/netns/.eap.{end}" for end in ("pem",
 
 _HOSTAPD = """\
 interface=wlan{index}
-bridge=bridge
+bridge={bridge}
 ssid={ssid}
 {band}
 wmm_enabled=1
@@ -54,7 +54,9 @@ def start(plan: Plan, programs: Programs, logs: Path) -> None:
     started, template = [], _HOSTAPD + _SECURITY[plan.scenario.line.security]
     for index, ap in enumerate(plan.scenario.line.access_points):
         config = logs / f"hostapd-{index + 1}.conf"
-        config.write_text(template.format(index=index, ssid=SSID, band=_band(ap.channel)))
+        ssid, bridge = ssid_of(ap.network), network.bridge_of(ap.network)
+        text = template.format(index=index, ssid=ssid, bridge=bridge, band=_band(ap.channel))
+        config.write_text(text)
         name = f"hostapd for {ap.name} on channel {ap.channel}"
         started.append(programs.start(name, ["hostapd", config], config.with_suffix(".log")))
     for program in started:

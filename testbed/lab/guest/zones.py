@@ -19,7 +19,7 @@ class Zones:
         for line in self._log.readlines():
             number, ap = map(int, line.split()[1:])
             if ap >= 0 and (zone := self._aps[ap].zone) != self._zones[number]:
-                (train, radio), self._zones[number] = divmod(number, self._radios), zone
+                (pc, radio), self._zones[number] = divmod(number, self._radios), zone
                 device = f"dev {RADIO_NAMES[radio]}"
-                address = f"{train_address(train, radio, zone)}/24"
-                self._ips[train].tell(f"address flush {device}", f"address add {address} {device}")
+                address = f"{train_address(pc, radio, zone)}/24"
+                self._ips[pc].tell(f"address flush {device}", f"address add {address} {device}")

@@ -1,0 +1,44 @@
+"""Follows the wayside's addresses to its standby, without waiting for the controller's epochs."""
+
+import asyncio
+from collections.abc import Callable
+
+from trainlink.sockets.clock import now_s
+
+_LEAST_PAUSE_S = 0.02
+"""Between tries. keepalived moves the addresses about this soon after a daemon has died."""
+_ROUND_TRIPS_PER_TRY = 2.5
+"""Opening an association takes two."""
+_TRIES = 12
+"""After these, the controller is told that the link is down."""
+
+
+class Pursuit:
+    def __init__(self, try_again: Callable[[bool], None], give_up: Callable[[str], None]) -> None:
+        """`try_again` takes whether the try is the first, and `give_up` the cause of the loss."""
+        self._try_again, self._give_up = try_again, give_up
+        self._next: asyncio.Handle | None = None
+        self.pause_s = self._until_s = 0.0
+        self._cause = ""
+
+    @property
+    def is_on(self) -> bool:
+        return self._next is not None
+
+    def begin(self, cause: str, round_trip_s: float) -> None:
+        self.pause_s = max(_LEAST_PAUSE_S, _ROUND_TRIPS_PER_TRY * round_trip_s)
+        self._cause, self._until_s = cause, now_s() + _TRIES * self.pause_s
+        self._next = asyncio.get_running_loop().call_soon(self._try, True)
+
+    def end(self) -> None:
+        if self._next:
+            self._next.cancel()
+        self._next = None
+
+    def _try(self, is_first: bool = False) -> None:
+        if now_s() > self._until_s:
+            self._next = None
+            self._give_up(self._cause)
+        else:
+            self._next = asyncio.get_running_loop().call_later(self.pause_s, self._try)
+            self._try_again(is_first)

@@ -1,0 +1,50 @@
+"""The daemon's end of `sentry`, by which keepalived knows whether this host may be active."""
+
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from trainlink.pair import sentry
+from userfiles.errors import InputError
+
+
+def runtime_dir() -> Path:
+    return Path(os.environ.get("RUNTIME_DIRECTORY", "/run/railhop").partition(":")[0])
+
+
+class Fitness:
+    def __init__(self, role: str) -> None:
+        self._file = runtime_dir() / f"{role}-fit"
+        with suppress(OSError):
+            self._file.parent.mkdir(exist_ok=True)
+        if not os.access(self._file.parent, os.W_OK):
+            raise InputError(
+                f"pair: cannot write in {self._file.parent}. Use the systemd unit, or sudo."
+            )
+        # In a session of its own, so that what stops the daemon does not stop it too.
+        self._sentry = subprocess.Popen(
+            [sys.executable, "-IS", sentry.__file__, self._file],
+            stdin=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,
+        )
+        assert self._sentry.stdin
+        self._pipe = self._sentry.stdin
+        os.set_blocking(self._pipe.fileno(), False)
+
+    def close(self) -> None:
+        self._sentry.kill()
+        self._sentry.wait()
+        self._pipe.close()
+        self._file.unlink(missing_ok=True)
+
+    def vouch(self, is_fit: bool) -> None:
+        """Twenty times a second."""
+        try:
+            self._pipe.write(sentry.FIT if is_fit else sentry.UNFIT)
+        except BrokenPipeError:
+            raise InputError(
+                "pair: something has ended the sentry's process. Start again."
+            ) from None

@@ -1,0 +1,121 @@
+"""One of two waysides. What a train needs of the active one is kept ready on the standby.
+
+No session is copied. A train that meets the standby meets a new run of the daemon, and gives up
+what it had sent to the old one. So nothing is delivered twice, even while both are active.
+"""
+
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated
+
+import msgspec
+
+from trainlink.outbound import Pending
+from trainlink.pacing import NEVER
+from trainlink.pair import host
+from trainlink.pair.pair import Pair
+from trainlink.sockets.clock import now_s
+from trainlink.wire import Kind, Message
+from wayside.fleet.mirror import Mirror
+from wayside.fleet.service import Fleet
+from wayside.loading import Loaded
+from wayside.trains import Trains
+
+_PARCEL, _ADDRESSES, _FLEET = 1, 2, 3
+"""Topics."""
+_ADDRESSES_EVERY_S = 0.5
+_WARM_EVERY_S = 20.0
+"""Well within the minute after which the kernel may forget an ARP entry."""
+_DISCARD_PORT = 9
+
+
+class _Parcel(msgspec.Struct, frozen=True):
+    """A message that has not been sent, and that its sender no longer has."""
+
+    train: str
+    numbering: int | None
+    kind: Kind
+    message: Message
+    life_s: float
+
+
+_Addresses = list[Annotated[str, msgspec.Meta(pattern=r"\A\d+(\.\d+){3}\Z")]]
+
+
+class WaysidePair(Pair):
+    NO_WAY = "the standby lacks a link to the trackside. Check its cables"
+
+    def __init__(
+        self, loaded: Loaded, trains: Trains, fleet: Fleet, hang_up: Callable[[str], None]
+    ) -> None:
+        """`hang_up` closes every train's association, and takes the cause."""
+        config = loaded.config
+        assert config.pair
+        super().__init__("wayside", config.pair, config.addresses[0], loaded.pair_keys)
+        self._interfaces, self._trains, self._hang_up = config.pair.interfaces, trains, hang_up
+        self._mirror = fleet.mirror = Mirror(fleet, lambda talk: self.link.send(_FLEET, talk))
+        self._told_s = -NEVER
+        self._warmed_s: dict[str, float] = {}
+        self.use(loaded)
+
+    def use(self, loaded: Loaded) -> None:
+        config = loaded.config
+        key_ids = {train: sorted(keys.by_id()) for train, keys in (loaded.keys or {}).items()}
+        serving = config.addresses, config.port, config.channels, config.routing
+        self.reload(loaded.pair_keys, serving, key_ids, bool(config.fleet.store))
+
+    def ways(self) -> int:
+        return sum(map(host.has_carrier, self._interfaces)) if self._interfaces else 1
+
+    def take_role(self) -> None:
+        if not self.is_active:
+            self._hang_up("this wayside is the standby")
+
+    def begin_to_drain(self) -> None:
+        for train in self._trains:
+            if train.link.connection:
+                train.pause()
+
+    def is_drained(self) -> bool:
+        connected = (train for train in self._trains if train.link.connection)
+        return all(
+            train.is_paused and train.link.session.outbound.is_settled for train in connected
+        )
+
+    def let_go(self) -> None:
+        self._hang_up("this wayside is handing over")
+
+    def keep_house(self) -> None:
+        partner, now = self.partner, now_s()
+        self._mirror.keep_house(self.is_active, now)
+        has_handed_over = not self.is_active and partner and (partner.is_active or self.is_yielding)
+        if has_handed_over and self.link.is_up:
+            for (train, numbering), each in self._trains.take_unsent():
+                parcel = _Parcel(train, numbering, each.kind, each.message, each.expires_s - now)
+                self.link.send(_PARCEL, msgspec.msgpack.encode(parcel))
+        if self.is_active and now - self._told_s > _ADDRESSES_EVERY_S:
+            links = (train.link for train in self._trains if train.link.connection)
+            addresses = [address for link in links for address in link.addresses.values()]
+            self._told_s = now
+            self.link.send(_ADDRESSES, msgspec.msgpack.encode(addresses))
+
+    def hear(self, topic: int, content: bytes, age_s: float) -> None:
+        if topic == _PARCEL:
+            parcel = msgspec.msgpack.decode(content, type=_Parcel)
+            pending = Pending(parcel.kind, parcel.message, now_s() + parcel.life_s - age_s)
+            self._trains.take_over((parcel.train, parcel.numbering), pending)
+        elif topic == _ADDRESSES:
+            self._keep_arp_warm(msgspec.msgpack.decode(content, type=_Addresses))
+        elif topic == _FLEET:
+            self._mirror.hear(content, self.is_active)
+
+    def _keep_arp_warm(self, addresses: list[str]) -> None:
+        """An ARP request gets one try on the air. At a takeover there is no time for a second."""
+        now = now_s()
+        self._warmed_s = {address: self._warmed_s.get(address, -NEVER) for address in addresses}
+        for address, warmed_s in self._warmed_s.items():
+            if now - warmed_s > _WARM_EVERY_S:
+                self._warmed_s[address] = now
+                with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as sock:
+                    sock.sendto(b"", socket.MSG_DONTWAIT, (address, _DISCARD_PORT))
