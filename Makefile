@@ -15,6 +15,7 @@ demo: setup
 test:
 	@scripts/setup build-essential chromium curl git iperf3 iputils-ping libsctp-dev \
 		nftables python3-dev systemd udev
+	@scripts/promtool
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 quick: setup

@@ -67,6 +67,8 @@ class RadioView(Struct, frozen=True, kw_only=True):
     """It can neither scan nor join, so its partner has to roam alone. It may still have a path."""
     foreign: frozenset[str] = frozenset()
     """The APs that are known to be of another network than the one that this radio keeps to."""
+    stranded: bool = False
+    """Its own network has given it no path for a while, so its partner has to roam alone."""
 
     @property
     def snr_db(self) -> float | None:

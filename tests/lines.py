@@ -21,6 +21,21 @@ def line(positions_m, channels=(1, 6, 11), length_m=None, **sections):
     return scenario
 
 
+def red_and_blue(length_m=None):
+    """With one wayside and one cab, as the simulator has them."""
+    scenario = shipped("redundant-line")
+    scenario["line"] |= {"standby": False, "routed": False}
+    scenario["train"]["cabs"] = 1
+    return shortened(scenario, length_m) if length_m else scenario
+
+
+def shortened(scenario, length_m):
+    """Without the APs that are then out of reach."""
+    aps = [ap for ap in scenario["line"]["access_points"] if ap["position_m"] < length_m + 450]
+    scenario["line"] |= {"length_m": length_m, "access_points": aps}
+    return scenario
+
+
 def assert_all_answered(result):
     assert result["messages"] > 100
     faults = {key: result[key] for key in ("lost", "late", "duplicates_delivered")}

@@ -3,8 +3,8 @@
 Each epoch it asks the policy, and grants as much of the decision as three rules allow:
 
 1. Make before break. A path is ready only after an end-to-end reply on it. Of two radios, the
-   only one that works is never scanned from or moved, unless the other is out of order. One that
-   falters may move.
+   only one that works is never scanned from or moved, unless the other is out of order or its
+   network is down. One that falters may move.
 2. Every reading has an age. Stale, absent or impossible values count as missing.
 3. A dead path is left at once, whatever the policy says and without waiting for the epoch.
 """
@@ -40,6 +40,7 @@ class Controller:
         self.decision = Decision(paths=(), reason="starting")
         self.policy, self._sampling = policy, Sampling()
         self._wished: dict[int, str] = {}
+        self._is_in_a_takeover = False
         self._configure(settings)
 
     def _configure(self, settings: Settings) -> None:
@@ -62,10 +63,10 @@ class Controller:
             case events.News():
                 self.watch.hear(event, now_s)
             case events.LinkDown():
-                for radio in self.radios:
-                    if event.radio in (None, radio.index):
-                        radio.doubt(event.cause, now_s, blameless=event.refused)
-                return self._settle()
+                return self._lose_the_link(event, now_s)
+            case events.Takeover():
+                self._is_in_a_takeover = event.is_under_way
+                self._excuse_the_paths(now_s)
             case events.Reloaded():
                 self._configure(event.settings)
             case events.Routed():
@@ -73,6 +74,18 @@ class Controller:
             case _:
                 return self._hear_radio(event, now_s)
         return []
+
+    def _lose_the_link(self, event: events.LinkDown, now_s: float) -> list[Command]:
+        if event.radio is None:
+            self._is_in_a_takeover = False
+        for radio in self.radios:
+            if event.radio in (None, radio.index):
+                radio.doubt(event.cause, now_s, blameless=event.refused)
+        return self._settle()
+
+    def _excuse_the_paths(self, now_s: float) -> None:
+        for radio in self.radios:
+            radio.excuse(now_s)
 
     def _hear_radio(self, event: events.RadioEvent, now_s: float) -> list[Command]:
         radio = self.radios[event.radio]
@@ -85,6 +98,8 @@ class Controller:
         return self._settle() if may_change_paths else []
 
     def _tick(self, tick: events.Tick, now_s: float) -> list[Command]:
+        if self._is_in_a_takeover:
+            self._excuse_the_paths(now_s)
         link_delay_s = max([radio.delay_s for radio in self.radios])
         for radio in self.radios:
             radio.link_delay_s, radio.draining = link_delay_s, False
@@ -145,7 +160,7 @@ class Controller:
 
     def _move(self, radio: RadioState, now_s: float) -> Command | None:
         """The join or scan that the radio should begin, if it may."""
-        if not radio.takes_commands:
+        if not radio.takes_commands or (radio.ready and self._is_in_a_takeover):
             return None
         aps = self.decision.aps
         ap = aps[radio.index] if radio.index < len(aps) else None
@@ -200,8 +215,10 @@ class Controller:
         if radio.scanning or radio.phase is Phase.JOINING:
             return False
         has_nothing_to_lose = not radio.ready
-        partners = (other for other in self.radios if other is not radio and not other.out_of_order)
-        return has_nothing_to_lose or all(partner.can_stand_in for partner in partners)
+        partners = (other for other in self.radios if other is not radio)
+        return has_nothing_to_lose or all(
+            partner.can_stand_in or partner.out_of_order or partner.stranded for partner in partners
+        )
 
     def _search_rest_s(self, radio: RadioState) -> float:
         if any(other.ready for other in self.radios):

@@ -102,6 +102,12 @@ class LinkDown(_Entry, frozen=True):
     """No AP is to blame, as when the wayside's host has answered and its daemon has not."""
 
 
+class Takeover(_Entry, frozen=True):
+    """The link is following the wayside's addresses to its standby. If it fails, it is down."""
+
+    is_under_way: bool
+
+
 class Reloaded(_Entry, frozen=True):
     """The controller has been given a new policy, made from `setup`."""
 
@@ -141,7 +147,7 @@ class Routed(_Entry, frozen=True):
 
 _JoinEvent = Authenticating | Joined | JoinFailed | Left
 RadioEvent = Reading | ScanDone | _JoinEvent | RadioFault | RadioChannels | PathReply
-Event = Tick | RadioEvent | LinkDown | Reloaded | Position | NewMap | News | Routed
+Event = Tick | RadioEvent | LinkDown | Takeover | Reloaded | Position | NewMap | News | Routed
 
 
 class Scan(_Entry, frozen=True):

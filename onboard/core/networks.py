@@ -34,7 +34,7 @@ class Networks:
         self._sort()
 
     def take_scan(self, scan: ScanDone) -> None:
-        if not (self._settings.ssids or self._settings.own_channels):
+        if not self._settings.has_networks:
             return
         found = {each.ap: (self.ssid_of(scan.radio), each.channel) for each in scan.found}
         if not found.items() <= self._found.items():

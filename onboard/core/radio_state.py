@@ -45,6 +45,8 @@ restart its firmware."""
 _LASTING_FAULT_S = 1.0
 """After this long with a fault, a radio is out of order too. Chosen: a driver may take some tenths
 of a second over one step of a roam, and its partner must not break its own link for that."""
+_STRANDED_S = 1.0
+"""Without a path, for a radio that keeps to its own network. Chosen: longer than a handoff."""
 _ROUNDING_S = 1e-3
 """Times in a record are rounded, so two that differ by less than this are the same."""
 _ROUND_TRIP_GAIN = 1 / 4
@@ -68,6 +70,8 @@ class RadioState:
         self.fruitless_scans = self._refused_scans = 0
         self._fault_since_s: float | None = None
         self._fault_has_lasted = False
+        self.stranded = False
+        self._ready_s: float | None = None
         self.plan = ChannelPlan(settings, index)
         self.gain: float | None = None
         self.scanning = False
@@ -162,6 +166,7 @@ class RadioState:
             scanned_channels=self._scanned_channels,
             out_of_order=self.out_of_order,
             foreign=foreign,
+            stranded=self.stranded,
         )
 
     def _silent_s(self, now_s: float) -> float:
@@ -252,9 +257,18 @@ class RadioState:
         if self.ready:
             self._enter(Phase.PROVING, self.ap, cause, now_s)
 
+    def excuse(self, now_s: float) -> None:
+        """What has lately gone unanswered was not this path's fault."""
+        self.delivery.start_again(now_s)
+        if self.ready:
+            self._unanswered = 0
+
     def end_epoch(self, was_overdue: bool, now_s: float) -> None:
         self.delivery.end_epoch(was_overdue, now_s if self.scanning else self.scan_s, now_s)
         self.hearing.expire(now_s)
+        if self.ready or self._ready_s is None:
+            self._ready_s = now_s
+        self.stranded = self._settings.has_networks and now_s - self._ready_s > _STRANDED_S
         if self._fault_since_s is not None:
             self._fault_has_lasted = now_s - self._fault_since_s > _LASTING_FAULT_S
         if self.scanning and now_s - self.scan_s > _SCAN_TIMEOUT_S:

@@ -18,6 +18,11 @@ class Settings(Struct, frozen=True):
     own_channels: tuple[tuple[int, ...], ...] = ()
     """By radio, if any keeps to channels of its own."""
 
+    @property
+    def has_networks(self) -> bool:
+        """Whether a radio keeps to one of its own."""
+        return bool(self.ssids or self.own_channels)
+
     def channels_kept_by(self, radio: int) -> tuple[int, ...]:
         """Empty for a radio that may use any."""
         return self.own_channels[radio] if self.own_channels else ()

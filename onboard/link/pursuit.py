@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 
+from onboard.core import events
 from trainlink.sockets.clock import now_s
 
 _LEAST_PAUSE_S = 0.02
@@ -14,9 +15,11 @@ _TRIES = 12
 
 
 class Pursuit:
-    def __init__(self, try_again: Callable[[bool], None], give_up: Callable[[str], None]) -> None:
-        """`try_again` takes whether the try is the first, and `give_up` the cause of the loss."""
-        self._try_again, self._give_up = try_again, give_up
+    def __init__(
+        self, try_again: Callable[[bool], None], emit: Callable[[events.Event], None]
+    ) -> None:
+        """`try_again` takes whether the try is the first."""
+        self._try_again, self._emit = try_again, emit
         self._next: asyncio.Handle | None = None
         self.pause_s = self._until_s = 0.0
         self._cause = ""
@@ -29,16 +32,18 @@ class Pursuit:
         self.pause_s = max(_LEAST_PAUSE_S, _ROUND_TRIPS_PER_TRY * round_trip_s)
         self._cause, self._until_s = cause, now_s() + _TRIES * self.pause_s
         self._next = asyncio.get_running_loop().call_soon(self._try, True)
+        self._emit(events.Takeover(is_under_way=True))
 
     def end(self) -> None:
         if self._next:
             self._next.cancel()
-        self._next = None
+            self._next = None
+            self._emit(events.Takeover(is_under_way=False))
 
     def _try(self, is_first: bool = False) -> None:
         if now_s() > self._until_s:
             self._next = None
-            self._give_up(self._cause)
+            self._emit(events.LinkDown(self._cause))
         else:
             self._next = asyncio.get_running_loop().call_later(self.pause_s, self._try)
             self._try_again(is_first)

@@ -47,8 +47,8 @@ class TrainLink:
         # In OCB the radio's back end sets the next hop.
         with_arp = () if config.network == "ocb" else config.radios
         self._neighbours = [Neighbours(radio.interface, self._worker) for radio in with_arp]
-        self.router = config.routing and TrainRouter(
-            config, config.routing, self.uplink, self.is_up
+        self.router = (
+            TrainRouter(config, config.routing, self.uplink, self.is_up) if config.routing else None
         )
         self.cab = self.router.cab if self.router else None
         self._has_a_ready_path = has_a_ready_path

@@ -62,12 +62,13 @@ class Uplink:
         self._answering: asyncio.TimerHandle | None = None
         self._greet_s: dict[int, float] = {}
         """By path, when the wayside may next be asked, until it has answered."""
-        self._pursuit = Pursuit(self._pursue, lambda cause: emit(events.LinkDown(cause)))
+        self._pursuit = Pursuit(self._pursue, emit)
         self._owes_paused = False
 
     def close(self) -> None:
-        self._hang_up("stopping")
         self._pursuit.end()
+        self.link.session.outbound.peer_has_a_standby = False  # So that none is pursued.
+        self._hang_up("stopping")
         self.link.close()
 
     def use_keys(self, keys: Keys | None) -> None:

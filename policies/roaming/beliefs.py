@@ -83,13 +83,17 @@ class Beliefs:
         shortfall_db = self._shortfalls.db(radio.ap, track.channel, self._seen.time_s)
         return track.quick_dbm - self._sensitivity_dbm - shortfall_db
 
+    def margin_ahead_db(self, index: int, ap: str | None) -> float:
+        if ap is None:
+            return -math.inf
+        return self._forecast_dbm(index, ap) - self._sensitivity_dbm - self.shortfall_db(ap)
+
     def link(self, index: int, ap: str | None) -> risk.Link:
         """As it would be over the track ahead."""
         if ap is None or ap in self._seen.radios[index].foreign:
             return risk.NO_LINK
         radio, channel = self._seen.radios[index], self._channel(ap)
-        margin_db = self._forecast_dbm(index, ap) - self._sensitivity_dbm
-        margin_db -= self._shortfalls.db(ap, channel, self._seen.time_s)
+        margin_db = self.margin_ahead_db(index, ap)
         has_gone_quiet = radio.rss_dbm is None and (radio.ready or radio.silent_s)
         if ap == radio.ap and has_gone_quiet:
             margin_db = min(margin_db, _STALE_DB)

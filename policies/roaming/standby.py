@@ -3,7 +3,7 @@
 import math
 
 from policies.interface import EPOCH_S, FALTERING, Decision, Observation, RadioView
-from policies.roaming import moves
+from policies.roaming import alone, moves
 from policies.roaming.beliefs import Beliefs
 from policies.roaming.lookout import Lookout
 from policies.roaming.moves import Move, Prospects
@@ -52,6 +52,15 @@ class Standby:
         self, seen: Observation, paths: tuple[int, ...], reason: str, pinned: int | None = None
     ) -> Decision:
         """The radio `pinned` stays where it is."""
+        for index, radio in enumerate(seen.radios):
+            is_alone = seen.radios[1 - index].stranded and radio.ready and index != pinned
+            has_settled = seen.time_s - self._held_since_s[index] > _SETTLE_S
+            if (
+                is_alone
+                and has_settled
+                and (step := alone.decide(seen, self.beliefs, index, paths, reason))
+            ):
+                return step
         free = [index for index in (0, 1) if index != pinned and self._may_move(seen, index)]
         movable = [i for i in (0, 1) if i in free or (i != pinned and _falters(seen.radios[i]))]
         self._weigh_one(seen, movable)

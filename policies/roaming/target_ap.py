@@ -97,8 +97,11 @@ class TargetAp:
         radio, partner = seen.radios[taker], seen.radios[1 - taker]
         if radio.ap == target and not radio.lost:
             paths = (taker,) if radio.ready else seen.paths[:1]
-            return self._standby.decide(seen, paths, reason, pinned=taker)
-        may_leave = partner.ready or not radio.ready
+            return self._standby.decide(
+                seen, paths, reason, pinned=None if partner.stranded else taker
+            )
+        is_a_gain = target in radio.heard and radio.heard[target].mean_dbm > radio.strength_dbm
+        may_leave = (partner.ready and is_a_gain) or not radio.ready
         if may_leave and radio.ap != target and _is_worth_joining(radio, target):
             aps = (None, target) if taker else (target, None)
             return Decision(paths=(1 - taker,), aps=aps, reason=reason)

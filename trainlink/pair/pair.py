@@ -55,7 +55,7 @@ class Pair:
         self._own, self._beaten_s = Beat(), -NEVER
         self._partner, self._partner_heard_s = Beat(), -NEVER
         self._weaker_since_s = self._drain_until_s = self._yield_until_s = NEVER
-        self._began_s = now_s()
+        self._began_s = NEVER
         self._fitness = Fitness(role)
         self.link = PartnerLink(config, keys, self._hear)
         self._loop = asyncio.get_running_loop()
@@ -124,6 +124,10 @@ class Pair:
         if local.has_address(self._shared) != self.is_active:
             self.is_active = not self.is_active
             log.info("this host is %s", "active" if self.is_active else "the standby")
+            if self.is_active and self._partner.is_active:
+                self._partner_heard_s = (
+                    -NEVER
+                )  # Its last word is out of date, or it will repeat it.
             self.take_role()
 
     def _obstacle(self) -> str | None:
@@ -131,6 +135,7 @@ class Pair:
 
     def _tick(self) -> None:
         now = now_s()
+        self._began_s = min(self._began_s, now)
         self.look()
         self._yield_if_weaker(now)
         self._go_on_with_the_switch(now)

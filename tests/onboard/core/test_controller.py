@@ -303,3 +303,24 @@ def test_behind_a_slow_backbone_an_ap_gets_longer_and_a_dead_path_fewer_probes()
         lost.append(bench.seen.radios[1].silent_s > 1)
     assert lost.index(True) * 0.05 == pytest.approx(1.6, abs=0.06)
     assert (all(probes[:30]), sum(probes[40:])) == (True, 3)
+
+
+def test_a_takeover_is_held_against_no_path_and_no_radio_moves_in_it():
+    bench = Bench().connect(0, 1)
+    bench.tick()
+    bench.tell(events.Tick(True, 0, (0, 1)), events.Takeover(is_under_way=True))
+    bench.wish = Decision(paths=(0,), scan=(1,), reason="test")
+    for _ in range(4):
+        bench.now_s += 0.05
+        assert not moves(bench.tell(events.Tick(True, 0, (0, 1))))
+    assert [(radio.ready, radio.delivered) for radio in bench.seen.radios] == [(True, 1)] * 2
+    bench.tell(events.Takeover(is_under_way=False))
+    assert moves(bench.tick()) == [(events.Scan, 1)]
+
+
+def test_a_radio_is_never_sent_to_an_ap_of_the_other_network():
+    bench = Bench(ssids=("red", "blue")).connect(0, 1)
+    bench.tell(events.ScanDone(0, (1,), (events.Found("red2", 1, -50),)))
+    bench.wish = Decision(paths=(0,), aps=(None, "red2"), reason="test")
+    assert not moves(bench.tick())
+    assert [radio.foreign for radio in bench.seen.radios] == [set(), {"red2"}]

@@ -1,0 +1,106 @@
+"""A thousand single faults of every kind, on the line that has everything twice.
+
+CAMPAIGN_TRIPS, such as `3,7`, rides only those trips.
+"""
+
+import os
+import random
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
+from typing import get_args, get_type_hints
+
+import pytest
+
+from testbed.scenario import Fault
+from tests.lines import shipped
+from tests.vm.redundant import ride_through
+
+pytestmark = pytest.mark.soak
+
+KINDS = get_args(get_type_hints(Fault)["kind"])
+EACH = 46
+FIRST_S, LAST_S = 0.5, 104
+"""Of a trip's 108 s. The rest is for the download to catch up."""
+LASTS_S = 0.3, 1.0
+RECOVERY_S = {
+    "wayside-restart": 1.0,
+    "wayside-down": 1.2,
+    "onboard-restart": 1.9,
+    "cab-down": 2.3,
+    "cab-deaf": 1.2,
+    "radio-down": 0.9,
+    "network-down": 0.9,
+    "ap-down": 0.9,
+}
+"""From a fault's end until the line is whole again, so that the next is a single one."""
+USUAL_RECOVERY_S, JITTER_S = 0.6, 0.2
+
+
+def drawn(kind, chance):
+    fault = {"kind": kind}
+    if not kind.endswith(("-switch", "-restart")):
+        fault["for_s"] = round(chance.uniform(*LASTS_S), 3)
+    if kind in ("ap-down", "ap-weak", "backhaul-cut"):
+        fault["ap"] = "serving"
+    if kind in ("radio-down", "driver-hang"):
+        fault["radio"] = chance.choice(["serving", "front", "rear"])
+    if kind == "network-down" or (kind == "wayside-cable" and chance.random() < 0.5):
+        fault["network"] = chance.choice(["red", "blue"])
+    if kind == "ap-weak":
+        fault["by_db"] = chance.randint(10, 40)
+    if kind == "position-off":
+        fault["by_m"] = chance.randint(-500, 500)
+    return fault
+
+
+def trips():
+    """Each one's faults, with their times."""
+    chance, found, at_s = random.Random(1), [[]], FIRST_S
+    for kind in (kind for _ in range(EACH) for kind in chance.sample(KINDS, len(KINDS))):
+        fault = drawn(kind, chance)
+        takes_s = fault.get("for_s", 0) + RECOVERY_S.get(kind, USUAL_RECOVERY_S)
+        if at_s + takes_s > LAST_S:
+            found.append([])
+            at_s = FIRST_S
+        at_s += chance.uniform(0, JITTER_S)
+        found[-1].append((round(at_s, 4), fault))
+        at_s += takes_s
+    return found
+
+
+def ride(folder, number):
+    faults, seed = trips()[number], str(number + 1)
+    outcome = ride_through(folder / seed, shipped("redundant-line"), faults, "--seed", seed)
+    return outcome.costs, outcome.download_is_whole
+
+
+def table(costs):
+    yield "| Fault | Count | Lost | Most lost to one | Late | Doubled | Longest gap | Over 150 ms |"
+    yield "|---|---|---|---|---|---|---|---|"
+    for kind in (*KINDS, None):
+        its = [cost for cost in costs if kind in (None, cost.fault["kind"])]
+        figures = (
+            f"`{kind}`" if kind else "All",
+            len(its),
+            sum(sum(cost.lost.values()) for cost in its),
+            max(max(cost.lost.values()) for cost in its),
+            sum(cost.late for cost in its),
+            sum(cost.doubled for cost in its),
+            f"{max(cost.gap_ms for cost in its):.0f} ms",
+            sum(cost.gap_ms > 150 for cost in its),
+        )
+        yield f"| {' | '.join(map(str, figures))} |"
+
+
+def test_no_single_fault_doubles_a_message_or_ends_a_download(tmp_path):
+    chosen = os.environ.get("CAMPAIGN_TRIPS")
+    numbers = [int(each) for each in chosen.split(",")] if chosen else range(len(trips()))
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        ridden = list(pool.map(ride, repeat(tmp_path), numbers))
+    costs = [cost for its_costs, _ in ridden for cost in its_costs]
+    print(*table(costs), sep="\n")
+    early = sum(not all(cost.standing.values()) for cost in costs)
+    print(f"{early} of the faults came while a standby was not ready.")
+    assert chosen or len(costs) >= 1000
+    assert sum(cost.doubled for cost in costs) == 0
+    assert [is_whole for _, is_whole in ridden] == [True] * len(numbers)

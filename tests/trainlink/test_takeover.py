@@ -1,0 +1,88 @@
+"""What a session does for a peer that has a standby, and what a pair makes of its beats."""
+
+import pytest
+from msgspec.structs import replace
+
+from tests.trainlink.test_session import arrive, carry, meet, offer, pair, paths_of
+from trainlink.pairing import PAUSE_S, Beat, obstacle
+from trainlink.session import Session
+from trainlink.wire import OWN_CHANNEL, Kind, Message, Paths, session_number
+
+
+def with_a_standby():
+    train, wayside = pair(Paths((0,)))
+    train.outbound.peer_has_a_standby = True
+    return train, wayside, Session("t1", session_number(3, 3))
+
+
+def test_what_was_sent_to_one_wayside_never_reaches_the_other_and_what_came_later_does():
+    train, wayside, standby = with_a_standby()
+    offer(train, b"sent", 2.0)
+    assert carry(train, wayside, 2.0) == [b"sent"]  # Its acknowledgement is lost.
+    offer(train, b"held", 2.05)
+    assert arrive(train.poll(2.05), wayside, 2.05) == []
+    assert [train.outbound.take_question(at_s) for at_s in (2.05, 2.06)] == [True, False]
+    train.reconnected()
+    meet(train, standby, 2.06)
+    assert carry(train, standby, 2.07) == [b"held"]
+    assert (carry(train, standby, 2.2), train.books.lost_ever) == ([], 1)
+
+
+def test_a_held_message_goes_as_soon_as_the_same_wayside_answers():
+    train, wayside, _ = with_a_standby()
+    offer(train, b"first", 2.0)
+    train.poll(2.0)
+    offer(train, b"held", 2.05)
+    assert carry(train, wayside, 2.05) == [b"first"]
+    carry(wayside, train, 2.055)
+    assert carry(train, wayside, 2.055) == [b"held"]
+
+
+def test_nothing_is_held_for_a_wayside_without_a_standby():
+    train, wayside = pair(Paths((0,)))
+    offer(train, b"first", 2.0)
+    train.poll(2.0)
+    offer(train, b"second", 2.05)
+    assert carry(train, wayside, 2.05) == [b"first", b"second"]
+
+
+def test_a_pause_lets_only_the_daemons_own_talk_through_and_ends_by_itself():
+    train, wayside, _ = with_a_standby()
+    train.outbound.paused_until_s = 2.0 + PAUSE_S
+    offer(train, b"control", 2.0)
+    offer(train, b"bulk", 2.0, Kind.BULK)
+    train.offer(Kind.CONTROL, Message(OWN_CHANNEL, 2, b"own"), 2.5)
+    assert (carry(train, wayside, 2.0), train.outbound.is_settled) == ([b"own"], True)
+    carry(wayside, train, 2.005)
+    assert (paths_of(train.poll(2.01)), train.due_s) == ([], 2.0 + PAUSE_S)
+    assert carry(train, wayside, train.due_s) == [b"control", b"bulk"]
+
+
+def test_a_message_that_is_taken_for_another_way_is_gone_from_this_one():
+    train, wayside, _ = with_a_standby()
+    offer(train, b"sent", 2.0)
+    train.poll(2.0)
+    offer(train, b"unsent", 2.0)
+    assert [each.message.payload for each in train.outbound.take_unsent()] == [b"unsent"]
+    assert carry(train, wayside, 2.02) == [b"sent"]
+
+
+STANDBY = Beat(has_keepalived=True, ways=2)
+ACTIVE = replace(STANDBY, is_active=True)
+
+
+@pytest.mark.parametrize(
+    ("active", "standby", "expected"),
+    [
+        (ACTIVE, STANDBY, "None"),
+        (replace(ACTIVE, ways=1), replace(STANDBY, ways=1), "None"),
+        (ACTIVE, replace(STANDBY, ways=1), "no way"),
+        (replace(ACTIVE, ways=0), replace(STANDBY, ways=0), "no way"),
+        (ACTIVE, replace(STANDBY, has_keepalived=False), "does not run on the standby"),
+        (ACTIVE, ACTIVE, "both hosts are active"),
+        (STANDBY, STANDBY, "neither host is active"),
+    ],
+)
+def test_both_hosts_agree_on_why_the_standby_could_not_take_over(active, standby, expected):
+    assert expected in str(obstacle(active, standby, "no way"))
+    assert obstacle(active, standby, "no way") == obstacle(standby, active, "no way")

@@ -1,0 +1,130 @@
+"""Everything twice, in the lab. The soak's campaign has the same faults at many more moments."""
+
+import re
+
+import pytest
+
+from tests.lines import line, red_and_blue, shipped, shortened
+from tests.vm.lab import FAST, ROOT, program, ride
+from tests.vm.redundant import ride_through
+from tests.vm.test_real_networks import log_of
+
+pytestmark = pytest.mark.vm
+
+SPEED_MPS = 80 / 3.6
+
+
+def through(folder, seconds, *timed_faults):
+    scenario = shortened(shipped("redundant-line"), round(seconds * SPEED_MPS))
+    scenario["survey"]["trips"] = 3
+    faults = [(at_s, {"kind": kind, **keys}) for at_s, kind, keys in timed_faults]
+    outcome = ride_through(folder, scenario, faults)
+    print(*outcome.costs, sep="\n")
+    assert [cost.doubled for cost in outcome.costs] == [0] * len(faults)
+    assert outcome.download_is_whole
+    return outcome
+
+
+def active(outcome, role):
+    """Before each fault, and at the end. None where the standby was not ready."""
+    return [each[role] for each in (*(c.standing for c in outcome.costs), outcome.standing)]
+
+
+def assert_costs(cost, most_lost, longest_gap_ms):
+    assert max(cost.lost.values()) <= most_lost, cost
+    assert cost.gap_ms <= longest_gap_ms, cost
+
+
+def test_the_standby_wayside_takes_over_and_a_repaired_one_stays_the_standby(tmp_path):
+    outcome = through(
+        tmp_path,
+        14,
+        (0.5, "wayside-down", {"for_s": 0.4}),
+        (2.4, "wayside-switch", {}),
+        (3.2, "wayside-cable", {"for_s": 0.5}),
+        (4.5, "wayside-cable", {"network": "blue", "for_s": 0.5}),
+        (5.8, "wayside-restart", {}),
+        (7.2, "wayside-hang", {"for_s": 0.6}),
+        (8.6, "network-down", {"network": "red", "for_s": 0.6}),
+        (10.2, "wayside-split", {"for_s": 1}),
+    )
+    down, switch, zc_cable, blue_cable, killed, hung, network, _ = outcome.costs
+    assert active(outcome, "wayside") == [*["wayside", "wayside-2"] * 3, *["wayside"] * 3]
+    assert active(outcome, "onboard") == ["train-1"] * 9
+    for cost in (down, zc_cable, killed):
+        assert_costs(cost, 1, 150)
+    for cost in (switch, blue_cable, network):
+        assert_costs(cost, 0, 150)
+    assert_costs(hung, 7, 450)
+    assert log_of(outcome.trip, "wayside-2").count("this host is active") == 4  # Last in the split.
+    assert "delivers badly" not in log_of(outcome.trip, "train-1").partition("red1 is silent")[0]
+
+
+def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):
+    outcome = through(
+        tmp_path,
+        17,
+        (0.5, "cab-down", {"for_s": 0.4}),
+        (3.6, "cab-switch", {}),
+        (4.2, "cab-deaf", {"for_s": 0.8}),
+        (6.5, "cab-cable", {"for_s": 0.5}),
+        (7.8, "onboard-restart", {}),
+        (10.0, "cab-hang", {"for_s": 0.6}),
+        (11.5, "network-down", {"network": "blue", "for_s": 0.6}),
+        (13.0, "cab-split", {"for_s": 1}),
+    )
+    down, switch, deaf, cable, killed, hung, network, _ = outcome.costs
+    assert active(outcome, "onboard") == [*["train-1", "train-1-cab-2"] * 3, *["train-1"] * 3]
+    for cost in (down, cable, killed):
+        assert_costs(cost, 2, 250)
+    for cost in (switch, network):
+        assert_costs(cost, 0, 150)
+    for cost in (deaf, hung):
+        assert_costs(cost, 8, 500)
+    assert "two PCs" not in log_of(outcome.trip, "wayside")
+    assert re.search(r"front: red1 -> red2", log_of(outcome.trip, "train-1-cab-2"))
+    cli.run("report", outcome.trip.folder, "-o", tmp_path / "report.html")
+    assert "The trip of train-1 (cab 2)" in (tmp_path / "report.html").read_text()
+
+
+def test_a_switch_loses_nothing_by_the_udp_ports_and_both_waysides_get_the_trip(tmp_path):
+    scenario = line([0, 300], train=FAST, line={"standby": True})
+    scenario["traffic"] |= {"period_ms": 20, "bulk_mbps": 0.1}
+    scenario["faults"] = [{"at_m": at_m, "kind": "wayside-switch"} for at_m in (60, 131, 202)]
+    options = "--on-wayside", program("zone_controller"), "--store", str(tmp_path / "new")
+    trip = ride(tmp_path, scenario, *options)
+    assert (trip.result["lost"], trip.result["duplicates_delivered"]) == (0, 0)
+    assert log_of(trip, "wayside-2").count("train-1: connected") >= 2
+    for host in ("wayside", "wayside-2"):
+        store = trip.folder / host / "store"
+        assert len([*store.glob("trips/*"), *store.glob("inbox/*.jsonl")]) >= 1
+        assert not list(store.glob("inbox/for-partner/*"))
+
+
+def test_a_takeover_works_behind_firewalls_on_secured_networks(tmp_path):
+    scenario = red_and_blue(110)
+    scenario["line"] |= {"standby": True, "security": "wpa2"}
+    scenario["faults"] = [{"at_m": 60, "kind": "wayside-down"}]
+    firewalls = " && ".join(
+        f"nsenter --net=/run/netns/{host} nft -f {ROOT}/examples/{rules}.nft"
+        for host, rules in (
+            ("wayside", "wayside"),
+            ("wayside-2", "wayside"),
+            ("train-1", "onboard"),
+        )
+    )
+    result = ride(
+        tmp_path, scenario, "--on-wayside", f"{firewalls} && exec {program('zone_controller')}"
+    ).result
+    assert (result["lost"] <= 1, result["duplicates_delivered"]) == (True, 0)
+    assert result["longest_gap_ms"] <= 150
+
+
+def test_one_radio_roams_on_while_the_others_network_stays_down(tmp_path):
+    scenario = red_and_blue(520) | {
+        "faults": [{"at_m": 30, "kind": "network-down", "network": "blue"}]
+    }
+    scenario["train"]["speed_kmh"] = 160
+    result = ride(tmp_path, scenario).result
+    assert (result["lost"], result["handoffs"]) == (0, 1)
+    assert result["longest_gap_ms"] <= 150
