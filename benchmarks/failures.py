@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from testbed import scenario
 from testbed.configs import Choice
-from testbed.scenario import Fault
+from testbed.fault import Fault
 from testbed.score import longest_gap_s
 from testbed.sim.clock import DEPARTURE_S
 from testbed.sim.run import Simulation

@@ -33,7 +33,8 @@ from testbed.addresses import (
     train_name,
     wayside_address,
 )
-from testbed.scenario import NETWORKS, Scenario
+from testbed.fault import NETWORKS
+from testbed.scenario import Scenario
 from trainlink.routed import ControlRule
 from trainlink.settings import BULK_PORT, CONTROL_PORT
 from wayside.config import WaysideChannel, WaysideConfig, WaysidePairing, WaysideRouting

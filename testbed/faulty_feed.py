@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from onboard.core.events import Position
-from testbed.scenario import Fault
+from testbed.fault import Fault
 
 
 class FaultyFeed:

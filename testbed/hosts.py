@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from testbed.addresses import WAYSIDES, pc_name
-from testbed.scenario import NETWORKS, Scenario
+from testbed.fault import NETWORKS
+from testbed.scenario import Scenario
 
 
 class Pc(NamedTuple):

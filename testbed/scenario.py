@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from onboard.radios.rates import MAX_MCS
 from onboard.radios.wifi_channels import require_channel
+from testbed.fault import NETWORKS, Fault, Network
 from trainlink.wire import MAX_PAYLOAD_BYTES
 from userfiles import yamlfile
 from userfiles.errors import InputError
@@ -29,10 +30,6 @@ JOIN_MS = 43.0
 """What a roam takes on the lab's kernel, with no help."""
 LONGEST_RIDE = 3.0
 """A driven train that takes this many times its timetable is counted as arriving then."""
-
-Network = Literal["red", "blue"]
-NETWORKS: tuple[Network, ...] = "red", "blue"
-"""By radio."""
 
 _Decibels = Annotated[float, Meta(ge=0, le=200)]
 _Delay = Annotated[float, Meta(ge=0, le=500)]
@@ -232,70 +229,6 @@ class Driving(Section, frozen=True):
     braking_mps2: Positive = 1.2
     authority_ms: Positive = 200.0
     """An authority, or a report, older than this is stale."""
-
-
-class Fault(Section, frozen=True):
-    at_m: float
-    kind: Literal[
-        "ap-down",
-        "ap-weak",
-        "backhaul-cut",
-        "network-down",
-        "radio-down",
-        "driver-hang",
-        "position-lost",
-        "position-frozen",
-        "position-off",
-        "wayside-restart",
-        "onboard-restart",
-        "wayside-down",
-        "wayside-hang",
-        "wayside-cable",
-        "wayside-split",
-        "wayside-switch",
-        "cab-down",
-        "cab-hang",
-        "cab-cable",
-        "cab-deaf",
-        "cab-split",
-        "cab-switch",
-    ]
-    for_s: NotNegative | None = None
-    """Without it the fault stays, except that a daemon restarts at once."""
-    ap: Name | None = None
-    radio: Literal["serving", "front", "rear"] | None = None
-    by_db: Positive | None = None
-    by_m: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
-    network: Network | None = None
-
-    def __post_init__(self) -> None:
-        needs = {
-            "ap": self.kind in ("ap-down", "ap-weak", "backhaul-cut"),
-            "radio": self.kind in ("radio-down", "driver-hang"),
-            "by_db": self.kind == "ap-weak",
-            "network": self.kind == "network-down"
-            or (self.kind == "wayside-cable" and self.network is not None),
-            "by_m": self.kind == "position-off",
-        }
-        for key, needed in needs.items():
-            mend = "needs this key. Add it." if needed else "does not take this key. Remove it."
-            require((getattr(self, key) is not None) == needed, key, f"{self.kind} {mend}")
-
-        is_a_switch = self.kind.endswith("-switch")
-        require(not (is_a_switch and self.for_s), "for_s", "a switch is not undone. Remove it.")
-
-    @property
-    def is_of_a_host(self) -> bool:
-        """Of those that a pair is for."""
-        return self.kind.startswith(("wayside-", "cab-")) and self.kind != "wayside-restart"
-
-    @property
-    def is_in_the_air(self) -> bool:
-        return self.ap is not None or self.kind == "network-down"
-
-    @property
-    def lasts_s(self) -> float:
-        return math.inf if self.for_s is None else self.for_s
 
 
 class Scenario(Section, frozen=True):

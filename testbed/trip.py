@@ -12,8 +12,9 @@ from policies.arrays import Floats
 from policies.maps.profile import Direction
 from testbed import propagation
 from testbed.air.signals import STEP_S, Signals
+from testbed.fault import Fault
 from testbed.motion import motion_of
-from testbed.scenario import Fault, Scenario
+from testbed.scenario import Scenario
 
 FIX_EVERY_S = 0.2
 

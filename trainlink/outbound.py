@@ -108,6 +108,10 @@ class Outbound:
         """No application's message awaits its acknowledgement."""
         return all(each.message.channel == OWN_CHANNEL for each in self._sent.values())
 
+    def peer_may_be_gone(self, now_s: float) -> bool:
+        timings = [self._timings[path] for path in self._paths.working]
+        return bool(timings) and all(timing.is_overdue(now_s) for timing in timings)
+
     def take_unsent(self, only_channel: int | None = None) -> list[Pending]:
         """The applications' messages that no peer has seen, for another way to take."""
         taken: list[Pending] = []
@@ -121,7 +125,7 @@ class Outbound:
 
     def take_question(self, now_s: float) -> bool:
         """Whether to probe the peer now, since messages are held until it answers."""
-        is_due = self._control and now_s >= self._next_question_s and self._peer_may_be_gone(now_s)
+        is_due = self._control and now_s >= self._next_question_s and self.peer_may_be_gone(now_s)
         if is_due:
             retry_s = self._timings[self._paths.carrying[0]].retry_s
             self._next_question_s = now_s + _RETRIES_BETWEEN_QUESTIONS * retry_s
@@ -225,11 +229,7 @@ class Outbound:
     def _is_held(self, pending: Pending, now_s: float) -> bool:
         if self.paused_until_s and pending.message.channel != OWN_CHANNEL:
             return True
-        return self.peer_has_a_standby and self._peer_may_be_gone(now_s)
-
-    def _peer_may_be_gone(self, now_s: float) -> bool:
-        timings = [self._timings[path] for path in self._paths.working]
-        return bool(timings) and all(timing.is_overdue(now_s) for timing in timings)
+        return self.peer_has_a_standby and self.peer_may_be_gone(now_s)
 
     def _has_one_alive(self, queue: deque[Pending], now_s: float) -> bool:
         while queue and now_s >= queue[0].expires_s:

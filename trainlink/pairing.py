@@ -9,6 +9,7 @@ from typing import Annotated
 import msgspec
 
 from trainlink.settings import Port, require_address
+from trainlink.wire import Kind, Message
 from userfiles.schema import Section
 
 PAIR_PORT = 7301
@@ -18,6 +19,9 @@ PAUSE, PAUSED = b"pause", b"paused"
 """Before a planned switch: send nothing new. And the answer: all that was sent is acknowledged."""
 PAUSE_S = 0.4
 """At most. Chosen: within a control message's life, so a switch that fails loses none."""
+
+Addressee = tuple[str, int | None]
+"""A train's name. Then None for a routed packet, or the numbering that a message's flow is in."""
 
 
 class Pairing(Section, frozen=True, omit_defaults=True, kw_only=True):
@@ -46,6 +50,15 @@ class Beat(msgspec.Struct, frozen=True):
 
     def would_do_better_than(self, active: "Beat") -> bool:
         return self.is_willing and not self.is_active and self.ways > active.ways
+
+
+class Parcel(msgspec.Struct, frozen=True):
+    """A message that a host has not sent, and no longer has, for its partner to send."""
+
+    addressee: Addressee
+    kind: Kind
+    message: Message
+    life_s: float
 
 
 def obstacle(own: Beat, partner: Beat | None, no_way: str) -> str | None:

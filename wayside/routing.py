@@ -1,5 +1,6 @@
 """Routes each train's subnet: to the train that has the key for it, and from no other."""
 
+import asyncio
 import secrets
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -19,6 +20,10 @@ from trainlink.sockets.local import address_in
 from wayside.config import WaysideRouting
 from wayside.train import Train
 from wayside.trains import Trains
+
+_CONTROL_FIRST_S = 0.06
+"""A train that has just connected has control messages waiting, and setting WireGuard up takes both
+ends tens of milliseconds of work. So that begins only after this long."""
 
 
 @dataclass
@@ -125,12 +130,16 @@ class WaysideRouter:
             peer.peering = secrets.randbits(62) + 1
             tell(self._answer_to(peer))
 
+        def add() -> None:
+            if self._peers.get(train.label) is peer:
+                subnet = peer.subnet if self._trains.serving.get(train.name) is train else None
+                adding = self._router.wireguard.add_peer
+                self._router.change(partial(adding, peer.key, peer.seal.tunnel_key(), subnet), done)
+                self._router.configure(self._table, self._ways())
+
         self.forget(train.label)
         self._peers[train.label] = peer
-        subnet = peer.subnet if self._trains.serving.get(train.name) is train else None
-        adding = self._router.wireguard.add_peer
-        self._router.change(partial(adding, peer.key, peer.seal.tunnel_key(), subnet), done)
-        self._router.configure(self._table, self._ways())
+        asyncio.get_running_loop().call_later(_CONTROL_FIRST_S, add)
 
     def _serve_by(self, train: Train) -> None:
         if peer := self._peers.get(train.label):

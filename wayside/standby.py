@@ -5,7 +5,7 @@ what it had sent to the old one. So nothing is delivered twice, even while both 
 """
 
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Annotated
 
@@ -15,29 +15,19 @@ from trainlink.outbound import Pending
 from trainlink.pacing import NEVER
 from trainlink.pair import host
 from trainlink.pair.pair import Pair
+from trainlink.pairing import Addressee
 from trainlink.sockets.clock import now_s
-from trainlink.wire import Kind, Message
 from wayside.fleet.mirror import Mirror
 from wayside.fleet.service import Fleet
 from wayside.loading import Loaded
 from wayside.trains import Trains
 
-_PARCEL, _ADDRESSES, _FLEET = 1, 2, 3
+_ADDRESSES, _FLEET = 2, 3
 """Topics."""
 _ADDRESSES_EVERY_S = 0.5
 _WARM_EVERY_S = 20.0
 """Well within the minute after which the kernel may forget an ARP entry."""
 _DISCARD_PORT = 9
-
-
-class _Parcel(msgspec.Struct, frozen=True):
-    """A message that has not been sent, and that its sender no longer has."""
-
-    train: str
-    numbering: int | None
-    kind: Kind
-    message: Message
-    life_s: float
 
 
 _Addresses = list[Annotated[str, msgspec.Meta(pattern=r"\A\d+(\.\d+){3}\Z")]]
@@ -86,26 +76,23 @@ class WaysidePair(Pair):
     def let_go(self) -> None:
         self._hang_up("this wayside is handing over")
 
+    def give_up_unsent(self) -> Iterable[tuple[Addressee, Pending]]:
+        return self._trains.take_unsent()
+
+    def take_over(self, addressee: Addressee, pending: Pending) -> None:
+        self._trains.take_over(addressee, pending)
+
     def keep_house(self) -> None:
-        partner, now = self.partner, now_s()
+        now = now_s()
         self._mirror.keep_house(self.is_active, now)
-        has_handed_over = not self.is_active and partner and (partner.is_active or self.is_yielding)
-        if has_handed_over and self.link.is_up:
-            for (train, numbering), each in self._trains.take_unsent():
-                parcel = _Parcel(train, numbering, each.kind, each.message, each.expires_s - now)
-                self.link.send(_PARCEL, msgspec.msgpack.encode(parcel))
         if self.is_active and now - self._told_s > _ADDRESSES_EVERY_S:
             links = (train.link for train in self._trains if train.link.connection)
             addresses = [address for link in links for address in link.addresses.values()]
             self._told_s = now
             self.link.send(_ADDRESSES, msgspec.msgpack.encode(addresses))
 
-    def hear(self, topic: int, content: bytes, age_s: float) -> None:
-        if topic == _PARCEL:
-            parcel = msgspec.msgpack.decode(content, type=_Parcel)
-            pending = Pending(parcel.kind, parcel.message, now_s() + parcel.life_s - age_s)
-            self._trains.take_over((parcel.train, parcel.numbering), pending)
-        elif topic == _ADDRESSES:
+    def hear(self, topic: int, content: bytes) -> None:
+        if topic == _ADDRESSES:
             self._keep_arp_warm(msgspec.msgpack.decode(content, type=_Addresses))
         elif topic == _FLEET:
             self._mirror.hear(content, self.is_active)

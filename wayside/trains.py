@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 
 from trainlink import wire
 from trainlink.outbound import Pending
+from trainlink.pairing import Addressee
 from trainlink.routed import PACKET_CHANNEL
 from trainlink.settings import Channel
 from trainlink.sockets.clock import now_s
 from wayside.train import Train
-from wayside.waiting import Addressee, WaitingRoom
+from wayside.waiting import WaitingRoom
 
 log = logging.getLogger("railhop")
 

@@ -3,9 +3,7 @@
 from collections import Counter, deque
 
 from trainlink.outbound import MAX_WAITING, Pending
-
-Addressee = tuple[str, int | None]
-"""A train's name. Then None for a routed packet, or the numbering that a message's flow is in."""
+from trainlink.pairing import Addressee
 
 
 class WaitingRoom:

@@ -3,8 +3,12 @@
 from collections.abc import Callable
 
 from onboard.config import CabPairing
-from trainlink.keys import Keys
+from onboard.link.uplink import Uplink
+from trainlink.outbound import Pending
 from trainlink.pair.pair import Pair
+from trainlink.pairing import Addressee
+from trainlink.routed import PACKET_CHANNEL
+from trainlink.sockets.clock import now_s
 
 
 class Cab(Pair):
@@ -15,15 +19,34 @@ class Cab(Pair):
     def __init__(
         self,
         config: CabPairing,
-        keys: Keys | None,
-        has_a_path: Callable[[], bool],
+        uplink: Uplink,
+        link_is_up: Callable[[], bool],
         on_role: Callable[[], None],
     ) -> None:
-        super().__init__("onboard", config, config.gateway, keys)
-        self._has_a_path, self._on_role = has_a_path, on_role
+        super().__init__("onboard", config, config.gateway, uplink.keys)
+        self._uplink, self._session = uplink, uplink.link.session
+        self._link_is_up, self._on_role = link_is_up, on_role
+        self._is_needed = False
 
     def ways(self) -> int:
-        return int(self._has_a_path())
+        return int(self._link_is_up() and not self._session.outbound.peer_may_be_gone(now_s()))
 
     def take_role(self) -> None:
         self._on_role()
+
+    def keep_house(self) -> None:
+        """An idle link hides a silent wayside. So a standby that may be needed tries its paths."""
+        partner, was_needed = self.partner, self._is_needed
+        self._is_needed = partner is not None and partner.is_active and not partner.ways
+        if self._is_needed and not was_needed:
+            for path in self._session.paths.working:
+                self._uplink.probe(path)
+            self._uplink.link.flush()
+
+    def give_up_unsent(self) -> list[tuple[Addressee, Pending]]:
+        unsent = [] if self.ways() else self._session.outbound.take_unsent(PACKET_CHANNEL)
+        return [((self._session.train, None), each) for each in unsent]
+
+    def take_over(self, addressee: Addressee, pending: Pending) -> None:
+        self._session.offer(pending.kind, pending.message, pending.expires_s)
+        self._uplink.link.flush()

@@ -40,7 +40,7 @@ class TrainRouter:
         config: OnboardConfig,
         routing: TrainRouting,
         uplink: Uplink,
-        has_a_path: Callable[[], bool],
+        link_is_up: Callable[[], bool],
     ) -> None:
         self._config, self._uplink, self._link = config, uplink, uplink.link
         self._subnet, self._far, self._channel = routing.near, routing.far, routing.channel
@@ -57,7 +57,7 @@ class TrainRouter:
         self._asked_s = -NEVER
         self._is_answered = False
         self._wall_ahead_s, self._tallied = wall_ahead_s(), self.status()
-        self.cab = Cab(config.pair, uplink.keys, has_a_path, self._ask) if config.pair else None
+        self.cab = Cab(config.pair, uplink, link_is_up, self._ask) if config.pair else None
         uplink.on_up = self._ask
 
     def close(self) -> None:

@@ -63,10 +63,10 @@ class Uplink:
         self._greet_s: dict[int, float] = {}
         """By path, when the wayside may next be asked, until it has answered."""
         self._pursuit = Pursuit(self._pursue, emit)
-        self._owes_paused = False
+        self._owes_paused, self._closed_s = False, 0.0
 
     def close(self) -> None:
-        self._pursuit.end()
+        self._pursuit.close()
         self.link.session.outbound.peer_has_a_standby = False  # So that none is pursued.
         self._hang_up("stopping")
         self.link.close()
@@ -138,9 +138,12 @@ class Uplink:
 
     def _pursue(self, is_first: bool) -> None:
         """The first try is by the leading path. Later ones take each in turn."""
-        self._probed = set() if is_first else set(self.paths.working)
+        if not self.up:
+            self._probed = set() if is_first else set(self.paths.working)
         for path in self.paths.working:
-            self.probe(path)
+            has_answered = self.link.session.timings[path].answered_s > self._closed_s
+            if not has_answered:
+                self.probe(path)
         self.link.flush()
 
     def _may_greet(self, path: int, now: float) -> bool:
@@ -199,11 +202,13 @@ class Uplink:
             self.probe(path)
 
     def _closed(self, cause: str) -> None:
-        session = self.link.session
+        session, self._closed_s = self.link.session, now_s()
         if self.up:
             log.info("link down (%s)", cause)
         if self.up and session.outbound.peer_has_a_standby and self.paths.carrying:
             self._pursuit.begin(cause, session.timings[self.paths.carrying[0]].mean_s)
+        elif self.up:
+            self._pursuit.close()
         self.up = self._owes_paused = False
         self._replies.clear()
         self.link.detach()
@@ -255,7 +260,7 @@ class Uplink:
         if round_trips_s and not self.up:
             log.info("link up")
             self.up = True
-            self._pursuit.end()
+            self._pursuit.succeed()
             self.use(self.paths)
             self.on_up()
         for path, round_trip_s in round_trips_s.items():

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from testbed.air import interference
 from testbed.air.rates import Rate
 from testbed.air.signals import FADE_SAMPLES_PER_WAVELENGTH, SILENT_DBM, STEP_S, Signals
-from testbed.scenario import LONGEST_RIDE, Fault, Scenario
+from testbed.fault import Fault
+from testbed.scenario import LONGEST_RIDE, Scenario
 
 SLOPE_DB = 1 / math.log(9)
 """Loss falls from 90% to 10% over 2 dB."""

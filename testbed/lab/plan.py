@@ -6,8 +6,9 @@ import msgspec
 
 from onboard.core.events import Position
 from testbed.air.signals import Signals
+from testbed.fault import Fault
 from testbed.lab.phases import Phases
-from testbed.scenario import Fault, Scenario
+from testbed.scenario import Scenario
 
 FILE = "plan.msgpack"
 LOG = "conductor.json"

@@ -5,8 +5,8 @@ import random
 from abc import ABC, abstractmethod
 
 from onboard.core import events
+from testbed.fault import Fault
 from testbed.outcome import Request, Ride
-from testbed.scenario import Fault
 from testbed.sim.clock import DEPARTURE_S
 from testbed.sim.line import Line
 from testbed.sim.radio import SimRadio

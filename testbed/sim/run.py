@@ -6,8 +6,9 @@ from pathlib import Path
 from onboard.core import events
 from onboard.records import record_file
 from testbed import configs, trip_folder
+from testbed.fault import Fault
 from testbed.outcome import Ride
-from testbed.scenario import Fault, Scenario
+from testbed.scenario import Scenario
 from testbed.score import Result, Tally
 from testbed.sim.clock import DEPARTURE_S
 from testbed.sim.driving import DrivenTrain

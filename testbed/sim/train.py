@@ -11,9 +11,9 @@ from onboard.fleet.ap_reports import HELLO_EVERY_S, ApReports
 from onboard.records import record_file
 from policies import registry
 from policies.interface import EPOCH_S, streams_of
+from testbed.fault import Fault
 from testbed.faulty_feed import FaultyFeed
 from testbed.outcome import Ride
-from testbed.scenario import Fault
 from testbed.sim.line import Line
 from testbed.sim.link import BULK, CONTROL, SimLink
 from testbed.sim.rider import Rider

@@ -11,7 +11,7 @@ from typing import get_args, get_type_hints
 
 import pytest
 
-from testbed.scenario import Fault
+from testbed.fault import Fault
 from tests.lines import shipped
 from tests.vm.redundant import ride_through
 
@@ -28,6 +28,8 @@ RECOVERY_S = {
     "onboard-restart": 1.9,
     "cab-down": 2.3,
     "cab-deaf": 1.2,
+    "wayside-cable": 0.8,
+    "cab-cable": 0.8,
     "radio-down": 0.9,
     "network-down": 0.9,
     "ap-down": 0.9,

@@ -56,7 +56,8 @@ def test_the_standby_wayside_takes_over_and_a_repaired_one_stays_the_standby(tmp
     for cost in (switch, blue_cable, network):
         assert_costs(cost, 0, 150)
     assert_costs(hung, 7, 450)
-    assert log_of(outcome.trip, "wayside-2").count("this host is active") == 4  # Last in the split.
+    until_the_split_was_mended = log_of(outcome.trip, "wayside-2").rpartition("is the standby")[0]
+    assert until_the_split_was_mended.count("this host is active") == 4
     assert "delivers badly" not in log_of(outcome.trip, "train-1").partition("red1 is silent")[0]
 
 
@@ -79,8 +80,9 @@ def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):
         assert_costs(cost, 2, 250)
     for cost in (switch, network):
         assert_costs(cost, 0, 150)
-    for cost in (deaf, hung):
-        assert_costs(cost, 8, 500)
+    assert_costs(deaf, 2, 300)
+    assert_costs(hung, 7, 450)
+    assert "had flushed" not in log_of(outcome.trip, "train-1")  # No route leaves with the gateway.
     assert "two PCs" not in log_of(outcome.trip, "wayside")
     assert re.search(r"front: red1 -> red2", log_of(outcome.trip, "train-1-cab-2"))
     cli.run("report", outcome.trip.folder, "-o", tmp_path / "report.html")

@@ -8,6 +8,7 @@ To yield, it tells keepalived that it is unfit. It is fit again afterwards, and 
 
 import asyncio
 import logging
+from collections.abc import Iterable
 from contextlib import suppress
 
 import msgspec
@@ -15,19 +16,20 @@ import msgspec
 from trainlink import pairing
 from trainlink.fleet import digest_of
 from trainlink.keys import Keys
+from trainlink.outbound import Pending
 from trainlink.pacing import NEVER
 from trainlink.pair import host
 from trainlink.pair.fitness import Fitness
 from trainlink.pair.partner_link import SILENT_S, PartnerLink
-from trainlink.pairing import Beat, Pairing
+from trainlink.pairing import Addressee, Beat, Pairing, Parcel
 from trainlink.process.status import PairStatus
 from trainlink.sockets import local
 from trainlink.sockets.clock import now_s
 
 log = logging.getLogger("railhop")
 
-_BEAT = 0
-"""The topic. A subclass may use the others."""
+_BEAT, _PARCEL = 0, 1
+"""Topics. A subclass may use the others."""
 _TICK_S, _QUICK_TICK_S = 0.05, 0.003
 """The second is for a switch, during which messages wait."""
 _BEAT_EVERY_S = 0.095
@@ -77,11 +79,18 @@ class Pair:
     def let_go(self) -> None:
         """The shared addresses are about to leave."""
 
+    def give_up_unsent(self) -> Iterable[tuple[Addressee, Pending]]:
+        """The messages that the partner should send, now that this host is the standby."""
+        return ()
+
+    def take_over(self, addressee: Addressee, pending: Pending) -> None:
+        """One of the partner's."""
+
     def keep_house(self) -> None:
         """At each tick."""
 
-    def hear(self, topic: int, content: bytes, age_s: float) -> None:
-        """What the partner says, other than its beats."""
+    def hear(self, topic: int, content: bytes) -> None:
+        """What the partner says on a subclass's topics."""
 
     @property
     def partner(self) -> Beat | None:
@@ -125,9 +134,8 @@ class Pair:
             self.is_active = not self.is_active
             log.info("this host is %s", "active" if self.is_active else "the standby")
             if self.is_active and self._partner.is_active:
-                self._partner_heard_s = (
-                    -NEVER
-                )  # Its last word is out of date, or it will repeat it.
+                # Its last word is out of date, or it will soon repeat it.
+                self._partner_heard_s = -NEVER
             self.take_role()
 
     def _obstacle(self) -> str | None:
@@ -141,6 +149,7 @@ class Pair:
         self._go_on_with_the_switch(now)
         self._fitness.vouch(not self.is_yielding)
         self._beat(now)
+        self._pass_on_unsent(now)
         self.keep_house()
         is_switching = self.is_yielding or self._drain_until_s < NEVER
         self._next_tick.cancel()
@@ -182,12 +191,26 @@ class Pair:
             self._own, self._beaten_s = beat, now
             self.link.send(_BEAT, msgspec.msgpack.encode(beat))
 
+    def _pass_on_unsent(self, now: float) -> None:
+        partner = self.partner
+        has_handed_over = not self.is_active and partner and (partner.is_active or self.is_yielding)
+        if has_handed_over and self.link.is_up:
+            for addressee, each in self.give_up_unsent():
+                parcel = Parcel(addressee, each.kind, each.message, each.expires_s - now)
+                self.link.send(_PARCEL, msgspec.msgpack.encode(parcel))
+
     def _hear(self, topic: int, content: bytes, age_s: float) -> None:
         with suppress(msgspec.DecodeError):  # From a later release.
-            if topic != _BEAT:
-                self.hear(topic, content, age_s)
-                return
-            before, self._partner = self._partner, msgspec.msgpack.decode(content, type=Beat)
-            self._partner_heard_s = now_s() - age_s
-            if before.is_active and not self._partner.is_active:
-                self._tick()
+            if topic == _BEAT:
+                self._take_beat(msgspec.msgpack.decode(content, type=Beat), age_s)
+            elif topic == _PARCEL:
+                parcel = msgspec.msgpack.decode(content, type=Parcel)
+                expires_s = now_s() + parcel.life_s - age_s
+                self.take_over(parcel.addressee, Pending(parcel.kind, parcel.message, expires_s))
+            else:
+                self.hear(topic, content)
+
+    def _take_beat(self, beat: Beat, age_s: float) -> None:
+        before, self._partner, self._partner_heard_s = self._partner, beat, now_s() - age_s
+        if beat != before:
+            self._tick()

@@ -16,9 +16,15 @@ def has_address(address: str) -> bool:
 
 
 def address_in(subnet: IPv4Network) -> str | None:
-    """The host's own there, if it is on that subnet."""
+    """The host's own there, if it is on that subnet.
+
+    That is its source towards a neighbour. Towards an address that it has, the source would be that
+    one, which may be a pair's shared address, and leave.
+    """
+    ends = (subnet[1], subnet[-2]) if subnet.num_addresses > 2 else (subnet[0], subnet[-1])
+    neighbour = next((end for end in map(str, ends) if not has_address(end)), str(ends[0]))
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
-        sock.connect((str(subnet[subnet.num_addresses > 2]), 9))  # Nothing is sent.
+        sock.connect((neighbour, 9))  # Nothing is sent.
         address: str = sock.getsockname()[0]
         return address if IPv4Address(address) in subnet else None
     return None

@@ -20,6 +20,7 @@ import msgspec
 
 from testbed import hosts
 from testbed.addresses import ZC_ADDRESSES, ZC_HOST, controller_name, train_name
+from testbed.fault import Fault
 from testbed.lab import LabError
 from testbed.lab import plan as plans
 from testbed.lab.guest import network, trackside
@@ -32,7 +33,6 @@ from testbed.lab.guest.processes import POLL_S, Program, Programs, nap_until, ru
 from testbed.lab.guest.steadying import read_in, steady_the_vm
 from testbed.lab.guest.zones import Zones
 from testbed.lab.phases import CUE_EVERY_S, next_beat_s
-from testbed.scenario import Fault
 
 _CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
 _ALL, _ONLY_CONTROL = "sctp or udp or tcp", "udp port 7400"

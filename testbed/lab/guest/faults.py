@@ -11,6 +11,7 @@ from onboard.config import RADIO_NAMES
 from policies.interface import EPOCH_S
 from testbed import hosts
 from testbed.addresses import runtime_dir
+from testbed.fault import Fault
 from testbed.lab.guest import slow_driver
 from testbed.lab.guest.daemons import LOADING_S, Daemons, role_of
 from testbed.lab.guest.feed import Feed, inside
@@ -19,7 +20,7 @@ from testbed.lab.guest.medium import Deafen, Order, Strike
 from testbed.lab.guest.network import LiveIp, port_of
 from testbed.lab.guest.processes import Programs
 from testbed.lab.phases import next_beat_s
-from testbed.scenario import Fault, Scenario
+from testbed.scenario import Scenario
 from trainlink.process.service import SWITCH_SIGNAL
 from trainlink.sockets.local import has_address
 

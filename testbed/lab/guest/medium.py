@@ -25,11 +25,12 @@ from testbed.addresses import ap_mac, radio_mac
 from testbed.air.channels import BestEffort, Channels
 from testbed.air.links import Air, Fate
 from testbed.air.rates import OFDM_RATES, Rate
+from testbed.fault import Fault
 from testbed.lab import plan as plans
 from testbed.lab.guest.air_log import AirLog
 from testbed.lab.guest.hwsim import Hwsim, Transmission
 from testbed.lab.phases import BEACON_S
-from testbed.scenario import JOIN_MS, Fault
+from testbed.scenario import JOIN_MS
 
 _LONG_BEFORE_S = 1e6
 """Until the departure is known, it counts as this far ahead."""

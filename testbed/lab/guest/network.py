@@ -48,9 +48,9 @@ def build(plan: plans.Plan) -> None:
     for network in {ap.network for ap in scenario.line.access_points}:
         _add_switch(bridge_of(network))
     for host in waysides:
-        _add_host(host)
+        add_host(host)
     if scenario.line.standby:
-        _wire_two_waysides(scenario)
+        wire_two_waysides(scenario)
     else:
         _wire_one_wayside(scenario)
     for pc in hosts.pcs(scenario):
@@ -66,7 +66,7 @@ def build(plan: plans.Plan) -> None:
             add_behind(train_name(train), gateway, controller_name(train), [controller])
         else:
             cabs = {pc_name(train, cab): cab_address(train, cab) for cab in range(2)}
-            _add_behind_a_pair(cabs, gateway, controller_name(train), [controller])
+            add_behind_a_pair(cabs, gateway, controller_name(train), [controller])
 
 
 def bridge_of(network: str | None) -> str:
@@ -91,7 +91,7 @@ def _wire_one_wayside(scenario: Scenario) -> None:
     ip(WAYSIDE, *(f"address add {wayside_address(n)}/24 dev {backbones[n]}" for n in range(2)))
 
 
-def _wire_two_waysides(scenario: Scenario) -> None:
+def wire_two_waysides(scenario: Scenario) -> None:
     """They stand in one room, so the backbone's delay is not between them."""
     for radio, backbone in enumerate(hosts.backbones(scenario)):
         room, ends = f"room-{backbone}", (f"trunk-{backbone}", f"uplink-{backbone}")
@@ -109,7 +109,7 @@ def _wire_two_waysides(scenario: Scenario) -> None:
             ip(host, f"address add {own_addresses(index)[radio]}/24 dev {backbone}")
             _retry_arp_quickly(host, backbone)
     own = {host: own_addresses(index)[-1] for index, host in enumerate(WAYSIDES)}
-    _add_behind_a_pair(own, ZC_ROUTER, ZC_HOST, ZC_ADDRESSES)
+    add_behind_a_pair(own, ZC_ROUTER, ZC_HOST, ZC_ADDRESSES)
 
 
 def add_behind(router: str, gateway: str, host: str, addresses: Sequence[str]) -> None:
@@ -120,7 +120,7 @@ def add_behind(router: str, gateway: str, host: str, addresses: Sequence[str]) -
     _route_for(host, addresses, gateway, {router: gateway})
 
 
-def _add_behind_a_pair(
+def add_behind_a_pair(
     routers: dict[str, str], gateway: str, host: str, addresses: Sequence[str]
 ) -> None:
     """`routers` has each one's own address."""
@@ -138,6 +138,7 @@ def _route_for(host: str, addresses: Sequence[str], gateway: str, routers: dict[
     for router, own in routers.items():
         ip(router, f"address add {own}/24 dev ethernet")
         set_sysctls(router, {"ipv4/ip_forward": 1})
+        _retry_arp_quickly(router, "ethernet")
     additions = [f"address add {address}/24 dev eth0" for address in addresses]
     ip(host, "link set lo up", "link set eth0 up", *additions, f"route add default via {gateway}")
 
@@ -182,7 +183,7 @@ def _delay(namespace: str | None, device: str, delays_ms: tuple[float, float]) -
 
 def _equip_pc(plan: plans.Plan, pc: hosts.Pc) -> None:
     namespace, radios = pc.name, plan.scenario.train.radios
-    _add_host(namespace)
+    add_host(namespace)
     for radio, name in enumerate(RADIO_NAMES[:radios]):
         born = f"wlan{plan.signals.aps + pc.number * radios + radio}"
         phy = run("iw", "dev", born, "info").partition("wiphy")[2].split()[0]
@@ -198,7 +199,7 @@ def _equip_pc(plan: plans.Plan, pc: hosts.Pc) -> None:
         _retry_arp_quickly(namespace, name)
 
 
-def _add_host(namespace: str) -> None:
+def add_host(namespace: str) -> None:
     run("ip", "netns", "add", namespace)
     _silence_ipv6(namespace)
     set_sysctls(namespace, {f"ipv4/conf/all/{key}": value for key, value in _HOST_SETTINGS.items()})

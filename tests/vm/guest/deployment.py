@@ -15,7 +15,7 @@ from pathlib import Path
 from testbed.addresses import SSID
 from testbed.lab import vm
 from testbed.lab.guest.feed import inside
-from testbed.lab.guest.processes import run
+from testbed.lab.guest.processes import Programs, run
 from tests.vm.guest.yard import TRAIN, Yard, on_train, wait
 
 DOCS = Path(__file__).parents[3] / "docs"
@@ -29,8 +29,8 @@ def manual(heading, page="deploying.md"):
     return [textwrap.dedent(block) for block in re.findall(r"(?:^    .*\n)+", section, re.M)]
 
 
-def on_pc(script, status=0):
-    with inside(PC):
+def on_pc(script, status=0, namespace=PC):
+    with inside(namespace):
         done = subprocess.run(
             ["sh", "-ec", script.replace("sudo ", "")], cwd=vm.JOB, capture_output=True, text=True
         )
@@ -43,7 +43,14 @@ def deploy(folder):
     yard = Yard(folder)
     run("ip", "netns", "attach", PC, 1)
     # The host may have a Railhop of its own, or networks.
-    for own in (ETC, "/opt/railhop", "/etc/systemd/network", "/etc/sysctl.d", "/etc/modprobe.d"):
+    for own in (
+        ETC,
+        "/opt/railhop",
+        "/etc/systemd/network",
+        "/etc/sysctl.d",
+        "/etc/modprobe.d",
+        "/etc/keepalived",
+    ):
         run("mount", "--mkdir", "-t", "tmpfs", "-o", "mode=755", "tmpfs", own)
     for heading in ("Install", "The network", "The wayside", "The train"):
         on_pc("".join(manual(heading)))
@@ -60,6 +67,34 @@ def deploy(folder):
     plug_in(0)
     boot()
     return yard
+
+
+class SecondHost:
+    """The other host of a pair. It has its own /etc and /run, and runs its programs by hand."""
+
+    def __init__(self, namespace, folder):
+        self.namespace, self.folder, self.programs = namespace, folder, Programs()
+        for name in ("railhop", "keepalived"):
+            run("cp", "-a", f"/etc/{name}", folder)
+        for name in ("run", "state"):
+            (folder / name).mkdir()
+
+    def _on_it(self, script):
+        mounts = {"railhop": ETC, "keepalived": "/etc/keepalived", "run": "/run/railhop"}
+        mounting = (f"mount --bind {self.folder / its} {at}" for its, at in mounts.items())
+        state = f"export STATE_DIRECTORY={self.folder}/state"
+        return "sh", "-ec", "\n".join([*mounting, state, script.replace("sudo ", "")])
+
+    def run(self, script):
+        return run("ip", "netns", "exec", self.namespace, *self._on_it(script))
+
+    def start(self, role):
+        pids = "--pid /run/railhop/k.pid --vrrp_pid /run/railhop/v.pid"
+        for command in (f"keepalived -nl {pids}", f"railhop {role} -c {ETC}/{role}.yaml"):
+            log = self.folder / "log"
+            self.programs.start(
+                command, self._on_it(f"exec {command}"), log, namespace=self.namespace
+            )
 
 
 def boot():

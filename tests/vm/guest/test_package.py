@@ -20,12 +20,13 @@ from testbed.lab.guest.feed import inside
 from testbed.lab.guest.processes import Programs, run
 from testbed.lab.guest.trackside import PASSPHRASE
 from tests.vm.guest import deployment
-from tests.vm.guest.deployment import ETC, PC, Traffic, manual, on_pc
+from tests.vm.guest.deployment import ETC, PC, SecondHost, Traffic, manual, on_pc
 from tests.vm.guest.yard import plan_with, wait
 from trainlink.process import status
 
 HOSTS = {"onboard": PC, "wayside": "wayside"}
 CONFIG = ETC / "onboard.yaml"
+STANDBYS = []
 
 
 def shown(role, key):
@@ -258,6 +259,68 @@ def both_kinds_pass():
             if not select.select([controller], [], [], 0.1)[0]:
                 return False
     return True
+
+
+def pair_at(host, role):
+    with inside(host):
+        return getattr(status.fetch(role), "pair", None)
+
+
+def test_the_manual_adds_a_standby_wayside_and_switches_to_it(traffic, yard, tmp_path):
+    key, lines, set_up, for_the_second, checks = manual("A standby wayside", "redundancy.md")
+    [switch] = manual("A planned switch", "redundancy.md")
+    run("sh", "-ec", "ip link del trunk; ip -n wayside link del ethernet; ip netns del zc")
+    network.add_host("wayside-2")
+    network.wire_two_waysides(plan_with(standby=True).scenario)
+    config, unit = ETC / "wayside.yaml", Path("/etc/systemd/system/keepalived.service.d/lab.conf")
+    config.write_text(config.read_text() + lines)
+    unit.parent.mkdir()
+    unit.write_text("[Service]\nNetworkNamespacePath=/run/netns/wayside\n")
+    on_pc(key + set_up)
+    assert wait(both_kinds_pass, 20), journal("wayside")
+    assert "the partner does not answer" in on_pc("railhop status", namespace="wayside")
+    assert on_pc(switch, status=1, namespace="wayside") == ""
+    second = SecondHost("wayside-2", tmp_path)
+    second.run(for_the_second)
+    second.start("wayside")
+    assert wait(lambda: pair_at("wayside", "wayside").standby_ready), (tmp_path / "log").read_text()
+    assert "is active, and its partner is standby. The standby can take over." in on_pc(
+        checks, namespace="wayside"
+    )
+    assert "Trouble" not in second.run("railhop status")
+    assert "The partner is active" in on_pc(switch, namespace="wayside")
+    assert wait(both_kinds_pass, 5)
+    second.run(switch)
+    os.kill(int(shown("wayside", "MainPID")), signal.SIGKILL)
+    assert wait(lambda: (pair := pair_at("wayside", "wayside")) and pair.standby_ready)
+    assert (pair_at("wayside-2", "wayside").active, wait(both_kinds_pass, 5)) == (True, True)
+    STANDBYS.append(second)
+
+
+def test_the_manual_adds_a_second_cab(traffic, tmp_path):
+    """The one keepalived unit moves to the train. The second wayside goes on serving."""
+    lines, set_up, for_the_second = manual("A second cab", "redundancy.md")
+    on_pc("systemctl stop keepalived; rm /etc/systemd/system/keepalived.service.d/lab.conf")
+    on_pc("ip link del ethernet")
+    run("ip", "netns", "del", "controller")
+    network.add_host("cab-2")
+    cabs = {PC: "10.100.1.251", "cab-2": "10.100.1.252"}
+    network.add_behind_a_pair(cabs, "10.100.1.1", "controller", ["10.100.1.2"])
+    CONFIG.write_text(CONFIG.read_text() + lines)
+    on_pc(set_up)
+    assert wait(both_kinds_pass, 20), journal("onboard")
+    second = SecondHost("cab-2", tmp_path)
+    second.run(for_the_second)
+    second.start("onboard")
+    assert wait(lambda: pair_at(PC, "onboard").partner == "standby"), (tmp_path / "log").read_text()
+    assert "the standby has no path" in on_pc("railhop status")  # It has been given no radios.
+    on_pc("systemctl kill --signal KILL railhop-onboard")
+    assert wait(lambda: "this host is active" in (tmp_path / "log").read_text(), 5)
+    assert wait(lambda: "handing over, since" in (tmp_path / "log").read_text())
+    assert wait(both_kinds_pass, 5)
+    for host in (second, *STANDBYS):
+        host.programs.stop_all([])
+    on_pc("systemctl stop keepalived")
 
 
 def test_a_stop_leaves_nothing_in_the_kernel_and_a_start_removes_what_a_kill_has_left():

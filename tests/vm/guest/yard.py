@@ -13,12 +13,13 @@ from onboard.radios.ap_names import ApNames
 from onboard.radios.back_ends import BACK_ENDS
 from testbed import configs
 from testbed.air.signals import Signals, Stretch
+from testbed.fault import Fault
 from testbed.lab.guest import network, supplicants, trackside
 from testbed.lab.guest.feed import inside
 from testbed.lab.guest.medium import Depart, Strike, SwitchOn
 from testbed.lab.guest.processes import Programs, run
 from testbed.lab.plan import Plan
-from testbed.scenario import Fault, Scenario
+from testbed.scenario import Scenario
 from tests.lines import line
 
 TRAIN = "train-1"

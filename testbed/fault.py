@@ -1,0 +1,76 @@
+"""One of a scenario's faults. docs/lab.md says what each does."""
+
+import math
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from userfiles.schema import Name, NotNegative, Positive, Section, require
+
+Network = Literal["red", "blue"]
+NETWORKS: tuple[Network, ...] = "red", "blue"
+"""By radio."""
+
+
+class Fault(Section, frozen=True):
+    at_m: float
+    kind: Literal[
+        "ap-down",
+        "ap-weak",
+        "backhaul-cut",
+        "network-down",
+        "radio-down",
+        "driver-hang",
+        "position-lost",
+        "position-frozen",
+        "position-off",
+        "wayside-restart",
+        "onboard-restart",
+        "wayside-down",
+        "wayside-hang",
+        "wayside-cable",
+        "wayside-split",
+        "wayside-switch",
+        "cab-down",
+        "cab-hang",
+        "cab-cable",
+        "cab-deaf",
+        "cab-split",
+        "cab-switch",
+    ]
+    for_s: NotNegative | None = None
+    """Without it the fault stays, except that a daemon restarts at once."""
+    ap: Name | None = None
+    radio: Literal["serving", "front", "rear"] | None = None
+    by_db: Positive | None = None
+    by_m: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
+    network: Network | None = None
+
+    def __post_init__(self) -> None:
+        names_a_cable = self.kind == "wayside-cable" and self.network is not None
+        needs = {
+            "ap": self.kind in ("ap-down", "ap-weak", "backhaul-cut"),
+            "radio": self.kind in ("radio-down", "driver-hang"),
+            "by_db": self.kind == "ap-weak",
+            "network": self.kind == "network-down" or names_a_cable,
+            "by_m": self.kind == "position-off",
+        }
+        for key, needed in needs.items():
+            mend = "needs this key. Add it." if needed else "does not take this key. Remove it."
+            require((getattr(self, key) is not None) == needed, key, f"{self.kind} {mend}")
+
+        is_a_switch = self.kind.endswith("-switch")
+        require(not (is_a_switch and self.for_s), "for_s", "a switch is not undone. Remove it.")
+
+    @property
+    def is_of_a_host(self) -> bool:
+        """Of those that a pair is for."""
+        return self.kind.startswith(("wayside-", "cab-")) and self.kind != "wayside-restart"
+
+    @property
+    def is_in_the_air(self) -> bool:
+        return self.ap is not None or self.kind == "network-down"
+
+    @property
+    def lasts_s(self) -> float:
+        return math.inf if self.for_s is None else self.for_s
