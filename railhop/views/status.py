@@ -75,9 +75,11 @@ def _print_the_rest(console: Console, status: Status) -> None:
 
 
 def _pair_in_words(pair: PairStatus) -> str:
+    own = "active" if pair.active else "the standby"
+    partner = "the standby" if pair.partner == "standby" else pair.partner
     return (
-        f"This host is {'active' if pair.active else 'the standby'}, and its partner is "
-        f"{pair.partner}. The standby {'can' if pair.standby_ready else 'cannot'} take over."
+        f"This host is {own}, and its partner is {partner}.\n"
+        f"The standby {'can' if pair.standby_ready else 'cannot'} take over."
     )
 
 

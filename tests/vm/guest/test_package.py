@@ -278,13 +278,13 @@ def test_the_manual_adds_a_standby_wayside_and_switches_to_it(traffic, yard, tmp
     unit.write_text("[Service]\nNetworkNamespacePath=/run/netns/wayside\n")
     on_pc(key + set_up)
     assert wait(both_kinds_pass, 20), journal("wayside")
-    assert "the partner does not answer" in on_pc("railhop status", namespace="wayside")
+    assert "its partner is silent" in on_pc("railhop status", namespace="wayside")
     assert on_pc(switch, status=1, namespace="wayside") == ""
     second = SecondHost("wayside-2", tmp_path)
     second.run(for_the_second)
     second.start("wayside")
     assert wait(lambda: pair_at("wayside", "wayside").standby_ready), (tmp_path / "log").read_text()
-    assert "is active, and its partner is standby. The standby can take over." in on_pc(
+    assert "is active, and its partner is the standby.\nThe standby can take over." in on_pc(
         checks, namespace="wayside"
     )
     assert "Trouble" not in second.run("railhop status")
@@ -313,7 +313,8 @@ def test_the_manual_adds_a_second_cab(traffic, tmp_path):
     second.run(for_the_second)
     second.start("onboard")
     assert wait(lambda: pair_at(PC, "onboard").partner == "standby"), (tmp_path / "log").read_text()
-    assert "the standby has no path" in on_pc("railhop status")  # It has been given no radios.
+    has_no_radios = "the standby has no path"
+    assert wait(lambda: has_no_radios in str(status_of("onboard").troubles), 5)
     on_pc("systemctl kill --signal KILL railhop-onboard")
     assert wait(lambda: "this host is active" in (tmp_path / "log").read_text(), 5)
     assert wait(lambda: "handing over, since" in (tmp_path / "log").read_text())
