@@ -20,6 +20,8 @@ from trainlink.settings import (
 )
 from userfiles.schema import Count, Name, Section, require, require_distinct
 
+_Interface = Annotated[str, Meta(min_length=1, max_length=15)]
+
 
 class WaysideChannel(Channel, frozen=True):
     forward: str | None = None
@@ -73,9 +75,9 @@ class WaysideRouting(Routing, frozen=True, kw_only=True):
 
 
 class WaysidePairing(Pairing, frozen=True, kw_only=True):
-    key_file: str | None = None
-    interfaces: tuple[Annotated[str, Meta(min_length=1, max_length=15)], ...] = ()
+    interfaces: Annotated[tuple[_Interface, ...], Meta(min_length=1)]
     """To the trackside. The host that has a link on fewer of them yields."""
+    key_file: str | None = None
 
 
 class WaysideConfig(Section, frozen=True, omit_defaults=True):

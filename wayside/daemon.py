@@ -94,9 +94,9 @@ class Wayside:
         self._listener = listen(loaded.config, loaded.config.port)
         self._router = self._start_routing()
         self._fleet = Fleet(loaded.config.fleet, loaded.folder, bool(loaded.config.pair))
-        self._pair = loaded.config.pair and WaysidePair(
-            loaded, self._trains, self._fleet, self._hang_up
-        )
+        self._pair: WaysidePair | None = None
+        if loaded.config.pair:
+            self._pair = WaysidePair(loaded, self._trains, self._fleet, self._hang_up)
         self._ports, self._alarms = ZcPorts(loaded.config), Alarms()
         self._trouble_log = TroubleLog()
         self._loop = asyncio.get_running_loop()

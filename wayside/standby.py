@@ -56,7 +56,7 @@ class WaysidePair(Pair):
         self.reload(loaded.pair_keys, serving, key_ids, bool(config.fleet.store))
 
     def ways(self) -> int:
-        return sum(map(host.has_carrier, self._interfaces)) if self._interfaces else 1
+        return sum(map(host.has_carrier, self._interfaces))
 
     def take_role(self) -> None:
         if not self.is_active:
@@ -68,6 +68,8 @@ class WaysidePair(Pair):
                 train.pause()
 
     def is_drained(self) -> bool:
+        if not self.ways():  # No train can be reached, so none is waited for.
+            return True
         connected = (train for train in self._trains if train.link.connection)
         return all(
             train.is_paused and train.link.session.outbound.is_settled for train in connected

@@ -11,6 +11,7 @@ from userfiles import yamlfile
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TRAIN = (EXAMPLES / "onboard.yaml").read_text()
 LINE = (SHIPPED / "open-line.yaml").read_text()
+WAYSIDE = "addresses: [10.1.0.1]\nkey_dir: .\n"
 MODEL = """model: smdp
 levels: {edges_db: [15], snr_db: [10, 20]}
 transitions:
@@ -44,8 +45,12 @@ transitions:
         (TRAIN.replace("0.1}", "0.1, wifi_channels: [15]}"), "radios[0].wifi_channels[0]: there"),
         (TRAIN + "pair: {cab: 1, partner: 10.0.0.2, gateway: 10.0.0.1}", "Add `routing`"),
         (TRAIN + "pair: {cab: 3, partner: 10.0.0.2, gateway: 10.0.0.1}", "pair.cab: "),
-        ("addresses: [10.1.0.1]\npair: {partner: 10.1.0.1}", "pair.partner: is a shared address"),
-        ("addresses: [10.1.0.1]\nkey_dir: .\npair: {partner: 10.1.0.2}", "pair.key_file: missing"),
+        (
+            WAYSIDE + "pair: {partner: 10.1.0.1, interfaces: [a]}",
+            "pair.partner: is a shared address",
+        ),
+        (WAYSIDE + "pair: {partner: 10.1.0.2, interfaces: [a]}", "pair.key_file: missing"),
+        (WAYSIDE + "pair: {partner: 10.1.0.2, key_file: k}", "pair.interfaces: missing"),
         (TRAIN.replace("key_file", "# "), "key_file: missing. Make keys with `railhop key new`"),
         ("addresses: [10.1.0.1]", "or set `insecure: true`"),
         ("model: smdp\n#" + "x" * 1_000_000, "over the limit of 1 MB"),

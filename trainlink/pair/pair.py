@@ -46,7 +46,7 @@ _DIFFERENT = "the two hosts' configs or keys differ. Give both the same, and rel
 
 
 class Pair:
-    """A subclass fills in those of the first methods that it needs."""
+    """A subclass fills in `ways`, and those of the methods after it that it needs."""
 
     NO_WAY: str
     """The trouble, when the standby has fewer ways than the active one."""
@@ -65,7 +65,7 @@ class Pair:
 
     def ways(self) -> int:
         """To the other end of the link, that work."""
-        return 1
+        raise NotImplementedError
 
     def take_role(self) -> None:
         """`is_active` has changed."""

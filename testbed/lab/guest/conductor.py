@@ -58,10 +58,8 @@ class Conductor:
         self._agenda = sched.scheduler(time.time)
         self._applications: list[Program] = []
         self._daemons = Daemons(self._plan, self._programs, live)
-        self._pcs, self._waysides = (
-            hosts.pcs(self._plan.scenario),
-            hosts.waysides(self._plan.scenario),
-        )
+        self._pcs = hosts.pcs(self._plan.scenario)
+        self._waysides = hosts.waysides(self._plan.scenario)
         self._keepalived = Keepalived(self._plan.scenario, self._programs, live)
         self._log = plans.Log()
         self._cue_s = 0.0

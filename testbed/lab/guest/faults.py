@@ -1,5 +1,6 @@
 """Brings a scenario's faults about, and ends them. One of a host strikes the active one."""
 
+import os
 import sched
 import signal
 import time
@@ -106,7 +107,7 @@ class Saboteur:
             daemon.signal(signal.SIGSTOP)
             return partial(daemon.signal, signal.SIGCONT)
         elif what == "switch":
-            daemon.signal(SWITCH_SIGNAL)  # As `railhop switch` does.
+            os.kill(daemon.process.pid, SWITCH_SIGNAL)  # As `railhop switch` does.
         else:
             self._daemons.kill(host)
             self._agenda.enter(fault.for_s or 0, 0, self._start_again, (host,))
