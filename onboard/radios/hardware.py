@@ -18,8 +18,9 @@ from trainlink.process.worker import Worker
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.netlink import Attributes, Family, number
 
-_LOOK_EVERY_S = 0.5
-"""Chosen: a radio that comes is taken up about as soon as its first scan could have ended."""
+_LOOK_EVERY_S = 0.525
+"""Chosen: a radio that comes is taken up about as soon as its first scan could have ended. It
+lies between two epochs, or jitter would decide in which of them the look falls."""
 _BUSY_S = 0.25
 """Behind a request that has taken longer, no command is queued. A fresh reading takes longer
 to go stale, so the radio is seldom told to leave an AP that only seems silent."""

@@ -102,7 +102,7 @@ def test_an_upload_that_is_broken_off_goes_on_where_it_stopped(tmp_path, monkeyp
     (tmp_path / "20260101T000000.0Z.jsonl").write_bytes(trip)
     inbox, received = Inbox(tmp_path / "inbox"), []
     put = inbox.put
-    monkeypatch.setattr(inbox, "put", lambda piece: received.append(piece.data) or put(piece))
+    monkeypatch.setattr(inbox, "put", lambda piece, **_: received.append(piece.data) or put(piece))
     monkeypatch.setattr(Client, "take", lambda self, got: [self.fleet.hear(m.payload) for m in got])
 
     async def scene():
@@ -114,7 +114,7 @@ def test_an_upload_that_is_broken_off_goes_on_where_it_stopped(tmp_path, monkeyp
         for done in (lambda: len(received) > 10, lambda: not outbox.oldest()):
             assert not inbox.whole()
             with closing(Wayside(wayside_with())) as wayside:
-                wayside._fleet._keeper.inbox = inbox  # A store would start mapping these bytes.
+                wayside._fleet.keeper.inbox = inbox  # A store would start mapping these bytes.
                 async with asyncio.timeout(20):
                     while not done():
                         train.uplink.probe(0)
