@@ -69,6 +69,8 @@ class RadioView(Struct, frozen=True, kw_only=True):
     """The APs that are known to be of another network than the one that this radio keeps to."""
     stranded: bool = False
     """Its own network has given it no path for a while, so its partner has to roam alone."""
+    excused: bool = False
+    """A standby is taking over, so what has lately gone unanswered was not this path's fault."""
 
     @property
     def snr_db(self) -> float | None:
@@ -99,8 +101,11 @@ class Observation(Struct, frozen=True, kw_only=True):
     """For how long the wayside has been asked on every path, and not answered."""
     direction: Direction | None = None
     handoff_map: HandoffMap | None = None
+    """Of the route that the train is on."""
     failed_aps: frozenset[str] = frozenset()
     """As this train has found, or the wayside has said."""
+    ring_m: float | None = None
+    """On a ring, the length after which `position_m` begins again."""
 
 
 class Decision(Struct, frozen=True, kw_only=True):

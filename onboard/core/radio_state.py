@@ -67,6 +67,7 @@ class RadioState:
         self.ap: str | None = None
         self.hearing = Hearing()
         self.delivery = Delivery()
+        self._excused_s: float | None = None
         self.fruitless_scans = self._refused_scans = 0
         self._fault_since_s: float | None = None
         self._fault_has_lasted = False
@@ -167,6 +168,7 @@ class RadioState:
             out_of_order=self.out_of_order,
             foreign=foreign,
             stranded=self.stranded,
+            excused=now_s == self._excused_s,
         )
 
     def _silent_s(self, now_s: float) -> float:
@@ -259,6 +261,7 @@ class RadioState:
 
     def excuse(self, now_s: float) -> None:
         """What has lately gone unanswered was not this path's fault."""
+        self._excused_s = now_s
         self.delivery.start_again(now_s)
         if self.ready:
             self._unanswered = 0

@@ -44,7 +44,9 @@ class Shortfalls:
     def weigh(self, radio: RadioView, ap: str, margin_db: float, now_s: float) -> None:
         """Hold the margin that the radio reads of its AP against what the path delivers."""
         delivered = 0.0 if radio.lost else radio.delivered
-        if delivered < _FAILING:
+        if radio.excused:
+            self._by_ap.pop(ap, None)
+        elif delivered < _FAILING:
             by_db = margin_db - _DEAD_DB * (1 - delivered / _FAILING)
             if by_db > 0:
                 self._by_ap[ap] = _Shortfall(by_db, now_s, radio.heard[ap].channel)

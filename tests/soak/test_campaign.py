@@ -73,6 +73,9 @@ def trips():
 def ride(folder, number):
     faults, seed = trips()[number], str(number + 1)
     outcome = ride_through(folder / seed, shipped("redundant-line"), faults, "--seed", seed)
+    for cost in outcome.costs:
+        if any(cost.lost.values()) or cost.doubled or cost.gap_ms > 150:
+            print(f"trip {number}: {cost}", flush=True)
     return outcome.costs, outcome.download_is_whole
 
 

@@ -314,8 +314,10 @@ def test_a_takeover_is_held_against_no_path_and_no_radio_moves_in_it():
         bench.now_s += 0.05
         assert not moves(bench.tell(events.Tick(True, 0, (0, 1))))
     assert [(radio.ready, radio.delivered) for radio in bench.seen.radios] == [(True, 1)] * 2
+    assert bench.seen.radios[0].excused
     bench.tell(events.Takeover(is_under_way=False))
     assert moves(bench.tick()) == [(events.Scan, 1)]
+    assert not bench.seen.radios[0].excused
 
 
 def test_a_radio_is_never_sent_to_an_ap_of_the_other_network():
