@@ -1,11 +1,12 @@
 """The train's config file."""
 
+from collections.abc import Iterator
 from ipaddress import IPv4Address, IPv4Network
 from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta
-from msgspec.structs import replace
+from msgspec.structs import force_setattr, replace
 
 from onboard.core.settings import Settings
 from onboard.radios.rates import MAX_MCS
@@ -27,7 +28,20 @@ from trainlink.settings import (
     require_address,
     require_listening_address,
 )
-from userfiles.schema import Count, Dbm, Name, Positive, Section, Share, require, require_distinct
+from userfiles import names
+from userfiles.schema import (
+    EVERYWHERE,
+    Count,
+    Dbm,
+    FileName,
+    Name,
+    Positive,
+    Section,
+    Share,
+    require,
+    require_distinct,
+    require_own_ports,
+)
 
 RADIO_NAMES = ("front", "rear")
 
@@ -66,13 +80,10 @@ class AccessPoint(Section, frozen=True):
     position_m: float | None = None
 
     def __post_init__(self) -> None:
-        octets = self.bssid.lower().split(":")
-        valid = len(octets) == 6 and all(len(o) == 2 and not o.strip(_HEX) for o in octets)
-        require(valid, "bssid", f"{self.bssid!r} is no BSSID. Write one like 02:1a:00:00:00:01.")
+        spelt = names.bssid(self.bssid)
+        require(spelt, "bssid", f"{self.bssid!r} is no BSSID. Write one like 02:1a:00:00:00:01.")
+        force_setattr(self, "bssid", spelt)
         require_channel(self.channel, "channel")
-
-
-_HEX = "0123456789abcdef"
 
 
 class OnboardChannel(Channel, frozen=True, kw_only=True):
@@ -87,13 +98,15 @@ class OnboardChannel(Channel, frozen=True, kw_only=True):
 class PositionConfig(Section, frozen=True):
     port: Port = POSITION_PORT
     address: str = "127.0.0.1"
+    ring_m: Positive | None = None
+    """The length after which positions begin again. A ring's map gives it too."""
 
     def __post_init__(self) -> None:
         require_listening_address(self.address)
 
 
 class FleetConfig(Section, frozen=True):
-    dir: str
+    dir: FileName
     """For the trips that wait to be uploaded, and the wayside's latest map."""
     trip_end_s: Positive = 120.0
 
@@ -140,12 +153,12 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
     radios: Annotated[tuple[RadioConfig, ...], Meta(min_length=1, max_length=2)] = ()
     version: Literal[1] = 1
     network: Literal["open", "wpa-supplicant", "ocb"] = "open"
-    supplicant_dir: str = "/run/wpa_supplicant"
-    key_file: str | None = None
+    supplicant_dir: FileName = "/run/wpa_supplicant"
+    key_file: FileName | None = None
     insecure: bool = False
     metrics: Metrics | None = None
     policy: str = registry.DEFAULT_POLICY
-    table: str | None = None
+    table: FileName | None = None
     access_points: tuple[AccessPoint, ...] = ()
     """Names for the log and the record. An AP without one goes by its BSSID."""
     noise_dbm: Dbm = -95.0
@@ -157,10 +170,10 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
         OnboardChannel(2, "bulk", port=BULK_PORT),
     )
     timers: Timers = Timers()
-    record_dir: str | None = None
+    record_dir: FileName | None = None
     record_max_mb: Count = 1000
     position: PositionConfig = PositionConfig()
-    map: str | None = None
+    map: FileName | None = None
     threshold_dbm: Dbm = -70.0
     sensitivity_dbm: Dbm = -85.0
     copy_price: Share = COPY_PRICE
@@ -193,9 +206,12 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
         for key in ("interface", "address", "wayside"):
             require_distinct(filter(None, (getattr(r, key) for r in self.radios)), "radios", key)
         require_distinct((ap.name for ap in self.access_points), "access_points", "name")
-        require_distinct((ap.bssid.lower() for ap in self.access_points), "access_points", "bssid")
+        require_distinct((ap.bssid for ap in self.access_points), "access_points", "bssid")
         require_distinct((channel.id for channel in self.channels), "channels", "id")
         require_distinct((channel.port for channel in self.channels), "channels", "port")
+        require_own_ports(self._udp_listeners())
+        if self.pair:
+            self.pair.require_own_port(self.metrics)
         if self.routing:
             require(not self.insecure, "routing", NEEDS_KEYS)
             own = [address for radio in self.radios for address in (radio.address, radio.wayside)]
@@ -206,6 +222,23 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             require(self.routing, "pair", "two cabs share only routed traffic. Add `routing`.")
             is_on_the_train = self.routing and IPv4Address(self.pair.gateway) in self.routing.near
             require(is_on_the_train, "pair.gateway", "is outside routing.subnet. Correct one.")
+
+    def _udp_listeners(self) -> Iterator[tuple[str, str, int]]:
+        if self.routing:
+            yield "wayside_port", EVERYWHERE, self.wayside_port  # WireGuard's, at both ends.
+        yield "position.port", self.position.address, self.position.port
+        for index, channel in enumerate(self.channels):
+            yield f"channels[{index}].port", channel.address, channel.port
+
+    def findings(self) -> Iterator[str]:
+        """What is valid, but cannot have been meant."""
+        scanned = {c for radio in self.radios for c in radio.wifi_channels or self.wifi_channels}
+        for index, ap in enumerate(self.access_points):
+            if ap.channel not in scanned:
+                yield (
+                    f"access_points[{index}]: {ap.name}'s channel {ap.channel} is not in "
+                    "wifi_channels, so no search looks there. Add it."
+                )
 
     @property
     def cab(self) -> int:
@@ -241,6 +274,7 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             self.passive_scan,
             ssids if len(set(ssids)) > 1 else (),
             own_channels if any(own_channels) else (),
+            self.position.ring_m,
         )
 
     def policy_setup(self, folder: Path) -> Setup:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from userfiles.errors import InputError
+from userfiles.names import printable_lines
 
 _COMMANDS = (
     "check",
@@ -36,6 +37,7 @@ _TOOLS = {
     "pynmea2",
     "scapy",
     "scipy",
+    "shapely",
 }
 _INTERRUPTED = 128 + signal.SIGINT
 
@@ -59,7 +61,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except InputError as error:
-            raise _BadInput(str(error)) from None
+            raise _BadInput(printable_lines(str(error))) from None
         except ModuleNotFoundError as error:
             if error.name not in _TOOLS:
                 raise

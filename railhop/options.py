@@ -1,6 +1,8 @@
 """Options and habits that the commands share."""
 
 import math
+import os
+import re
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import Path
@@ -11,8 +13,12 @@ import msgspec
 
 from policies.maps.handoff_map import MapOptions
 from policies.registry import BUILT_IN, DEFAULT_POLICY
+from userfiles.names import printable
 
 F = TypeVar("F", bound=Callable[..., None])
+
+_UNESCAPED_CONTROLS = re.compile("[\x7f-\x9f]")
+"""JSON lets these pass."""
 
 
 class Finite(click.FloatRange):
@@ -21,8 +27,16 @@ class Finite(click.FloatRange):
         return number if math.isfinite(number) else self.fail(f"{value} is not finite.", param, ctx)
 
 
+class _HomePath(click.Path):
+    """A shell leaves the `~` in `--out=~/x` as it is."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        is_typed = isinstance(value, str)
+        return super().convert(os.path.expanduser(value) if is_typed else value, param, ctx)
+
+
 DBM = Finite(-128, 0, min_open=True, max_open=True)
-PATH = click.Path(path_type=Path, readable=False)
+PATH = _HomePath(path_type=Path, readable=False)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 strict_option = click.option(
@@ -31,13 +45,19 @@ strict_option = click.option(
 config_option = click.option("-c", "--config", type=PATH, required=True, help="The config file.")
 
 
+def say(*lines: str, err: bool = False) -> None:
+    """Names come from files and from the air, so none may send the terminal a command."""
+    click.echo("\n".join(map(printable, lines)), err=err)
+
+
 def print_json(result: object) -> None:
-    click.echo(msgspec.json.encode(result))
+    text = msgspec.json.encode(result).decode()
+    click.echo(_UNESCAPED_CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", text).encode())
 
 
 def warn(lines: Iterable[str], heading: str = "Warning") -> None:
     for line in lines:
-        click.echo(f"{heading}: {line}", err=True)
+        say(f"{heading}: {line}", err=True)
 
 
 def run_folder(scenario: str) -> Path:

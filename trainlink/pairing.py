@@ -8,9 +8,9 @@ from typing import Annotated
 
 import msgspec
 
-from trainlink.settings import Port, require_address
+from trainlink.settings import Metrics, Port, require_address
 from trainlink.wire import Kind, Message
-from userfiles.schema import Section
+from userfiles.schema import Section, require
 
 PAIR_PORT = 7301
 TALK_FLOW = 2
@@ -31,6 +31,11 @@ class Pairing(Section, frozen=True, omit_defaults=True, kw_only=True):
 
     def __post_init__(self) -> None:
         require_address(self.partner, "partner")
+
+    def require_own_port(self, metrics: Metrics | None) -> None:
+        """Both are TCP, and the pair's listens on every address."""
+        clash = metrics is not None and metrics.port == self.port
+        require(not clash, "metrics.port", f"{self.port} is also pair.port. Give each its own.")
 
 
 class Beat(msgspec.Struct, frozen=True):

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import reprlib
 from typing import Any
 
 from msgspec import inspect
@@ -17,6 +18,8 @@ _WORDS = {
     "object": "a mapping of keys",
     "null": "nothing",
 }
+_BRIEF = reprlib.Repr()
+_BRIEF.maxstring, _BRIEF.maxlevel = 60, 3
 
 
 def explain(message: str, schema: type, data: Any) -> tuple[Steps, str]:
@@ -50,7 +53,7 @@ def _found(data: Any, steps: Steps) -> str:
             data = data[step]
         except (LookupError, TypeError):
             return "wrong value"
-    return "has no value" if data is None else f"cannot be {data!r:.60}"
+    return "has no value" if data is None else f"cannot be {_BRIEF.repr(data):.60}"
 
 
 def _type_at(schema: type, steps: Steps) -> Any:

@@ -1,6 +1,7 @@
 """Files that one Railhop command writes and another trusts: JSON with a version and a checksum."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -27,10 +28,12 @@ class SealedFormat(Generic[T]):
     content: type[T]
     remake: str
     """The command that makes such a file, offered as the mend for a damaged one."""
+    least_version: Callable[[T], int] = lambda _: 1
+    """The oldest that can hold the content. It is written, so that older releases can read it."""
 
     def encode(self, content: T) -> bytes:
         raw = msgspec.json.encode(content)
-        envelope = _Envelope(self.name, self.version, _digest(raw), msgspec.Raw(raw))
+        envelope = _Envelope(self.name, self.least_version(content), _digest(raw), msgspec.Raw(raw))
         return msgspec.json.encode(envelope) + b"\n"
 
     def decode(self, text: bytes | str, origin: object) -> T:
@@ -39,9 +42,9 @@ class SealedFormat(Generic[T]):
             envelope = msgspec.json.decode(text, type=_Envelope)
             if envelope.format != self.name:
                 raise InputError(f"{origin}: format: {envelope.format}, not {self.name}. {mend}")
-            if envelope.version != self.version:
+            if not 1 <= envelope.version <= self.version:
                 raise InputError(
-                    f"{origin}: version: this release reads {self.version}, "
+                    f"{origin}: version: this release reads up to {self.version}, "
                     f"not {envelope.version}. Upgrade Railhop."
                 )
             if _digest(bytes(envelope.content)) != envelope.sha256:

@@ -1,18 +1,23 @@
 """Loads a YAML file into a typed structure, or says where it is wrong and how to mend it."""
 
-import math
+import logging
 import re
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 import msgspec
 import yaml
+from msgspec import inspect
 
 from userfiles.complaints import explain
 from userfiles.errors import InputError
 from userfiles.files import read_text
+from userfiles.names import printable
+from userfiles.yaml_values import TAG, Kind, Values
 
 T = TypeVar("T")
+
+log = logging.getLogger("railhop")
 
 _MAX_MB = 1
 
@@ -22,24 +27,6 @@ class _Loader(yaml.SafeLoader):
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
-        seen = set()
-        for key in keys:
-            if key.value in seen:
-                raise _at(key, f"the key {key.value} is given twice")
-            seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-    def construct_finite(self, node: yaml.ScalarNode) -> float:
-        if not math.isfinite(number := self.construct_yaml_float(node)):
-            raise _at(node, f"{node.value} is not a finite number")
-        return number
-
-
-def _at(node: yaml.Node, problem: str) -> yaml.MarkedYAMLError:
-    return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
-
 
 for _tag, _pattern in {
     "null": r"~|null|Null|NULL|",
@@ -48,21 +35,26 @@ for _tag, _pattern in {
     "float": r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?",
     "merge": r"<<",
 }.items():
-    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"({_pattern})$"), None)
-_Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value))
-_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_finite)
+    _Loader.add_implicit_resolver(f"{TAG}{_tag}", re.compile(f"({_pattern})$"), None)
 
 
 def load_mapping(path: Path) -> dict[str, Any]:
-    """The file's keys and values, unchecked."""
+    """The file's keys and values, unchecked and as text."""
+    return _mapping(path, Values(), None)
+
+
+def _mapping(path: Path, values: Values, kind: Kind) -> dict[str, Any]:
     try:
-        data = yaml.load(read_text(path, _MAX_MB), _Loader)
+        top = yaml.compose(read_text(path, _MAX_MB), _Loader)
+        data = values.of(top, kind) if isinstance(top, yaml.MappingNode) else None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
             f"{path}:{line}: {error.problem}. Mend that line, and check that the file is whole."
         ) from None
-    except (yaml.YAMLError, ValueError, RecursionError):
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply. Check its brackets and anchors.") from None
+    except (yaml.YAMLError, ValueError):
         raise InputError(f"{path}: not YAML text. Check that it is the right file.") from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: holds no settings. Write them as `key: value` lines.")
@@ -70,13 +62,17 @@ def load_mapping(path: Path) -> dict[str, Any]:
 
 
 def load(path: Path, schema: type[T]) -> T:
-    data = load_mapping(path)
+    values = Values()
+    data = _mapping(path, values, inspect.type_info(schema))
     try:
-        return msgspec.convert(data, schema)
+        loaded = msgspec.convert(data, schema)
     except msgspec.ValidationError as error:
         steps, problem = explain(str(error), schema, data)
         key = "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
         raise InputError(f"{path}:{_line_of(path, steps)}: {key or 'top'}: {problem}") from None
+    for line, key in values.unused:
+        log.warning("%s:%d: %s has no value, so it is not used.", path, line, printable(key))
+    return loaded
 
 
 def dump(section: msgspec.Struct) -> bytes:
@@ -91,8 +87,10 @@ def _line_of(path: Path, steps: list[str | int]) -> int:
     for step in steps:
         if isinstance(node, yaml.MappingNode):
             found = [(key, value) for key, value in node.value if key.value == step]
-        else:
+        elif isinstance(node, yaml.SequenceNode):
             found = [(item, item) for index, item in enumerate(node.value) if index == step]
+        else:
+            found = []
         if not found:
             break
         line, node = found[0][0].start_mark.line, found[0][1]

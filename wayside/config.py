@@ -18,7 +18,7 @@ from trainlink.settings import (
     parse_endpoint,
     require_address,
 )
-from userfiles.schema import Count, Name, Section, require, require_distinct
+from userfiles.schema import Count, FileName, Name, Section, require, require_distinct
 
 _Interface = Annotated[str, Meta(min_length=1, max_length=15)]
 
@@ -33,9 +33,9 @@ class WaysideChannel(Channel, frozen=True):
 
 
 class FleetConfig(Section, frozen=True):
-    store: str | None = None
+    store: FileName | None = None
     """The survey store that trains' trips are added to, and that the map is built from."""
-    map: str | None = None
+    map: FileName | None = None
     """The map that is served. With a store it is rebuilt, by default as the store's map.json."""
     options: MapOptions = MapOptions()
     vary_maps: bool = False
@@ -77,7 +77,7 @@ class WaysideRouting(Routing, frozen=True, kw_only=True):
 class WaysidePairing(Pairing, frozen=True, kw_only=True):
     interfaces: Annotated[tuple[_Interface, ...], Meta(min_length=1)]
     """To the trackside. The host that has a link on fewer of them yields."""
-    key_file: str | None = None
+    key_file: FileName | None = None
 
 
 class WaysideConfig(Section, frozen=True, omit_defaults=True):
@@ -86,7 +86,7 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
     version: Literal[1] = 1
     port: Port = DEFAULT_PORT
     channels: tuple[WaysideChannel, ...] = (WaysideChannel(1), WaysideChannel(2, "bulk"))
-    key_dir: str | None = None
+    key_dir: FileName | None = None
     insecure: bool = False
     metrics: Metrics | None = None
     timers: Timers = Timers()
@@ -106,6 +106,7 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
             for key, subnet in self.routing.by_key().items():
                 require_outside(self.addresses, subnet, f"routing.{key}")
         if self.pair:
+            self.pair.require_own_port(self.metrics)
             is_shared = self.pair.partner in self.addresses
             require(not is_shared, "pair.partner", "is a shared address. Give the other's own.")
             needless = "insecure has no keys. Remove it."

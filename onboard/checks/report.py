@@ -34,5 +34,5 @@ def make(loaded: Loaded, with_radios: bool, with_link: bool) -> Report:
         report.paths, more = paths.examine(config, loaded.keys)
         found += more
     # Last, as an address may have come with the join.
-    report.findings = [*host.findings(config), *found]
+    report.findings = [*config.findings(), *host.findings(config), *found]
     return report

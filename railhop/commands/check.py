@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from railhop.options import PATH, json_option, print_json
+from railhop.options import PATH, json_option, print_json, say
 from userfiles.errors import InputError, blaming
 
 
@@ -35,7 +35,7 @@ def command(file: Path, radios: bool, link: bool, as_json: bool) -> None:
         verdict = {"file": str(file), "kind": kind, "ok": not findings, "findings": findings}
         print_json(verdict | details | ({"host": _host()} if kind.endswith("config") else {}))
     else:
-        click.echo("\n".join([f"{file}: a valid {kind}.", *lines, *findings]))
+        say(f"{file}: a valid {kind}.", *lines, *findings)
     sys.exit(1 if findings else 0)
 
 

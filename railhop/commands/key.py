@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from railhop.options import PATH
+from railhop.options import PATH, say
 from trainlink import keys
 from trainlink.process import key_files
 from trainlink.settings import is_train_name
@@ -26,7 +26,7 @@ def new(train: str, out: Path) -> None:
     if out.exists():
         raise InputError(f"{out}: it exists. To change its key, run `railhop key rotate {out}`.")
     key_files.save(keys.Keys(train, [keys.new_secret()]), out)
-    click.echo(f"Made {out}. {_HAND_OUT}")
+    say(f"Made {out}. {_HAND_OUT}")
 
 
 @command.command(epilog="Example: railhop key rotate t101.key")
@@ -37,7 +37,7 @@ def rotate(file: Path) -> None:
     if len(old.secrets) >= keys.MAX_KEYS:
         raise InputError(f"{file}: it is full. Hand it out, then run `railhop key retire {file}`.")
     key_files.save(keys.Keys(old.train, [keys.new_secret(), *old.secrets]), file)
-    click.echo(f"Added a key to {file}. {_HAND_OUT} Then run `railhop key retire {file}`.")
+    say(f"Added a key to {file}. {_HAND_OUT} Then run `railhop key retire {file}`.")
 
 
 @command.command(epilog="Example: railhop key retire t101.key")
@@ -46,4 +46,4 @@ def retire(file: Path) -> None:
     """Keep only the newest key in FILE."""
     old = key_files.load(file)
     key_files.save(keys.Keys(old.train, old.secrets[:1]), file)
-    click.echo(f"{file} has only its newest key. {_HAND_OUT}")
+    say(f"{file} has only its newest key. {_HAND_OUT}")

@@ -4,7 +4,15 @@ from typing import Any
 
 import click
 
-from railhop.options import PATH, json_option, policy_options, print_json, run_folder, strict_option
+from railhop.options import (
+    PATH,
+    json_option,
+    policy_options,
+    print_json,
+    run_folder,
+    say,
+    strict_option,
+)
 from railhop.running import lab_errors
 from userfiles.errors import blaming
 
@@ -54,6 +62,6 @@ def command(
         print_json(result)
     else:
         print_result(result, f"{Path(scenario).stem} in the lab, seed {seed}")
-        click.echo(f"The trip's record is in {out}.")
+        say(f"The trip's record is in {out}.")
     if strict and not result.is_flawless:
         sys.exit(1)

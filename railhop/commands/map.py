@@ -9,7 +9,7 @@ from policies.maps.chain import Plan
 from policies.maps.handoff_map import MapOptions
 from policies.maps.map_file import MAP_FILE
 from policies.maps.profile import HEADING, Direction
-from railhop.options import PATH, Finite, coverage_options, json_option, print_json, warn
+from railhop.options import PATH, Finite, coverage_options, json_option, print_json, say, warn
 
 _SURE_SAMPLES = 1000
 
@@ -76,9 +76,9 @@ def command(
 
 
 def _print(heading: str, plan: Plan, coverage: dict[str, tuple[float, float]]) -> None:
-    click.echo(f"{heading}: {max(len(plan.chain) - 1, 0)} handovers, {len(plan.gaps)} gaps.")
+    say(f"{heading}: {max(len(plan.chain) - 1, 0)} handovers, {len(plan.gaps)} gaps.")
     for step in plan.chain:
         low_m, high_m = coverage[step.ap]
-        click.echo(f"  from {step.from_m:7g} m  {step.ap}  (covers {low_m:g} to {high_m:g} m)")
+        say(f"  from {step.from_m:7g} m  {step.ap}  (covers {low_m:g} to {high_m:g} m)")
     for low_m, high_m in plan.gaps:
-        click.echo(f"  gap from {low_m:g} to {high_m:g} m")
+        say(f"  gap from {low_m:g} to {high_m:g} m")

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from railhop.options import PATH, json_option, print_json
+from railhop.options import PATH, json_option, print_json, say
 from railhop.running import lab_errors
 
 
@@ -35,6 +35,6 @@ def command(out: Path, lab: bool, as_json: bool) -> None:
         print_json({"claims": claims, "chosen": chosen})
     else:
         Console().print(Markdown(table))
-        click.echo(f"The table and the figures are in {out}.")
+        say(f"The table and the figures are in {out}.")
         if not lab:
-            click.echo("Paper A's sequence-number experiment needs a real kernel. --lab adds it.")
+            say("Paper A's sequence-number experiment needs a real kernel. --lab adds it.")

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from railhop.options import PATH, json_option, print_json
+from railhop.options import PATH, json_option, print_json, say
 
 
 @click.group("policy", epilog="Example: railhop policy show")
@@ -26,7 +26,7 @@ def solve(model: Path, out: Path, as_json: bool) -> None:
     if as_json:
         print_json({"table": str(out), "model": parameters.model, "states": parameters.states})
     else:
-        click.echo(f"Solved {parameters.states} states into {out}.")
+        say(f"Solved {parameters.states} states into {out}.")
 
 
 @command.command(epilog="Example: railhop policy show smdp.json")

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from railhop.options import PATH, Finite, json_option, print_json
+from railhop.options import PATH, Finite, json_option, print_json, say
 
 _SHOWN = 40
 
@@ -42,19 +42,17 @@ def command(
         if result.identical
         else f"differs in {len(result.differences)} places"
     )
-    click.echo(
-        f"{result.policy} {outcome}, over {result.epochs} epochs of {result.recorded_policy}."
-    )
+    say(f"{result.policy} {outcome}, over {result.epochs} epochs of {result.recorded_policy}.")
     if result.other_releases:
         releases = " and ".join(result.other_releases)
-        click.echo(f"Release {releases} made the record, and the policy replayed is today's.")
+        say(f"Release {releases} made the record, and the policy replayed is today's.")
     for each in result.differences[:_SHOWN]:
         place = "" if each.position_m is None else f", {each.position_m:.0f} m"
-        click.echo(
+        say(
             f"{each.train}, {each.from_s:.1f} to {each.to_s:.1f} s{place}: "
             f"{each.replayed}, not {each.recorded} ({each.reason})"
         )
     if result.differences[_SHOWN:]:
-        click.echo("  --json lists the rest.")
+        say("  --json lists the rest.")
     for blind_spot in result.cannot_tell:
-        click.echo(f"The record cannot tell: {blind_spot}")
+        say(f"The record cannot tell: {blind_spot}")

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from policies.maps.handoff_map import MapOptions
-from railhop.options import PATH, coverage_options, json_option, print_json
+from railhop.options import PATH, coverage_options, json_option, print_json, say
 from userfiles.errors import InputError
 
 
@@ -32,7 +32,7 @@ def command(folder: Path, out: Path, as_json: bool, **options: Any) -> None:
             from testbed.trip_folder import read_summary
 
             folder = max(trips, key=lambda trip: read_summary(trip).result.missed_per_1000)
-            click.echo(f"Drawing {folder}, the worst of {len(trips)} trips.", err=True)
+            say(f"Drawing {folder}, the worst of {len(trips)} trips.", err=True)
         page = trip_page.build(folder.resolve().name, loading.load(folder))
     if out.exists() and out.suffix not in (".html", ".htm"):
         raise InputError(f"{out}: it exists, and is no report. Give -o a name that ends in .html.")
@@ -40,4 +40,4 @@ def command(folder: Path, out: Path, as_json: bool, **options: Any) -> None:
     if as_json:
         print_json({"report": str(out), "verdict": page.verdict})
     else:
-        click.echo(f"{page.verdict}\nThe report is {out}")
+        say(page.verdict, f"The report is {out}")

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
 
-from railhop.options import DBM, PATH, json_option, print_json, warn
+from railhop.options import DBM, PATH, json_option, print_json, say, warn
 
 
 @click.group("survey", epilog="Example: railhop survey add store trips.csv")
@@ -82,10 +82,10 @@ def add(
         print_json(done)
         return
     known = f" {done.already_present} were there already." if done.already_present else ""
-    click.echo(f"Added {done.added} trips with {done.samples} samples to {store}.{known}")
+    say(f"Added {done.added} trips with {done.samples} samples to {store}.{known}")
     for entry in done.skipped:
         first = f" (the first at {entry.first})" if entry.first else ""
-        click.echo(f"{entry.file}: skipped {entry.rows} rows: {entry.reason}{first}")
+        say(f"{entry.file}: skipped {entry.rows} rows: {entry.reason}{first}")
     warn(done.notes, "Note")
 
 
@@ -103,11 +103,9 @@ def show(store: Path, as_json: bool) -> None:
         return
     ways = ", ".join(f"{count} {way}" for way, count in summary.trips_by_direction.items())
     where = " from {:g} m to {:g} m".format(*summary.extent_m) if summary.extent_m else ""
-    click.echo(
-        f"{summary.trips} trips ({ways or 'no positions'}), {summary.samples} samples{where}."
-    )
+    say(f"{summary.trips} trips ({ways or 'no positions'}), {summary.samples} samples{where}.")
     for ap, mean_dbm in summary.mean_rss_dbm.items():
-        click.echo(f"{mean_dbm:7.1f} dBm  {ap}  {summary.networks.get(ap, '')}".rstrip())
+        say(f"{mean_dbm:7.1f} dBm  {ap}  {summary.networks.get(ap, '')}".rstrip())
 
 
 @command.command(epilog="Example: railhop survey fit store --noise-dbm -92 -o model.yaml")
@@ -133,4 +131,4 @@ def fit(store: Path, out: Path, model: Path | None, noise_dbm: float, as_json: b
     if as_json:
         print_json(found)
     else:
-        click.echo(f"Fitted {sum(map(sum, found.counts.values()))} transitions into {out}.")
+        say(f"Fitted {sum(map(sum, found.counts.values()))} transitions into {out}.")

@@ -3,6 +3,7 @@ import time
 
 import click
 
+from railhop.options import say
 from trainlink.process import status
 from trainlink.process.service import SWITCH_SIGNAL
 from userfiles.errors import InputError
@@ -22,7 +23,7 @@ def command(role: str | None) -> None:
             "no daemon of a pair answers on this host. Run it where the config has `pair`."
         )
     if _is_handed_over(found):
-        click.echo("This host is the standby already.")
+        say("This host is the standby already.")
         return
     if not found.pair.standby_ready:
         raise click.ClickException("\n".join(["the standby cannot take over:", *found.troubles]))
@@ -33,7 +34,7 @@ def command(role: str | None) -> None:
     for _ in range(round(_PATIENCE_S / _POLL_S)):
         time.sleep(_POLL_S)
         if _is_handed_over(status.fetch(role)):
-            click.echo("The partner is active, and this host is the standby.")
+            say("The partner is active, and this host is the standby.")
             return
     raise click.ClickException("the partner has not taken over. See keepalived's log on both.")
 

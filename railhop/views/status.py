@@ -3,18 +3,19 @@
 from rich.console import Console
 from rich.table import Table
 
+from railhop.views.console import PlainConsole
 from trainlink.process.status import OnboardStatus, PairStatus, Status, TrainStatus
 
 
 def print_status(status: Status, clear: bool) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
+    console = PlainConsole()
     if clear:
         console.clear()
     if isinstance(status, OnboardStatus):
         link = "observing" if status.observing else f"link {'up' if status.link_up else 'down'}"
-        console.print(
-            f"{status.train}: {status.policy}, {link}, at {_shown(status.position_m, '.0f', ' m')}"
-        )
+        place = _shown(status.position_m, ".0f", " m")
+        route = f" on {status.route}" if status.route else ""
+        console.print(f"{status.train}: {status.policy}, {link}, at {place}{route}")
         table = Table(
             "Radio", "AP", "Signal", "Level", "Age", "State", "Path", "Round trip", box=None
         )

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from userfiles.names import printable_lines
+
 _MAX_WAITING = 10_000
 """Lines. Chosen: about an hour of a train's handoffs, in a megabyte or two."""
 _LAST_LINES_S = 2.0
@@ -28,7 +30,7 @@ class _Handler(logging.Handler):
         if self._dropped:
             self._lines.put(f"{self._dropped} lines of the log were dropped")
             self._dropped = 0
-        self._lines.put(self.format(record))
+        self._lines.put(printable_lines(self.format(record)))
 
     def finish(self) -> None:
         self._lines.put(None)

@@ -64,6 +64,8 @@ class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"
     pair: PairStatus | None = None
     control_lost: int = 0
     """Applications' control messages that this daemon has given up."""
+    route: str | None = None
+    """Where the map has named ones."""
 
 
 class TrainStatus(msgspec.Struct, frozen=True):
