@@ -32,6 +32,7 @@ def status_of(
         routing=link.router.status() if link and link.router else None,
         pair=link.cab.status() if link and link.cab else None,
         control_lost=link.session.books.lost_ever if link else 0,
+        route=controller.routes.name,
     )
 
 

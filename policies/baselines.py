@@ -66,6 +66,8 @@ class Location:
             ap: HEADING[seen.direction] * (at_m - seen.position_m)
             for ap, at_m in self._positions_m.items()
         }
+        if seen.ring_m:
+            ahead_m = {ap: distance_m % seen.ring_m for ap, distance_m in ahead_m.items()}
         # Past the last AP there is none ahead, and the nearest behind serves.
         order = sorted(ahead_m, key=lambda ap: (ahead_m[ap] <= 0, abs(ahead_m[ap])))
         upcoming = order[1] if order[1:] and ahead_m[order[1]] > 0 else None

@@ -10,6 +10,7 @@ from onboard.config import (
     AccessPoint,
     CabPairing,
     OnboardConfig,
+    PositionConfig,
     RadioConfig,
     TrainRouting,
 )
@@ -119,6 +120,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> Onb
         pair=pair if scenario.train.cabs == 2 else None,
         deadline_ms=scenario.traffic.deadline_ms,
         record_dir="record",
+        position=PositionConfig(ring_m=line.ring_m),
         threshold_dbm=scenario.survey.coverage_dbm,
     )
 

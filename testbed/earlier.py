@@ -29,7 +29,10 @@ def handoff_map(scenario: Scenario) -> HandoffMap | None:
     options = map_options(scenario)
     span = span_of(ride.positions_m.min(), ride.positions_m.max(), options.segment_m)
     statistics = Statistics(
-        [ap.name for ap in scenario.line.access_points], span, options.segment_m
+        [ap.name for ap in scenario.line.access_points],
+        span,
+        options.segment_m,
+        scenario.line.ring_m,
     )
     for samples in trips(scenario):
         statistics.add(samples)
@@ -50,7 +53,8 @@ def trips(scenario: Scenario) -> Iterator[Samples]:
     if scenario.signal.trace:
         yield from trace.other_trips(scenario.signal.trace, names)
         return
-    lone = replace(scenario, train=replace(scenario.train, count=1, cabs=1, radios=1), faults=())
+    train = replace(scenario.train, count=1, cabs=1, radios=1, laps=1)
+    lone = replace(scenario, train=train, faults=())
     for seed in range(_FIRST_SEED, _FIRST_SEED + scenario.survey.trips):
         yield _scanned(trip.prepare(lone, seed, with_fades=False), names)
 

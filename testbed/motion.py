@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from policies.arrays import Floats
+from policies.maps.profile import HEADING
 from testbed import trace
 from testbed.air.signals import STEP_S
 from testbed.scenario import Scenario
@@ -19,7 +20,7 @@ _LONGEST_S = 1_000_000
 class Motion:
     duration_s: float
     positions_m: Floats
-    """Of a train's front, each `STEP_S` from its departure."""
+    """Of a train's front, each `STEP_S` from its departure. On a ring they run on, lap by lap."""
     recording: trace.Recording | None
 
     @property
@@ -51,13 +52,17 @@ def motion_of(scenario: Scenario) -> Motion:
 def _timetable(scenario: Scenario) -> tuple[Floats, Floats]:
     """Times and places, between which the train moves evenly."""
     train, length_m = scenario.train, scenario.line.length_m or 0.0
-    start_m, end_m = (0.0, length_m) if train.direction == "up" else (length_m, 0.0)
-    stops = sorted(((s.at_m, s.for_s) for s in train.stops), reverse=train.direction == "down")
+    heading = HEADING[train.direction]
+    start_m = 0.0 if train.direction == "up" else length_m
+    end_m = start_m + heading * train.laps * length_m
+    laps_m = [heading * lap * length_m for lap in range(train.laps)]
+    stops = [(lap_m + stop.at_m, stop.for_s) for lap_m in laps_m for stop in train.stops]
+    stops.sort(reverse=train.direction == "down")
     times_s, places_m = [0.0], [start_m]
     for at_m, for_s in (*stops, (end_m, 0.0)):
         run_s, run_m = _run(scenario, abs(at_m - places_m[-1]))
         times_s += [*(times_s[-1] + run_s), times_s[-1] + run_s[-1] + for_s]
-        places_m += [*(places_m[-1] + np.sign(end_m - start_m) * run_m), at_m]
+        places_m += [*(places_m[-1] + heading * run_m), at_m]
     return np.array(times_s), np.array(places_m)
 
 

@@ -19,7 +19,7 @@ from testbed.air.signals import (
     Stretch,
 )
 from testbed.motion import Motion, motion_of
-from testbed.scenario import Oncoming, Scenario
+from testbed.scenario import AccessPoint, Oncoming, Scenario
 from userfiles.errors import InputError
 
 BLOCKS_WITHIN_M = 100.0
@@ -83,7 +83,9 @@ def _lasting(scenario: Scenario) -> tuple[list[Stretch], Table]:
     """What is the same on every trip, with a row for each radio."""
     train, motion, stretches, at = scenario.train, motion_of(scenario), [], 0
     for ap in scenario.line.access_points:
-        near = np.flatnonzero(np.abs(motion.positions_m - ap.position_m) <= _reach_m(scenario))
+        near = np.flatnonzero(
+            np.abs(_to_ap_m(scenario, ap, motion.positions_m)) <= _reach_m(scenario)
+        )
         first, end = (int(near[0]), int(near[-1]) + 1) if len(near) else (0, 0)
         stretches.append(Stretch(first, end, at))
         at += end - first
@@ -101,7 +103,8 @@ def _lasting(scenario: Scenario) -> tuple[list[Stretch], Table]:
             times_s = (np.arange(stretch.first, stretch.end) * STEP_S).clip(max=motion.duration_s)
             mean_dbm = motion.recording.rss_dbm(ap.name, times_s)
         else:
-            mean_dbm = _path_loss_dbm(scenario, np.abs(places_m - ap.position_m))
+            distance_m = np.hypot(_to_ap_m(scenario, ap, places_m), ap.off_track_m)
+            mean_dbm = _path_loss_dbm(scenario, distance_m)
         shadow_db = _fixed_shadowing_db(scenario, index, places_m)
         table[:, stretch.at : stretch.at + stretch.end - stretch.first] = mean_dbm + shadow_db
     return stretches, table
@@ -109,6 +112,13 @@ def _lasting(scenario: Scenario) -> tuple[list[Stretch], Table]:
 
 def _places_m(scenario: Scenario, motion: Motion, radio: int) -> Floats:
     return motion.positions_m - motion.heading * scenario.train.offsets_m[radio]
+
+
+def _to_ap_m(scenario: Scenario, ap: AccessPoint, places_m: Floats) -> Floats:
+    """Along the track, and on a ring by the shorter way."""
+    if ring_m := scenario.line.ring_m:
+        return (ap.position_m - places_m + ring_m / 2) % ring_m - ring_m / 2
+    return ap.position_m - places_m
 
 
 def _reach_m(scenario: Scenario) -> float:
@@ -136,10 +146,14 @@ def _fixed_shadowing_db(scenario: Scenario, ap: int, places_m: Floats) -> Floats
     fixed = scenario.signal.fixed_shadowing
     if fixed is None or not places_m.size:
         return 0.0
-    reach = int(np.abs(places_m).max() / _GRID_M) + 2
+    ring_m = scenario.line.ring_m
+    places_m = places_m % ring_m if ring_m else np.abs(places_m)
+    grid_m = np.arange(int((ring_m or places_m.max()) / _GRID_M) + 2) * _GRID_M
     random = np.random.default_rng([fixed.seed, 1, ap])
-    shadow = _correlated(random, reach, fixed.length_m / _GRID_M)
-    return fixed.sigma_db * np.interp(np.abs(places_m), np.arange(reach) * _GRID_M, shadow)
+    shadow = _correlated(random, len(grid_m), fixed.length_m / _GRID_M)
+    if ring_m:  # Its end is drawn toward its start.
+        shadow += (shadow[0] - shadow[-1]) * np.exp((grid_m - grid_m[-1]) / fixed.length_m)
+    return fixed.sigma_db * np.interp(places_m, grid_m, shadow)
 
 
 def _correlated(random: np.random.Generator, length: int, steps: float) -> Floats:
@@ -177,7 +191,7 @@ def _block(
     )
     for ap, stretch, row in zip(scenario.line.access_points, stretches, rows, strict=True):
         steps = near[(near >= stretch.first) & (near < stretch.end)]
-        to_ap_m = motion.heading * (ap.position_m - places_m[steps])
+        to_ap_m = motion.heading * _to_ap_m(scenario, ap, places_m[steps])
         has_come_between = nose_m[steps] < to_ap_m.clip(min=0)
         has_not_left = nose_m[steps] + oncoming.length_m > to_ap_m.clip(max=0)
         row[steps[has_come_between & has_not_left] - stretch.first] -= oncoming.loss_db

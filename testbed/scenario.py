@@ -15,6 +15,7 @@ from userfiles import yamlfile
 from userfiles.errors import InputError
 from userfiles.schema import (
     Dbm,
+    FileName,
     Name,
     NotNegative,
     Positive,
@@ -42,6 +43,8 @@ class AccessPoint(Section, frozen=True):
     zone: Annotated[int, Meta(ge=0, le=23)] = 0
     """A radio gets another address in each zone."""
     network: Network | None = None
+    off_track_m: NotNegative = 0.0
+    """To the side, as beside another arm of a branch."""
 
     def __post_init__(self) -> None:
         require_channel(self.channel, "channel")
@@ -63,6 +66,8 @@ class Line(Section, frozen=True):
     """The programs run on computers of their own, behind the train's PC and the wayside."""
     standby: bool = False
     """There are two waysides."""
+    ring: bool = False
+    """Its end is its start."""
 
     def __post_init__(self) -> None:
         require(
@@ -80,6 +85,10 @@ class Line(Section, frozen=True):
             require(ap.network or not self.has_networks, key, mend)
         has_both = len({ap.network for ap in self.access_points}) == len(NETWORKS)
         require(has_both or not self.has_networks, "access_points", "needs red and blue. Add one.")
+
+    @property
+    def ring_m(self) -> float | None:
+        return self.length_m if self.ring else None
 
     @property
     def has_networks(self) -> bool:
@@ -132,6 +141,9 @@ class Train(Section, frozen=True):
     """Each has a PC with its own radios."""
     cab_spacing_m: NotNegative = 100.0
     """How far the second trails the first."""
+    laps: Annotated[int, Meta(ge=1, le=1000)] = 1
+    route: Name | None = None
+    """What its position feed calls the line."""
 
     def __post_init__(self) -> None:
         require(self.count * self.cabs <= 8, "count", "the line has room for 8 PCs. Lower it.")
@@ -158,7 +170,7 @@ class VaryingShadowing(Section, frozen=True):
 
 
 class Trace(Section, frozen=True):
-    file: str
+    file: FileName
     trip: str | int
     max_gap_s: Positive = 3.0
 
@@ -254,6 +266,10 @@ class Scenario(Section, frozen=True):
         require(
             not (self.signal.trace and self.driving), "driving", "a trace drives itself. Remove it."
         )
+        require(
+            not (self.signal.trace and self.line.ring), "line.ring", "a trace has none. Remove it."
+        )
+        require(self.line.ring or self.train.laps == 1, "train.laps", "needs `line.ring: true`.")
         is_routed = self.line.routed or self.train.cabs == 1
         require(is_routed, "train.cabs", "two share only routed traffic. Set `line.routed: true`.")
         self._require_sound_events()

@@ -53,12 +53,12 @@ class Trip:
 
     def fix(self, train: int, time_s: float) -> Position:
         """What a train's position feed says, `time_s` after its departure."""
-        here_m = self.position_m(time_s)
-        speed_mps = self.speed_mps(time_s)
+        here_m = self.position_m(time_s) + self.feed_offsets_m[train]
+        if ring_m := self.scenario.line.ring_m:
+            here_m %= ring_m
         direction: Direction = "up" if self.heading > 0 else "down"
-        return Position(
-            round(here_m + self.feed_offsets_m[train], 2), round(speed_mps, 2), direction
-        )
+        speed_mps = round(self.speed_mps(time_s), 2)
+        return Position(round(here_m, 2), speed_mps, direction, route=self.scenario.train.route)
 
     def faults(self) -> list[tuple[float, Fault]]:
         """Those that the first train reaches, and when."""

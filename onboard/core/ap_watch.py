@@ -7,8 +7,8 @@ While the position is in doubt, no AP is judged.
 
 from onboard.core.events import Command, News, Note, Report, Sample
 from onboard.core.position_doubt import DOUBT_S, PositionDoubt
+from onboard.core.routes import Routes
 from policies.maps.alarm import Alarm
-from policies.maps.handoff_map import HandoffMap
 from policies.maps.profile import Direction
 
 CONFIRM_S = 0.4
@@ -22,8 +22,8 @@ _SOUND_S = 2.0
 
 
 class ApWatch:
-    def __init__(self) -> None:
-        self.handoff_map: HandoffMap | None = None
+    def __init__(self, routes: Routes) -> None:
+        self._routes = routes
         self.failed: frozenset[str] = frozenset()
         self.doubt = PositionDoubt()
         self._alarm = Alarm()
@@ -38,15 +38,15 @@ class ApWatch:
         return [ap for ap, heard_s in self._sound_s.items() if now_s - heard_s < _SOUND_S]
 
     def judge(self, sample: Sample, direction: Direction | None, now_s: float) -> list[Command]:
-        profile = direction and self.handoff_map and self.handoff_map.profiles.get(direction)
-        if not profile or sample.position_m is None:
+        profiles = self._routes.profiles(direction)
+        if not profiles or sample.position_m is None:
             return []
-        if reason := self.doubt.judge(sample, profile, now_s):
+        if reason := self.doubt.judge(sample, profiles.values(), now_s):
             return [Note(f"the position is in doubt: {reason}"), *self._retract(now_s)]
         if self.doubt.holds(now_s):
             return []
-        ap = sample.ap
-        failed = self._alarm.judge(profile, ap, sample.rss_dbm, sample.position_m)
+        ap, possible = sample.ap, self._routes.possible(direction)
+        failed = self._alarm.judge(possible, ap, sample.rss_dbm, sample.position_m)
         if failed is False:
             self._sound_s[ap] = now_s
             if ap in self.failed:

@@ -15,6 +15,7 @@ from onboard.core.events import Command, Event
 from onboard.core.navigation import Navigation
 from onboard.core.networks import Networks
 from onboard.core.radio_state import Phase, RadioState
+from onboard.core.routes import Routes
 from onboard.core.sampling import Sampling
 from onboard.core.settings import Settings
 from policies.interface import EPOCH_S, FALTERING, Decision, Observation, Policy
@@ -34,7 +35,8 @@ or two may be lost to a fade, but after three sweeps no AP is in reach."""
 class Controller:
     def __init__(self, policy: Policy, settings: Settings) -> None:
         self.radios = [RadioState(index, settings) for index in range(settings.radios)]
-        self.navigation, self.watch = Navigation(), ApWatch()
+        self.navigation, self.routes = Navigation(), Routes()
+        self.watch = ApWatch(self.routes)
         self._networks = Networks(settings)
         self.paths = Paths()
         self.decision = Decision(paths=(), reason="starting")
@@ -44,7 +46,7 @@ class Controller:
         self._configure(settings)
 
     def _configure(self, settings: Settings) -> None:
-        self._observing = settings.observing
+        self._observing, self._ring_m = settings.observing, settings.ring_m
         self._networks.configure(settings)
         for radio in self.radios:
             radio.configure(settings)
@@ -57,8 +59,9 @@ class Controller:
                 return self._tick(event, now_s)
             case events.Position():
                 self.navigation.take(event, now_s)
+                return self._on_another_route(self.routes.take_name(self.navigation.route))
             case events.NewMap():
-                self.watch.handoff_map = event.handoff_map
+                self.routes.take_map(event.handoff_map)
                 self._networks.take_map(event.handoff_map)
             case events.News():
                 self.watch.hear(event, now_s)
@@ -89,7 +92,7 @@ class Controller:
 
     def _hear_radio(self, event: events.RadioEvent, now_s: float) -> list[Command]:
         radio = self.radios[event.radio]
-        radio.take(event, now_s, self.navigation.position_m(now_s))
+        radio.take(event, now_s, self.navigation.odometer_m(now_s))
         if isinstance(event, events.ScanDone):
             self._networks.take_scan(event)
         if isinstance(event, events.Joined) and not self._observing:
@@ -106,10 +109,10 @@ class Controller:
             if self.paths.carrying == (radio.index,):
                 radio.carried_s = now_s
             radio.end_epoch(radio.index in tick.overdue, now_s)
-        position_m = self.navigation.position_m(now_s)
-        commands = self._survey(position_m, now_s)
-        if self.watch.doubt.holds(now_s):
-            position_m = None
+        commands = self._survey(self.navigation.reckoned_m(now_s), now_s)
+        line = self.routes.handoff_map
+        self.navigation.ring_m = line.ring_m if line and line.ring_m else self._ring_m
+        position_m = None if self.watch.doubt.holds(now_s) else self.navigation.position_m(now_s)
         self.decision = self.policy.decide(self._observation(position_m, now_s))
         if self.decision.note:
             commands.append(events.Note(self.decision.note))
@@ -138,7 +141,8 @@ class Controller:
             speed_error_mps=None if position_m is None else self.navigation.fix.speed_error_mps,
             unanswered_s=min([radio.unanswered_s(now_s) for radio in self.radios]),
             direction=self.navigation.direction,
-            handoff_map=self.watch.handoff_map,
+            handoff_map=self.routes.handoff_map,
+            ring_m=self.navigation.ring_m,
             failed_aps=self.watch.failed,
         )
 
@@ -149,14 +153,19 @@ class Controller:
         for radio in self.radios:
             behind_m = radio.offset_m * HEADING[direction] if direction else 0.0
             place_m = None if position_m is None else round(position_m - behind_m, 2)
+            ssid = self._networks.ssid_of(radio.index)
             for ap, rss_dbm in radio.hearing.samples:
-                sample = events.Sample(ap, rss_dbm, place_m, self._networks.ssid_of(radio.index))
+                sample = events.Sample(ap, rss_dbm, place_m, ssid, self.navigation.route)
                 if self._sampling.keeps(sample, now_s):
                     commands.append(sample)
+                    commands += self._on_another_route(self.routes.weigh(sample, direction, now_s))
                 commands += self.watch.judge(sample, direction, now_s)
             radio.hearing.samples.clear()
         self.watch.expire(now_s)
         return commands
+
+    def _on_another_route(self, reason: str | None) -> list[Command]:
+        return [events.Note(f"on the route {self.routes.name}: {reason}")] if reason else []
 
     def _move(self, radio: RadioState, now_s: float) -> Command | None:
         """The join or scan that the radio should begin, if it may."""

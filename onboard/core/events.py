@@ -122,6 +122,7 @@ class Position(_Entry, frozen=True):
     speed_mps: Annotated[float, Meta(ge=-200, le=200)] | None = None
     direction: Direction | None = None
     speed_error_mps: Annotated[float, Meta(ge=-200, le=200)] | None = None
+    route: Annotated[str, Meta(max_length=64)] | int | None = None
 
 
 class NewMap(_Entry, frozen=True):
@@ -195,6 +196,8 @@ class Sample(_Entry, frozen=True):
     position_m: float | None
     ssid: str | None = None
     """Where the radios keep to different ones."""
+    route: str | None = None
+    """Where the position feed names it."""
 
 
 class Report(_Entry, frozen=True):

@@ -15,17 +15,31 @@ _TURN_M = 5.0
 _FROZEN_M = 20.0
 """A feed that repeats one position, while by its own speed the train goes this far, is frozen.
 Chosen: more than the step of any feed that is fit for use."""
+_LEAP_M, _TOP_MPS = 50.0, 100.0
+"""A fix that is this far beyond the reach of any train counts from a new origin, as at the seam of
+a ring or the start of a route. It says nothing of the direction or the speed."""
 
 
 class Navigation:
     def __init__(self) -> None:
         self.direction: Direction | None = None
         self.fix = Position(0.0)
-        self._velocity_mps = 0.0
+        self.ring_m: float | None = None
+        self._velocity_mps = self._leapt_m = 0.0
         self._fix_s = self._base_s = float("-inf")
         self._base_m = self._furthest_m = self._unreported_m = self._heard_s = 0.0
 
     def position_m(self, now_s: float) -> float | None:
+        position_m = self.reckoned_m(now_s)
+        return position_m % self.ring_m if self.ring_m and position_m is not None else position_m
+
+    def odometer_m(self, now_s: float) -> float | None:
+        """It runs on across a ring's seam, and onto another route."""
+        position_m = self.reckoned_m(now_s)
+        return None if position_m is None else position_m - self._leapt_m
+
+    def reckoned_m(self, now_s: float) -> float | None:
+        """As the feed counts, which may be a little past a ring's seam."""
         age_s = now_s - self._fix_s
         return self.fix.position_m + self._velocity_mps * age_s if age_s <= STALE_S else None
 
@@ -33,13 +47,20 @@ class Navigation:
     def speed_mps(self) -> float:
         return abs(self._velocity_mps)
 
+    @property
+    def route(self) -> str | None:
+        return None if self.fix.route is None else str(self.fix.route)
+
     def take(self, fix: Position, now_s: float) -> None:
         if self._is_frozen(fix, now_s):
             self._fix_s = float("-inf")
             return
-        if now_s - self._fix_s > STALE_S:
+        expected_m = self.reckoned_m(now_s)
+        if expected_m is None:
             self._velocity_mps, self._base_s = 0.0, now_s
             self._base_m = self._furthest_m = fix.position_m
+        elif abs(fix.position_m - expected_m) > _LEAP_M + _TOP_MPS * (now_s - self._fix_s):
+            self._leap(fix, fix.position_m - expected_m)
         self.fix, self._fix_s = fix, now_s
         self.direction = fix.direction or self._direction_of(fix)
         if fix.speed_mps is not None:
@@ -48,6 +69,13 @@ class Navigation:
         elif now_s - self._base_s >= _BASELINE_S:
             self._velocity_mps = (fix.position_m - self._base_m) / (now_s - self._base_s)
             self._base_s, self._base_m = now_s, fix.position_m
+
+    def _leap(self, fix: Position, leap_m: float) -> None:
+        self._base_m += leap_m
+        self._furthest_m += leap_m
+        is_the_seam = self.ring_m is not None and abs(leap_m) > self.ring_m / 2
+        if is_the_seam or fix.route != self.fix.route:  # Otherwise the feed has caught up.
+            self._leapt_m += leap_m
 
     def _is_frozen(self, fix: Position, now_s: float) -> bool:
         since_s, self._heard_s = min(now_s - self._heard_s, STALE_S), now_s

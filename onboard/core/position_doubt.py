@@ -4,6 +4,8 @@ A fault, a shadow or a passing train can only weaken an AP. So one that is much 
 that the train is elsewhere, or that the map is out of date. Either way, the two do not go together.
 """
 
+from collections.abc import Iterable
+
 from onboard.core.events import Sample
 from policies.maps.profile import LineProfile
 
@@ -27,9 +29,10 @@ class PositionDoubt:
     def holds(self, now_s: float) -> bool:
         return now_s < self._until_s
 
-    def judge(self, sample: Sample, profile: LineProfile, now_s: float) -> str | None:
-        """The reason, when a doubt begins."""
-        if not _is_too_strong(sample, profile):
+    def judge(self, sample: Sample, profiles: Iterable[LineProfile], now_s: float) -> str | None:
+        """The reason, when a doubt begins. It must hold on each route that knows the AP."""
+        verdicts = [_is_too_strong(sample, each) for each in profiles if sample.ap in each.aps]
+        if not (verdicts and all(verdicts)):
             self._runs.pop(sample.ap, None)
             return None
         run = self._runs[sample.ap] = self._runs.get(sample.ap, 0) + 1
@@ -50,8 +53,6 @@ def _is_too_strong(sample: Sample, profile: LineProfile) -> bool:
     here_dbm = known.mean_at(here)
     if rss_dbm <= (profile.coverage_dbm if here_dbm is None else here_dbm) + _TOO_STRONG_DB:
         return False
-    near = range(
-        profile.segment_of(position_m - _NEAR_M), profile.segment_of(position_m + _NEAR_M) + 1
-    )
+    near = profile.segments_near(position_m, _NEAR_M)
     surveyed_dbm = [dbm for segment in near if (dbm := known.mean_at(segment)) is not None]
     return rss_dbm > max(surveyed_dbm, default=profile.coverage_dbm) + _TOO_STRONG_DB

@@ -17,6 +17,7 @@ class Settings(Struct, frozen=True):
     """By radio, if they differ."""
     own_channels: tuple[tuple[int, ...], ...] = ()
     """By radio, if any keeps to channels of its own."""
+    ring_m: float | None = None
 
     @property
     def has_networks(self) -> bool:

@@ -5,7 +5,9 @@ thousand samples a segment, an exact position and independent readings, and a tr
 these. So the bar is the lowest of three neighbouring segments, less a margin.
 """
 
-from policies.maps.profile import ApProfile, LineProfile
+from collections.abc import Sequence
+
+from policies.maps.profile import LineProfile
 
 MARGIN_DB = 6.0
 """Below the lowest surveyed signal. Chosen: a survey of 30 trips has not seen the deepest fades."""
@@ -25,11 +27,14 @@ class Alarm:
         """By AP, the good readings in a row, or minus the low ones."""
 
     def judge(
-        self, profile: LineProfile, ap: str, rss_dbm: float | None, position_m: float
+        self, profiles: Sequence[LineProfile], ap: str, rss_dbm: float | None, position_m: float
     ) -> bool | None:
-        """True while the AP looks failed, False while it looks sound, and None if unsure."""
-        known, segment = profile.aps.get(ap), profile.segment_of(position_m)
-        low = known and _is_low(known, segment, rss_dbm)
+        """True while the AP looks failed, False while it looks sound, and None if unsure.
+
+        There is a profile for each route that the train may be on, and they must agree.
+        """
+        verdicts = {_is_low(profile, ap, rss_dbm, position_m) for profile in profiles}
+        low = verdicts.pop() if len(verdicts) == 1 else None
         if low is None:
             return None
         run = self._runs.get(ap, 0)
@@ -38,15 +43,15 @@ class Alarm:
         return looks_failed if looks_failed or looks_sound else None
 
 
-def _is_low(known: ApProfile, segment: int, rss_dbm: float | None) -> bool | None:
-    at = segment - known.first
-    if known.mean_at(segment) is None:
+def _is_low(profile: LineProfile, ap: str, rss_dbm: float | None, position_m: float) -> bool | None:
+    known, segment = profile.aps.get(ap), profile.segment_of(position_m)
+    if known is None or known.mean_at(segment) is None:
         return None
-    near = slice(max(at - 1, 0), at + 2)
+    near = known.indexes_of((segment - 1, segment, segment + 1))
     if rss_dbm is None:
-        should_be_heard = known.covers(segment) and min(known.heard_share[near]) >= _ALWAYS_HEARD
-        return True if should_be_heard else None
-    lowest_dbm = min(dbm for dbm in known.lowest_dbm[near] if dbm is not None)
+        was_always_heard = min(known.heard_share[at] for at in near) >= _ALWAYS_HEARD
+        return True if was_always_heard and known.covers(segment) else None
+    lowest_dbm = min(dbm for at in near if (dbm := known.lowest_dbm[at]) is not None)
     if rss_dbm < lowest_dbm - MARGIN_DB:
         return True
     # Far from the AP, a failed one and a sound one sound much alike.

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from policies.maps import chain
 from policies.maps.profile import Direction, LineProfile
@@ -21,12 +22,36 @@ class MapOptions(Section, frozen=True):
     two_aps: bool = False
 
 
-class HandoffMap(Struct, frozen=True):
+MAIN = "main"
+"""The route of a line whose survey names none."""
+
+Profiles = dict[Direction, LineProfile]
+
+
+class HandoffMap(Struct, frozen=True, omit_defaults=True):
     options: MapOptions
-    profiles: dict[Direction, LineProfile]
+    profiles: Profiles
+    """Of the first route."""
     variant: int = 0
     networks: dict[str, str] = {}
     """By AP, its SSID, on a line that has several."""
+    route: str = MAIN
+    other_routes: dict[str, Profiles] = {}
+
+    @property
+    def names_routes(self) -> bool:
+        return self.route != MAIN or bool(self.other_routes)
+
+    @property
+    def ring_m(self) -> float | None:
+        return next((profile.ring_m for profile in self.profiles.values()), None)
+
+    def by_route(self) -> dict[str, "HandoffMap"]:
+        """A map of each alone."""
+        return {
+            route: replace(self, profiles=profiles, route=route, other_routes={})
+            for route, profiles in ({self.route: self.profiles} | self.other_routes).items()
+        }
 
     def plans_by_network(self, direction: Direction) -> dict[str, chain.Plan]:
         """What is left to a train when only that network works."""

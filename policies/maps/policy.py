@@ -34,22 +34,29 @@ class MapPolicy:
         if plan_still_holds:
             return self._follow(seen, line.profiles[direction], position_m)
         self._planned_for = line, direction, seen.failed_aps
-        self._plan, self._step = line.plan(direction, seen.failed_aps, position_m), 0
+        self._plan = line.plan(direction, seen.failed_aps, position_m)
+        self._step = self._plan.index_at(position_m, HEADING[direction])
         steps = ", ".join(f"{step.ap} from {step.from_m:.0f} m" for step in self._plan.chain)
         note = f"planned{_avoiding(seen)}: {steps or 'no AP covers the rest of the line'}"
         return replace(self._follow(seen, line.profiles[direction], position_m), note=note)
 
     def _follow(self, seen: Observation, profile: LineProfile, position_m: float) -> Decision:
-        self._advance(position_m, HEADING[profile.direction])
-        ahead = self._plan.chain[self._step :]
+        self._advance(position_m, profile)
+        ahead = self._plan.ahead_of(self._step)
         if not ahead or not _near_coverage(profile, ahead[0].ap, position_m):
             return self._threshold.decide(seen)
         reason = f"the map has {ahead[0].ap} from {ahead[0].from_m:.0f} m{_avoiding(seen)}"
         return self._to_target.decide(seen, ahead[0].ap, reason, ahead[1].ap if ahead[1:] else None)
 
-    def _advance(self, position_m: float, heading: int) -> None:
-        latest = self._plan.index_at(position_m + heading * _STEP_BACK_M, heading)
-        self._step = min(max(self._step, self._plan.index_at(position_m, heading)), latest)
+    def _advance(self, position_m: float, profile: LineProfile) -> None:
+        heading = HEADING[profile.direction]
+        here, latest = (
+            self._plan.index_at(place_m % profile.ring_m if profile.ring_m else place_m, heading)
+            for place_m in (position_m, position_m + heading * _STEP_BACK_M)
+        )
+        steps = max(len(self._plan.chain), 1)
+        only_wavers = (self._step - here) % steps <= (latest - here) % steps
+        self._step = self._step if only_wavers else here
 
 
 def _avoiding(seen: Observation) -> str:

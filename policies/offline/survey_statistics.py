@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.arrays import Floats
-from policies.maps.profile import ApProfile, Direction, LineProfile, Span
+from policies.arrays import Flags, Floats
+from policies.maps.profile import ApProfile, Direction, LineProfile, Span, lap_of
 from userfiles.errors import InputError
 
 COVERAGE_QUANTILE, LOWEST_QUANTILE = 0.1, 0.001
@@ -36,7 +36,12 @@ class Samples:
 class Statistics:
     """A cell is one AP in one segment. Each cell that has samples keeps their histogram."""
 
-    def __init__(self, names: list[str], span: Span, segment_m: float) -> None:
+    def __init__(
+        self, names: list[str], span: Span, segment_m: float, ring_m: float | None = None
+    ) -> None:
+        """A ring is taken whole, whatever the span."""
+        self._ring_m = ring_m
+        span = (0, lap_of(ring_m, segment_m)) if ring_m else span
         self._names, self._span, self._segment_m = names, span, segment_m
         self._index = {name: index for index, name in enumerate(names)}
         self._segments = span[1] - span[0]
@@ -53,7 +58,7 @@ class Statistics:
         """Of each row: its signal, its samples known to be missing, and the scans that heard it."""
 
     def add(self, trip: Samples) -> None:
-        segment = np.floor(trip.position_m / self._segment_m + 1e-9) - self._span[0]
+        segment = self._segments_of(trip.position_m)
         inside = (segment >= 0) & (segment < self._segments)
         keep = slice(None) if inside.all() else inside
         segments, rss_dbm = segment[keep].astype(np.intp), trip.rss_dbm[keep]
@@ -63,18 +68,28 @@ class Statistics:
         rows = self._rows_for(aps * self._segments + segments)
         heard = ~np.isnan(rss_dbm)
         if trip.whole_scans:
-            new_scan = np.diff(trip.time_s[keep], prepend=-np.inf) != 0
-            new_scan[1:] |= np.diff(trip.position_m[keep]) != 0
-            np.add.at(self._scans, segments[new_scan], 1)
+            self._count_scans(trip.time_s[keep], segments, rows, heard)
         else:
             np.add.at(self._sums[1], rows[~heard], 1.0)
         if not heard.all():
             rows, rss_dbm = rows[heard], rss_dbm[heard]
         np.add.at(self._sums[0], rows, rss_dbm)
-        if trip.whole_scans:
-            np.add.at(self._sums[2], rows, 1.0)
         bins = (np.ceil(rss_dbm * 10 - 1e-3).astype(np.intp) + _BINS).clip(0, _BINS - 1)
         np.add.at(self._histograms.reshape(-1), rows.astype(np.intp) * _BINS + bins, np.uint32(1))
+
+    def _segments_of(self, position_m: Floats) -> Floats:
+        if self._ring_m:
+            position_m = position_m % self._ring_m
+        segments: Floats = np.floor(position_m / self._segment_m + 1e-9) - self._span[0]
+        return segments.clip(max=self._segments - 1) if self._ring_m else segments
+
+    def _count_scans(
+        self, time_s: Floats, segments: NDArray[np.intp], rows: NDArray[np.int32], heard: Flags
+    ) -> None:
+        new_scan = np.diff(time_s, prepend=-np.inf) != 0
+        new_scan[1:] |= np.diff(segments) != 0
+        np.add.at(self._scans, segments[new_scan], 1)
+        np.add.at(self._sums[2], rows[heard], 1.0)
 
     def profile(self, direction: Direction, coverage_dbm: float) -> LineProfile:
         aps, samples = {}, []
@@ -83,7 +98,9 @@ class Statistics:
                 aps[name], counts = self._ap_profile(rows, coverage_dbm)
                 samples += counts
         median = int(np.median(samples)) if samples else 0
-        return LineProfile(direction, self._segment_m, coverage_dbm, self._span, aps, median)
+        return LineProfile(
+            direction, self._segment_m, coverage_dbm, self._span, aps, median, self._ring_m
+        )
 
     def _rows_for(self, cells: NDArray[np.intp]) -> NDArray[np.int32]:
         rows = self._row_of[cells]
@@ -103,12 +120,14 @@ class Statistics:
     ) -> tuple[ApProfile, list[int]]:
         """The profile, and the number of samples in each covered segment."""
         sampled = np.flatnonzero(all_rows >= 0)
-        first, end = int(sampled[0]), int(sampled[-1]) + 1
-        rows = all_rows[first:end]
+        lap = self._segments if self._ring_m else None
+        first, end = _shortest_arc(sampled, lap) if lap else (int(sampled[0]), int(sampled[-1]) + 1)
+        segments = np.arange(first, end) % self._segments
+        rows = all_rows[segments]
         below = np.cumsum(self._histograms[rows], axis=1, dtype=np.uint32) * (rows >= 0)[:, None]
         heard = below[:, -1].astype(np.int64)
         total_dbm, said_missing, in_scans = self._sums[:, rows] * (rows >= 0)
-        missing = said_missing + np.maximum(self._scans[first:end] - in_scans, 0)
+        missing = said_missing + np.maximum(self._scans[segments] - in_scans, 0)
         count = heard + missing
 
         def bin_dbm(rank: Floats) -> Floats:
@@ -120,13 +139,19 @@ class Statistics:
         covered = (heard > 0) & (rank > 0) & (bin_dbm(rank) > coverage_dbm)
         lowest_dbm = bin_dbm(np.ceil(LOWEST_QUANTILE * heard - 1e-9))
         offset = self._span[0] + first
-        run = _longest_run(covered)
+        goes_right_round = len(covered) == lap
+        run = _longest_run(
+            np.tile(covered, 2) if goes_right_round and not covered.all() else covered
+        )
+        if run and lap and first + run[0] >= lap:
+            run = run[0] - lap, run[1] - lap
         profile = ApProfile(
             first=offset,
             mean_dbm=_where_heard(heard, (total_dbm / np.maximum(heard, 1)).round(4)),
             lowest_dbm=_where_heard(heard, lowest_dbm),
             heard_share=(heard / np.maximum(count, 1)).round(3).tolist(),
             coverage=run and (offset + run[0], offset + run[1]),
+            lap=lap,
         )
         return profile, heard[covered].tolist()
 
@@ -135,6 +160,12 @@ def span_of(from_m: float, to_m: float, segment_m: float) -> Span:
     """The segments that a stretch touches."""
     first = math.floor(from_m / segment_m + 1e-9)
     return first, max(first + 1, math.ceil(to_m / segment_m - 1e-9))
+
+
+def _shortest_arc(segments: NDArray[np.intp], lap: int) -> Span:
+    """That holds all of these, which are in order."""
+    widest = int(np.diff(segments, prepend=segments[-1] - lap).argmax())
+    return int(segments[widest]), int(segments[widest - 1]) + 1 + (lap if widest else 0)
 
 
 def _where_heard(heard: NDArray[np.int64], values: Floats) -> list[float | None]:

@@ -31,11 +31,11 @@ class Survey:
         self._velocity_mps = self._heading * seen.speed_mps
         if self._listed_for != (place := (id(profile), position_m // _NEAR_M, seen.failed_aps)):
             self._listed_for = place
-            first, last = (profile.segment_of(position_m + m) for m in (-_NEAR_M, _NEAR_M))
+            segments = profile.segments_near(position_m, _NEAR_M)
             self.near = [
                 name
                 for name, ap in profile.aps.items()
-                if _is_mostly_heard(ap, first, last)
+                if _is_mostly_heard(ap, segments)
                 and name not in seen.failed_aps
                 and name not in line.options.exclude
             ]
@@ -50,14 +50,19 @@ class Survey:
         if profile is None or (known := profile.aps.get(ap)) is None:
             return None
         place_m = self._position_m + self._velocity_mps * ahead_s - self._heading * offset_m
-        at = int(place_m // profile.segment_m) - known.first
-        if not 0 <= at < len(known.mean_dbm) or (mean_dbm := known.mean_dbm[at]) is None:
+        at = known.index_of(profile.segment_of(place_m))
+        if at is None or (mean_dbm := known.mean_dbm[at]) is None:
             return None
         missed_dbm = self._sensitivity_dbm - _CENSORED_DB
         return mean_dbm - (1 - known.heard_share[at]) * max(mean_dbm - missed_dbm, 0.0)
 
 
-def _is_mostly_heard(ap: ApProfile, first: int, last: int) -> bool:
-    """In any one of these segments."""
-    shares = ap.heard_share[max(first - ap.first, 0) : max(last + 1 - ap.first, 0)]
-    return max(shares, default=0.0) > 0.5
+def _is_mostly_heard(ap: ApProfile, segments: range) -> bool:
+    """In any one of them."""
+    if ap.lap:  # Those before the lists' start lie beyond their end, if anywhere.
+        first = (segments.start - ap.first) % ap.lap
+        starts = [first, first - ap.lap]
+    else:
+        starts = [segments.start - ap.first]
+    parts = (ap.heard_share[max(at, 0) : max(at + len(segments), 0)] for at in starts)
+    return any(max(shares, default=0.0) > 0.5 for shares in parts)

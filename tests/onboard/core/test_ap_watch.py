@@ -2,14 +2,15 @@ import pytest
 
 from onboard.core.ap_watch import CONFIRM_S, ApWatch
 from onboard.core.events import News, Report, Sample
+from onboard.core.routes import Routes
 from tests.onboard.core.bench import SURVEYED
 
 
 @pytest.fixture
 def watch():
-    watch = ApWatch()
-    watch.handoff_map = SURVEYED
-    return watch
+    routes = Routes()
+    routes.take_map(SURVEYED)
+    return ApWatch(routes)
 
 
 def read(watch, rss_dbm, times, now_s):
