@@ -15,11 +15,12 @@ _MAX_SEGMENTS = 2000
 
 def fit_model(store: Store, base: Model, noise_dbm: float) -> tuple[Model, fitting.Fit]:
     fitter = fitting.Fitter(base.levels, noise_dbm, base.epoch_ms / 1000)
-    trips = store.trips()
-    for direction, placed in learning.by_direction(trips).items():
+    surveys = learning.by_route(store, store.trips()).values()
+    ways = [(*way, s.ring_m) for s in surveys for way in learning.by_direction(s.trips).items()]
+    for direction, placed, ring_m in ways:
         low_m, high_m = learning.extent_m(placed) or (0.0, 0.0)
         coarse = MapOptions(segment_m=max(10.0, (high_m - low_m) / _MAX_SEGMENTS))
-        cells = fitting.find_cells(learning.profile(placed, coarse), noise_dbm)
+        cells = fitting.find_cells(learning.profile(placed, coarse, ring_m), noise_dbm)
         for samples in learning.read_ahead(placed):
             fitter.add(samples, cells, HEADING[direction])
     fit = fitter.fit()

@@ -1,7 +1,7 @@
 """Finds the APs that have weakened: the latest trips against the earlier ones, place by place."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean, median, pstdev
 
 import numpy as np
@@ -29,15 +29,23 @@ class Weakened(Struct, frozen=True):
     trips: int
 
 
-def weakened(trips: Sequence[StoredTrip], options: MapOptions) -> list[Weakened]:
-    """`trips` are oldest first. The worst AP comes first."""
-    trips = [trip for trip in trips if trip.about.extent_m]
+def weakened(surveys: Iterable[learning.Survey], options: MapOptions) -> list[Weakened]:
+    """The worst AP comes first. One that serves several routes is named once."""
+    found = [each for survey in surveys for each in _weakened_on(*survey, options)]
+    found.sort(key=lambda each: -(each.by_db or np.inf))
+    return [each for at, each in enumerate(found) if each.ap not in (w.ap for w in found[:at])]
+
+
+def _weakened_on(
+    trips: list[StoredTrip], ring_m: float | None, options: MapOptions
+) -> list[Weakened]:
     earlier, recent = (
         trips[: len(trips) - (count := min(RECENT_TRIPS, len(trips) // 2))],
         trips[len(trips) - count :],
     )
     profiles = {
-        way: learning.profile(each, options) for way, each in learning.by_direction(earlier).items()
+        way: learning.profile(each, options, ring_m)
+        for way, each in learning.by_direction(earlier).items()
     }
     before, after = (_departures(each, profiles) for each in (earlier[-30:], recent))
     found = []
@@ -47,7 +55,7 @@ def weakened(trips: Sequence[StoredTrip], options: MapOptions) -> list[Weakened]
         if drop_db >= max(MIN_DROP_DB, _SIGMAS * usual_db / len(offsets_db) ** 0.5):
             gone = max(offsets_db) <= _UNHEARD_DB
             found.append(Weakened(ap, None if gone else round(drop_db, 1), len(offsets_db)))
-    return sorted(found, key=lambda each: -(each.by_db or np.inf))
+    return found
 
 
 def _departures(
@@ -72,7 +80,7 @@ def _offsets_db(samples: Samples, profile: LineProfile) -> Iterator[tuple[str, f
         if not reliable.any():
             continue
         mean_dbm[~reliable | (mean_dbm < mean_dbm[reliable].max() - _STRONG_DB)] = np.nan
-        at = segments - known.first
+        at = (segments - known.first) % known.lap if known.lap else segments - known.first
         usual_dbm = mean_dbm[np.where((at >= 0) & (at < len(mean_dbm)), at, -1)]
         own = samples.ap == (samples.names.index(name) if name in samples.names else -1)
         differences_db = (samples.rss_dbm - usual_dbm)[own]

@@ -1,22 +1,27 @@
 """From files to a store. Every file is read before anything is added."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
+from itertools import chain, groupby
 from pathlib import Path
 
 import numpy as np
 from msgspec import Struct
 
-from policies.arrays import Floats
-from policies.offline.series import interpolate
-from surveys import readers, track, trips
-from surveys.log import Options, Places, PositionLog, Remarks, SignalLog, Skipped
-from surveys.store import Store
+from surveys import accounts, fingerprints, readers, timetable, trips
+from surveys.cutting import Cutter
+from surveys.log import Labels, Options, Remarks, Skipped
+from surveys.placing import Placer
+from surveys.readers.columns import NONE, called
+from surveys.repeats import Merger
+from surveys.rides import Ride, rides_in
+from surveys.routes import LONGEST_NAME, Routes
+from surveys.store import Store, StoredTrip
+from surveys.tracks.track import Route, Track
+from surveys.trips import Trip
 from userfiles.errors import InputError, blaming
-
-MAX_FIX_GAP_S = 30.0
+from userfiles.names import ap_name
 
 
 class Imported(Struct, frozen=True):
@@ -27,6 +32,15 @@ class Imported(Struct, frozen=True):
     skipped_rows: int
     skipped: list[Skipped]
     notes: list[str]
+    replaced: int
+    """Stored trips that were a shorter or an earlier reading of the same ride."""
+
+
+@dataclass(frozen=True)
+class _Files:
+    signals: timetable.Signals
+    positions: timetable.Positions
+    track: tuple[Path, Track] | None
 
 
 def add(
@@ -36,123 +50,180 @@ def add(
     position_files: Sequence[Path] = (),
     track_file: Path | None = None,
 ) -> Imported:
-    remarks = Remarks()
-    logs = [(path, log) for path in files for log in readers.read_signal(path, options, remarks)]
-    fixes = [
-        log for path in position_files for log in readers.read_positions(path, options, remarks)
-    ]
-    located = [log.places for log in fixes] or [log.places for _, log in logs if log.places]
-    line = _track(store, track_file, located, options, remarks)
-    timetable = _timetable(fixes, line) if fixes else None
-    found: list[trips.Trip] = []
-    for path, log in logs:
-        with blaming(path):
-            found += trips.split(*_place(path, log, timetable, line, remarks), path, remarks)
-
-    store.begin_adding(line)
-    with ThreadPoolExecutor(4) as pool:
-        added = [trip for trip, new in zip(found, pool.map(store.add, found), strict=True) if new]
+    remarks, options = Remarks(), replace(options, has_position_logs=bool(position_files))
+    read = _read(files, position_files, track_file, options, remarks)
+    with store.turn():
+        stored = store.trips()
+        routes = Routes(store.routes, (trip.about for trip in stored))
+        rides = list(_rides(read.signals, stored))
+        drawn = _take_what_is_given(routes, read, rides, options)
+        found = _trips(rides, read, routes, drawn, store.folder, options, remarks)
+        merger = Merger(stored)
+        for ride, its_trips in zip(rides, found, strict=True):
+            merger.add(ride, its_trips, names_its_route=bool(options.route or ride.routes))
+        changes = merger.changes()
+        added, replaced = _write(store, routes, changes.new, changes.gone, stored)
+        for account in _accounts(read, rides, found, remarks):
+            accounts.save(store.folder, account)
     return Imported(
         added=len(added),
-        already_present=len(found) - len(added),
+        already_present=changes.already_present + len(changes.new) - len(added),
         samples=sum(int(np.count_nonzero(~np.isnan(trip.samples.rss_dbm))) for trip in added),
         skipped_rows=sum(entry.rows for entry in remarks.skipped),
         skipped=remarks.skipped,
         notes=remarks.notes,
+        replaced=replaced,
     )
 
 
-def read_trips(path: Path) -> list[trips.Trip]:
-    """One file's trips, for use without a store."""
-    remarks = Remarks()
-    found: list[trips.Trip] = []
-    for log in readers.read_signal(path, Options(), remarks):
+def read_trips(path: Path) -> list[Trip]:
+    """One file's trips, for use without a store. One that it names is whole, though it may turn."""
+    remarks, options, routes = Remarks(), Options(), Routes({}, ())
+    rides = list(_rides(_read([path], (), None, options, remarks).signals, ()))
+    placed = Placer(routes, options, remarks).place(rides, [], None, path)
+    found, unnamed = [], []
+    for ride, stretches in zip(rides, placed, strict=True):
+        if not ride.trip:
+            unnamed.append((ride, stretches))
+        elif stretches:
+            found.append(trips.whole(ride, [each.samples for each in stretches]))
+    cut = Cutter(path, routes, routes.first, remarks).trips_of(unnamed) if unnamed else []
+    return found + [trip for each in cut for trip in each]
+
+
+def _read(
+    files: Sequence[Path],
+    position_files: Sequence[Path],
+    track_file: Path | None,
+    options: Options,
+    remarks: Remarks,
+) -> _Files:
+    signals = [(p, log) for p in files for log in readers.read_signal(p, options, remarks)]
+    if not signals:
+        raise InputError(f"{remarks.notes[-1]} Leave it out.")
+    positions = [
+        (p, log) for p in position_files for log in readers.read_positions(p, options, remarks)
+    ]
+    if positions:
+        signals, positions = timetable.on_one_clock(signals, positions, options, remarks)
+    track = None
+    if track_file:
+        from surveys.tracks import drawn  # Only GPS needs its geometry library.
+
+        drawing = readers.read_track(track_file, options, remarks)
+        with blaming(track_file):
+            track = track_file, drawn.track_of(drawing, track_file, remarks)
+    read = _Files(signals, positions, track)
+    _require_that_all_typed_was_used(read, files[0], options, remarks)
+    return read
+
+
+def _require_that_all_typed_was_used(
+    read: _Files, first: Path, options: Options, remarks: Remarks
+) -> None:
+    for role, name in options.columns.items():
+        used = [each[role] for each in remarks.columns.values() if role in each]
+        if name != NONE and not called(name, used):
+            raise InputError(f"{first}: no column {name}, in it or another file. Check --column.")
+    heard = {ssid for _, log in read.signals for ssid in log.networks.values()}
+    for ssid in (ssid for ssid in options.ssids if heard and ssid not in heard):
+        remarks.note(first, f"no AP of the SSID {ssid} is in it or another file. Check --ssid.")
+
+
+def _rides(signals: timetable.Signals, stored: Sequence[StoredTrip]) -> Iterator[Ride]:
+    """With each AP's name spelt as the store has it."""
+    known = {name for trip in stored for name in trip.about.heard}
+    spelt = {ap_name(name): name for name in sorted(known)} | {name: name for name in known}
+    for path, log in signals:
+        names = [spelt.get(name, name) for name in log.ap.names]
+        networks = {spelt.get(name, name): ssid for name, ssid in log.networks.items()}
+        if long := next(
+            (n for n in (log.route.names if log.route else ()) if len(n) > LONGEST_NAME), None
+        ):
+            raise InputError(f"{path}: the route {long[:20]}... has too long a name. Shorten it.")
+        yield from rides_in(replace(log, ap=Labels(names, log.ap.codes), networks=networks), path)
+
+
+def _take_what_is_given(
+    routes: Routes, read: _Files, rides: list[Ride], options: Options
+) -> str | None:
+    """Rings' lengths and the track. Returns the route whose track it is."""
+    route = options.route or routes.first
+    for ride in rides:
+        named = ride.routes.names if ride.routes and not options.route else [route]
+        for name in named if (ring_m := options.ring_m or ride.ring_m) else ():
+            with blaming(ride.path):
+                routes.set_ring(name or route, ring_m or 0.0)
+    if read.track is None:
+        routes.close_rings()
+        return None
+    path, track = read.track
+    with blaming(path):
+        if (stored := routes.tracks.get(route)) is None:
+            routes.set_track(route, track)
+        elif not _measure_alike(stored, track):
+            raise InputError(
+                "the store measures along another track. Name another --route, or use a new store."
+            )
+    routes.close_rings()
+    return route
+
+
+def _measure_alike(stored: Track, drawn: Track) -> bool:
+    """The stored one may have been lengthened since, or stretched to a ring's length."""
+    is_part_of_it = set(drawn.points) <= set(stored.points)
+    found = stored.project(drawn.fixes[:2])
+    is_alike = np.allclose(found.position_m, drawn.positions_m[:2], rtol=0.2, atol=1)
+    return stored == drawn or (is_part_of_it and bool(is_alike))
+
+
+def _trips(
+    rides: list[Ride],
+    read: _Files,
+    routes: Routes,
+    drawn: str | None,
+    folder: Path,
+    options: Options,
+    remarks: Remarks,
+) -> list[list[Trip]]:
+    """Of each ride."""
+    placed = Placer(routes, options, remarks).place(rides, read.positions, drawn, folder)
+    found: list[list[Trip]] = []
+    for path, its_rides in groupby(zip(rides, placed, strict=True), lambda each: each[0].path):
         with blaming(path):
-            line = track.infer(log.places.values) if log.places and log.places.in_degrees else None
-            found += trips.split(*_place(path, log, None, line, remarks), path, remarks)
+            found += Cutter(path, routes, options.route, remarks).trips_of(list(its_rides))
     return found
 
 
-def _track(
-    store: Store, file: Path | None, located: list[Places], options: Options, remarks: Remarks
-) -> track.Track | None:
-    if file:
-        points = readers.read_positions(file, options, remarks, timed=False)[0].places.values
-        with blaming(file):
-            drawn = track.through(points)
-            if store.track not in (None, drawn):
-                raise InputError("the store measures along another track. Use a new store.")
-        return drawn
-    degrees = [places.values for places in located if places.in_degrees]
-    if store.track or not degrees:
-        return store.track
-    inferred = track.infer(np.concatenate(degrees))
-    lat, lon = inferred.points[0]
-    remarks.note(store.folder, f"position 0 is at {lat:.6f}, {lon:.6f}. --track sets another.")
-    return inferred
+def _write(
+    store: Store, routes: Routes, new: list[Trip], gone: list[StoredTrip], stored: list[StoredTrip]
+) -> tuple[list[Trip], int]:
+    """What is replaced goes last, so an import that is killed loses nothing."""
+    staying = {trip.about.route for trip in stored if trip not in gone} | {t.route for t in new}
+    known = dict.fromkeys(staying, Route()) | routes.by_name
+    order = [*routes.by_name, *sorted(staying)]
+    store.keep_routes({n: known[n] for n in order if n in staying or n in store.routes})
+    with ThreadPoolExecutor(4) as pool:
+        added = [trip for trip, is_new in zip(new, pool.map(store.add, new), strict=True) if is_new]
+    back_again = {fingerprints.of_trip(trip) for trip in new} if gone else set()
+    gone = [trip for trip in gone if trip.path.stem not in back_again]
+    for trip in gone:
+        store.remove(trip)
+    emptied = {trip.about.route for trip in gone} - staying
+    store.keep_routes({name: route for name, route in store.routes.items() if name not in emptied})
+    return added, len(gone)
 
 
-def _metres(places: Places, line: track.Track | None) -> Floats:
-    return line.positions_m(places.values) if line and places.in_degrees else places.values
-
-
-def _timetable(fixes: list[PositionLog], line: track.Track | None) -> tuple[Floats, Floats]:
-    time_s = np.concatenate([log.time_s for log in fixes if log.time_s is not None])
-    position_m = np.concatenate([_metres(log.places, line) for log in fixes])
-    known = ~np.isnan(position_m)
-    if not known.any():
-        raise InputError(
-            f"--positions: no fix is within {track.OFF_TRACK_M:g} m of the store's track. "
-            "Use a new store for another line."
-        )
-    time_s, first = np.unique(time_s[known], return_index=True)
-    return time_s, position_m[known][first]
-
-
-def _place(
-    path: Path,
-    log: SignalLog,
-    timetable: tuple[Floats, Floats] | None,
-    line: track.Track | None,
-    remarks: Remarks,
-) -> tuple[SignalLog, Floats]:
-    """The rows that have a position, and those positions."""
-    if timetable:
-        position_m = interpolate(*timetable, log.time_s, MAX_FIX_GAP_S)
-        why = "no position near its time"
-        if np.isnan(position_m).all():
-            raise InputError(
-                f"its times ({_period(log.time_s)}) miss those of the positions "
-                f"({_period(timetable[0])}). If one log is in local time, give --timezone."
-            )
-    elif log.places:
-        position_m, why = _metres(log.places, line), "no position on the track"
-        if np.isnan(position_m).all():
-            raise InputError("no fix is near the store's track. Use a new store for another line.")
-    elif log.may_lack_places:
-        remarks.note(path, "has no positions, so no map can use it. Give them with --positions.")
-        return log, np.full(len(log.time_s), np.nan)
-    else:
-        raise InputError(
-            "no column for pos_m. Name it with --column pos_m=NAME, or give --positions."
-        )
-    if not (lost := np.isnan(position_m)).any():
-        return log, position_m
-    remarks.skip(path, why, int(lost.sum()))
-    keep = ~lost
-    placed = replace(
-        log,
-        time_s=log.time_s[keep],
-        ap=log.ap.take(keep),
-        rss_dbm=log.rss_dbm[keep],
-        trip=log.trip and log.trip.take(keep),
-    )
-    return placed, position_m[keep]
-
-
-def _period(time_s: Floats) -> str:
-    def moment(seconds: float) -> str:
-        dated = 1e8 < seconds < 1e11
-        return f"{datetime.fromtimestamp(seconds, UTC):%F %T} UTC" if dated else f"{seconds:g} s"
-
-    return f"{moment(time_s.min())} to {moment(time_s.max())}"
+def _accounts(
+    read: _Files, rides: list[Ride], found: list[list[Trip]], remarks: Remarks
+) -> Iterator[accounts.Account]:
+    for path, pairs in groupby(zip(rides, found, strict=True), lambda each: each[0].path):
+        its_rides, its_trips = zip(*pairs, strict=True)
+        start_s = min(float(ride.samples.time_s[0]) for ride in its_rides)
+        places = [ride.places.values for ride in its_rides if ride.places]
+        yield accounts.of(path, "", start_s, places, list(chain(*its_trips)), remarks)
+    for path, log in read.positions:
+        start_s = float(log.time_s.min())
+        yield accounts.of(path, ", for positions", start_s, [log.places.values], [], remarks)
+    if read.track:
+        yield accounts.of(read.track[0], ", for the track", 0.0, [], [], remarks)

@@ -1,6 +1,6 @@
 """What a reader is told, what it returns, and what it has to say about the rows that it skipped."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
@@ -10,9 +10,9 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from policies.arrays import Floats
+from policies.arrays import Flags, Floats
 
-Flags = NDArray[np.bool_]
+Rows = NDArray[np.intp] | slice
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,10 @@ class Options:
     encoding: str | None = None
     ssids: tuple[str, ...] = ()
     """The networks to keep, if not all."""
+    route: str | None = None
+    ring_m: float | None = None
+    has_position_logs: bool = False
+    """A row is then of use without a position of its own."""
 
 
 class Skipped(Struct):
@@ -39,6 +43,10 @@ class Skipped(Struct):
 class Remarks(Struct):
     skipped: list[Skipped] = []
     notes: list[str] = []
+    formats: dict[str, str] = {}
+    """By file."""
+    columns: dict[str, dict[str, str]] = {}
+    """By table, the column that filled each role."""
 
     def skip(self, path: Path, reason: str, rows: int = 1, first: int | None = None) -> None:
         for entry in self.skipped:
@@ -65,8 +73,13 @@ class Labels:
         names, codes = np.unique(np.array(texts, str), return_inverse=True)
         return cls(names.tolist(), codes)
 
-    def take(self, rows: Flags | NDArray[np.intp] | slice) -> "Labels":
+    def take(self, rows: Flags | Rows) -> "Labels":
         return Labels(self.names, self.codes[rows])
+
+    def where(self, holds: Callable[[str], object]) -> Flags:
+        """The rows whose text passes the test."""
+        passes = np.array([bool(holds(name)) for name in self.names], bool)
+        return passes[self.codes] if passes.any() else np.zeros(len(self.codes), bool)
 
 
 @dataclass(frozen=True)
@@ -74,6 +87,9 @@ class Places:
     """Either metres along the track, or degrees as rows of latitude and longitude."""
 
     values: Floats
+    """NaN in a row that has none."""
+    spread_m: float = 0.0
+    """How far apart the antennas are, where the rows do not say whose they are."""
 
     @property
     def in_degrees(self) -> bool:
@@ -90,12 +106,29 @@ class SignalLog:
     places: Places | None = None
     whole_scans: bool | None = None
     """As in `Samples`. None where only the rows can tell."""
-    may_lack_places: bool = False
     networks: Mapping[str, str] = field(default_factory=dict)
     """By AP, its SSID, if that is one of the line's."""
+    radio: Labels | None = None
+    route: Labels | None = None
+    ring_m: float | None = None
+    lacks_a_date: bool = False
+    """Its times count from a midnight."""
 
 
 @dataclass(frozen=True)
 class PositionLog:
-    time_s: Floats | None
+    time_s: Floats
     places: Places
+    lacks_a_date: bool = False
+    is_in_utc: bool = False
+    """Whatever --timezone says."""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A track as a file gives it."""
+
+    pieces: list[Floats]
+    """Each has rows of latitude and longitude. They may come in any order, and either way round."""
+    marks: list[tuple[float, float, float]] = field(default_factory=list)
+    """The latitude, longitude and chainage in metres of some places on it."""

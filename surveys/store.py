@@ -1,12 +1,15 @@
 """A survey store: a folder with one Parquet file for each trip.
 
 A trip's file is named after its content and appears in one step. So adding a trip twice changes
-nothing, imports can run side by side, and one that is killed leaves only whole trips.
+nothing, and an import that is killed leaves only whole trips. Imports take turns.
 """
 
-import hashlib
+import fcntl
 import io
-from dataclasses import dataclass
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -14,21 +17,36 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from policies.maps.handoff_map import MAIN
 from policies.maps.profile import Direction
 from policies.offline.survey_statistics import Samples
-from surveys.track import Track
+from surveys import fingerprints
+from surveys.tracks.track import Route, Track
 from surveys.trips import Trip
 from userfiles.errors import InputError
 from userfiles.files import read_json, write_whole
 
-_MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
-
 
 class _Manifest(msgspec.Struct, frozen=True):
     format: Literal["railhop-survey"] = "railhop-survey"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     track: Track | None = None
-    """Kept so that every GPS log is measured from the same place."""
+    """In version 1, of the only route."""
+    routes: dict[str, Route] | msgspec.UnsetType = msgspec.UNSET
+
+    @classmethod
+    def of(cls, routes: Mapping[str, Route]) -> "_Manifest":
+        """A release that knows no routes, rings or chainage must refuse a store that has them."""
+        main = routes.get(MAIN, Route())
+        is_plain = not main.ring_m and not (main.track and main.track.chainage_m)
+        if is_plain and routes.keys() <= {MAIN}:
+            return cls(track=main.track)
+        return cls(version=2, routes=dict(routes))
+
+    def by_name(self) -> dict[str, Route]:
+        if self.routes is not msgspec.UNSET:
+            return self.routes
+        return {MAIN: Route(self.track)} if self.track else {}
 
 
 class About(msgspec.Struct, frozen=True):
@@ -43,6 +61,10 @@ class About(msgspec.Struct, frozen=True):
     """By AP, the number of samples and the sum of their dBm."""
     networks: dict[str, str] = {}
     """By AP, its SSID, where that is known."""
+    route: str = MAIN
+    end_s: float | None = None
+    label: str | None = None
+    """As in `Trip`. Release 0.1 gave neither of the last two."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +75,8 @@ class StoredTrip:
     def samples(self) -> Samples:
         try:
             frame = pl.read_parquet(self.path, glob=False, hive_partitioning=False)
+        except FileNotFoundError:
+            raise InputError(f"{self.path}: an import has just replaced it. Try again.") from None
         except (OSError, pl.exceptions.PolarsError) as error:
             raise _damaged(self.path, error) from None
         return Samples(
@@ -63,6 +87,13 @@ class StoredTrip:
             frame["rss_dbm"].to_numpy(),
             whole_scans=self.about.whole_scans,
         )
+
+    def trip(self) -> Trip:
+        about = self.about
+        trip = Trip(about.name, "", self.samples(), about.direction, about.route, about.networks)
+        if about.label is None and fingerprints.of_trip(trip) != self.path.stem:
+            return replace(trip, label=about.name)
+        return replace(trip, label=about.label or "")
 
 
 class Store:
@@ -78,18 +109,45 @@ class Store:
             raise InputError(f"{folder}: no survey store. Make one with `railhop survey add`.")
 
     @property
-    def track(self) -> Track | None:
-        return self._manifest.track
+    def routes(self) -> dict[str, Route]:
+        return self._manifest.by_name()
 
-    def begin_adding(self, track: Track | None) -> None:
-        if track != self.track or not self._manifest_path.exists():
-            self._manifest = _Manifest(track=track)
-            write_whole(self._manifest_path, msgspec.json.encode(self._manifest) + b"\n")
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Waits for other imports. A new store that gets nothing leaves no folder behind."""
+        is_new = not self.folder.exists()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            lock = os.open(self.folder, os.O_RDONLY)
+        except OSError as error:
+            raise InputError(
+                f"{self.folder}: cannot write it: {error.strerror}. Choose another."
+            ) from None
+        try:
+            with suppress(OSError):  # Some network file systems have no locks.
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            if self._manifest_path.exists():
+                self._manifest = read_json(self._manifest_path, _Manifest, "a store")
+            yield
+        finally:
+            if is_new:
+                with suppress(OSError):
+                    self.folder.rmdir()
+            os.close(lock)
+
+    def keep_routes(self, routes: Mapping[str, Route]) -> None:
+        manifest = _Manifest.of(routes)
+        if manifest != self._manifest or not self._manifest_path.exists():
+            self._manifest = manifest
+            write_whole(self._manifest_path, msgspec.json.encode(manifest) + b"\n")
+
+    def remove(self, trip: StoredTrip) -> None:
+        trip.path.unlink(missing_ok=True)
 
     def add(self, trip: Trip) -> bool:
         """False if the store has the trip already."""
         samples = trip.samples
-        path = self.folder / "trips" / f"{_identity(trip)}.parquet"
+        path = self.folder / "trips" / f"{fingerprints.of_trip(trip)}.parquet"
         if path.exists():
             return False
         used = np.flatnonzero(np.bincount(samples.ap))
@@ -121,6 +179,8 @@ class Store:
                 with path.open("rb") as file:
                     about = pl.read_parquet_metadata(file)["railhop"]
                 found.append(StoredTrip(path, msgspec.json.decode(about, type=About)))
+            except FileNotFoundError:
+                continue  # An import has just replaced it.
             except (OSError, KeyError, msgspec.DecodeError, pl.exceptions.PolarsError) as error:
                 raise _damaged(path, error) from None
         return sorted(found, key=lambda trip: (trip.about.start_s, trip.about.name, trip.path))
@@ -145,18 +205,7 @@ def _about(trip: Trip, names: list[str], codes: np.ndarray) -> About:
         samples.whole_scans,
         dict(zip(names, zip(counts, sums, strict=True), strict=True)),
         {ap: trip.networks[ap] for ap in names if ap in trip.networks},
+        trip.route,
+        float(samples.time_s[-1]),
+        trip.label,
     )
-
-
-def _identity(trip: Trip) -> str:
-    """The same for the same rows, in any order and from any format, to a thousandth of a unit."""
-    samples = trip.samples
-    digests = b"".join(hashlib.sha256(name.encode()).digest()[:8] for name in samples.names)
-    rows = np.frombuffer(digests, "<u8")[samples.ap]
-    columns = samples.time_s, samples.position_m, samples.rss_dbm
-    for column, mixer in zip(columns, _MIXERS, strict=True):
-        rows += np.rint(np.fmax(column, -1e12) * 1000).astype(np.int64).view(np.uint64)
-        rows *= mixer
-        rows ^= rows >> np.uint64(32)
-    name = trip.name if trip.named_in_file else ""
-    return hashlib.sha256(f"{name}\0{len(rows)}\0{rows.sum()}".encode()).hexdigest()[:32]

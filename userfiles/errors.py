@@ -14,4 +14,5 @@ def blaming(path: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        is_named = str(error).startswith(f"{path}:")
+        raise InputError(str(error) if is_named else f"{path}: {error}") from None

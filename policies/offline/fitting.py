@@ -32,6 +32,14 @@ class Cell:
     peak_m: float | None = None
     """None if the signal has no trend. Then every sample serves both matrices."""
     high_m: float = np.inf
+    ring_m: float | None = None
+
+    def near(self, position_m: Floats) -> Floats:
+        """On a ring, the same places within half a lap of the peak."""
+        if self.ring_m is None or self.peak_m is None or np.isinf(self.peak_m):
+            return position_m
+        start_m = self.peak_m - self.ring_m / 2
+        return (position_m - start_m) % self.ring_m + start_m
 
 
 @dataclass(frozen=True)
@@ -58,13 +66,15 @@ def find_cells(profile: LineProfile, floor_dbm: float) -> dict[str, Cell]:
             peaks[name] = place_m, place_m
         elif low_side or high_side:
             peaks[name] = place_m, np.inf if low_side else -np.inf
-    cells = {}
+    cells, ring_m = {}, profile.ring_m
+    laps_m = (-ring_m, 0, ring_m) if ring_m else (0,)
+    around = [(at_m + lap_m, p + lap_m) for at_m, p in peaks.values() for lap_m in laps_m]
     for name, (place_m, peak_m) in peaks.items():
         # APs that share a mast are not each other's neighbours.
-        others = [p for at_m, p in peaks.values() if abs(at_m - place_m) > 3 * profile.segment_m]
+        others = [p for at_m, p in around if abs(at_m - place_m) > 3 * profile.segment_m]
         low_m = max((other for other in others if other < peak_m), default=-np.inf)
         high_m = min((other for other in others if other > peak_m), default=np.inf)
-        cells[name] = Cell(low_m, peak_m, high_m)
+        cells[name] = Cell(low_m, peak_m, high_m, ring_m)
     return cells
 
 
@@ -85,7 +95,8 @@ class Fitter:
             step_s, steps_s = lag * usual_s, time_s[lag:] - time_s[:-lag]
             level = np.searchsorted(self._edges_dbm, np.nan_to_num(rss_dbm, nan=-999), "right")
             pair = level[:-lag] * self._size + level[lag:]
-            cell, at_m = cells.get(name, Cell()), position_m[:-lag]
+            cell = cells.get(name, Cell())
+            at_m = cell.near(position_m[:-lag])
             valid = np.abs(steps_s - step_s) <= _JITTER * step_s
             valid &= ~((at_m < cell.low_m) | (at_m > cell.high_m))
             for role, side in zip(ROLES, (heading, -heading), strict=True):

@@ -15,6 +15,8 @@ COVERAGE_QUANTILE, LOWEST_QUANTILE = 0.1, 0.001
 _BINS = 1280
 """A bin holds the samples up to a tenth of a dB, so comparing with such a threshold is exact."""
 _MAX_CELLS = 100_000_000
+_SCAN_M = 15.0
+"""Rows of one time that are further apart are not one scan, but two radios or a coarse clock."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,31 @@ class Samples:
     """NaN where the AP was listened for and not heard."""
     whole_scans: bool = True
     """The rows of one time are a scan, and any AP without a row in it is missing there."""
+
+    def take(self, rows: NDArray[np.intp] | Flags | slice) -> "Samples":
+        time_s, position_m, rss_dbm = self.time_s[rows], self.position_m[rows], self.rss_dbm[rows]
+        return Samples(self.names, self.ap[rows], time_s, position_m, rss_dbm, self.whole_scans)
+
+    @staticmethod
+    def joined(parts: "list[Samples]") -> "Samples":
+        """One after another."""
+        if len(parts) == 1:
+            return parts[0]
+        names = list(dict.fromkeys(name for part in parts for name in part.names))
+        codes = {name: code for code, name in enumerate(names)}
+        return Samples(
+            names,
+            np.concatenate([np.array([codes[n] for n in p.names])[p.ap] for p in parts]),
+            np.concatenate([part.time_s for part in parts]),
+            np.concatenate([part.position_m for part in parts]),
+            np.concatenate([part.rss_dbm for part in parts]),
+            parts[0].whole_scans,
+        )
+
+    def aps_heard(self) -> set[str]:
+        is_heard = ~np.isnan(self.rss_dbm)
+        counts = np.bincount(self.ap if is_heard.all() else self.ap[is_heard])
+        return {self.names[code] for code in np.flatnonzero(counts)}
 
 
 class Statistics:
@@ -54,23 +81,29 @@ class Statistics:
         self._row_of = np.full(len(names) * self._segments, -1, np.int32)
         self._rows = 0
         self._histograms = np.zeros((0, _BINS), np.uint32)
-        self._sums = np.zeros((3, 0))
-        """Of each row: its signal, its samples known to be missing, and the scans that heard it."""
+        self._sums = np.zeros((4, 0))
+        """Of each row: its signal, its samples known to be missing, the scans that heard it, and
+        the samples that were heard in no scan."""
 
     def add(self, trip: Samples) -> None:
-        segment = self._segments_of(trip.position_m)
+        starts = _scan_starts(trip) if trip.whole_scans else np.arange(len(trip.time_s))
+        sizes = np.diff(starts, append=len(trip.time_s))
+        segment = self._segments_of(trip.position_m[starts])
         inside = (segment >= 0) & (segment < self._segments)
-        keep = slice(None) if inside.all() else inside
-        segments, rss_dbm = segment[keep].astype(np.intp), trip.rss_dbm[keep]
-        if not len(segments):
+        if not inside.any():
             return
-        aps = np.array([self._index[name] for name in trip.names])[trip.ap[keep]]
-        rows = self._rows_for(aps * self._segments + segments)
+        if not inside.all():
+            trip, segment, sizes = trip.take(inside.repeat(sizes)), segment[inside], sizes[inside]
+        segments, rss_dbm = segment.astype(np.intp), trip.rss_dbm
+        first_cells = np.array([self._index[name] for name in trip.names]) * self._segments
+        rows = self._rows_for(first_cells.take(trip.ap) + segments.repeat(sizes))
         heard = ~np.isnan(rss_dbm)
         if trip.whole_scans:
-            self._count_scans(trip.time_s[keep], segments, rows, heard)
+            np.add.at(self._scans, segments, 1)
+            np.add.at(self._sums[2], _once_in_each_scan(rows, heard, sizes), 1.0)
         else:
             np.add.at(self._sums[1], rows[~heard], 1.0)
+            np.add.at(self._sums[3], rows[heard], 1.0)
         if not heard.all():
             rows, rss_dbm = rows[heard], rss_dbm[heard]
         np.add.at(self._sums[0], rows, rss_dbm)
@@ -82,14 +115,6 @@ class Statistics:
             position_m = position_m % self._ring_m
         segments: Floats = np.floor(position_m / self._segment_m + 1e-9) - self._span[0]
         return segments.clip(max=self._segments - 1) if self._ring_m else segments
-
-    def _count_scans(
-        self, time_s: Floats, segments: NDArray[np.intp], rows: NDArray[np.int32], heard: Flags
-    ) -> None:
-        new_scan = np.diff(time_s, prepend=-np.inf) != 0
-        new_scan[1:] |= np.diff(segments) != 0
-        np.add.at(self._scans, segments[new_scan], 1)
-        np.add.at(self._sums[2], rows[heard], 1.0)
 
     def profile(self, direction: Direction, coverage_dbm: float) -> LineProfile:
         aps, samples = {}, []
@@ -126,8 +151,10 @@ class Statistics:
         rows = all_rows[segments]
         below = np.cumsum(self._histograms[rows], axis=1, dtype=np.uint32) * (rows >= 0)[:, None]
         heard = below[:, -1].astype(np.int64)
-        total_dbm, said_missing, in_scans = self._sums[:, rows] * (rows >= 0)
-        missing = said_missing + np.maximum(self._scans[segments] - in_scans, 0)
+        total_dbm, said_missing, in_scans, alone = self._sums[:, rows] * (rows >= 0)
+        # A scan that missed an AP weighs as much as one that heard it, however many times.
+        repeats = np.maximum((heard - alone) / np.maximum(in_scans, 1), 1)
+        missing = said_missing + np.maximum(self._scans[segments] - in_scans, 0) * repeats
         count = heard + missing
 
         def bin_dbm(rank: Floats) -> Floats:
@@ -154,6 +181,30 @@ class Statistics:
             lap=lap,
         )
         return profile, heard[covered].tolist()
+
+
+def _scan_starts(trip: Samples) -> NDArray[np.intp]:
+    """A scan counts where its first row is."""
+    is_later = trip.time_s[1:] != trip.time_s[:-1]
+    has_moved = trip.position_m[1:] != trip.position_m[:-1]
+    if (has_moved > is_later).any():
+        firsts = np.flatnonzero(np.r_[True, is_later])
+        first_m = trip.position_m[firsts].repeat(np.diff(firsts, append=len(trip.time_s)))
+        is_later |= np.diff(np.abs(trip.position_m - first_m) // _SCAN_M) != 0
+    return np.flatnonzero(np.r_[True, is_later])
+
+
+def _once_in_each_scan(
+    rows: NDArray[np.int32], heard: Flags, sizes: NDArray[np.intp]
+) -> NDArray[np.integer]:
+    """The rows that were heard. A coarse clock puts several beacons of an AP into one scan."""
+    keys = (np.arange(len(sizes)) << 32).repeat(sizes) + rows
+    keys = np.sort(keys if heard.all() else keys[heard])
+    is_repeat = keys[1:] == keys[:-1]
+    if not is_repeat.any():
+        return rows if heard.all() else rows[heard]
+    once: NDArray[np.integer] = keys[np.r_[True, ~is_repeat]] & 0xFFFFFFFF
+    return once
 
 
 def span_of(from_m: float, to_m: float, segment_m: float) -> Span:

@@ -6,7 +6,7 @@ import click
 from msgspec.structs import replace
 
 from policies.maps.chain import Plan
-from policies.maps.handoff_map import MapOptions
+from policies.maps.handoff_map import HandoffMap, MapOptions
 from policies.maps.map_file import MAP_FILE
 from policies.maps.profile import HEADING, Direction
 from railhop.options import PATH, Finite, coverage_options, json_option, print_json, say, warn
@@ -18,6 +18,7 @@ _SURE_SAMPLES = 1000
 @click.argument("store", type=PATH)
 @click.option("-o", "--out", type=PATH, help="Write the map that a train carries.")
 @click.option("--direction", type=click.Choice(list(HEADING)), help="Up is rising position.")
+@click.option("--route", metavar="NAME", help="Plan only this route.")
 @coverage_options
 @click.option("--from-m", type=Finite(-1e8, 1e8), help="The line's low end.")
 @click.option("--to-m", type=Finite(-1e8, 1e8), help="The line's high end.")
@@ -29,6 +30,7 @@ def command(
     store: Path,
     out: Path | None,
     direction: Direction | None,
+    route: str | None,
     variant: int,
     as_json: bool,
     **options: Any,
@@ -36,49 +38,75 @@ def command(
     """Plan the handovers from the survey in STORE. Exit 1 on a gap.
 
     Without --direction, the file gets both directions, and the first is shown. On a line
-    with several networks, each is also planned alone.
+    with several networks, each is also planned alone. So is each route.
     """
-    from surveys.learning import build_map, by_direction
+    from surveys.learning import build_map, by_direction, by_route
     from surveys.store import Store
 
     surveys, directions = Store(store), [direction] if direction else list(HEADING)
     if not (out or direction):
-        directions = list(by_direction(surveys.trips()))[:1] or directions
-    built = build_map(surveys, MapOptions(**options), directions)
-    line = replace(built, variant=variant)
+        routes = by_route(surveys, surveys.trips())
+        firsts = {
+            next(iter(by_direction(s.trips))) for n, s in routes.items() if route in (None, n)
+        }
+        directions = [way for way in directions if way in firsts] or directions
+    built = build_map(surveys, MapOptions(**options), directions, route)
+    whole = replace(built, variant=variant)
     if out:
-        MAP_FILE.save(line, out)
-    shown, *others = line.profiles
-    plan, profile = line.plan(shown), line.profiles[shown]
-    coverage = {
-        name: profile.metres(ap.coverage)
-        for name, ap in profile.aps.items()
-        if ap.coverage and name not in line.options.exclude
-    }
-    if 0 < profile.median_samples < _SURE_SAMPLES:
-        warn(
-            [
-                f"a segment has about {profile.median_samples} samples of an AP. With fewer "
-                f"than {_SURE_SAMPLES}, its alarm level is only the lowest one seen."
-            ]
-        )
-    other_gaps = [way for way in others if line.plan(way).gaps]
-    warn([f"the map going {way} has gaps. See them with --direction {way}." for way in other_gaps])
-    alone = line.plans_by_network(shown)
+        MAP_FILE.save(whole, out)
+    shown = {name: _Shown(line, whole.names_routes) for name, line in whole.by_route().items()}
     if as_json:
-        found = {"direction": shown, "chain": plan.chain, "coverage": coverage, "gaps": plan.gaps}
-        print_json(found | ({"networks": alone} if alone else {}))
+        by_name = {name: each.as_json() for name, each in shown.items()}
+        print_json(by_name[whole.route] | ({"routes": by_name} if whole.names_routes else {}))
     else:
-        _print(f"Going {shown}", plan, coverage)
-        for ssid, its_plan in alone.items():
-            _print(f"On {ssid} alone", its_plan, coverage)
-    sys.exit(1 if any(each.gaps for each in (plan, *alone.values())) else 0)
+        for each in shown.values():
+            each.print()
+    sys.exit(1 if any(each.has_gaps for each in shown.values()) else 0)
 
 
-def _print(heading: str, plan: Plan, coverage: dict[str, tuple[float, float]]) -> None:
-    say(f"{heading}: {max(len(plan.chain) - 1, 0)} handovers, {len(plan.gaps)} gaps.")
-    for step in plan.chain:
-        low_m, high_m = coverage[step.ap]
-        say(f"  from {step.from_m:7g} m  {step.ap}  (covers {low_m:g} to {high_m:g} m)")
-    for low_m, high_m in plan.gaps:
-        say(f"  gap from {low_m:g} to {high_m:g} m")
+class _Shown:
+    """One route's first direction. What is amiss in the other is a warning."""
+
+    def __init__(self, line: HandoffMap, by_name: bool) -> None:
+        self._direction, *others = line.profiles
+        self._on = f" on {line.route}" if by_name else ""
+        self._plan, self._profile = line.plan(self._direction), line.profiles[self._direction]
+        self._alone = line.plans_by_network(self._direction)
+        self._coverage = {
+            name: self._profile.metres(ap.coverage)
+            for name, ap in self._profile.aps.items()
+            if ap.coverage and name not in line.options.exclude
+        }
+        self.has_gaps = any(each.gaps for each in (self._plan, *self._alone.values()))
+        if 0 < (samples := self._profile.median_samples) < _SURE_SAMPLES:
+            warn(
+                [
+                    f"a segment{self._on} has about {samples} samples of an AP. With fewer "
+                    f"than {_SURE_SAMPLES}, its alarm level is only the lowest one seen."
+                ]
+            )
+        warn(
+            f"the map going {way}{self._on} has gaps. See them with --direction {way}."
+            for way in others
+            if line.plan(way).gaps
+        )
+
+    def as_json(self) -> dict[str, object]:
+        found: dict[str, object] = {"direction": self._direction, "chain": self._plan.chain}
+        found |= {"coverage": self._coverage, "gaps": self._plan.gaps}
+        where_known = {"networks": self._alone, "ring_m": self._profile.ring_m}
+        return found | {key: value for key, value in where_known.items() if value}
+
+    def print(self) -> None:
+        ring = f", round a ring of {self._profile.ring_m:g} m" if self._profile.ring_m else ""
+        self._print(f"Going {self._direction}{self._on}{ring}", self._plan)
+        for ssid, plan in self._alone.items():
+            self._print(f"On {ssid} alone", plan)
+
+    def _print(self, heading: str, plan: Plan) -> None:
+        say(f"{heading}: {len(plan.handovers)} handovers, {len(plan.gaps)} gaps.")
+        for step in plan.chain:
+            low_m, high_m = self._coverage[step.ap]
+            say(f"  from {step.from_m:7g} m  {step.ap}  (covers {low_m:g} to {high_m:g} m)")
+        for low_m, high_m in plan.gaps:
+            say(f"  gap from {low_m:g} to {high_m:g} m")

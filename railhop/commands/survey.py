@@ -5,7 +5,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
 
-from railhop.options import DBM, PATH, json_option, print_json, say, warn
+from railhop.options import DBM, PATH, Finite, json_option, print_json, say, warn
+
+_SHOWN_FILES = 30
 
 
 @click.group("survey", epilog="Example: railhop survey add store trips.csv")
@@ -19,7 +21,15 @@ def _columns(_: click.Context, __: object, pairs: tuple[str, ...]) -> dict[str, 
     columns = {role: name for role, _, name in (pair.partition("=") for pair in pairs)}
     if not all(role in ALIASES and name for role, name in columns.items()):
         raise click.BadParameter(f"write ROLE=NAME, with a role from {', '.join(ALIASES)}.")
+    if len(columns) < len(set(pairs)):
+        raise click.BadParameter("give each role one column.")
     return columns
+
+
+def _route(_: click.Context, __: object, name: str | None) -> str | None:
+    if name is not None and not 0 < len(name.strip()) <= 64:
+        raise click.BadParameter("a name has 1 to 64 characters.")
+    return name and name.strip()
 
 
 def _timezone(_: click.Context, __: object, name: str | None) -> ZoneInfo | None:
@@ -39,8 +49,12 @@ def _encoding(_: click.Context, __: object, name: str | None) -> str | None:
 @command.command(epilog="Example: railhop survey add store signal.csv --positions ride.gpx")
 @click.argument("store", type=PATH)
 @click.argument("files", type=PATH, nargs=-1, required=True)
-@click.option("--positions", type=PATH, multiple=True, help="A position log: CSV, GPX or NMEA.")
-@click.option("--track", type=PATH, help="The track's GPS points, from position 0 onward.")
+@click.option(
+    "--positions", type=PATH, multiple=True, help="A position log: a table, GPX, NMEA, gpsd."
+)
+@click.option("--track", type=PATH, help="The track: GPX, KML, GeoJSON or a table.")
+@click.option("--route", callback=_route, metavar="NAME", help="The route that the files are of.")
+@click.option("--ring-m", type=Finite(100, 1e7), help="The route is a ring of this length.")
 @click.option(
     "--column",
     "columns",
@@ -71,18 +85,20 @@ def add(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Import FILES: CSV, TSV, xlsx, WiGLE, radiotap captures or a record_dir."""
+    """Import FILES: tables, captures, Kismet's logs or a record_dir, gzipped or not."""
     from surveys import importing
     from surveys.log import Options
     from surveys.store import Store
 
-    logs = [log for path in files for log in sorted(path.glob("*.jsonl")) or [path]]
+    records = [sorted([*path.glob("*.jsonl"), *path.glob("*.jsonl.gz")]) for path in files]
+    logs = [log for path, inside in zip(files, records, strict=True) for log in inside or [path]]
     done = importing.add(Store(store, create=True), logs, Options(**options), positions, track)
     if as_json:
         print_json(done)
         return
     known = f" {done.already_present} were there already." if done.already_present else ""
-    say(f"Added {done.added} trips with {done.samples} samples to {store}.{known}")
+    gone = f" They replace {done.replaced} of the same rides." if done.replaced else ""
+    say(f"Added {done.added} trips with {done.samples} samples to {store}.{known}{gone}")
     for entry in done.skipped:
         first = f" (the first at {entry.first})" if entry.first else ""
         say(f"{entry.file}: skipped {entry.rows} rows: {entry.reason}{first}")
@@ -93,7 +109,7 @@ def add(
 @click.argument("store", type=PATH)
 @json_option
 def show(store: Path, as_json: bool) -> None:
-    """Summarise STORE."""
+    """Summarise STORE, and say what was made of each file."""
     from surveys.learning import summarise
     from surveys.store import Store
 
@@ -104,8 +120,18 @@ def show(store: Path, as_json: bool) -> None:
     ways = ", ".join(f"{count} {way}" for way, count in summary.trips_by_direction.items())
     where = " from {:g} m to {:g} m".format(*summary.extent_m) if summary.extent_m else ""
     say(f"{summary.trips} trips ({ways or 'no positions'}), {summary.samples} samples{where}.")
+    for name, route in summary.routes.items():
+        ways = ", ".join(f"{count} {way}" for way, count in route.trips_by_direction.items())
+        ring = f", a ring of {route.ring_m:g} m" if route.ring_m else ""
+        say(
+            f"Route {name}{ring}: {ways}, " + "from {:g} m to {:g} m.".format(*route.extent_m or ())
+        )
     for ap, mean_dbm in summary.mean_rss_dbm.items():
         say(f"{mean_dbm:7.1f} dBm  {ap}  {summary.networks.get(ap, '')}".rstrip())
+    if earlier := summary.files[:-_SHOWN_FILES]:
+        say(f"--json has {len(earlier)} earlier files too.")
+    for account in summary.files[-_SHOWN_FILES:]:
+        say(f"{account.file}: {account.summary()}", *(f"  {line}" for line in account.details()))
 
 
 @command.command(epilog="Example: railhop survey fit store --noise-dbm -92 -o model.yaml")

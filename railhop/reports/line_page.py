@@ -6,9 +6,11 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from policies.arrays import Floats
 from policies.maps.chain import Plan, single_ap_stretches
 from policies.maps.handoff_map import HandoffMap, MapOptions
-from policies.maps.profile import HEADING, Direction, LineProfile
+from policies.maps.profile import HEADING, ApProfile, Direction, LineProfile
+from railhop.reports import survey_sections
 from railhop.reports.page import BAD, GREY, Page, Section, colour, label, styled, tip
 from surveys import health, learning
 from surveys.store import Store
@@ -17,11 +19,10 @@ _MAX_APS = 150
 
 
 def build(store: Store, options: MapOptions) -> Page:
-    trips, line = store.trips(), learning.build_map(store, options, list(HEADING))
-    weak, gaps = (
-        health.weakened(trips, options),
-        sum(len(line.plan(way).gaps) for way in line.profiles),
-    )
+    trips, whole = store.trips(), learning.build_map(store, options, list(HEADING))
+    ways = [(line, way) for line in whole.by_route().values() for way in line.profiles]
+    weak = health.weakened(learning.by_route(store, trips).values(), options)
+    gaps = sum(len(line.plan(way).gaps) for line, way in ways)
     rows = [
         (w.ap, "not heard" if w.by_db is None else f"{w.by_db:.1f} dB weaker", w.trips)
         for w in weak
@@ -32,10 +33,11 @@ def build(store: Store, options: MapOptions) -> Page:
             "Weakened APs", method if weak else f"None. {method}", ("AP", "Change", "Trips"), rows
         )
     ]
-    for direction in line.profiles:
-        sections += _direction(line, direction)
-    lone_gaps = sum(len(_gaps_by_network(line, way)) for way in line.profiles)
-    alone = f" With one network down it has {lone_gaps or 'none'}." if line.networks else ""
+    for line, way in ways:
+        sections += _direction(line, way, f"{way} on {line.route}" if whole.names_routes else way)
+    sections += survey_sections.build(store, trips)
+    lone_gaps = sum(len(_gaps_by_network(line, way)) for line, way in ways)
+    alone = f" With one network down it has {lone_gaps or 'none'}." if whole.networks else ""
     visit = f"Visit {', '.join(each.ap for each in weak)}." if weak else "No AP has weakened."
     return Page(
         f"{store.folder.resolve().name}: the line's health",
@@ -43,29 +45,29 @@ def build(store: Store, options: MapOptions) -> Page:
         not (weak or gaps or lone_gaps),
         {
             "Trips": len(trips),
-            "APs": len({ap for p in line.profiles.values() for ap in p.aps}),
+            "APs": len({ap for line, way in ways for ap in line.profiles[way].aps}),
             "Coverage above": f"{options.coverage_dbm:g} dBm",
         },
         sections,
     )
 
 
-def _direction(line: HandoffMap, direction: Direction) -> Iterator[Section]:
+def _direction(line: HandoffMap, direction: Direction, going: str) -> Iterator[Section]:
     profile, plan = line.profiles[direction], line.plan(direction)
     text = "The map's APs are in colour. Diamonds are handovers, and red bands are gaps."
     yield Section(
-        f"Going {direction}: {max(len(plan.chain) - 1, 0)} handovers",
+        f"Going {going}: {len(plan.handovers)} handovers",
         text,
         figure=_figure(profile, plan),
     )
     gaps = [(f"{low:g} m", f"{high:g} m") for low, high in plan.gaps]
-    yield Section(f"Gaps, going {direction}", "" if gaps else "None.", ("From", "To"), gaps)
+    yield Section(f"Gaps, going {going}", "" if gaps else "None.", ("From", "To"), gaps)
     lone = [(f"{low:g} m", f"{high:g} m", ap) for (low, high), ap in single_ap_stretches(profile)]
-    title = f"Stretches that depend on a single AP, going {direction}"
+    title = f"Stretches that depend on a single AP, going {going}"
     yield Section(title, "" if lone else "None.", ("From", "To", "AP"), lone)
     if line.networks:
         rows = _gaps_by_network(line, direction)
-        title = f"Gaps when only one network works, going {direction}"
+        title = f"Gaps when only one network works, going {going}"
         yield Section(title, "" if rows else "None.", ("Network", "From", "To"), rows)
 
 
@@ -88,26 +90,29 @@ def _figure(profile: LineProfile, plan: Plan) -> go.Figure:
     figure = make_subplots(2, shared_xaxes=True, row_heights=[280, lanes_px], vertical_spacing=0.03)
     for lane, name in enumerate(names):
         ap, paint = profile.aps[name], colours.get(name, "#d0d7de")
-        places_m = (ap.first + 0.5 + np.arange(len(ap.mean_dbm))) * profile.segment_m
+        places_m, mean_dbm = _curve(profile, ap)
+        ends_m = [
+            m for piece in profile.pieces(spans[name]) for m in (*profile.metres(piece), None)
+        ]
         look = {"mode": "lines", "meta": label(name), "zorder": int(name in colours), "col": 1}
         hover = "%{meta}: %{y:.0f} dBm at %{x} m<extra></extra>"
         figure.add_scatter(
             x=places_m,
-            y=np.array(ap.mean_dbm, np.float32),
+            y=mean_dbm,
             line_color=paint,
             hovertemplate=hover,
             row=1,
             **look,
         )
         figure.add_scatter(
-            x=profile.metres(spans[name]),
-            y=[lane] * 2,
+            x=ends_m[:-1],
+            y=[lane] * len(ends_m[:-1]),
             line={"color": paint, "width": 9},
             hoverinfo="x",
             row=2,
             **look,
         )
-    handovers = [step for step in plan.chain[1:] if step.ap in names]
+    handovers = [step for step in plan.handovers if step.ap in names]
     figure.add_scatter(
         x=[step.from_m for step in handovers],
         y=[names.index(step.ap) for step in handovers],
@@ -120,8 +125,11 @@ def _figure(profile: LineProfile, plan: Plan) -> go.Figure:
         col=1,
     )
     figure.add_hline(profile.coverage_dbm, line={"color": GREY, "dash": "dot", "width": 1}, row=1)
-    for low_m, high_m in plan.gaps:
-        figure.add_vrect(low_m, high_m, fillcolor=BAD, opacity=0.15, line_color=BAD)
+    band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "opacity": 0.15, "fillcolor": BAD}
+    bands = [band | {"x0": low_m, "x1": high_m, "line_color": BAD} for low_m, high_m in plan.gaps]
+    figure.layout.shapes += tuple(
+        bands
+    )  # At once, as Plotly checks all of them for each that it adds.
     figure.update_yaxes(row=1, title="mean signal, dBm").update_yaxes(fixedrange=True)
     figure.update_yaxes(
         row=2,
@@ -130,3 +138,11 @@ def _figure(profile: LineProfile, plan: Plan) -> go.Figure:
         range=[len(names), -1],
     )
     return styled(figure.update_xaxes(row=2, title="position, m"), 340 + lanes_px)
+
+
+def _curve(profile: LineProfile, ap: ApProfile) -> tuple[Floats, Floats]:
+    """Broken at a ring's seam."""
+    segments, mean_dbm = ap.first + np.arange(len(ap.mean_dbm)), np.array(ap.mean_dbm, np.float32)
+    places_m = ((segments % ap.lap if ap.lap else segments) + 0.5) * profile.segment_m
+    seams = np.flatnonzero(np.diff(places_m) < 0) + 1
+    return np.insert(places_m, seams, np.nan), np.insert(mean_dbm, seams, np.nan)

@@ -118,12 +118,12 @@ def _again(run: Run, log: _Log) -> None:
 class _Shadow:
     """Decides as the record did, and asks the other policy on the side."""
 
-    def __init__(self, other: Policy, handoff_map: HandoffMap | None, log: _Log) -> None:
+    def __init__(self, other: Policy, log: _Log) -> None:
         self.recorded = Decision(paths=(), reason="")
-        self._other, self._map, self._log = other, handoff_map, log
+        self._other, self._log = other, log
 
     def decide(self, seen: Observation) -> Decision:
-        wish = self._other.decide(replace(seen, handoff_map=self._map or seen.handoff_map))
+        wish = self._other.decide(seen)
         self._log.result.epochs += 1
 
         def differ(recorded: str, replayed: str) -> None:
@@ -145,9 +145,13 @@ class _Shadow:
 
 
 def _instead(run: Run, other: Policy, handoff_map: HandoffMap | None, log: _Log) -> None:
-    shadow, paths = _Shadow(other, handoff_map, log), cast(tuple[int, ...], ())
+    shadow, paths = _Shadow(other, log), cast(tuple[int, ...], ())
     controller = Controller(shadow, run.header.settings)
+    if handoff_map:
+        controller.routes.take_map(handoff_map)
     for now_s, event, recorded in _steps(run):
+        if handoff_map and isinstance(event, events.NewMap):
+            continue
         for command in recorded:
             paths = command.paths.carrying if isinstance(command, events.UsePaths) else paths
         joins = {c.radio: c.ap for c in recorded if isinstance(c, events.Join)}

@@ -6,6 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from testbed.race import Interval, Race
+from userfiles.names import printable
 
 
 def print_race(race: Race, scenario: str) -> None:
@@ -20,14 +21,14 @@ def print_race(race: Race, scenario: str) -> None:
         "Copied share",
         "Handoffs a trip",
         "Gap, ms",
-        title=Text(f"{scenario} in the {where}, {len(race.seeds)} trips each"),
+        title=Text(f"{printable(scenario)} in the {where}, {len(race.seeds)} trips each"),
         caption="Brackets hold 95% intervals." if race.confidence else None,
         box=SIMPLE_HEAD,
     )
     for result in race.ranked:
         spread = race.confidence.get(result.policy)
         table.add_row(
-            Text(result.policy),
+            Text(printable(result.policy)),
             _figure(result.missed_per_1000, spread.missed_per_1000 if spread else None, 2),
             str(result.lost),
             str(result.late),

@@ -5,6 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from testbed.score import Result
+from userfiles.names import printable
 
 
 def print_result(result: Result, title: str) -> None:
@@ -35,7 +36,7 @@ def print_result(result: Result, title: str) -> None:
     for row in rows.items():
         table.add_row(*row)
     Console(highlight=False).print(
-        Text(f"{title}: {result.policy}", "bold"),
+        Text(printable(f"{title}: {result.policy}"), "bold"),
         table,
         Text(result.verdict, "green" if result.is_flawless else "red"),
     )

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 
+from surveys.readers import units
+from userfiles.names import ap_name, bssid
+
 ALIASES = {
     "trip": "trip tripid tripname tripno run runid pass journey",
     "t_s": "ts t time times timesec timestamp systime datetime unixtime epoch epochtime timeutc "
@@ -18,27 +21,94 @@ ALIASES = {
     "signallevel level leveldbm dbm power powerdbm radiotapdbmantsignal wlanradiosignaldbm",
     "ssid": "ssid essid",
     "type": "type",
+    "route": "route routename routeid",
+    "radio": "radio radioid antenna interface iface adapter receiver",
+    "sender": "wlanta transmac wlansa sourcemac source",
+    "frame": "wlanfctypesubtype subtype frametype info",
+    "t_us": "tsusec timeusec",
+    "north_south": "ns latdir lathemisphere latref",
+    "east_west": "ew londir lonhemisphere lonref",
+    "piece": "piece segment segmentid part way wayid shapeid",
 }
-_KNOWN = {role: aliases.split() for role, aliases in ALIASES.items()}
+_SECOND_CHOICES = {
+    "t_s": "localtime devicetime tssec frametime frametimeutc frametimerelative gpstime uptime",
+    "pos_m": "odometer dist milepost",
+    "lat": "gpslat gpslatitude shapeptlat",
+    "lon": "gpslon gpslongitude shapeptlon",
+    "rss_dbm": "pwr dbmantsignal",
+    "ssid": "wlanssid wlanmgtssid",
+    "type": "phyname",
+}
+"""The first of these counts, where the header has none of the role's usual names."""
+RIVALS = {"t_s": "t_ms", "pos_m": "pos_km"}
+_ONLY_THE_FIRST = ("radio", "sender", "frame", "route", "piece")
+NONE = "-"
+"""As in `--column trip=-`, which says that no column has the role."""
+
+_SIGNAL_WORD = re.compile(r"(?i)(?<![a-z])(rssi?|signal|strength|level|power|dbm)(?![a-z])")
+_NO_AP = re.compile(r"(?i)noise|snr|^(min|max|mean|avg|average|std|median|front|rear|[rt]x)$")
 
 Candidates = dict[str, list[int]]
 """For each role that a header fills, the columns that could, the likeliest first."""
 
 
 def recognise(header: Sequence[str], named: Mapping[str, str]) -> Candidates:
-    keys = [simplify(cell) for cell in header]
-    chosen = {role: simplify(name) for role, name in named.items() if simplify(name) in keys}
+    chosen = {role: found for role, name in named.items() if (found := called(name, header))}
+    taken = {at for found in chosen.values() for at in found}
+    free = {at: cell for at, cell in enumerate(header) if at not in taken}
+    keys = {at: simplify(cell) for at, cell in free.items()}
     candidates = {}
-    for role, aliases in _KNOWN.items():
-        wanted = (
-            [chosen[role]] if role in chosen else [a for a in aliases if a not in chosen.values()]
-        )
-        if found := [at for alias in wanted for at, key in enumerate(keys) if key == alias]:
-            # The plain form's own name leaves no doubt.
-            plain = [at for at in found if keys[at] == simplify(role)]
-            candidates[role] = plain if plain and role not in chosen else found
+    for role in ALIASES:
+        if named.get(role) != NONE and (found := chosen.get(role) or _usual(role, keys)):
+            candidates[role] = found
+    used = {at for found in candidates.values() for at in found}
+    rest = {at: cell for at, cell in free.items() if at not in used}
+    for role in _SECOND_CHOICES:
+        is_filled = role in candidates or RIVALS.get(role) in candidates
+        if not is_filled and named.get(role) != NONE and (found := _second_choice(role, rest)):
+            candidates[role] = found
     return candidates
+
+
+def called(name: str, header: Sequence[str]) -> list[int]:
+    """Letter case and punctuation count only where they tell two columns apart."""
+    exactly = [at for at, cell in enumerate(header) if cell.strip() == name.strip()]
+    alike = [at for at, cell in enumerate(header) if simplify(cell) == simplify(name) != ""]
+    return exactly or alike
+
+
+def ap_columns(header: Sequence[str], candidates: Candidates) -> dict[int, str]:
+    """Of a table with one column for each AP, the AP's name by column."""
+    if "ap" in candidates or "sender" in candidates:
+        return {}
+    used = {at for found in candidates.values() for at in found}
+    found = {}
+    for at, cell in enumerate(header):
+        name = re.sub(r"\(\s*\)|\[\s*\]", "", _SIGNAL_WORD.sub("", cell)).strip(" _-:.()[]")
+        is_marked = _SIGNAL_WORD.search(cell) or bssid(name) or re.match(r"(?i)w?ap[\W_\d]", name)
+        if at not in used and name and is_marked and not _NO_AP.search(name):
+            found[at] = ap_name(name)
+    return found if len(found) > 1 or any(map(bssid, found.values())) else {}
 
 
 def simplify(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
+
+
+def _usual(role: str, keys: dict[int, str]) -> list[int]:
+    found = [at for alias in ALIASES[role].split() for at, key in keys.items() if key == alias]
+    plain = [at for at in found if keys[at] == simplify(role)]  # That name leaves no doubt.
+    return (plain or found)[: 1 if role in _ONLY_THE_FIRST else None]
+
+
+def _second_choice(role: str, cells: dict[int, str]) -> list[int]:
+    """Or a usual name with a unit after it."""
+    its_units = units.BY_ROLE.get(role, {})
+    keys = {
+        at: (simplify(cell), simplify(units.in_header(cell, its_units)[0]))
+        for at, cell in cells.items()
+    }
+    for alias in (*ALIASES[role].split(), *_SECOND_CHOICES[role].split()):
+        if found := [at for at, spellings in keys.items() if alias in spellings]:
+            return found
+    return []

@@ -1,79 +1,85 @@
-"""Position logs in GPX and NMEA 0183."""
+"""Position logs in GPX, and as gpsd reports them."""
 
 import re
 from datetime import UTC, datetime
-from pathlib import Path
 
+import gpxpy
+import gpxpy.gpx
+import msgspec
 import numpy as np
 
-from surveys.log import Places, PositionLog, Remarks
-from surveys.readers.values import past_midnight
+from surveys.log import Options, Places, PositionLog, Remarks
+from surveys.readers.source import Source
 from userfiles.errors import InputError
-from userfiles.files import marked_encoding, read_bytes
 
-NMEA_SENTENCE = re.compile(r"\$[A-Z]{2}(RMC|GGA),[^\r\n]*")
+Fix = tuple[float, float, float]
+"""Its time, latitude and longitude."""
 
 
-def read_gpx(path: Path, remarks: Remarks, timed: bool) -> PositionLog:
-    import gpxpy
-    import gpxpy.gpx
+class _Report(msgspec.Struct):
+    kind: str = msgspec.field(name="class")
+    mode: int = 2
+    """Below 2 there is no fix."""
+    time: datetime | float | None = None
+    lat: float | None = None
+    lon: float | None = None
 
+
+def read_gpx(source: Source, _: Options, remarks: Remarks) -> list[PositionLog]:
+    points = [point for part in lines_of(parse_gpx(source)) for point in part]
+    fixes = [(_seconds(p.time), p.latitude, p.longitude) for p in points if p.time]
+    if points and not fixes:
+        raise InputError("its points have no times. It can be a --track, but not --positions.")
+    remarks.skip(source.path, "no time", len(points) - len(fixes))
+    return [log_of(source, fixes, remarks)]
+
+
+def parse_gpx(source: Source) -> gpxpy.gpx.GPX:
     try:
-        document = gpxpy.parse(re.sub(r"^\s*<\?xml.*?\?>", "", _text(path)))
+        return gpxpy.parse(re.sub(r"^\s*<\?xml.*?\?>", "", source.text()))
     except (gpxpy.gpx.GPXException, ValueError) as error:
-        raise InputError(f"{path}: not a whole GPX file ({error}). Export it again.") from None
-    tracks = [p for track in document.tracks for part in track.segments for p in part.points]
-    routes = [point for route in document.routes for point in route.points]
-    fixes = []
-    for point in tracks or routes:
-        if point.time:
-            time_s = point.time.replace(tzinfo=point.time.tzinfo or UTC).timestamp()
-            fixes.append((time_s, point.latitude, point.longitude))
-        elif timed:
-            remarks.skip(path, "no time")
-        else:
-            fixes.append((np.nan, point.latitude, point.longitude))
-    return _log(path, fixes)
+        raise InputError(f"not a whole GPX file ({error}). Export it again.") from None
 
 
-def read_nmea(path: Path, remarks: Remarks) -> PositionLog:
-    """Only RMC sentences have a date. GGA ones take theirs from the first RMC."""
-    import pynmea2
+def lines_of(
+    document: gpxpy.gpx.GPX,
+) -> list[list[gpxpy.gpx.GPXTrackPoint]] | list[list[gpxpy.gpx.GPXRoutePoint]]:
+    tracks = [part.points for track in document.tracks for part in track.segments if part.points]
+    return tracks or [route.points for route in document.routes if route.points]
 
-    fixes: list[tuple[float, float, float]] = []
-    dated: tuple[int, float] | None = None
-    for number, line in enumerate(_text(path).splitlines(), 1):
-        if not (found := NMEA_SENTENCE.search(line)):
+
+def read_gpsd(source: Source, _: Options, remarks: Remarks) -> list[PositionLog]:
+    fixes, decoder = [], msgspec.json.Decoder(_Report)
+    for number, line in enumerate(source.text().splitlines(), 1):
+        if '"TPV"' not in line:
             continue
         try:
-            fix = pynmea2.parse(found[0].strip())
-            if not fix.is_valid:
-                remarks.skip(path, "no GPS fix", first=number)
-                continue
-            clock = fix.timestamp
-            of_day_s = (
-                clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6
-            )
-            if found[1] == "RMC" and dated is None:
-                dated = len(fixes), datetime.combine(fix.datestamp, clock, UTC).timestamp()
-            fixes.append((of_day_s, fix.latitude, fix.longitude))
-        except (ValueError, TypeError, AttributeError):
-            remarks.skip(path, "a damaged sentence", first=number)
-    log = _log(path, fixes)
-    if dated is None:
-        raise InputError(f"{path}: no RMC sentence gives the date. Have the receiver log RMC.")
-    assert log.time_s is not None
-    time_s = past_midnight(log.time_s)
-    return PositionLog(time_s + dated[1] - time_s[dated[0]], log.places)
+            report = decoder.decode(line[line.find("{") : line.rfind("}") + 1])
+        except (msgspec.DecodeError, RecursionError):
+            remarks.skip(source.path, "a damaged report", first=number)
+            continue
+        if report.kind != "TPV":
+            continue
+        if report.mode < 2 or report.time is None or report.lat is None or report.lon is None:
+            remarks.skip(source.path, "no GPS fix", first=number)
+        else:
+            fixes.append((_seconds(report.time), report.lat, report.lon))
+    return [log_of(source, fixes, remarks)]
 
 
-def _text(path: Path) -> str:
-    raw = read_bytes(path)
-    return raw.decode(marked_encoding(raw) or "utf-8", "replace")
+def log_of(source: Source, fixes: list[Fix], remarks: Remarks) -> PositionLog:
+    table = np.array(fixes).reshape(-1, 3)
+    lat, lon = np.abs(table[:, 1:]).T
+    is_a_fix = (lat <= 90) & (lon <= 180) & (lat + lon > 0)
+    remarks.skip(source.path, "no GPS fix", int((~is_a_fix).sum()))
+    if not is_a_fix.any():
+        mine = [entry for entry in remarks.skipped if entry.file == str(source.path)]
+        why = "; ".join(f"{entry.rows} with {entry.reason}" for entry in mine) or "it has none"
+        raise InputError(f"holds no usable fix ({why}). Check that it is the right file.")
+    return PositionLog(table[is_a_fix, 0], Places(table[is_a_fix, 1:]), is_in_utc=True)
 
 
-def _log(path: Path, fixes: list[tuple[float, float, float]]) -> PositionLog:
-    if not fixes:
-        raise InputError(f"{path}: holds no usable fix. Check that it is the right file.")
-    table = np.array(fixes)
-    return PositionLog(table[:, 0], Places(table[:, 1:]))
+def _seconds(moment: datetime | float) -> float:
+    if isinstance(moment, datetime):
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return moment

@@ -1,0 +1,131 @@
+"""Which AP each row of a table heard, and how strongly. Only APs are APs."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from policies.arrays import Flags, Floats
+from surveys.log import Labels
+from surveys.readers.columns import simplify
+from surveys.readers.table import Table
+from userfiles.errors import InputError
+from userfiles.names import bssid
+
+_NOTHING = ["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"]
+_NOT_HEARD_DBM = -128
+_UNKNOWN_DBM = (-1, -127)
+"""As airodump-ng and Android write it."""
+_OTHER_RADIO = re.compile(r"bt|ble|btle|bluetooth.*|gsm|w?cdma|umts|lte|nr|[2-5]g|cell.*|rtl.*")
+_CLIENT = re.compile(r"(wifi)?(client|station|sta|probe|device|bridged)")
+_CELL = re.compile(r"\d{5,6}_\d+_\d+")
+_NO_ADDRESS = re.compile(r"00(:00){5}|ff(:ff){5}|(01:00:5e|01:80:c2|33:33)(:..)+")
+_NO_NAME = re.compile(r"(?i)[(<]?(not[ -]associated|unknown|null|none|n/a|broadcast)[)>]?")
+_ANDROIDS_STAND_IN = "02:00:00:00:00:00"
+"""It is also the first radio of mac80211_hwsim, so in tshark's export it counts as an AP."""
+_FROM_AN_AP = re.compile(r"(?i)(0x)?0*[58]$|beacon|probe resp")
+
+
+def aps(table: Table) -> Labels:
+    """Drops the rows of anything else."""
+    _keep_wifi(table)
+    ap, sender = table.labels("ap"), table.labels("sender")
+    frames = table.labels("frame")
+    if frames and any(map(_FROM_AN_AP.match, frames.names)):
+        table.drop(~frames.where(_FROM_AN_AP.match), "not a beacon")
+    elif ap is None:
+        table.note("has no BSSID column, so every sender counts as an AP, even a client.")
+    if ap and sender:
+        as_ap = np.array([ap.names.index(n) if n in ap.names else -1 for n in sender.names], int)
+        is_another = as_ap[sender.codes] != ap.codes
+        table.drop(is_another & ap.where(bssid) & sender.where(bssid), "a client, not an AP")
+    ap = ap or sender
+    assert ap
+    table.drop(ap.where(_CELL.fullmatch), "not Wi-Fi")
+    table.drop(
+        ap.where(lambda n: _NO_ADDRESS.fullmatch(n) or _NO_NAME.fullmatch(n)), "a null address"
+    )
+    if not table.name_of("ap" if "ap" in table.roles else "sender").startswith("wlan."):
+        table.drop(ap.where(_ANDROIDS_STAND_IN.__eq__), "a null address")
+    return ap
+
+
+def keep_networks(table: Table, ap: Labels) -> dict[str, str]:
+    """Drops the networks that were not asked for. Returns each AP's SSID."""
+    if not table.options.ssids:
+        return {}
+    if (ssids := table.labels("ssid")) is None:
+        raise InputError("--ssid needs an SSID column. Name it with --column ssid=NAME.")
+    by_network: dict[str, Flags] = {
+        ssid: ssids.where({ssid, ssid.encode().hex()}.__contains__)  # tshark writes it in hex.
+        for ssid in table.options.ssids
+    }
+    wanted = np.logical_or.reduce(list(by_network.values()))
+    if not wanted.any():
+        raise InputError(
+            f"has no row of that SSID ({', '.join(by_network)}). "
+            f"It has: {', '.join(filter(None, ssids.names[:12]))}."
+        )
+    table.drop(~wanted, "another network")
+    return {
+        ap.names[code]: ssid
+        for ssid, rows in by_network.items()
+        for code in np.unique(ap.codes[rows & table.good])
+    }
+
+
+def signal(table: Table) -> Floats:
+    """NaN where the cell is empty, or holds the value that means missing."""
+    rss_dbm, cells = table.numbers("rss_dbm"), table.cells("rss_dbm")
+    if cells.dtype == pl.String:
+        blank = cells.fill_null("").str.strip_chars().str.to_lowercase().is_in(_NOTHING)
+        table.drop(np.isnan(rss_dbm) & ~blank.to_numpy(), "an unreadable signal")
+    lowest_dbm, highest_dbm = (
+        np.fmin.reduce(rss_dbm, initial=0),
+        np.fmax.reduce(rss_dbm, initial=-99),
+    )
+    is_all_plain = min(_UNKNOWN_DBM) < lowest_dbm and highest_dbm < max(_UNKNOWN_DBM)
+    if table.options.missing_dbm or not is_all_plain:
+        rss_dbm = _without_markers(table, rss_dbm)
+    _remark_on_a_floor(table, rss_dbm if table.good.all() else rss_dbm[table.good])
+    return rss_dbm
+
+
+def _keep_wifi(table: Table) -> None:
+    if (kinds := table.labels("type")) is None:
+        return
+    if "WIFI" in kinds.names:
+        is_other = kinds.where("WIFI".__ne__)
+    else:
+        is_other = kinds.where(lambda kind: _OTHER_RADIO.fullmatch(simplify(kind)))
+    if table.good.any() and not (table.good & ~is_other).any():
+        raise InputError(f"has no Wi-Fi rows, only {', '.join(kinds.names[:8])}. Log Wi-Fi too.")
+    table.drop(is_other, "not Wi-Fi")
+    table.drop(kinds.where(lambda kind: _CLIENT.fullmatch(simplify(kind))), "a client, not an AP")
+
+
+def _without_markers(table: Table, rss_dbm: Floats) -> Floats:
+    for marker in table.options.missing_dbm:
+        if not (rss_dbm == marker).any():
+            table.note(f"no reading is {marker:g}, so --missing {marker:g} changes nothing in it.")
+    rss_dbm = np.where(
+        np.isin(rss_dbm, (_NOT_HEARD_DBM, *table.options.missing_dbm)), np.nan, rss_dbm
+    )
+    table.drop(np.isin(rss_dbm, _UNKNOWN_DBM), "an unknown power")
+    impossible = ((rss_dbm >= 0) | (rss_dbm < _NOT_HEARD_DBM)) & table.good
+    if impossible.sum() > table.good.sum() / 2:
+        raise InputError(
+            f"rss_dbm: {rss_dbm[impossible][0]:g} and most other values are not in dBm, which "
+            "is negative. Convert them, or give --missing if it marks an AP that was not heard."
+        )
+    table.drop(impossible, "an impossible signal")
+    return rss_dbm
+
+
+def _remark_on_a_floor(table: Table, rss_dbm: Floats) -> None:
+    floor_dbm = np.fmin.reduce(rss_dbm, initial=0)
+    if floor_dbm <= -95 and (count := (rss_dbm == floor_dbm).sum()) > max(5, len(rss_dbm) / 50):
+        table.note(
+            f"{count} readings are exactly {floor_dbm:g} dBm, and count as heard. "
+            f"If that marks an AP that was not heard, import with --missing {floor_dbm:g}."
+        )
