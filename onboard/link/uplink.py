@@ -28,6 +28,8 @@ _SILENCE_S = 2.0
 """An association this silent is replaced, for the wayside may have given it up unheard."""
 _SLOW_HANDSHAKE_S = 0.1
 """Beyond this, the whole of connecting could outlast the second that an AP has to prove itself."""
+_PAUSED_ASKS_EVERY_S = 0.03
+"""Longer than a switch takes, so most need no asking."""
 
 
 class Uplink:
@@ -84,6 +86,16 @@ class Uplink:
         outbound = self.link.session.outbound
         outbound.peer_has_a_standby, outbound.paused_until_s = True, now_s() + pairing.PAUSE_S
         self._owes_paused = True
+        self._ask_while_paused(self.link.connection)
+
+    def _ask_while_paused(self, connection: Connection | None) -> None:
+        """The old wayside hangs up with one packet. If that is lost, only asking will show it."""
+        is_paused = now_s() < self.link.session.outbound.paused_until_s
+        if is_paused and self.up and connection is self.link.connection:
+            for path in () if self._owes_paused else self.paths.working:
+                self.probe(path)
+            loop = asyncio.get_running_loop()
+            loop.call_later(_PAUSED_ASKS_EVERY_S, self._ask_while_paused, connection)
 
     def use_address(self, path: int, address: str | None) -> None:
         """Add a radio's new address to the live association, and remove its old one (RFC 5061)."""

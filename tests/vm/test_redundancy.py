@@ -103,6 +103,26 @@ def test_a_switch_loses_nothing_by_the_udp_ports_and_both_waysides_get_the_trip(
         assert not list(store.glob("inbox/for-partner/*"))
 
 
+def test_a_switch_is_as_quick_when_the_first_aborts_are_lost(tmp_path):
+    scenario = line([0], length_m=150, train=FAST, line={"standby": True})
+    scenario["train"] = FAST | {
+        "count": 3,
+        "headway_s": 0.21,
+    }  # The first to pause then falls idle.
+    scenario["faults"] = [{"at_m": 60, "kind": "wayside-switch"}]
+    rules = tmp_path / "no-abort.nft"
+    rules.write_text(
+        "table ip lossy {\n chain input {\n type filter hook input priority 0\n"
+        " sctp chunk abort exists numgen inc mod 1000 < 2 drop\n }\n}\n"
+    )
+    lose = " && ".join(f"nsenter --net=/run/netns/train-{n} nft -f {rules}" for n in (1, 2, 3))
+    result = ride(
+        tmp_path, scenario, "--on-wayside", f"{lose} && exec {program('zone_controller')}"
+    ).result
+    assert (result["lost"], result["duplicates_delivered"]) == (0, 0)
+    assert result["longest_gap_ms"] <= 150 + 2 * 30  # Each lost one costs a round of asking.
+
+
 def test_a_takeover_works_behind_firewalls_on_secured_networks(tmp_path):
     scenario = red_and_blue(110)
     scenario["line"] |= {"standby": True, "security": "wpa2"}
