@@ -48,7 +48,8 @@ class Cutter:
     def _legs(self, ride: Ride, stretches: list[Stretch]) -> Iterator[Stretch]:
         spread_m, found = ride.places.spread_m if ride.places else 0.0, []
         for each in stretches:
-            turn_m = trips.SURE_TURN_M if ride.trip or each.is_by_gps else trips.TURN_M
+            unnamed_m = trips.GPS_TURN_M if each.is_by_gps else trips.TURN_M
+            turn_m = trips.NAMED_TURN_M if ride.trip else unnamed_m
             legs = trips.legs(each.samples, turn_m + spread_m, bool(ride.trip))
             parked = len(each.samples.time_s) - sum(len(leg.time_s) for leg in legs)
             self._remarks.skip(self._path, "parked before or after a trip", parked)

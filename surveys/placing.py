@@ -197,13 +197,22 @@ def _joined_passages(logged: list[Passage]) -> list[Passage]:
 
 
 def _joined(stretches: list[Stretch]) -> list[Stretch]:
-    runs = [[each] for each in stretches[:1]]
-    for before, each in pairwise(stretches):
-        if before.route == each.route and _goes_on(before.samples, each.samples):
+    """One that names no route, as an odometer's, is on that of its neighbours."""
+    runs: list[list[Stretch]] = []
+    for each in stretches:
+        fits = runs and (each.route is None or _route_of(runs[-1]) in (None, each.route))
+        if fits and _goes_on(runs[-1][-1].samples, each.samples):
             runs[-1].append(each)
         else:
             runs.append([each])
-    return [replace(run[0], samples=Samples.joined([s.samples for s in run])) for run in runs]
+    return [
+        Stretch(Samples.joined([each.samples for each in run]), _route_of(run), run[0].is_by_gps)
+        for run in runs
+    ]
+
+
+def _route_of(run: list[Stretch]) -> str | None:
+    return next((each.route for each in run if each.route), None)
 
 
 def _goes_on(before: Samples, after: Samples) -> bool:

@@ -25,7 +25,8 @@ TOP_MPS = 100.0
 
 _NOISE_M, _MOST_NOISE_M = 20.0, 100.0
 """A fix may be this far wrong and still be of use. A noisier log gets more, by its own scatter."""
-_SCATTERS = 4.0
+_SCATTERS = {1: 7.0, 2: 4.0}
+"""Times the median surprise, by the number of coordinates. Each is 4.7 standard deviations."""
 _STEPS = 7
 """The usual velocity is the median of so many, of which three in a row may be leaps."""
 _SURPRISE_MPS2 = 2.0
@@ -95,8 +96,8 @@ def _sift_rows(time_s: Floats, points: Floats, spread_m: float) -> Sifted:
         fixes = _Fixes(time_s[firsts], points[firsts], time_s[ends - 1], spread_m)
         is_erratic = not fixes.judge()
         if not is_erratic:
-            faults, breaks = fixes.faults[fix_of], firsts[fixes.breaks].tolist()
             repeats = fixes.frozen()[fix_of] & (time_s > fixes.time_s[fix_of])
+            faults, breaks = fixes.faults[fix_of], firsts[fixes.breaks].tolist()
             faults[repeats & (faults == Fault.NONE)] = Fault.FROZEN
     strays = np.linalg.norm(points - points[firsts][fix_of], axis=1) > _TRAIN_M
     if strays.mean() < 0.2:  # Or else the clock is coarse.
@@ -122,7 +123,8 @@ class _Fixes:
             self._velocity, self._slack_m = 0 * moves, spread_m + TOP_MPS * self._steps_s
         surprises = moves - self._velocity * self._steps_s[:, None]
         surprises_m = np.linalg.norm(surprises, axis=1)
-        self._noise_m = float(np.clip(_SCATTERS * np.median(surprises_m), _NOISE_M, _MOST_NOISE_M))
+        scatter_m = _SCATTERS[points.shape[1]] * np.median(surprises_m)
+        self._noise_m = float(np.clip(scatter_m, _NOISE_M, _MOST_NOISE_M))
         self._spread_m = spread_m
         self._leaps = np.flatnonzero(surprises_m > self._noise_m + self._slack_m)
         self._runs = [slice(*run) for run in pairwise([0, *(self._leaps + 1), len(time_s)])]
@@ -154,7 +156,7 @@ class _Fixes:
         return bool(is_credible)
 
     def frozen(self) -> NDArray[np.bool_]:
-        """The fixes that were repeated while the train went on."""
+        """The fixes that were repeated while the train went on. A first one was never true."""
         is_good, steps = self.faults == Fault.NONE, steps_m(self._points)
         is_held = self._held_s - self.time_s > max(2.0, 3 * np.median(self._steps_s))
         since_s, speeds = (
@@ -185,7 +187,13 @@ class _Fixes:
                 break
             left_m = float(np.linalg.norm(self._offsets[there] - self._offsets[here]))
             allowed_m = min(_SPIKE_WANDERS * furthest_m, _MOST_NOISE_M) + 1.5 * self._noise_m
-            if furthest_m and left_m <= allowed_m + self._slack_m[first] + self._slack_m[last]:
+            cancels = left_m <= allowed_m + self._slack_m[first] + self._slack_m[last]
+            is_brief, is_plain = (
+                last - first < _LEAST_FIXES,
+                furthest_m > 2 * max(left_m, self._noise_m),
+            )
+            is_only_noise = not furthest_m and left_m <= 1.25 * self._noise_m
+            if is_only_noise or (furthest_m and cancels and (is_brief or is_plain)):
                 return there, True
             furthest_m = max(furthest_m, left_m)
         return next(

@@ -15,7 +15,7 @@ from surveys.rides import Ride, groups
 
 TURN_M = 30.0
 """Going back this far is a new trip."""
-SURE_TURN_M = 100.0
+GPS_TURN_M, NAMED_TURN_M = 60.0, 100.0
 """The same for GPS, which wanders at a platform, and for a trip that its file calls one."""
 
 _MAX_GAP_S = 60.0

@@ -6,6 +6,7 @@ from onboard.checks import drivers, exercise, host, paths
 from onboard.checks.paths import PathReport
 from onboard.loading import Loaded
 from trainlink.process import sctp_module, status
+from userfiles.errors import InputError
 
 
 class Report(Struct):
@@ -18,7 +19,10 @@ class Report(Struct):
 
 def make(loaded: Loaded, with_radios: bool, with_link: bool) -> Report:
     config = loaded.config
-    sctp_module.require()
+    try:
+        sctp_module.require()
+    except InputError as error:  # The config may be checked on another host than it is for.
+        raise InputError("\n".join([str(error), *config.findings()])) from None
     radios, found = drivers.examine(config)
     report = Report([], radios)
     radios_are_in_use = status.fetch("onboard") is not None

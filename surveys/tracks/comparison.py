@@ -48,24 +48,31 @@ def compare(track: Track, fixes: Floats) -> Comparison:
     position_m, off_m, beyond_m = track.project(fixes)
     distance_m = np.hypot(off_m, beyond_m)
     found = Comparison(position_m, off_m <= OFF_TRACK_M, np.zeros(len(fixes), bool))
+    ends = _ends_near(track, position_m)
     for start, end in _runs(distance_m > _ASIDE_M):
         is_open = start == 0 or end == len(fixes)
         touches_nothing = start == 0 and end == len(fixes)
         leads_away = distance_m[0] < distance_m[-1] if touches_nothing else start > 0
         rows = np.arange(start, end)[:: 1 if leads_away else -1]
         first, last = rows[0], rows[-1]
-        is_from_an_end = (
-            abs(beyond_m[first]) > off_m[first] / 2 and distance_m[first] < _LONGEST_TUNNEL_M
-        )
+        is_from_an_end = ends[first] != 0 and distance_m[first] < _LONGEST_TUNNEL_M
         length_m = shapes.length_m(fixes[rows]) + distance_m[first]
-        closes = not is_open and beyond_m[first] * beyond_m[last] < 0
+        closes = not is_open and ends[first] * ends[last] < 0
         if is_from_an_end and (is_open or closes):
             if length_m >= _GONE_FOR_M:
-                found.extensions.append(Extension(fixes[rows], bool(beyond_m[first] > 0), closes))
+                found.extensions.append(Extension(fixes[rows], bool(ends[first] > 0), closes))
         elif _is_other_track(is_open, off_m[rows].max(), length_m - distance_m[first]):
             found.is_astray[_back_to_the_parting(fixes, off_m, start, end)] = True
             found.parts_for_good |= is_open
     return found
+
+
+def _ends_near(track: Track, position_m: Floats) -> Floats:
+    """-1 where the nearest place on the track is its start, 1 where it is its end, and else 0."""
+    start_m, end_m = track.positions_m[[0, -1]]
+    reach_m = -np.inf if track.ring_m else min(shapes.SAME_TRACK_M, (end_m - start_m) / 2)
+    ends: Floats = 1.0 * (position_m > end_m - reach_m) - (position_m < start_m + reach_m)
+    return ends
 
 
 def _is_other_track(is_open: bool, furthest_m: float, length_m: float) -> bool:

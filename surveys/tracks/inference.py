@@ -7,7 +7,7 @@ from surveys.tracks import shapes
 from surveys.tracks.plane import Plane, steps_m, travelled_m
 from surveys.tracks.track import Track
 
-_STRAIGHT_M = 30.0
+_STRAIGHT_M = 50.0
 """Rides that stay this near a straight line are taken to have been on it."""
 _LEAST_SHARED_M = 100.0
 

@@ -1,5 +1,7 @@
 """What the shape of a ride says: where it turns back, and whether it comes round to itself."""
 
+from itertools import pairwise
+
 import numpy as np
 import shapely
 
@@ -13,44 +15,46 @@ SAME_TRACK_M = 30.0
 
 _TOLERANCE_M = 10.0
 """A bend smaller than this is taken for GPS noise, which would lengthen the track."""
-_TURN_REACH_M, _TURN_WIDTH_M = 100.0, 60.0
-"""A ride has turned where the places this far before and after lie this close. The tightest curve
-of a tram, 25 m in radius, would only just pass for that."""
+_STRIDE_M = 60.0
+"""A standing receiver wanders less than this, so strides of this length show a ride's heading."""
+_REVERSED = -0.8
+"""The cosine between two strides. A tram's tightest curve, 25 m in radius, stays above it."""
 _SHORTEST_LOOP_M, _ALONGSIDE_M = 300.0, 100.0
 """A ride that meets itself again has come round if it then keeps to itself. Else it has crossed."""
 
 
 def thinned(fixes: Floats) -> list[int]:
-    """The first and last, and between them fixes that are a step apart."""
-    points = Plane.about(fixes).metres(fixes)
-    places, kept = (points[:, 0] + 1j * points[:, 1]).tolist(), [0]
-    for at, place in enumerate(places):
-        if abs(place - places[kept[-1]]) >= STEP_M:
-            kept.append(at)
-    return [*kept[: max(1, len(kept) - 1)], len(places) - 1] if len(kept) > 1 else kept
+    """The first and last, and between them fixes that each lead a step further."""
+    points, kept = Plane.about(fixes).metres(fixes), [0]
+    strides = _strides(points)
+    for start, end in pairwise([*strides[: max(len(strides) - 1, 1)], len(points) - 1]):
+        way = points[end] - points[start]
+        stride_m = max(float(np.linalg.norm(way)), 1e-9)
+        reached_m = 0.0
+        for at, gone_m in enumerate((points[start:end] - points[start]) @ way / stride_m, start):
+            if reached_m + STEP_M <= gone_m <= stride_m - STEP_M / 2:
+                kept.append(at)
+                reached_m = gone_m
+        kept.append(end)
+    return kept
 
 
 def length_m(fixes: Floats) -> float:
-    return float(travelled_m(Plane.about(fixes).metres(fixes[thinned(fixes)]))[-1])
+    points = Plane.about(fixes).metres(fixes)
+    return float(travelled_m(points[[*_strides(points), -1]])[-1])
 
 
 def turns(fixes: Floats) -> list[int]:
     """The fixes at which a ride reverses."""
-    rows = thinned(fixes)
-    points = Plane.about(fixes).metres(fixes[rows])
-    along_m = travelled_m(points)
-    before, after = (_at(points, along_m + by_m) for by_m in (-_TURN_REACH_M, _TURN_REACH_M))
-    room_m = np.minimum(along_m, along_m[-1] - along_m)
-    # Near an end, the side that has less room is compared with as much of the other.
-    short = room_m < _TURN_REACH_M
-    before[short], after[short] = (_at(points, (along_m + s * room_m)[short]) for s in (-1, 1))
-    width_m = np.linalg.norm(after - before, axis=1)
-    folds = np.flatnonzero(
-        (room_m > STEP_M) & (width_m < _TURN_WIDTH_M * np.minimum(room_m / _TURN_REACH_M, 1))
-    )
-    runs = np.split(folds, np.flatnonzero(np.diff(folds) > 1) + 1) if len(folds) else []
-    reach_m = np.linalg.norm(points - (before + after) / 2, axis=1)
-    return [rows[run[reach_m[run].argmax()]] for run in runs]
+    points = Plane.about(fixes).metres(fixes)
+    strides = _strides(points)
+    ways = np.diff(points[strides], axis=0)
+    ways /= np.linalg.norm(ways, axis=1, keepdims=True)
+    found = set()
+    for at in np.flatnonzero((ways[:-1] * ways[1:]).sum(axis=1) < _REVERSED):
+        start, end = strides[at + 1], strides[at + 2]
+        found.add(start + int((points[start:end] @ ways[at]).argmax()))
+    return sorted(found)
 
 
 def course(fixes: Floats) -> Floats:
@@ -89,6 +93,14 @@ def simplified(fixes: Floats) -> Floats:
     line = shapely.simplify(shapely.LineString(numbered), _TOLERANCE_M, preserve_topology=True)
     corners: Floats = fixes[shapely.get_coordinates(line, include_z=True)[:, 2].astype(int)]
     return corners
+
+
+def _strides(points: Floats) -> list[int]:
+    places, kept = (points[:, 0] + 1j * points[:, 1]).tolist(), [0]
+    for at, place in enumerate(places):
+        if abs(place - places[kept[-1]]) >= _STRIDE_M:
+            kept.append(at)
+    return kept
 
 
 def _meetings(points: Floats, along_m: Floats) -> list[tuple[int, int]]:
