@@ -43,8 +43,13 @@ class _Known:
     def trip(self) -> Trip:
         return self.source if isinstance(self.source, Trip) else self.source.trip()
 
+    def could_be(self, label: str, start_s: float, end_s: float) -> bool:
+        is_called_otherwise = self.label and label and self.label != label
+        return not is_called_otherwise and self.start_s <= end_s and start_s <= self.end_s
+
     @cached_property
     def landmarks(self) -> Samples:
+        """Reading them also makes sure of the label and the end."""
         trip = self.trip()
         self.label, self.end_s = trip.label, float(trip.samples.time_s[-1])
         heard = np.flatnonzero(~np.isnan(trip.samples.rss_dbm))
@@ -75,7 +80,9 @@ class Merger:
         return Changes(new, self._gone, self._already_present)
 
     def add(self, ride: Ride, trips: list[Trip], names_its_route: bool) -> None:
-        olds = {known: old for known in self._known if (old := _if_the_same(known, ride, trips))}
+        label, span_s = ride.label, _span_s(ride.samples)
+        suspects = [known for known in self._known if known.could_be(label, *span_s)]
+        olds = {known: old for known in suspects if (old := _if_the_same(known, ride, trips))}
         if not olds:
             self._known += map(_Known, trips)
             return
@@ -85,7 +92,7 @@ class Merger:
         merged = list(trips)
         rests: list[Trip] = []
         for old in olds.values():
-            rests += _merge(old, merged, _span_s(ride.samples), names_its_route)
+            rests += _merge(old, merged, span_s, names_its_route)
         by_identity = {known.identity: known for known in olds}
         for each in map(_Known, merged + rests):
             if by_identity.pop(each.identity, None):
@@ -99,12 +106,7 @@ class Merger:
 
 def _if_the_same(known: _Known, ride: Ride, trips: list[Trip]) -> Trip | None:
     start_s, end_s = _span_s(ride.samples)
-
-    def could_be() -> bool:
-        is_called_otherwise = known.label and ride.label and known.label != ride.label
-        return not is_called_otherwise and known.start_s <= end_s and start_s <= known.end_s
-
-    if not could_be() or _is_belied(known.landmarks, ride.samples) or not could_be():
+    if _is_belied(known.landmarks, ride.samples) or not known.could_be(ride.label, start_s, end_s):
         return None
     old = known.trip()
     from_s, to_s = max(start_s, known.start_s), min(end_s, known.end_s)

@@ -150,16 +150,16 @@ class Store:
         path = self.folder / "trips" / f"{fingerprints.of_trip(trip)}.parquet"
         if path.exists():
             return False
-        used = np.flatnonzero(np.bincount(samples.ap))
+        used = sorted(np.flatnonzero(np.bincount(samples.ap)), key=samples.names.__getitem__)
         names = [samples.names[code] for code in used]
-        recode = np.zeros(len(samples.names), np.uint32)
+        recode = np.zeros(len(samples.names), np.min_scalar_type(len(used)))
         recode[used] = np.arange(len(used))
-        codes = recode[samples.ap]
+        codes = recode.take(samples.ap)
         frame = pl.DataFrame(
             [
                 pl.Series("t_s", samples.time_s),
                 pl.Series("pos_m", samples.position_m),
-                pl.Series("ap", names, pl.Enum(names)).gather(codes),
+                pl.Series("ap", codes).cat.to(pl.Enum(names)),
                 pl.Series("rss_dbm", samples.rss_dbm),
             ]
         )

@@ -10,6 +10,9 @@ from policies.maps.profile import Direction, LineProfile
 
 _SPREAD_DB = 6.0
 """Of a reading about the survey's mean. Chosen: a fade and a shadow together."""
+_NEAR_M, _FAINT_DBM = 100.0, -82.0
+"""A survey of trains' records has an AP only where they looked for it, so it has holes. And an AP
+that is this faint may have escaped it altogether."""
 _MOST_IF_STRONG, _MOST_IF_WEAK = 4.0, 2.0
 """What one sample can count against a route. A fault or a passing train can weaken an AP, but
 nothing makes one stronger."""
@@ -101,15 +104,22 @@ class Routes:
 
 def _misfit(profile: LineProfile, sample: Sample, position_m: float) -> float:
     """About the negative logarithm of the sample's likelihood."""
-    known = profile.aps.get(sample.ap)
-    at = known.index_of(profile.segment_of(position_m)) if known else None
-    mean_dbm = None if known is None or at is None else known.mean_dbm[at]
-    if known is None or at is None or mean_dbm is None:
-        # An AP near the edge of hearing may have escaped the survey.
-        expected_dbm, share = profile.coverage_dbm - 3 * _SPREAD_DB, 0.0
-    else:
-        expected_dbm, share = mean_dbm, known.heard_share[at]
+    mean_dbm, share = _surveyed(profile, sample.ap, position_m)
     if sample.rss_dbm is None:
         return _MOST_IF_WEAK * share
+    expected_dbm = min(sample.rss_dbm, _FAINT_DBM) if mean_dbm is None else mean_dbm
     deviations = (sample.rss_dbm - expected_dbm) / _SPREAD_DB
     return min(deviations**2 / 2, _MOST_IF_STRONG if deviations > 0 else _MOST_IF_WEAK)
+
+
+def _surveyed(profile: LineProfile, ap: str, position_m: float) -> tuple[float | None, float]:
+    """The AP's mean at the nearest place that has one, and how often it was heard right here."""
+    if known := profile.aps.get(ap):
+        here = profile.segment_of(position_m)
+        for segment in sorted(
+            profile.segments_near(position_m, _NEAR_M), key=lambda n: abs(n - here)
+        ):
+            at = known.index_of(segment)
+            if at is not None and known.mean_dbm[at] is not None:
+                return known.mean_dbm[at], known.heard_share[at] * (segment == here)
+    return None, 0.0

@@ -82,8 +82,8 @@ class Statistics:
         self._rows = 0
         self._histograms = np.zeros((0, _BINS), np.uint32)
         self._sums = np.zeros((4, 0))
-        """Of each row: its signal, its samples known to be missing, the scans that heard it, and
-        the samples that were heard in no scan."""
+        """Of each row: its signal, its samples known to be missing, those that repeat one of their
+        scan, and those that were heard in no scan."""
 
     def add(self, trip: Samples) -> None:
         starts = _scan_starts(trip) if trip.whole_scans else np.arange(len(trip.time_s))
@@ -100,7 +100,7 @@ class Statistics:
         heard = ~np.isnan(rss_dbm)
         if trip.whole_scans:
             np.add.at(self._scans, segments, 1)
-            np.add.at(self._sums[2], _once_in_each_scan(rows, heard, sizes), 1.0)
+            np.add.at(self._sums[2], rows[_repeats(trip, heard, sizes)], 1.0)
         else:
             np.add.at(self._sums[1], rows[~heard], 1.0)
             np.add.at(self._sums[3], rows[heard], 1.0)
@@ -151,7 +151,8 @@ class Statistics:
         rows = all_rows[segments]
         below = np.cumsum(self._histograms[rows], axis=1, dtype=np.uint32) * (rows >= 0)[:, None]
         heard = below[:, -1].astype(np.int64)
-        total_dbm, said_missing, in_scans, alone = self._sums[:, rows] * (rows >= 0)
+        total_dbm, said_missing, repeated, alone = self._sums[:, rows] * (rows >= 0)
+        in_scans = heard - repeated - alone
         # A scan that missed an AP weighs as much as one that heard it, however many times.
         repeats = np.maximum((heard - alone) / np.maximum(in_scans, 1), 1)
         missing = said_missing + np.maximum(self._scans[segments] - in_scans, 0) * repeats
@@ -194,17 +195,17 @@ def _scan_starts(trip: Samples) -> NDArray[np.intp]:
     return np.flatnonzero(np.r_[True, is_later])
 
 
-def _once_in_each_scan(
-    rows: NDArray[np.int32], heard: Flags, sizes: NDArray[np.intp]
-) -> NDArray[np.integer]:
-    """The rows that were heard. A coarse clock puts several beacons of an AP into one scan."""
-    keys = (np.arange(len(sizes)) << 32).repeat(sizes) + rows
-    keys = np.sort(keys if heard.all() else keys[heard])
-    is_repeat = keys[1:] == keys[:-1]
-    if not is_repeat.any():
-        return rows if heard.all() else rows[heard]
-    once: NDArray[np.integer] = keys[np.r_[True, ~is_repeat]] & 0xFFFFFFFF
-    return once
+def _repeats(trip: Samples, heard: Flags, sizes: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The rows whose AP their scan has heard already. A coarse clock puts beacons together."""
+    keys = (np.arange(len(sizes)) * len(trip.names)).repeat(sizes) + trip.ap
+    places = len(sizes) * len(trip.names)
+    if places < _MAX_CELLS:  # Marking is quicker than sorting, and most logs have no repeats.
+        is_taken = np.zeros(places, bool)
+        is_taken[keys] = True
+        if np.count_nonzero(is_taken) == len(keys):
+            return keys[:0]
+    rows = np.flatnonzero(heard)
+    return np.delete(rows, np.unique(keys[rows], return_index=True)[1])
 
 
 def span_of(from_m: float, to_m: float, segment_m: float) -> Span:

@@ -1,7 +1,9 @@
 """Recognises a table's header, under the names that people and their tools give the columns."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from surveys.readers import units
 from userfiles.names import ap_name, bssid
@@ -40,12 +42,13 @@ _SECOND_CHOICES = {
     "type": "phyname",
 }
 """The first of these counts, where the header has none of the role's usual names."""
-RIVALS = {"t_s": "t_ms", "pos_m": "pos_km"}
+_RANKS = {role: {n: at for at, n in enumerate(names.split())} for role, names in ALIASES.items()}
+_RIVALS = {"t_s": "t_ms", "pos_m": "pos_km"}
 _ONLY_THE_FIRST = ("radio", "sender", "frame", "route", "piece")
 NONE = "-"
 """As in `--column trip=-`, which says that no column has the role."""
 
-_SIGNAL_WORD = re.compile(r"(?i)(?<![a-z])(rssi?|signal|strength|level|power|dbm)(?![a-z])")
+_SIGNAL_WORD = re.compile(r"(?i)(?<![a-z])(rssi?|signal|strength|level|power|d ?bm)(?![a-z])")
 _NO_AP = re.compile(r"(?i)noise|snr|^(min|max|mean|avg|average|std|median|front|rear|[rt]x)$")
 
 Candidates = dict[str, list[int]]
@@ -64,7 +67,7 @@ def recognise(header: Sequence[str], named: Mapping[str, str]) -> Candidates:
     used = {at for found in candidates.values() for at in found}
     rest = {at: cell for at, cell in free.items() if at not in used}
     for role in _SECOND_CHOICES:
-        is_filled = role in candidates or RIVALS.get(role) in candidates
+        is_filled = role in candidates or _RIVALS.get(role) in candidates
         if not is_filled and named.get(role) != NONE and (found := _second_choice(role, rest)):
             candidates[role] = found
     return candidates
@@ -84,19 +87,22 @@ def ap_columns(header: Sequence[str], candidates: Candidates) -> dict[int, str]:
     used = {at for found in candidates.values() for at in found}
     found = {}
     for at, cell in enumerate(header):
-        name = re.sub(r"\(\s*\)|\[\s*\]", "", _SIGNAL_WORD.sub("", cell)).strip(" _-:.()[]")
+        cell = unicodedata.normalize("NFKC", cell)
+        name = re.sub(r"\(\s*\)|\[\s*\]", "", _SIGNAL_WORD.sub("", cell)).strip(" _-:.")
         is_marked = _SIGNAL_WORD.search(cell) or bssid(name) or re.match(r"(?i)w?ap[\W_\d]", name)
         if at not in used and name and is_marked and not _NO_AP.search(name):
             found[at] = ap_name(name)
     return found if len(found) > 1 or any(map(bssid, found.values())) else {}
 
 
+@lru_cache(maxsize=4096)
 def simplify(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
 def _usual(role: str, keys: dict[int, str]) -> list[int]:
-    found = [at for alias in ALIASES[role].split() for at, key in keys.items() if key == alias]
+    ranks = _RANKS[role]
+    found = sorted((at for at, key in keys.items() if key in ranks), key=lambda at: ranks[keys[at]])
     plain = [at for at in found if keys[at] == simplify(role)]  # That name leaves no doubt.
     return (plain or found)[: 1 if role in _ONLY_THE_FIRST else None]
 
@@ -104,10 +110,8 @@ def _usual(role: str, keys: dict[int, str]) -> list[int]:
 def _second_choice(role: str, cells: dict[int, str]) -> list[int]:
     """Or a usual name with a unit after it."""
     its_units = units.BY_ROLE.get(role, {})
-    keys = {
-        at: (simplify(cell), simplify(units.in_header(cell, its_units)[0]))
-        for at, cell in cells.items()
-    }
+    bare = {at: units.in_header(cell, its_units)[0] for at, cell in cells.items() if its_units}
+    keys = {at: (simplify(cell), simplify(bare.get(at, cell))) for at, cell in cells.items()}
     for alias in (*ALIASES[role].split(), *_SECOND_CHOICES[role].split()):
         if found := [at for at, spellings in keys.items() if alias in spellings]:
             return found

@@ -12,12 +12,15 @@ from surveys.log import Options, Remarks
 from surveys.readers.columns import simplify
 from surveys.readers.sheet import HEAD_ROWS, Sheet, columns_in_use, header_among
 from surveys.readers.source import HEAD_BYTES, Source
+from surveys.readers.values import own_categories
 from userfiles.errors import InputError
 from userfiles.files import marked_encoding, read_bytes
 
-_LABELS = ("trip", "ap", "ssid", "type", "route", "radio", "sender")
+_LABELS = ("ap", "ssid", "type", "radio", "sender")
+"""Those that change from row to row. A trip's or a route's name is quicker read as text."""
 _NUMBERS = ("t_s", "t_ms", "t_us", "pos_m", "pos_km", "lat", "lon", "rss_dbm")
 _LONGEST_SSID = 32
+_Type = pl.DataType | type[pl.DataType]
 _UNDECODED = "\ufffd"
 
 
@@ -102,9 +105,9 @@ class _Text:
         """With the rows that are too long, if there may be any."""
         roles = {at: role for role, columns in self._candidates.items() for at in columns}
 
-        def plain_type(column: int) -> type[pl.DataType]:
+        def plain_type(column: int) -> _Type:
             if roles.get(column) in _LABELS:
-                return pl.Categorical
+                return own_categories()
             return pl.Float64 if self._has_points and roles.get(column) in _NUMBERS else pl.String
 
         try:
@@ -119,9 +122,7 @@ class _Text:
             return None
         return frame, frame[:, -1].str.strip_chars().fill_null("") != ""
 
-    def _load(
-        self, types: Callable[[int], type[pl.DataType]], width: int, ragged: bool
-    ) -> pl.DataFrame:
+    def _load(self, types: Callable[[int], _Type], width: int, ragged: bool) -> pl.DataFrame:
         return pl.read_csv(
             self._content,
             has_header=False,

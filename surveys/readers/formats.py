@@ -65,6 +65,8 @@ _UNREAD_TEXT = {
 
 def of(source: Source) -> Format:
     head, text = source.head, source.head_text
+    if not head.strip():
+        raise InputError("it is empty. Check that it is the right file.")
     if head.startswith(_CAPTURES):
         return Format.CAPTURE
     if head.startswith(b"PK\x03\x04"):

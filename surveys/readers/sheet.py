@@ -1,5 +1,6 @@
 """A table's cells under its header, whatever kind of file they came from."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,9 +9,11 @@ import polars as pl
 
 from surveys.log import Options
 from surveys.readers.columns import Candidates, ap_columns, recognise
+from surveys.readers.values import own_categories
 
 HEAD_ROWS = 60
 """The header is among these."""
+_NUMBER = re.compile(r"[-+\d., ]+")
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Sheet:
         lines, ap_at = len(self.cells[min(aps)]), len(self.header)
         line, column = np.divmod(np.arange(lines * len(aps)), len(aps))
         cells = {at: each.gather(line) for at, each in self.cells.items() if at not in aps}
-        cells[ap_at] = pl.Series(list(aps.values()), dtype=pl.Categorical).gather(column)
+        cells[ap_at] = pl.Series(list(aps.values()), dtype=own_categories()).gather(column)
         cells[ap_at + 1] = pl.concat([self.cells[at] for at in aps]).gather(column * lines + line)
         return replace(
             self,
@@ -51,11 +54,17 @@ class Sheet:
 
 def header_among(rows: Sequence[list[str]], options: Options) -> tuple[int, list[str], Candidates]:
     """The first of the rows that name the most known columns."""
-    found = [recognise(row, options.columns) for row in rows]
+    found = [recognise(row, options.columns) if _could_be_a_header(row) else {} for row in rows]
     best = max(range(len(rows)), key=lambda at: len(found[at]))
     if not found[best]:
         best = max(range(len(rows)), key=lambda at: len(rows[at]))
-    return best, rows[best] or [""], found[best]
+    return best, rows[best] or [""], recognise(rows[best], options.columns)
+
+
+def _could_be_a_header(row: list[str]) -> bool:
+    """Two of its cells are not numbers."""
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in row)
+    return len(row) > 1 and numbers < len(row) - 1
 
 
 def columns_in_use(header: list[str], candidates: Candidates) -> set[int]:

@@ -1,5 +1,6 @@
 """A sheet's columns by role, and the rows that are still good. Every dropped row is counted."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,16 @@ from surveys.readers import degrees, times, units, values
 from surveys.readers.columns import called
 from surveys.readers.sheet import Sheet
 from userfiles.errors import InputError
+from userfiles.names import ap_name, plain
 
 _NUMERIC = ("t_s", "t_ms", "pos_m", "pos_km", "lat", "lon", "rss_dbm")
 _UNIT_OF_ROLE = {"t_ms": 0.001, "pos_km": 1000.0}
+_SPELLINGS: dict[str, Callable[[str], str]] = {
+    "ap": ap_name,
+    "sender": ap_name,
+    "route": plain,
+    "radio": lambda name: plain(name).lower(),
+}
 _ANTENNAS = r"^(-\d+)(,-\d+)+$"
 """tshark lists the combined signal, and then each antenna's."""
 
@@ -40,6 +48,10 @@ class Table:
             line = self.sheet.first_line + int(fresh.argmax()) // self.sheet.rows_per_line
             self.remarks.skip(self.path, reason, int(fresh.sum()), line)
             self.good &= ~fresh
+
+    def drop_where(self, labels: Labels, holds: Callable[[str], object], reason: str) -> None:
+        if any(map(holds, labels.names)):
+            self.drop(labels.where(holds), reason)
 
     def note(self, text: str) -> None:
         self.remarks.note(self.path, text)
@@ -78,7 +90,7 @@ class Table:
     def labels(self, role: str) -> Labels | None:
         if role not in self.roles:
             return None
-        return values.labels(self.cells(role), are_aps=role in ("ap", "sender"))
+        return values.labels(self.cells(role), _SPELLINGS.get(role, str))
 
     def numbers(self, role: str, column: int | None = None) -> Floats:
         """In metres or seconds. A cell's own unit counts before the header's."""

@@ -13,7 +13,7 @@ from userfiles.errors import InputError
 from userfiles.names import bssid
 
 _NOTHING = ["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"]
-_NOT_HEARD_DBM = -128
+_NOT_HEARD_DBM, _FLOOR_DBM = -128, -95
 _UNKNOWN_DBM = (-1, -127)
 """As airodump-ng and Android write it."""
 _OTHER_RADIO = re.compile(r"bt|ble|btle|bluetooth.*|gsm|w?cdma|umts|lte|nr|[2-5]g|cell.*|rtl.*")
@@ -41,12 +41,11 @@ def aps(table: Table) -> Labels:
         table.drop(is_another & ap.where(bssid) & sender.where(bssid), "a client, not an AP")
     ap = ap or sender
     assert ap
-    table.drop(ap.where(_CELL.fullmatch), "not Wi-Fi")
-    table.drop(
-        ap.where(lambda n: _NO_ADDRESS.fullmatch(n) or _NO_NAME.fullmatch(n)), "a null address"
-    )
+    table.drop_where(ap, _CELL.fullmatch, "not Wi-Fi")
+    table.drop_where(ap, _NO_ADDRESS.fullmatch, "a null address")
+    table.drop_where(ap, _NO_NAME.fullmatch, "a null address")
     if not table.name_of("ap" if "ap" in table.roles else "sender").startswith("wlan."):
-        table.drop(ap.where(_ANDROIDS_STAND_IN.__eq__), "a null address")
+        table.drop_where(ap, lambda name: name == _ANDROIDS_STAND_IN, "a null address")
     return ap
 
 
@@ -87,7 +86,8 @@ def signal(table: Table) -> Floats:
     is_all_plain = min(_UNKNOWN_DBM) < lowest_dbm and highest_dbm < max(_UNKNOWN_DBM)
     if table.options.missing_dbm or not is_all_plain:
         rss_dbm = _without_markers(table, rss_dbm)
-    _remark_on_a_floor(table, rss_dbm if table.good.all() else rss_dbm[table.good])
+    if lowest_dbm <= _FLOOR_DBM:
+        _remark_on_a_floor(table, rss_dbm[table.good])
     return rss_dbm
 
 
@@ -95,7 +95,7 @@ def _keep_wifi(table: Table) -> None:
     if (kinds := table.labels("type")) is None:
         return
     if "WIFI" in kinds.names:
-        is_other = kinds.where("WIFI".__ne__)
+        is_other = kinds.where(lambda kind: kind != "WIFI")
     else:
         is_other = kinds.where(lambda kind: _OTHER_RADIO.fullmatch(simplify(kind)))
     if table.good.any() and not (table.good & ~is_other).any():
@@ -124,7 +124,9 @@ def _without_markers(table: Table, rss_dbm: Floats) -> Floats:
 
 def _remark_on_a_floor(table: Table, rss_dbm: Floats) -> None:
     floor_dbm = np.fmin.reduce(rss_dbm, initial=0)
-    if floor_dbm <= -95 and (count := (rss_dbm == floor_dbm).sum()) > max(5, len(rss_dbm) / 50):
+    if floor_dbm <= _FLOOR_DBM and (count := (rss_dbm == floor_dbm).sum()) > max(
+        5, len(rss_dbm) / 50
+    ):
         table.note(
             f"{count} readings are exactly {floor_dbm:g} dBm, and count as heard. "
             f"If that marks an AP that was not heard, import with --missing {floor_dbm:g}."

@@ -60,14 +60,14 @@ def signal_log(table: Table) -> SignalLog:
     time_s = table_times.read(table, found.places)
     if not table.options.has_position_logs:
         _drop_the_unplaced(table, found)
-    rss_dbm, is_nameless = table_signal.signal(table), ap.where("".__eq__)
-    if is_nameless.any():
-        table.drop(is_nameless & ~np.isnan(rss_dbm), "no AP")
+    rss_dbm = table_signal.signal(table)
+    if "" in ap.names:
+        table.drop(ap.where(_is_empty) & ~np.isnan(rss_dbm), "no AP")
     trip, radio, route = (_filled(table.labels(role)) for role in ("trip", "radio", "route"))
     if trip:
-        table.drop(trip.where("".__eq__), "no trip")
+        table.drop_where(trip, _is_empty, "no trip")
     keep = table.kept()
-    if np.isnan(np.fmin.reduce(rss_dbm[keep])):
+    if np.isnan(rss_dbm[keep][0]) and np.isnan(rss_dbm[keep]).all():
         raise InputError(
             "rss_dbm: no row has a signal. Name its column with --column rss_dbm=NAME."
         )
@@ -92,6 +92,10 @@ def _drop_the_unplaced(table: Table, found: table_places.Found) -> None:
     for reason, rows in found.lacking.items():
         table.drop(rows, reason)
     table.kept("Check the column's form and unit, or give --positions.")
+
+
+def _is_empty(text: str) -> bool:
+    return not text
 
 
 def _filled(labels: Labels | None) -> Labels | None:

@@ -1,12 +1,13 @@
 """Cells into numbers and names. A cell that cannot be read becomes NaN."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
 from policies.arrays import Floats
 from surveys.log import Labels, Options
 from userfiles.errors import InputError
-from userfiles.names import ap_name
 
 _GROUPED = r"^[-+]?[1-9]\d{0,2}(MARK\d{3})+$"
 """Could be a whole number with thousands separators."""
@@ -49,13 +50,24 @@ def numbers(cells: pl.Series, mark: str) -> Floats:
     return cells.to_numpy()
 
 
-def labels(cells: pl.Series, are_aps: bool = False) -> Labels:
-    """Trimmed. With `are_aps`, names that look the same are spelt the same."""
-    cells = cells.cast(pl.Categorical).fill_null("")
-    distinct = cells.unique()
-    texts = [text.strip().strip('"').strip() for text in distinct.to_list()]
-    clean = Labels.of([ap_name(text) if are_aps else text for text in texts])
-    physical = distinct.to_physical().to_numpy()
-    recode = np.zeros(int(physical.max(initial=0)) + 1, np.int32)
-    recode[physical] = clean.codes
-    return Labels(clean.names, recode[cells.to_physical().to_numpy()])
+def labels(cells: pl.Series, spelt: Callable[[str], str] = str) -> Labels:
+    """Trimmed. Texts that are `spelt` the same are one."""
+    if not isinstance(cells.dtype, pl.Categorical):
+        lengths, texts = cells.cast(pl.String).rle().struct.unnest()
+        runs = labels(texts.cast(own_categories()), spelt)
+        codes = runs.codes.astype(np.min_scalar_type(len(runs.names)))
+        return Labels(runs.names, codes.repeat(lengths.to_numpy()))
+    cells = cells.fill_null("") if cells.null_count() else cells
+    assert isinstance(cells.dtype, pl.Categorical)
+    names = [(text or "").strip().strip('"').strip() for text in cells.dtype.categories]
+    names = list(map(spelt, names))
+    codes = cells.to_physical().to_numpy()
+    if len(set(names)) == len(names):
+        return Labels(names, codes)
+    merged = Labels.of(names)
+    return Labels(merged.names, merged.codes[codes])
+
+
+def own_categories() -> pl.Categorical:
+    """For one column, so that its texts are known without a pass over its rows."""
+    return pl.Categorical(pl.Categories.random())

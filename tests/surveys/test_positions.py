@@ -83,7 +83,7 @@ def test_a_sound_ride_loses_nothing_however_noisy_or_sparse(noise_m, every_s, su
     along_m, points_m = ride_m(noise_m)
     done = surveyor.add(gps_log(points_m[::every_s], every_s))
     assert (done["added"], done["skipped"]) == (1, [])
-    assert surveyor.shown()["extent_m"][1] == pytest.approx(along_m[-1], rel=0.04)
+    assert surveyor.shown()["extent_m"][1] == pytest.approx(along_m[-1], rel=0.01 + noise_m / 200)
 
 
 def test_a_receiver_that_updates_seldom_is_not_frozen(surveyor):

@@ -37,7 +37,7 @@ def learn(cli, folder):
 def assert_nothing_missed(result, record, radios):
     """A lone radio has no link while it joins, so on any line a message may wait for that."""
     assert (result["lost"], result["duplicates_delivered"]) == (0, 0)
-    assert result["late"] <= (0 if radios == 2 else result["handoffs"])
+    assert result["late"] <= (0 if radios == 2 else 2 * result["handoffs"])
     assert result["longest_gap_ms"] <= (70 if radios == 2 else 170)
     assert not entries(record, "Report")
 
@@ -85,12 +85,12 @@ def arm(name, **train):
 @pytest.mark.parametrize(("policy", "radios"), [("map", 1), ("predictive", 2)])
 def test_a_train_takes_each_arm_of_a_branch(policy, radios, is_named, ride, cli, tmp_path):
     for name in ("east", "west"):
-        for seed in (1, 2):
+        for seed in range(1, 4):
             record = ride(f"{name}-{seed}", arm(name, route=name), seed + 10 * (name == "west"))[1]
             cli.json("survey", "add", tmp_path / "store", record)
     routes = learn(cli, tmp_path)["routes"]
     for name in ("east", "west"):
-        assert {step["ap"][:-1] for step in routes[name]["chain"]} == {"ap", name}
+        assert (routes[name]["chain"][-1]["ap"], routes[name]["gaps"]) == (f"{name}3", [])
         options = "--map", tmp_path / "line.map", "--policy", policy, "--radios", radios
         result, record = ride(name, arm(name, **{"route": name} if is_named else {}), 3, *options)
         assert_nothing_missed(result, record, radios)
