@@ -35,12 +35,14 @@ def of_readings(samples: Samples) -> NDArray[np.uint64]:
 def _mixed(names: list[str], samples: Samples, *columns: Floats) -> NDArray[np.uint64]:
     """To a thousandth of a unit."""
     rows = np.frombuffer(b"".join(map(_digest, names)), "<u8").take(samples.ap)
+    thousandths, bits = np.empty(len(rows)), np.empty_like(rows)  # Fresh ones take twice as long.
     for column, mixer in zip(columns, _MIXERS, strict=False):
-        thousandths = np.fmax(column, -1e12)
+        np.fmax(column, -1e12, out=thousandths)
         thousandths *= 1000
-        rows += np.rint(thousandths, out=thousandths).astype(np.int64).view(np.uint64)
+        bits.view(np.int64)[:] = np.rint(thousandths, out=thousandths)
+        rows += bits
         rows *= mixer
-        rows ^= rows >> np.uint64(32)
+        rows ^= np.right_shift(rows, np.uint64(32), out=bits)
     return rows
 
 

@@ -16,6 +16,7 @@ from typing import Literal
 import msgspec
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from policies.maps.handoff_map import MAIN
 from policies.maps.profile import Direction
@@ -150,11 +151,11 @@ class Store:
         path = self.folder / "trips" / f"{fingerprints.of_trip(trip)}.parquet"
         if path.exists():
             return False
-        used = sorted(np.flatnonzero(np.bincount(samples.ap)), key=samples.names.__getitem__)
-        names = [samples.names[code] for code in used]
-        recode = np.zeros(len(samples.names), np.min_scalar_type(len(used)))
-        recode[used] = np.arange(len(used))
-        codes = recode.take(samples.ap)
+        ap = samples.ap.astype(np.intp)  # Or NumPy would convert it for each use.
+        heard = _heard(samples, ap)
+        names, code_of = list(heard), {name: code for code, name in enumerate(heard)}
+        recode = [code_of.get(name, 0) for name in samples.names]
+        codes = np.array(recode, np.min_scalar_type(len(names))).take(ap)
         frame = pl.DataFrame(
             [
                 pl.Series("t_s", samples.time_s),
@@ -164,7 +165,7 @@ class Store:
             ]
         )
         content = io.BytesIO()
-        about = msgspec.json.encode(_about(trip, names, codes)).decode()
+        about = msgspec.json.encode(_about(trip, heard)).decode()
         frame.write_parquet(
             content, compression="lz4", statistics=False, metadata={"railhop": about}
         )
@@ -190,12 +191,19 @@ def _damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"{path}: a damaged trip ({error}). Delete it, and import its log again.")
 
 
-def _about(trip: Trip, names: list[str], codes: np.ndarray) -> About:
+def _heard(samples: Samples, ap: NDArray[np.intp]) -> dict[str, tuple[int, float]]:
+    """As in `About`, for each AP that has a row, in order of their names."""
+    is_missing, size = np.isnan(samples.rss_dbm), len(samples.names)
+    rows = np.bincount(ap, minlength=size)
+    counts = rows - np.bincount(ap[is_missing], minlength=size)
+    heard = ~is_missing if is_missing.any() else slice(None)
+    sums = np.bincount(ap[heard], samples.rss_dbm[heard], size)
+    used = sorted(np.flatnonzero(rows), key=samples.names.__getitem__)
+    return {samples.names[code]: (int(counts[code]), float(sums[code])) for code in used}
+
+
+def _about(trip: Trip, heard: dict[str, tuple[int, float]]) -> About:
     samples = trip.samples
-    heard = ~np.isnan(samples.rss_dbm)
-    rows = slice(None) if heard.all() else heard
-    counts = np.bincount(codes[rows], minlength=len(names)).tolist()
-    sums = np.bincount(codes[rows], samples.rss_dbm[rows], len(names)).tolist()
     extent_m = float(samples.position_m.min()), float(samples.position_m.max())
     return About(
         trip.name,
@@ -203,8 +211,8 @@ def _about(trip: Trip, names: list[str], codes: np.ndarray) -> About:
         float(samples.time_s[0]),
         None if np.isnan(extent_m[0]) else extent_m,
         samples.whole_scans,
-        dict(zip(names, zip(counts, sums, strict=True), strict=True)),
-        {ap: trip.networks[ap] for ap in names if ap in trip.networks},
+        heard,
+        {ap: trip.networks[ap] for ap in heard if ap in trip.networks},
         trip.route,
         float(samples.time_s[-1]),
         trip.label,

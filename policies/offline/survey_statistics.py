@@ -96,7 +96,7 @@ class Statistics:
             trip, segment, sizes = trip.take(inside.repeat(sizes)), segment[inside], sizes[inside]
         segments, rss_dbm = segment.astype(np.intp), trip.rss_dbm
         first_cells = np.array([self._index[name] for name in trip.names]) * self._segments
-        rows = self._rows_for(first_cells.take(trip.ap) + segments.repeat(sizes))
+        rows = self._rows_for(first_cells.take(trip.ap) + segments.repeat(sizes)).astype(np.intp)
         heard = ~np.isnan(rss_dbm)
         if trip.whole_scans:
             np.add.at(self._scans, segments, 1)
@@ -107,8 +107,7 @@ class Statistics:
         if not heard.all():
             rows, rss_dbm = rows[heard], rss_dbm[heard]
         np.add.at(self._sums[0], rows, rss_dbm)
-        bins = (np.ceil(rss_dbm * 10 - 1e-3).astype(np.intp) + _BINS).clip(0, _BINS - 1)
-        np.add.at(self._histograms.reshape(-1), rows.astype(np.intp) * _BINS + bins, np.uint32(1))
+        np.add.at(self._histograms.reshape(-1), rows * _BINS + _bins_of(rss_dbm), np.uint32(1))
 
     def _segments_of(self, position_m: Floats) -> Floats:
         if self._ring_m:
@@ -182,6 +181,13 @@ class Statistics:
             lap=lap,
         )
         return profile, heard[covered].tolist()
+
+
+def _bins_of(rss_dbm: Floats) -> NDArray[np.int16]:
+    tenths = rss_dbm * 10
+    tenths -= 1e-3
+    np.ceil(tenths, out=tenths).clip(-_BINS, -1, out=tenths)
+    return tenths.astype(np.int16) + np.int16(_BINS)
 
 
 def _scan_starts(trip: Samples) -> NDArray[np.intp]:

@@ -10,6 +10,7 @@ from policies.maps.handoff_map import HandoffMap, MapOptions
 from policies.maps.map_file import MAP_FILE
 from policies.maps.profile import HEADING, Direction
 from railhop.options import PATH, Finite, coverage_options, json_option, print_json, say, warn
+from railhop.quick_start import loading_tables
 
 _SURE_SAMPLES = 1000
 
@@ -40,8 +41,9 @@ def command(
     Without --direction, the file gets both directions, and the first is shown. On a line
     with several networks, each is also planned alone. So is each route.
     """
-    from surveys.learning import build_map, by_direction, by_route
-    from surveys.store import Store
+    with loading_tables():
+        from surveys.learning import build_map, by_direction, by_route
+        from surveys.store import Store
 
     surveys, directions = Store(store), [direction] if direction else list(HEADING)
     if not (out or direction):

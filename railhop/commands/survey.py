@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import click
 
 from railhop.options import DBM, PATH, Finite, json_option, print_json, say, warn
+from railhop.quick_start import loading_tables
 
 _SHOWN_FILES = 30
 
@@ -16,7 +17,8 @@ def command() -> None:
 
 
 def _columns(_: click.Context, __: object, pairs: tuple[str, ...]) -> dict[str, str]:
-    from surveys.readers.columns import ALIASES
+    with loading_tables():
+        from surveys.readers.columns import ALIASES
 
     columns = {role: name for role, _, name in (pair.partition("=") for pair in pairs)}
     if not all(role in ALIASES and name for role, name in columns.items()):

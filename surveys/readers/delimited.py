@@ -111,7 +111,7 @@ class _Text:
             return pl.Float64 if self._has_points and roles.get(column) in _NUMBERS else pl.String
 
         try:
-            return self._load(plain_type, len(self._header), ragged=False), None
+            return _ready_for_numpy(self._load(plain_type, len(self._header), ragged=False)), None
         except pl.exceptions.PolarsError:
             pass
         try:
@@ -157,6 +157,11 @@ class _Text:
         end = at + 1 + max(len(row) - width, 0)
         ssid = self._separator.join(row[at:end])
         return [*row[:at], ssid, *row[end:]] if len(ssid) <= _LONGEST_SSID else row
+
+
+def _ready_for_numpy(frame: pl.DataFrame) -> pl.DataFrame:
+    """It needs each column in one piece. Polars joins several at once, on all cores."""
+    return frame.with_columns(frame.select(pl.exclude(pl.String)).rechunk())
 
 
 def _split(line: str, separator: str) -> list[str]:
