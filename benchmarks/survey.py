@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shutil
 import tempfile
 import time
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from benchmarks._commands import railhop
 
 TRIPS, SCANS, HEARD = 100, 20_000, 5
 LINE_M, SPACING_M = 20_000, 250
+ROUNDS = 7
+"""Each times all three in turn, since one timing can be a quarter off."""
 
 
 def write_log(path: Path) -> None:
@@ -49,8 +52,13 @@ def run() -> Iterator[str]:
         log, store = Path(folder, "log.csv"), Path(folder, "store")
         helper.submit(write_log, log).result()
         os.sync()
-        polars_s = sorted(helper.submit(read_s, log).result() for _ in range(3))[1]
-        add_s, map_s = railhop("survey", "add", store, log).wall_s, railhop("map", store).wall_s
+        rounds = []
+        for _ in range(ROUNDS):
+            shutil.rmtree(store, ignore_errors=True)
+            polars_s = helper.submit(read_s, log).result()
+            added, mapped = railhop("survey", "add", store, log), railhop("map", store)
+            rounds.append((polars_s, added.wall_s, mapped.wall_s))
+        polars_s, add_s, map_s = np.median(rounds, axis=0)
         yield (
             f"10 million rows: import {add_s:.2f} s, map {map_s:.2f} s, Polars {polars_s:.2f} s, "
             f"ratio {(add_s + map_s) / polars_s:.1f}"

@@ -28,7 +28,8 @@ def entries(record, kind):
 
 
 def learn(cli, folder):
-    options = "--coverage-dbm", -85, "--overlap-m", 20, "--segment-m", 20
+    """With the line's own threshold. At the radio's sensitivity, a plan may skip a needed AP."""
+    options = "--coverage-dbm", -80, "--overlap-m", 20, "--segment-m", 20
     return json.loads(
         cli.run("map", folder / "store", *options, "-o", folder / "line.map", "--json").stdout
     )
