@@ -17,12 +17,14 @@ _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9],
 
 def of_trip(trip: Trip) -> str:
     """Its file's name in a store, so it must never change."""
-    samples = trip.samples
-    rows = _mixed(samples.names, samples, samples.time_s, samples.position_m, samples.rss_dbm)
+    rows = of_rows(trip.samples)
     route = "" if trip.route == MAIN else f"\0{trip.route}"
-    return hashlib.sha256(f"{trip.label}\0{len(rows)}\0{rows.sum()}{route}".encode()).hexdigest()[
-        :32
-    ]
+    summary = f"{trip.label}\0{len(rows)}\0{rows.sum()}{route}"
+    return hashlib.sha256(summary.encode()).hexdigest()[:32]
+
+
+def of_rows(samples: Samples) -> NDArray[np.uint64]:
+    return _mixed(samples.names, samples, samples.time_s, samples.position_m, samples.rss_dbm)
 
 
 def of_readings(samples: Samples) -> NDArray[np.uint64]:

@@ -109,6 +109,8 @@ def _if_the_same(known: _Known, ride: Ride, trips: list[Trip]) -> Trip | None:
     if _is_belied(known.landmarks, ride.samples) or not known.could_be(ride.label, start_s, end_s):
         return None
     old = known.trip()
+    if any(_is_an_excerpt(old.samples, new.samples) for new in trips):
+        return old
     from_s, to_s = max(start_s, known.start_s), min(end_s, known.end_s)
     ours, theirs = (_heard_within(each, from_s, to_s) for each in (ride.samples, old.samples))
     fewer, more = sorted((ours, theirs), key=lambda each: len(each.time_s))
@@ -120,6 +122,15 @@ def _if_the_same(known: _Known, ride: Ride, trips: list[Trip]) -> Trip | None:
     )
     is_unplaced = not all(map(_is_placed, (old, *trips)))
     return old if is_telling or is_unplaced or any(_agree(old, new) for new in trips) else None
+
+
+def _is_an_excerpt(old: Samples, new: Samples) -> bool:
+    """Row for row, with the positions. That tells even of a scrap in which nothing was heard."""
+    start_s, end_s = _span_s(old)
+    within = new.take(slice(*np.searchsorted(new.time_s, (start_s - 1e-3, end_s + 1e-3))))
+    if len(within.time_s) < len(old.time_s):
+        return False
+    return bool(np.isin(fingerprints.of_rows(old), fingerprints.of_rows(within)).all())
 
 
 def _is_belied(landmarks: Samples, ride: Samples) -> bool:

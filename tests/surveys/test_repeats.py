@@ -1,10 +1,13 @@
 """The same ride counts once."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from surveys import importing
+from surveys.store import Store
 from tests.surveys.logs import START_S, A, B, table
 
 ROWS = [
@@ -108,3 +111,16 @@ def test_a_trip_of_release_0_1_is_known_again(surveyor):
     rows = [(trip.label, *row) for row in zip(*columns, strict=True)]
     assert surveyor.add(log(rows, "trip,t_s,pos_m,ap,rss_dbm"))["already_present"] == 1
     assert surveyor.trips() == [stored]
+
+
+def test_a_ride_that_release_0_1_cut_to_shreds_is_made_whole(surveyor, cli, tmp_path):
+    """It took each change between a record's two radios for a turn."""
+    cli.json("sim", "harsh-line", "--policy", "smdp", "--out", tmp_path / "ride")
+    [record] = (tmp_path / "ride" / "train-1" / "record").iterdir()
+    [whole] = importing.read_trips(record)
+    store = Store(surveyor.folder, create=True)
+    store.keep_routes({})
+    for start in range(0, 300, 2):
+        store.add(replace(whole, samples=whole.samples.take(slice(start, start + 2))))
+    cli.json("survey", "add", surveyor.folder, record)
+    assert [len(trip.samples().ap) for trip in surveyor.trips()] == [len(whole.samples.ap)]
