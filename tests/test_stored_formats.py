@@ -6,12 +6,15 @@ from pathlib import Path
 import pytest
 
 from onboard.link.senders import Senders
+from policies.maps.map_file import MAP_FILE
+from surveys.store import Store
 from testbed.trip_folder import read_surroundings
 from trainlink.process import key_files
 from wayside.config import WaysideConfig
 from wayside.zc_ports import ZcPorts
 
 VERSION_1 = Path(__file__).parent / "data" / "version-1"
+VERSION_2 = VERSION_1.with_name("version-2")
 
 
 @pytest.mark.parametrize(("model", "states"), [("smdp", 96), ("pomdp", 32), ("control", 192)])
@@ -23,6 +26,17 @@ def test_a_store_and_a_map_open(cli):
     assert cli.json("survey", "show", VERSION_1 / "store")["mean_rss_dbm"] == {"a": -60, "b": -65}
     assert cli.json("map", VERSION_1 / "store")["chain"] == [{"ap": "a", "from_m": 0}]
     assert cli.json("check", VERSION_1 / "line.map")["kind"] == "map"
+
+
+def test_a_store_and_a_map_with_routes_open(cli):
+    shown = cli.json("survey", "show", VERSION_2 / "store")
+    assert (shown["routes"]["loop"]["ring_m"], shown["samples"]) == (600, 131)
+    assert [file["file"] for file in shown["files"]] == ["spur-track.csv", "loop.csv", "spur.csv"]
+    assert Store(VERSION_2 / "store").routes["spur"].track.positions_m.tolist() == [5000, 5600]
+    planned = cli.json("map", VERSION_2 / "store", "--segment-m", 100)["routes"]
+    assert planned["spur"]["chain"] == [{"ap": "c", "from_m": 5000}]
+    loop, spur = MAP_FILE.load(VERSION_2 / "line.map").by_route().values()
+    assert (loop.ring_m, spur.route, spur.plan("up").chain[0].ap) == (600, "spur", "c")
 
 
 def test_a_trip_and_its_record_open(cli, tmp_path):
