@@ -10,6 +10,7 @@ from trainlink import fleet
 from trainlink.sockets.clock import now_s
 from wayside.config import FleetConfig
 from wayside.fleet import map_keeper
+from wayside.fleet.inbox import Inbox
 from wayside.fleet.mirror import Mirror
 from wayside.fleet.service import Fleet
 
@@ -85,6 +86,17 @@ def test_a_standby_that_was_away_gets_the_trip_when_it_is_back(tmp_path, monkeyp
             await two.until(lambda: two.has_it(two.standby))
 
     asyncio.run(scene())
+
+
+def test_a_trip_that_was_damaged_while_it_was_owed_is_not_copied_for_ever(tmp_path, caplog):
+    own, partners = Inbox(tmp_path / "own"), Inbox(tmp_path / "partners")
+    own.put(fleet.Put(DIGEST, len(TRIP), 0, TRIP), for_partner=True)
+    own.whole()[0].write_bytes(TRIP[::-1])
+    [put] = own.owed()
+    for _ in range(20):
+        put = put and own.next_to_copy(partners.put(put), 32_000)
+    assert (put, own.owed(), partners.whole()) == (None, [], [])
+    assert "damaged" in caplog.text
 
 
 def test_the_standby_serves_the_active_ones_map_and_keeps_its_own_file(tmp_path, monkeypatch):

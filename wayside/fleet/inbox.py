@@ -1,10 +1,13 @@
 """Trips on their way in. What has arrived is on disk, so an upload survives a restart."""
 
+import logging
 import os
 import time
 from pathlib import Path
 
 from trainlink import fleet
+
+log = logging.getLogger("railhop")
 
 _MAX_PARTIAL = 1000
 _ABANDONED_S = 7 * 86400
@@ -26,10 +29,14 @@ class Inbox:
         return [fleet.Put(file.name, file.stat().st_size, 0, b"") for file in files]
 
     def next_to_copy(self, stored: fleet.Stored, piece_bytes: int) -> fleet.Put | None:
-        """None once the partner has it all."""
+        """None once the partner has it all, or if it could never accept it."""
         file = self._owed / stored.digest
         if not file.exists() or stored.offset >= (size := file.stat().st_size):
             file.unlink(missing_ok=True)
+            return None
+        if stored.offset == 0 and fleet.digest_of(file.read_bytes()) != stored.digest:
+            kept = file.rename(file.with_suffix(".damaged"))
+            log.warning("%s is damaged, so the other wayside does not get that trip", kept)
             return None
         with file.open("rb") as trip:
             trip.seek(stored.offset)
