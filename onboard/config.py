@@ -95,7 +95,7 @@ class OnboardChannel(Channel, frozen=True, kw_only=True):
         require_listening_address(self.address)
 
 
-class PositionConfig(Section, frozen=True):
+class PositionConfig(Section, frozen=True, omit_defaults=True):
     port: Port = POSITION_PORT
     address: str = "127.0.0.1"
     ring_m: Positive | None = None
