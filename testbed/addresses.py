@@ -62,5 +62,9 @@ def supplicant_dir(host: str) -> str:
     return f"/run/netns/.{host}"
 
 
+RUNTIME_DIRS = "/run/railhop-lab"
+"""Not under /run/netns, where `ip address` would complain of each to a user's program."""
+
+
 def runtime_dir(host: str) -> str:
-    return f"/run/netns/.run-{host}"
+    return f"{RUNTIME_DIRS}/{host}"

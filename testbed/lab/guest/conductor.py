@@ -19,7 +19,7 @@ from pathlib import Path
 import msgspec
 
 from testbed import hosts
-from testbed.addresses import ZC_ADDRESSES, ZC_HOST, controller_name, train_name
+from testbed.addresses import RUNTIME_DIRS, ZC_ADDRESSES, ZC_HOST, controller_name, train_name
 from testbed.fault import Fault
 from testbed.lab import LabError
 from testbed.lab import plan as plans
@@ -274,7 +274,7 @@ def main(folder: Path, in_vm: bool) -> int:
     if in_vm:
         steady_the_vm()
     live = folder / "live"
-    for private in (live, Path("/run/netns")):
+    for private in (live, Path("/run/netns"), Path(RUNTIME_DIRS)):
         private.mkdir(exist_ok=True)
         run("mount", "-t", "tmpfs", "-o", "size=75%", "tmpfs", private)
     shutil.copytree(folder / "trip", live, dirs_exist_ok=True)
