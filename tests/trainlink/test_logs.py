@@ -20,6 +20,9 @@ def test_a_log_that_nobody_reads_holds_nothing_up_and_its_gaps_are_counted():
         assert program.stdout.readline() == "went on\n"
         lines = [program.stderr.readline() for _ in range(9000)]
         program.stdin.close()
-        *rest, gap, last = program.stderr.readlines()
+        *lines, last = lines + program.stderr.readlines()
     assert last.endswith(" the last\n")
-    assert len(lines) + len(rest) + int(gap.split()[0]) == 20_000
+    # There are several gaps if the writer is still filling the pipe when the queue is full.
+    gaps = [int(line.split()[0]) for line in lines if line.endswith("were dropped\n")]
+    assert gaps
+    assert len(lines) - len(gaps) + sum(gaps) == 20_000

@@ -91,13 +91,15 @@ def test_people_get_the_same_in_words(yard):
 
 
 def test_channels_are_held_against_the_card_and_the_rules(yard):
-    lacking, forbidden = check(yard, status=1, wifi_channels=(1, 5935, 7115))["findings"][:2]
+    found = check(yard, status=1, wifi_channels=(1, 5935, 7115))["findings"]
+    unscanned, lacking, forbidden = found[:3]
+    assert "ap2's channel 6 is not in wifi_channels" in unscanned
     assert "front: the card has no channel 5935" in lacking
     assert "the rules of AU are in force, so it may not use channel 7115" in forbidden
     run("iw", "reg", "set", "00")
     try:
         assert wait(lambda: "country 00" in run("iw", "reg", "get"), 5)
-        finding = check(yard, status=1, wifi_channels=(1, 36))["findings"][0]
+        finding = check(yard, status=1, wifi_channels=(1, 6, 36))["findings"][0]
     finally:
         run("iw", "reg", "set", "AU")
     assert "no country is set, so it may only listen on channel 36" in finding
@@ -105,7 +107,7 @@ def test_channels_are_held_against_the_card_and_the_rules(yard):
 
 
 def test_a_radio_that_hears_nothing_or_cannot_join_is_named(yard):
-    deaf = check(yard, "--radios", status=1, wifi_channels=(11,))["findings"]
+    deaf = check(yard, "--radios", status=1, wifi_channels=(11,), access_points=())["findings"]
     assert [finding.partition(".")[0] for finding in deaf] == [
         f"{radio}: it hears no AP of railhop" for radio in ("front", "rear")
     ]
