@@ -80,7 +80,8 @@ def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):
         assert_costs(cost, 2, 250)
     for cost in (switch, network):
         assert_costs(cost, 0, 150)
-    assert_costs(deaf, 2, 300)
+    # A message's period, two unanswered probes, and the daemons' 0.1 to 0.2 s.
+    assert_costs(deaf, 2, 50 + 150 + 200)
     assert_costs(hung, 7, 450)
     assert "had flushed" not in log_of(outcome.trip, "train-1")  # No route leaves with the gateway.
     assert "two PCs" not in log_of(outcome.trip, "wayside")

@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 
 from onboard.core import events
+from policies.interface import EPOCH_S
 from tests.lines import assert_all_answered
 from tests.vm.lab import ROOT, program, ride
 from tests.vm.test_real_hardware import with_roams
@@ -32,19 +33,27 @@ def play(folder, scene, scenario=None, *options):
 
 
 def assert_a_conversation(trip, found, restarts_s):
-    """A restart lasts from the kill until the wayside answers again."""
+    """Calls may be lost from the kill until the wayside answers again. They may be late until it
+    has answered on both paths, as the first can be of a radio that was left at its cell's edge.
+    That may take two more epochs at most."""
     assert (found["peers"], found["at the end"]) == (PEERS, [1, 1])
     assert found["calls"][0]["way"] == "down"
     assert all(len(call["ms"]) <= 1 for call in found["calls"])
     began_s = found["began_s"] - trip.departure_s
-    missed_s = [began_s + c["sent_s"] for c in found["calls"] if min(c["ms"] or [999]) > 100]
-    replies_s = [at_s for at_s, _ in trip.entries(events.PathReply)]
+    lost_s = [began_s + c["sent_s"] for c in found["calls"] if not c["ms"]]
+    late_s = [began_s + c["sent_s"] for c in found["calls"] if c["ms"] and c["ms"][0] > 100]
+    replies = trip.entries(events.PathReply)
     for killed_s in restarts_s:
-        back_s = min(at_s for at_s in replies_s if at_s > killed_s + 0.3)
-        print(f"a restart of {back_s - killed_s:.2f} s")
-        assert back_s - killed_s < 2
-        missed_s = [at_s for at_s in missed_s if not killed_s - UNDER_WAY_S < at_s < back_s]
-    assert missed_s == []
+        first_s, both_s = sorted(
+            min(at_s for at_s, reply in replies if at_s > killed_s + 0.3 and reply.radio == radio)
+            for radio in (0, 1)
+        )
+        print(f"a restart of {first_s - killed_s:.2f} s, and {both_s - killed_s:.2f} s for both")
+        assert first_s - killed_s < 2
+        until_s = min(both_s, first_s + 2 * EPOCH_S)
+        lost_s = [at_s for at_s in lost_s if not killed_s - UNDER_WAY_S < at_s < first_s]
+        late_s = [at_s for at_s in late_s if not killed_s - UNDER_WAY_S < at_s < until_s]
+    assert (lost_s, late_s) == ([], [])
 
 
 def test_a_controller_talks_to_two_zcs_through_handoffs_and_restarts(tmp_path):
