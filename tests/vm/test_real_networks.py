@@ -72,6 +72,16 @@ def test_a_slew_of_the_hosts_clock_moves_no_stamp_on_the_wire(tmp_path):
         assert (last_s - first_s) / stamped_s == pytest.approx(1.083, abs=0.005)
 
 
+def test_a_ride_that_follows_a_slew_in_one_vm_keeps_its_record_by_the_wall_clock(tmp_path):
+    for name in ("slewed", "next"):
+        (tmp_path / name).mkdir()
+    play(tmp_path / "slewed", "slew")
+    trip = ride(tmp_path / "next", station())
+    asked_s, _ = capture.read(trip.folder / "train-1" / "capture.pcap").sent[0]
+    answered_s, _ = trip.entries(events.PathReply)[0]
+    assert 0 < trip.departure_s + answered_s - asked_s < 0.05
+
+
 def test_a_firewall_at_each_end_admits_a_path_that_it_has_forgotten(tmp_path):
     _, found = play(tmp_path, "firewall")
     assert found["spare returned"]

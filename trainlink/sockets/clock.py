@@ -32,6 +32,9 @@ class Arrivals:
     """
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
         self._looked_s, self._ahead_s = now_s(), wall_ahead_s()
         self._steps: deque[tuple[float, float]] = deque(maxlen=_STEPS_KEPT)
         """How far the wall clock was ahead before each, and when it was noticed."""
@@ -57,3 +60,10 @@ class Arrivals:
 
 arrivals = Arrivals()
 """One for the process, so that a socket that is seldom read knows of each step too."""
+
+
+def start_anew() -> None:
+    """For a fork that stands for a new process, which would take the wall clock as it is now."""
+    global _START_S
+    _START_S += wall_ahead_s()
+    arrivals.forget()

@@ -27,6 +27,9 @@ def _become(namespace: str, environment: dict[str, str], config: str, log: str) 
     os.environ.update(environment)
     sys.argv[-1] = config
     os.kill(os.getpid(), signal.SIGSTOP)
+    clock = sys.modules.get("trainlink.sockets.clock")
+    if start_anew := getattr(clock, "start_anew", None):  # Release 0.1 has none.
+        start_anew()
     runpy.run_module("railhop", run_name="__main__")
 
 

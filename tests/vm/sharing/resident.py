@@ -16,6 +16,7 @@ from testbed.lab import vm
 from testbed.lab.guest import processes
 from testbed.lab.guest.feed import inside
 from testbed.lab.guest.steadying import steady_the_vm
+from trainlink.sockets import clock
 
 PRELOADED = """
     railhop.cli railhop.commands.onboard railhop.commands.wayside onboard.daemon wayside.daemon
@@ -77,6 +78,7 @@ def become(command):
     """Run a Python command line in this process, and end with it."""
     before, status = command[: command.index(sys.executable)], 1
     try:
+        clock.start_anew()  # An earlier test may have moved the wall clock.
         os.environ.update(word.split("=", 1) for word in before if "=" in word)
         if before[:1] == ["nice"]:
             os.nice(int(before[2]))
