@@ -1,7 +1,5 @@
 """Everything twice, in the lab. The soak's campaign has the same faults at many more moments."""
 
-import re
-
 import pytest
 
 from tests.lines import line, red_and_blue, shipped, shortened
@@ -85,9 +83,20 @@ def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):
     assert_costs(hung, 7, 450)
     assert "had flushed" not in log_of(outcome.trip, "train-1")  # No route leaves with the gateway.
     assert "two PCs" not in log_of(outcome.trip, "wayside")
-    assert re.search(r"front: red1 -> red2", log_of(outcome.trip, "train-1-cab-2"))
     cli.run("report", outcome.trip.folder, "-o", tmp_path / "report.html")
     assert "The trip of train-1 (cab 2)" in (tmp_path / "report.html").read_text()
+
+
+def test_the_standby_cab_leaves_an_ap_before_it_is_out_of_reach(tmp_path):
+    """red1 reaches 690 m, and the second cab is 100 m behind the train's head."""
+    scenario = shortened(shipped("redundant-line"), 850)
+    scenario["survey"]["trips"], scenario["line"]["standby"] = 3, False
+    scenario["train"] |= FAST
+    log = log_of(ride(tmp_path, scenario), "train-1-cab-2")
+    before, roam, _ = log.partition("front: red1 -> red2")
+    assert roam
+    assert "this host is active" not in before
+    assert "front: ready red1 ->" not in before
 
 
 def test_a_switch_loses_nothing_by_the_udp_ports_and_both_waysides_get_the_trip(tmp_path):
