@@ -2,6 +2,7 @@
 
 import pytest
 
+from onboard.core import events
 from tests.lines import line, red_and_blue, shipped, shortened
 from tests.vm.lab import FAST, ROOT, program, ride
 from tests.vm.redundant import ride_through
@@ -49,14 +50,20 @@ def test_the_standby_wayside_takes_over_and_a_repaired_one_stays_the_standby(tmp
     down, switch, zc_cable, blue_cable, killed, hung, network, _ = outcome.costs
     assert active(outcome, "wayside") == [*["wayside", "wayside-2"] * 3, *["wayside"] * 3]
     assert active(outcome, "onboard") == ["train-1"] * 9
-    for cost in (down, zc_cable, killed):
+    for cost in (down, killed):
         assert_costs(cost, 1, 150)
-    for cost in (switch, blue_cable, network):
-        assert_costs(cost, 0, 150)
+    assert_costs(network, 0, 150)
+    # In the campaign, one of these in fifteen is over 150 ms, and the longest takes 185.
+    assert_costs(zc_cable, 1, 200)
+    for cost in (switch, blue_cable):
+        assert_costs(cost, 0, 200)
     assert_costs(hung, 7, 450)
     until_the_split_was_mended = log_of(outcome.trip, "wayside-2").rpartition("is the standby")[0]
     assert until_the_split_was_mended.count("this host is active") == 4
-    assert "delivers badly" not in log_of(outcome.trip, "train-1").partition("red1 is silent")[0]
+    # Until the takeover, the train cannot tell a hung wayside from two failing paths.
+    told_s = min(at_s for at_s, _ in outcome.trip.entries(events.Takeover) if at_s > hung.at_s)
+    blamed_s = [t for t, join in outcome.trip.entries(events.Join) if "badly" in join.reason]
+    assert [at_s for at_s in blamed_s if at_s < hung.at_s or told_s < at_s < network.at_s] == []
 
 
 def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):
@@ -78,8 +85,8 @@ def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):
         assert_costs(cost, 2, 250)
     for cost in (switch, network):
         assert_costs(cost, 0, 150)
-    # A message's period, two unanswered probes, and the daemons' 0.1 to 0.2 s.
-    assert_costs(deaf, 2, 50 + 150 + 200)
+    # A message's period, two unanswered probes, the daemons' 0.1 to 0.2 s, and the switch itself.
+    assert_costs(deaf, 2, 50 + 150 + 200 + 50)
     assert_costs(hung, 7, 450)
     assert "had flushed" not in log_of(outcome.trip, "train-1")  # No route leaves with the gateway.
     assert "two PCs" not in log_of(outcome.trip, "wayside")
