@@ -13,11 +13,11 @@ pytestmark = pytest.mark.vm
 SPEED_MPS = 80 / 3.6
 
 
-def through(folder, seconds, *timed_faults):
+def through(folder, seconds, *timed_faults, options=()):
     scenario = shortened(shipped("redundant-line"), round(seconds * SPEED_MPS))
     scenario["survey"]["trips"] = 3
     faults = [(at_s, {"kind": kind, **keys}) for at_s, kind, keys in timed_faults]
-    outcome = ride_through(folder, scenario, faults)
+    outcome = ride_through(folder, scenario, faults, *options)
     print(*outcome.costs, sep="\n")
     assert [cost.doubled for cost in outcome.costs] == [0] * len(faults)
     assert outcome.download_is_whole
@@ -64,6 +64,21 @@ def test_the_standby_wayside_takes_over_and_a_repaired_one_stays_the_standby(tmp
     told_s = min(at_s for at_s, _ in outcome.trip.entries(events.Takeover) if at_s > hung.at_s)
     blamed_s = [t for t, join in outcome.trip.entries(events.Join) if "badly" in join.reason]
     assert [at_s for at_s in blamed_s if at_s < hung.at_s or told_s < at_s < network.at_s] == []
+
+
+def test_networks_that_reach_different_waysides_agree_again_within_a_second(tmp_path):
+    """The red switch never hears the second wayside claim the address. Blue and the ZCs do."""
+    rules = tmp_path / "unheard.nft"
+    rules.write_text(
+        "table netdev unheard {\n chain egress {\n type filter hook egress device red priority 0\n"
+        " arp operation request arp saddr ip 10.1.0.1 drop\n }\n}\n"
+    )
+    unheard = "--on-wayside", f"nsenter --net=/run/netns/wayside-2 nft -f {rules}"
+    outcome = through(tmp_path, 6, (0.2, "wayside-split", {"for_s": 4}), options=unheard)
+    # Each of the two resets the association that the train has with the other.
+    assert log_of(outcome.trip, "train-1").count("link down") > 3
+    # The first wayside's next announcement, and a takeover. There are 20 calls a second each way.
+    assert_costs(outcome.costs[0], 20 + 1, 1000 + 150)
 
 
 def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):

@@ -17,7 +17,8 @@ from testbed.lab.guest.processes import Program, Programs
 from testbed.scenario import Scenario
 
 _SHIPPED = Path(__file__).parents[1]
-_PRIORITIES = "250", "249"
+_PRIORITIES, _ANNOUNCE_EVERY_S = ("250", "249"), ("1", "30")
+"""Of the first host and the second, as in docs/redundancy.md."""
 
 
 class Keepalived:
@@ -29,6 +30,7 @@ class Keepalived:
         for index, host in enumerate(WAYSIDES if scenario.line.standby else ()):
             partners = "RED_PARTNER", "BLUE_PARTNER", "ZC_PARTNER"
             values = dict(zip(partners, own_addresses(1 - index), strict=True))
+            values["ANNOUNCE_EVERY_S"] = _ANNOUNCE_EVERY_S[index]
             self._configure(host, "wayside", "wayside", index, values)
             self.shared[host] = [wayside_address(0), wayside_address(1), ZC_ROUTER]
         for pc in hosts.pcs(scenario) if scenario.train.cabs == 2 else ():
