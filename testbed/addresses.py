@@ -57,13 +57,12 @@ def own_addresses(wayside: int) -> tuple[str, str, str]:
     return f"10.1.0.{wayside + 2}", f"10.2.0.{wayside + 2}", f"10.200.0.{wayside + 11}"
 
 
-def supplicant_dir(host: str) -> str:
-    """Under /run/netns, which the lab keeps to itself."""
-    return f"/run/netns/.{host}"
-
-
 RUNTIME_DIRS = "/run/railhop-lab"
-"""Not under /run/netns, where `ip address` would complain of each to a user's program."""
+"""The lab keeps this folder to itself. In /run/netns, `ip address` would complain of each file."""
+
+
+def supplicant_dir(host: str) -> str:
+    return f"{RUNTIME_DIRS}/{host}.supplicant"
 
 
 def runtime_dir(host: str) -> str:

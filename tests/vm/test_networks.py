@@ -2,7 +2,7 @@ import pytest
 
 from onboard.core import events
 from tests.lines import assert_all_answered, line
-from tests.vm.lab import FAST, ride
+from tests.vm.lab import FAST, program, ride
 
 pytestmark = pytest.mark.vm
 
@@ -30,6 +30,15 @@ def test_a_roam_loses_nothing_on_any_kind_of_network(changes, algorithms, tmp_pa
     assert trip.result["handoffs"] >= 1
     on_the_air = (trip.folder / "lab" / "authentications.log").read_text().splitlines()
     assert {row.split()[2] for row in on_the_air} == algorithms
+
+
+def test_a_users_program_finds_only_hosts_among_the_namespaces(tmp_path):
+    """`ip address` prints an error for anything else that it finds in /run/netns."""
+    scenario = line([0], length_m=40, train=FAST, line={"security": "wpa2-eap"})
+    listing = f"ls -A /run/netns && exec {program('zone_controller')}"
+    trip = ride(tmp_path, scenario, "--on-wayside", listing)
+    said = (trip.folder / "on-wayside.log").read_text().splitlines()
+    assert said[:2] == ["train-1", "wayside"]
 
 
 def test_a_new_address_joins_the_live_association(tmp_path):

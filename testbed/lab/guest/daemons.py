@@ -153,7 +153,7 @@ class Daemons:
 
 
 def _trap_of(host: str) -> Path:
-    return Path(f"/run/netns/.notify-{host}")
+    return Path(runtime_dir(host), "notify")
 
 
 def _stop_on_datagram(trap: socket.socket, pid: int) -> None:

@@ -7,15 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from onboard.radios.wifi_channels import FREQUENCY_MHZ, Band, band_of
-from testbed.addresses import ap_mac, radio_mac, ssid_of, train_address
+from testbed.addresses import RUNTIME_DIRS, ap_mac, radio_mac, ssid_of, train_address
 from testbed.lab.guest import network
 from testbed.lab.guest.processes import Programs, run
 from testbed.lab.phases import BEACON_S
 from testbed.lab.plan import Plan
 
 IDENTITY, PASSPHRASE = "train", "only for the lab"
-CERTIFICATE, _PRIVATE_KEY, _USERS = (f"/run/netns/.eap.{end}" for end in ("pem", "key", "users"))
-"""The lab keeps that folder to itself."""
+CERTIFICATE, _PRIVATE_KEY, _USERS = (f"{RUNTIME_DIRS}/eap.{end}" for end in ("pem", "key", "users"))
 
 _HOSTAPD = """\
 interface=wlan{index}

@@ -5,13 +5,13 @@ import struct
 import sys
 import time
 from contextlib import asynccontextmanager, closing
-from pathlib import Path
 
 import msgspec
 
 from onboard.radios.ap_names import ApNames
 from onboard.radios.back_ends import BACK_ENDS
 from testbed import configs
+from testbed.addresses import RUNTIME_DIRS
 from testbed.air.signals import Signals, Stretch
 from testbed.fault import Fault
 from testbed.lab.guest import network, supplicants, trackside
@@ -23,6 +23,7 @@ from testbed.scenario import Scenario
 from tests.lines import line
 
 TRAIN = "train-1"
+PRIVATE = "/run/netns", RUNTIME_DIRS
 
 
 def wait(holds, timeout_s=60):
@@ -46,8 +47,8 @@ class Yard:
         self.folder, self.programs, self.plan = folder, Programs(), plan_with(**keys)
         self.config = configs.onboard(self.plan.scenario, 0, configs.Choice("smdp"))
         self.plan.save(folder)
-        Path("/run/netns").mkdir(exist_ok=True)
-        run("mount", "-t", "tmpfs", "tmpfs", "/run/netns")
+        for private in PRIVATE:
+            run("mount", "--mkdir", "-t", "tmpfs", "tmpfs", private)
         run("modprobe", "-a", "sch_netem", "veth", "bridge")
         assert wait(lambda: not run("iw", "phy"), 5)
         command = [sys.executable, "-m", "testbed.lab.guest.medium", folder, folder]
@@ -84,7 +85,7 @@ class Yard:
         self.medium.process.stdout.close()
         run("ip", "link", "del", "trunk")
         run("ip", "link", "del", "bridge")
-        run("umount", "--lazy", "/run/netns")
+        run("umount", "--lazy", *PRIVATE)
 
     @asynccontextmanager
     async def radio(self, **changes):
