@@ -53,7 +53,7 @@ def test_the_standby_wayside_takes_over_and_a_repaired_one_stays_the_standby(tmp
     for cost in (down, killed):
         assert_costs(cost, 1, 150)
     assert_costs(network, 0, 150)
-    # In the campaign, one of these in fifteen is over 150 ms, and the longest takes 185.
+    # In the campaign, a few of these are over 150 ms.
     assert_costs(zc_cable, 1, 200)
     for cost in (switch, blue_cable):
         assert_costs(cost, 0, 200)
