@@ -12,7 +12,7 @@ from policies.setup import Setup
 from userfiles.errors import InputError
 from userfiles.files import read_text
 
-RELEASE = "0.2"
+RELEASE = "0.3"
 
 Entry = tuple[float, Event | Command]
 
