@@ -10,7 +10,7 @@ from onboard.checks import managers
 from onboard.config import OnboardConfig, RadioConfig
 from onboard.radios.back_ends import BACK_ENDS
 from onboard.radios.device import Device, Lack, index_of, is_up
-from onboard.radios.supplicant_control import Control
+from onboard.radios.supplicant_control import Control, socket_of
 from trainlink.pair.host import findings as pair_findings
 from trainlink.process import host_settings, mends, sctp_module
 from trainlink.routing.findings import findings as routing_findings
@@ -81,13 +81,12 @@ def _lacks(routes: IPRoute, config: OnboardConfig, radio: RadioConfig, key: str)
 
 def _supplicant_lacks(config: OnboardConfig, name: str) -> Iterator[str]:
     try:
-        with closing(Control(Path(config.supplicant_dir, name))) as control:
+        with closing(Control(socket_of(name, config.supplicant_dir))) as control:
             control.network_for(config.ssid)
     except OSError as error:
         unit = f"railhop-supplicant@{name}"
         yield (
-            f"{name}: {error.strerror}. Give /etc/railhop/wpa_supplicant.conf the "
-            f"line ctrl_interface=DIR={config.supplicant_dir} GROUP=railhop and a network block. "
+            f"{name}: {error.strerror}. Give /etc/railhop/wpa_supplicant.conf a network block. "
             f"Then run `sudo systemctl enable {unit} && sudo systemctl restart {unit}`."
         )
 

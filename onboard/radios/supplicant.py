@@ -9,7 +9,7 @@ from onboard.core import events
 from onboard.radios import supplicant_settings
 from onboard.radios.nl80211 import Attr, Cmd, Interface, Place
 from onboard.radios.radio import Radio
-from onboard.radios.supplicant_control import Control
+from onboard.radios.supplicant_control import Control, socket_of
 from trainlink.sockets.netlink import Attributes, number
 
 _REFUSALS = (
@@ -31,7 +31,7 @@ class SupplicantRadio(Radio):
 
     @property
     def _path(self) -> Path:
-        return Path(self.config.supplicant_dir, self._name)
+        return socket_of(self._name, self.config.supplicant_dir)
 
     def close(self) -> None:
         self._listen(None)

@@ -1,10 +1,21 @@
 """wpa_supplicant's control socket."""
 
 import errno
+import os
 import socket
 from pathlib import Path
 
+OWN_DIR = Path("/run/railhop-supplicant")
+"""Where the unit railhop-supplicant@ puts its sockets, whatever wpa_supplicant's file says. The
+usual folder belongs to the distribution's own unit, which deletes it when it stops."""
+
 _PATIENCE_S = 1.0
+
+
+def socket_of(interface: str, supplicant_dir: str) -> Path:
+    """The socket of Railhop's own unit if there is one, or else that in the configured folder."""
+    own = OWN_DIR / interface
+    return own if os.path.exists(own) else Path(supplicant_dir, interface)
 
 
 class Control:
