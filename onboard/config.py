@@ -13,6 +13,7 @@ from onboard.radios.rates import MAX_MCS
 from onboard.radios.wifi_channels import require_channel
 from policies import registry
 from policies.setup import COPY_PRICE, DEADLINE_MS, Setup
+from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
 from trainlink.pairing import Pairing
 from trainlink.routed import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
@@ -154,6 +155,7 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
     version: Literal[1] = 1
     network: Literal["open", "wpa-supplicant", "ocb"] = "open"
     supplicant_dir: FileName = "/run/wpa_supplicant"
+    """Holds the control sockets of a wpa_supplicant that Railhop's own unit has not started."""
     key_file: FileName | None = None
     insecure: bool = False
     metrics: Metrics | None = None
@@ -184,8 +186,10 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
     ocb_width_mhz: Literal[5, 10, 20] = 10
     routing: TrainRouting | None = None
     pair: CabPairing | None = None
+    dscp: Dscp = DEFAULT_DSCP
 
     def __post_init__(self) -> None:
+        require_dscp(self.dscp)
         require(
             not (self.insecure and self.key_file), "insecure", "there is a key_file. Remove one."
         )

@@ -49,6 +49,7 @@ _FIXED_KEYS = (
     "pair",
     "wayside_port",
     "timers",
+    "dscp",
     "position",
     "fleet",
     "record_dir",

@@ -122,6 +122,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> Onb
         record_dir="record",
         position=PositionConfig(ring_m=line.ring_m),
         threshold_dbm=scenario.survey.coverage_dbm,
+        dscp=line.dscp,
     )
 
 
@@ -142,6 +143,7 @@ def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
         key_dir="keys",
         routing=routing if scenario.line.routed else None,
         pair=pair if scenario.line.standby else None,
+        dscp=scenario.line.dscp,
     )
 
 

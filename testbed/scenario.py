@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from onboard.radios.rates import MAX_MCS
 from onboard.radios.wifi_channels import require_channel
 from testbed.fault import NETWORKS, Fault, Network
+from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
 from trainlink.wire import MAX_PAYLOAD_BYTES
 from userfiles import yamlfile
 from userfiles.errors import InputError
@@ -68,8 +69,15 @@ class Line(Section, frozen=True):
     """There are two waysides."""
     ring: bool = False
     """Its end is its start."""
+    qos_map: Literal["none", "rfc8325"] = "none"
+    """The map by which the APs choose each packet's Wi-Fi class from its DSCP."""
+    dscp: Dscp = DEFAULT_DSCP
+    """The mark that both daemons give the link's packets."""
 
     def __post_init__(self) -> None:
+        require_dscp(self.dscp)
+        has_aps = self.mode != "ocb" or self.qos_map == "none"
+        require(has_aps, "qos_map", "the lab's roadside units take none. Remove it.")
         require(
             self.mode != "ocb" or self.security == "open", "security", "ocb has none. Remove it."
         )

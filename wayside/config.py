@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from policies.maps.handoff_map import MapOptions
+from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
 from trainlink.pairing import Pairing
 from trainlink.routed import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
@@ -94,8 +95,10 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
     fleet: FleetConfig = FleetConfig()
     routing: WaysideRouting | None = None
     pair: WaysidePairing | None = None
+    dscp: Dscp = DEFAULT_DSCP
 
     def __post_init__(self) -> None:
+        require_dscp(self.dscp)
         require(not (self.insecure and self.key_dir), "insecure", "there is a key_dir. Remove one.")
         for index, address in enumerate(self.addresses):
             require_address(address, f"addresses[{index}]")

@@ -43,6 +43,7 @@ _STRANGER_S, _STRANGER_MESSAGES = 3.0, 64
 """What a peer may take before it is served as a train. Release 0.1 greets 40 times a second, and
 on the slowest paths it does so for a second before it has an answer."""
 _SWEEP_EVERY_S = 0.5
+_FIXED_KEYS = ("addresses", "port", "timers", "dscp", "fleet", "metrics", "pair")
 
 
 def run(path: Path) -> None:
@@ -71,7 +72,7 @@ def listen(config: WaysideConfig, port: int) -> Listener:
     """An address that the host does not have yet is served once it comes."""
     sctp_module.require()
     try:
-        return Listener(config.addresses, port, config.timers)
+        return Listener(config.addresses, port, config.timers, config.dscp)
     except OSError as error:
         mend = "Stop the program that holds the port, or choose another"
         if error.errno == errno.EACCES:
@@ -127,9 +128,7 @@ class Wayside:
 
     def reload(self, loaded: Loaded) -> None:
         """A train whose key is gone is cut off. It comes back at once if it has a newer one."""
-        service.require_unchanged(
-            self._config, loaded.config, "addresses", "port", "timers", "fleet", "metrics", "pair"
-        )
+        service.require_unchanged(self._config, loaded.config, *_FIXED_KEYS)
         if bool(self._router) != bool(loaded.config.routing):
             raise InputError("routing: it cannot be added or removed while running. Restart.")
         self._config, self._keys = loaded.config, loaded.keys

@@ -1,4 +1,4 @@
-"""Whether the control class survives a path. Only a raw socket sees a packet's marking."""
+"""Whether control's DSCP survives a path. Only a raw socket sees a packet's marking."""
 
 import select
 import socket
@@ -6,7 +6,6 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 
-from trainlink.sockets.association import VOICE_TOS
 from trainlink.sockets.clock import now_s
 
 _ECHO, _ECHO_REPLY = 8, 0
@@ -18,12 +17,13 @@ _PINGS, _PING_WAIT_S = 3, 0.5
 class Eavesdropper:
     """Sees the packets of one protocol that come from the wayside to one address of this host."""
 
-    def __init__(self, protocol: int, local: str, wayside: str) -> None:
-        """Without CAP_NET_RAW it sees none."""
+    def __init__(self, protocol: int, local: str, wayside: str, tos: int) -> None:
+        """Without CAP_NET_RAW it sees none. `tos` is the marking that the packets should have."""
+        self._tos = tos
         self._socket: socket.socket | None = None
         with suppress(OSError):
             self._socket = socket.socket(socket.AF_INET, socket.SOCK_RAW, protocol)
-            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, VOICE_TOS)
+            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, tos)
             self._socket.bind((local, 0))
             self._socket.connect((wayside, 0))
 
@@ -33,7 +33,7 @@ class Eavesdropper:
 
     def saw_the_class(self) -> bool | None:
         """On any packet so far. The kernel's own, as for a handshake, may lack it."""
-        marks = [_has_the_class(packet) for packet in self._packets(0.0)]
+        marks = [self._has_the_class(packet) for packet in self._packets(0.0)]
         return any(marks) if marks else None
 
     def ping(self) -> bool | None:
@@ -43,7 +43,7 @@ class Eavesdropper:
                 if self._socket and self._socket.send(_PING):
                     for packet in self._packets(_PING_WAIT_S):
                         if packet[4 * (packet[0] & 15)] == _ECHO_REPLY:
-                            return _has_the_class(packet)
+                            return self._has_the_class(packet)
         return None
 
     def _packets(self, wait_s: float) -> Iterator[bytes]:
@@ -54,6 +54,5 @@ class Eavesdropper:
             ):
                 yield self._socket.recv(100)
 
-
-def _has_the_class(packet: bytes) -> bool:
-    return packet[1] >> 2 == VOICE_TOS >> 2
+    def _has_the_class(self, packet: bytes) -> bool:
+        return packet[1] >> 2 == self._tos >> 2

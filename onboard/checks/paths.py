@@ -10,11 +10,13 @@ from functools import partial
 
 from msgspec import Struct
 
+from onboard.checks import wifi_class
 from onboard.checks.marking import Eavesdropper
 from onboard.config import OnboardConfig, RadioConfig
 from onboard.link import addresses
 from onboard.link.path_mtu import MOST_BYTES, longest_packet
 from onboard.link.trial import TRIES, Trial
+from trainlink.dscp import tos_of
 from trainlink.keys import Keys
 from trainlink.sockets.association import SMALLEST_MTU_BYTES
 from trainlink.sockets.clock import now_s
@@ -40,6 +42,8 @@ class PathReport(Struct):
     nat: bool | None = None
     class_kept_up: bool | None = None
     class_kept_down: bool | None = None
+    voice_class_down: bool | None = None
+    """Whether the AP sends the wayside's packets in Wi-Fi's voice class."""
 
 
 def examine(config: OnboardConfig, keys: Keys | None) -> tuple[list[PathReport], list[str]]:
@@ -50,7 +54,7 @@ def examine(config: OnboardConfig, keys: Keys | None) -> tuple[list[PathReport],
             troubles = ["it has no address, so its path was not tried."]
         else:
             connect = partial(Trial, config, keys, report.address, radio.wayside)
-            troubles = _try(report, report.address, connect, config.wayside_port)
+            troubles = _try(report, report.address, connect, config)
             troubles += _judge(report, config)
         reports.append(report)
         found += [f"{radio.interface}: {trouble}" for trouble in troubles]
@@ -64,11 +68,14 @@ def _address_of(radio: RadioConfig) -> str | None:
     return address
 
 
-def _try(report: PathReport, local: str, connect: Callable[[], Trial], port: int) -> list[str]:
+def _try(
+    report: PathReport, local: str, connect: Callable[[], Trial], config: OnboardConfig
+) -> list[str]:
     """Fill the report in, and return what has cut that short."""
-    with closing(Eavesdropper(socket.IPPROTO_ICMP, local, report.wayside)) as pinger:
+    tos, port = tos_of(config.dscp), config.wayside_port
+    with closing(Eavesdropper(socket.IPPROTO_ICMP, local, report.wayside, tos)) as pinger:
         echo_has_the_class = pinger.ping()
-    with closing(Eavesdropper(socket.IPPROTO_SCTP, local, report.wayside)) as eavesdropper:
+    with closing(Eavesdropper(socket.IPPROTO_SCTP, local, report.wayside, tos)) as eavesdropper:
         try:
             with closing(_connected(connect)) as trial:
                 report.reached, report.firewall_blocks = True, False
@@ -101,11 +108,14 @@ def _converse(report: PathReport, trial: Trial) -> list[str]:
             "the wayside does not take this train's key. Put the key in its key_dir, "
             "and run `sudo systemctl reload railhop-wayside` there."
         ]
+    received = wifi_class.received_by(report.interface)
     if not (answers := list(filter(None, (trial.ask() for _ in range(_ROUND_TRIPS))))):
         return [
             "the wayside answers no trial, so the MTU and NAT are not known. "
             "Upgrade it from release 0.1, or make both ends agree on `insecure`."
         ]
+    received_since = wifi_class.received_by(report.interface)
+    report.voice_class_down = wifi_class.came_as_voice(received, received_since, len(answers))
     report.seen_as, report.nat = answers[0][0], answers[0][0] != report.address
     report.round_trip_ms = round(1000 * statistics.median(took_s for _, took_s in answers), 1)
     return []
@@ -151,8 +161,15 @@ def _judge(report: PathReport, config: OnboardConfig) -> Iterator[str]:
     if False in (report.class_kept_up, report.class_kept_down):
         way = "to" if report.class_kept_down else "from"
         yield (
-            f"packets {way} the wayside lose their DSCP CS6, so they wait behind other traffic. "
-            "Have the switches and APs on the way trust DSCP, in their saved configs."
+            f"packets {way} the wayside lose their DSCP {config.dscp}, so they wait behind other "
+            "traffic. Give both ends the same `dscp`, and have the switches and APs on the way "
+            "trust DSCP, in their saved configs."
+        )
+    elif report.voice_class_down is False:
+        yield (
+            f"its AP does not send DSCP {config.dscp} in Wi-Fi's voice class, so control waits "
+            "behind other traffic. Map that DSCP to voice in the APs' saved configs, or set "
+            "`dscp` at both ends to one that they do. With RFC 8325's map, that is ef."
         )
     if report.round_trip_ms and report.round_trip_ms > config.deadline_ms:
         yield (

@@ -58,6 +58,7 @@ class Dialer:
                 list(dict.fromkeys(remote)),
                 config.wayside_port,
                 config.timers,
+                config.dscp,
             )
         except OSError as error:
             self._counts[f"connection attempts ({error.strerror})"] += 1

@@ -31,7 +31,7 @@ class Trial:
         self._sack_s = _SACK_SENT_S + config.timers.sack_delay_ms / 1000
         began_s = now_s()
         self._association = association.connect(
-            [local], [wayside], config.wayside_port, config.timers
+            [local], [wayside], config.wayside_port, config.timers, config.dscp
         )
         try:
             if not select.select([], [self._association], [], _CONNECT_S)[1]:

@@ -72,6 +72,7 @@ _BSS_BSSID, _BSS_FREQUENCY, _BSS_ELEMENTS, _BSS_SIGNAL_MBM, _BSS_SEEN_MS_AGO = 1
 _BSS_STATUS, _ASSOCIATED = 9, 1
 _TXRATE_HT, _TXRATE_VHT, _TXRATE_HE = 2, 3, 5
 _STA_INACTIVE_MS, _STA_SIGNAL, _STA_BEACONS = 1, 7, 29
+_STA_TID_STATS, _TID_RECEIVED = 31, 1
 _SURVEY_FREQUENCY, _SURVEY_NOISE = 1, 2
 
 
@@ -100,6 +101,12 @@ class Station:
     def beacons(self) -> int:
         """Heard so far. It stays 0 with a driver that keeps them to itself."""
         return number(first(self._info, _STA_BEACONS) or b"")
+
+    def received_by_priority(self) -> dict[int, int]:
+        """Packets from the AP so far, by 802.11 user priority. Empty if the driver keeps none."""
+        by_tid = parse(first(self._info, _STA_TID_STATS) or b"")
+        # The kernel numbers the entries from 1.
+        return {at - 1: number(first(entry, _TID_RECEIVED) or b"") for at, entry in by_tid.items()}
 
 
 class Interface:

@@ -55,6 +55,7 @@ def _path(path: PathReport) -> Iterator[str]:
             "round trip": f"{path.round_trip_ms} ms" if path.round_trip_ms else "not known",
             "MTU": f"{path.mtu_bytes} bytes" if path.mtu_bytes else "not known",
             "class": "{} on the way up, {} on the way down".format(*marking),
+            "Wi-Fi class": _word(path.voice_class_down, "voice", "below voice"),
             "firewall": _word(path.firewall_blocks, "drops SCTP", "none in the way"),
             "NAT": _word(path.nat, f"to {path.seen_as}", "none"),
         }

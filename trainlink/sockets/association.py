@@ -18,6 +18,7 @@ from contextlib import suppress
 
 import sctp
 
+from trainlink.dscp import Dscp, tos_of
 from trainlink.seal import OVERHEAD_BYTES
 from trainlink.settings import Timers
 from trainlink.sockets import buffers, local, sctp_options
@@ -32,8 +33,8 @@ SMALLEST_MTU_BYTES = 1280
 """It is used on every path, since ICMP may never tell of a tunnel's smaller MTU."""
 _LARGEST_MTU_BYTES = 65532
 _SMALLEST_MTU, _LARGEST_MTU = map(sctp_options.mtu, (SMALLEST_MTU_BYTES, _LARGEST_MTU_BYTES))
-VOICE_TOS = 0xC0
-"""DSCP CS6. Wi-Fi sends it first, and never holds it in an aggregate's reorder buffer."""
+_WIFI_VOICE_PRIORITY = 256 + 7
+"""A socket's priority from 256 up names 802.11's user priority, whatever the packet's DSCP."""
 _ABORT_ON_CLOSE = struct.pack("ii", 1, 0)
 """Even if the daemon is killed. A graceful shutdown would wait for paths that may be dead."""
 _SO_MEMINFO, _MEMINFO = 55, struct.Struct("=12xI4xI")
@@ -49,8 +50,6 @@ class Association:
         self._endpoint = endpoint
         self._socket: socket.socket = endpoint.sock()
         self._socket.setblocking(False)
-        # An accepted socket does not inherit this.
-        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, VOICE_TOS)
         self._peer_port = peer_port
         self._bulk_streams: set[int] = set()
         self._mid_message = False
@@ -136,8 +135,8 @@ class Association:
 
 
 class Listener:
-    def __init__(self, addresses: Sequence[str], port: int, timers: Timers) -> None:
-        self._endpoint = _bound_endpoint(addresses, port, timers)
+    def __init__(self, addresses: Sequence[str], port: int, timers: Timers, dscp: Dscp) -> None:
+        self._endpoint, self._dscp = _bound_endpoint(addresses, port, timers, dscp), dscp
         try:
             self._endpoint.listen(socket.SOMAXCONN)  # After a restart, every train comes at once.
         except OSError:
@@ -149,18 +148,23 @@ class Listener:
 
     def accept(self) -> Association:
         endpoint, (_, port) = self._endpoint.accept()
+        _mark(endpoint, self._dscp)  # An accepted socket does not inherit the listener's mark.
         return Association(endpoint, port)
 
     def close(self) -> None:
         self._endpoint.close()
 
 
-def connect(own: Sequence[str], remote: Sequence[str], port: int, timers: Timers) -> Association:
+def connect(
+    own: Sequence[str], remote: Sequence[str], port: int, timers: Timers, dscp: Dscp
+) -> Association:
     """Begin to connect, by the first of `remote`. The socket turns writable when that is over."""
     if not own:  # pysctp would raise ValueError.
         raise OSError(errno.EADDRNOTAVAIL, os.strerror(errno.EADDRNOTAVAIL))
-    endpoint = _bound_endpoint(own, 0, timers)
+    endpoint = _bound_endpoint(own, 0, timers, dscp)
     try:
+        with suppress(PermissionError):  # Without CAP_NET_ADMIN, the DSCP chooses the class.
+            endpoint.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _WIFI_VOICE_PRIORITY)
         with suppress(BlockingIOError):
             endpoint.connectx([(address, port) for address in remote])
     except OSError:
@@ -169,11 +173,17 @@ def connect(own: Sequence[str], remote: Sequence[str], port: int, timers: Timers
     return Association(endpoint, port)
 
 
-def _bound_endpoint(addresses: Sequence[str], port: int, timers: Timers) -> sctp.sctpsocket:
+def _mark(endpoint: sctp.sctpsocket, dscp: Dscp) -> None:
+    endpoint.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, tos_of(dscp))
+
+
+def _bound_endpoint(
+    addresses: Sequence[str], port: int, timers: Timers, dscp: Dscp
+) -> sctp.sctpsocket:
     endpoint = sctp.sctpsocket_tcp(socket.AF_INET)
     try:
         endpoint.setblocking(False)
-        endpoint.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, VOICE_TOS)
+        _mark(endpoint, dscp)
         endpoint.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         endpoint.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _ABORT_ON_CLOSE)
         for buffer in (socket.SO_SNDBUF, socket.SO_RCVBUF):

@@ -35,6 +35,13 @@ _SECURITY = {
     f"eap_user_file={_USERS}\nserver_cert={CERTIFICATE}\nprivate_key={_PRIVATE_KEY}\n",
     "wpa3": _WPA + "wpa_key_mgmt=SAE\nieee80211w=2\nsae_pwe=1\n",
 }
+_QOS_MAPS = {
+    "none": "",
+    # RFC 8325, sections 4.3 and 8.2, as pairs of a DSCP and its user priority. The first range then
+    # makes every other DSCP best effort, CS6 among them, and the other seven ranges are unused.
+    "rfc8325": "qos_map_set=8,1,18,3,20,3,22,3,24,4,26,4,28,4,30,4,32,4,34,4,36,4,38,4,40,5,"
+    "44,6,46,6,0,63" + ",255,255" * 7 + "\n",
+}
 _WSMP = b"\x88\xdc"
 
 
@@ -50,8 +57,9 @@ def start(plan: Plan, programs: Programs, logs: Path) -> None:
     if plan.scenario.line.mode == "ocb":
         _start_units(plan)
         return
-    started, template = [], _HOSTAPD + _SECURITY[plan.scenario.line.security]
-    for index, ap in enumerate(plan.scenario.line.access_points):
+    line, started = plan.scenario.line, []
+    template = _HOSTAPD + _SECURITY[line.security] + _QOS_MAPS[line.qos_map]
+    for index, ap in enumerate(line.access_points):
         config = logs / f"hostapd-{index + 1}.conf"
         ssid, bridge = ssid_of(ap.network), network.bridge_of(ap.network)
         text = template.format(index=index, ssid=ssid, bridge=bridge, band=_band(ap.channel))
