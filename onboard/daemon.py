@@ -21,7 +21,7 @@ from onboard.radios.ap_names import ApNames
 from onboard.radios.back_ends import BACK_ENDS
 from onboard.radios.observed import ObservedRadio
 from onboard.records import record_file
-from onboard.records.writer import RecordWriter
+from onboard.records.writer import RecordWriter, make_folder
 from onboard.status import status_of
 from policies.interface import streams_of
 from trainlink.pairing import label_of
@@ -30,7 +30,7 @@ from trainlink.process.status import OnboardStatus
 from trainlink.routing import devices
 from trainlink.routing.router import remove_leftovers
 from trainlink.sockets.clock import now_s
-from userfiles.errors import blaming
+from userfiles.errors import InputError, blaming
 
 log = logging.getLogger("railhop")
 
@@ -63,7 +63,9 @@ def run(path: Path, observing: bool) -> None:
     with service.running():
         loaded = load(path, observing)
         with blaming(path):
-            if not observing:
+            if observing:
+                _require_a_place_to_record(loaded)
+            else:
                 sctp_module.require()
                 host.require_privilege("onboard -c FILE")
                 if not loaded.config.routing and devices.were_left_behind():
@@ -71,6 +73,18 @@ def run(path: Path, observing: bool) -> None:
                 _warn_of_wrong_settings(loaded.config)
             start = partial(Onboard, loaded, observing)
             service.serve("onboard", start, partial(load, path, observing))
+
+
+def _require_a_place_to_record(loaded: Loaded) -> None:
+    """An observer has no link to keep up, so without its record a ride would be wasted."""
+    if loaded.config.record_dir:
+        folder = loaded.folder / loaded.config.record_dir
+        try:
+            make_folder(folder)
+        except OSError as error:
+            raise InputError(
+                f"record_dir: cannot write in {folder}: {error.strerror}. Choose another."
+            ) from None
 
 
 def _warn_of_wrong_settings(config: OnboardConfig) -> None:

@@ -17,7 +17,7 @@ from onboard.radios.radio import Radio
 from onboard.records.log_lines import LogLines
 from onboard.records.writer import RecordWriter
 from policies.interface import EPOCH_S
-from trainlink.process import service
+from trainlink.process import systemd
 from trainlink.process.troubles import TroubleLog
 from trainlink.sockets import local
 from trainlink.sockets.clock import now_s
@@ -43,7 +43,9 @@ class Parts:
     def troubles(self) -> list[str]:
         found = [trouble for radio in self.radios for trouble in radio.troubles()]
         found += local.troubles(self.radios[0].config.listening_addresses)
-        return found + (self.link.troubles() if self.link else [])
+        for part in (self.link, self.fleet, self.writer):
+            found += part.troubles() if part else []
+        return found
 
 
 class Loop:
@@ -128,7 +130,7 @@ class Loop:
         if self._parts.fleet:
             self._parts.fleet.follow(self._controller.navigation)
         if self._epochs % _EPOCHS_PER_HEARTBEAT == 0:
-            service.notify("WATCHDOG=1")
+            systemd.notify("WATCHDOG=1")
             self._trouble_log.update(self._parts.troubles())
 
     def _obey(self, commands: list[events.Command], now: float) -> None:

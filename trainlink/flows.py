@@ -1,10 +1,15 @@
 """Who is talking: a bounded table of flows, and the numbers that name them."""
 
 from collections.abc import Callable, Container, Hashable
-from typing import Generic, TypeVar
+from typing import Annotated, Generic, TypeVar
+
+from msgspec import Meta
 
 K = TypeVar("K", bound=Hashable)
 V = TypeVar("V")
+
+FlowNumber = Annotated[int, Meta(ge=0, le=65535)]
+"""As a frame holds it."""
 
 MAX_FLOWS = 64
 """On one train. Each costs the wayside a socket."""

@@ -64,18 +64,23 @@ def read_json(path: Path, schema: type[T], what: str) -> T:
 
 
 def write_whole(path: Path, content: bytes, private: bool = False) -> None:
-    """Replace `path` in one step, so that a crash leaves the old file or the new one."""
-    partial = path.parent / f".{path.name}.{os.getpid()}.partial"
+    """As `replace_whole`, for a file that the user has named."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.touch(0o600 if private else 0o666)
-            with partial.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        replace_whole(path, content, private)
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}. Choose another.") from None
+
+
+def replace_whole(path: Path, content: bytes, private: bool = False) -> None:
+    """Replace `path` in one step, so that a crash leaves the old file or the new one."""
+    partial = path.parent / f".{path.name}.{os.getpid()}.partial"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        partial.touch(0o600 if private else 0o666)
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

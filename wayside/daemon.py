@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from trainlink.process import sctp_module, service
+from trainlink.process import sctp_module, service, systemd
 from trainlink.process.status import WaysideStatus
 from trainlink.process.troubles import TroubleLog
 from trainlink.routing import devices
@@ -171,7 +171,8 @@ class Wayside:
     def _troubles(self) -> list[str]:
         routing = self._router.troubles() if self._router else []
         pair = self._pair.troubles() if self._pair else []
-        return local.troubles(self._config.needed_addresses) + routing + pair
+        disk = self._ports.troubles() + self._fleet.troubles()
+        return local.troubles(self._config.needed_addresses) + routing + pair + disk
 
     def _accept(self) -> None:
         try:
@@ -259,4 +260,4 @@ class Wayside:
         if self._router:
             self._router.keep_house()
         self._trouble_log.update(self._troubles())
-        service.notify("WATCHDOG=1")
+        systemd.notify("WATCHDOG=1")

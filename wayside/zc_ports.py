@@ -11,7 +11,7 @@ from typing import Literal
 
 import msgspec
 
-from trainlink.flows import Numbers
+from trainlink.flows import FlowNumber, Numbers
 from trainlink.process.state import StateFile
 from trainlink.settings import Port
 from trainlink.sockets.udp import UdpSocket
@@ -24,7 +24,7 @@ _NUMBERINGS = 2
 _BIND_ATTEMPTS = 20
 """Other programs may hold a few of the ports."""
 
-Table = dict[int, dict[int, Port]]
+Table = dict[int, dict[FlowNumber, Port]]
 """By channel and flow."""
 
 
@@ -53,6 +53,9 @@ class ZcPorts:
 
     def close(self) -> None:
         self._file.close()
+
+    def troubles(self) -> list[str]:
+        return self._file.troubles()
 
     def table_of(self, train: str, numbering: int) -> Table:
         numberings = self._trains[train] = self._trains.pop(train, {})

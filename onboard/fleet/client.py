@@ -16,10 +16,11 @@ from onboard.fleet.outbox import Outbox
 from policies.maps.map_file import MAP_FILE
 from trainlink import fleet
 from trainlink.process.service import background
+from trainlink.process.troubles import cannot_write
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.link import Link
 from userfiles.errors import InputError
-from userfiles.files import write_whole
+from userfiles.files import replace_whole
 
 log = logging.getLogger("railhop")
 
@@ -44,6 +45,8 @@ class FleetClient:
         self._content = b""
         self._swapped_in: tuple[str | None, int] = None, 0
         self._partial = "", bytearray()
+        self._unkept_map: str | None = None
+        """The trouble, while the wayside's map is in use but not on the disk."""
         self._tasks = [background(self._greet()), background(self._transfer())]
 
     def close(self) -> None:
@@ -51,6 +54,10 @@ class FleetClient:
             task.cancel()
         if self._outbox:
             self._outbox.close()
+
+    def troubles(self) -> list[str]:
+        found = self._outbox.troubles() if self._outbox else []
+        return [*found, self._unkept_map] if self._unkept_map else found
 
     def keep(self, sample: events.Sample, now: float) -> None:
         if self._outbox:
@@ -99,6 +106,8 @@ class FleetClient:
                 digest, variant = bulletin.map_digest, bulletin.variant
                 if digest and (digest, variant) != self._swapped_in:
                     await self._swap_in(digest, variant)
+                elif self._unkept_map:
+                    await self._keep_map()
                 if self._outbox and bulletin.takes_trips:
                     await self._upload(self._outbox)
 
@@ -119,10 +128,20 @@ class FleetClient:
             line = await asyncio.to_thread(MAP_FILE.decode, self._content, "the wayside's map")
             self._emit(events.NewMap(replace(line, variant=line.variant + variant)))
             log.info("map %s swapped in", digest[:8])
-            if self._kept_map:
-                await asyncio.to_thread(write_whole, self._kept_map, self._content)
+            await self._keep_map()
         except InputError as error:
+            self._unkept_map = None  # The map that waited for the disk is no longer at hand.
             log.warning("%s", error)
+
+    async def _keep_map(self) -> None:
+        if self._kept_map is None:
+            return
+        try:
+            await asyncio.to_thread(replace_whole, self._kept_map, self._content)
+            self._unkept_map = None
+        except OSError as error:
+            advice = cannot_write(self._kept_map.parent, error)
+            self._unkept_map = f"the wayside's map will not outlast a restart. {advice}"
 
     async def _download(self, digest: str) -> bytes:
         if self._partial[0] != digest:

@@ -25,9 +25,14 @@ class Outbox:
         """Of the trip under way."""
         self._last_m: float | None = None
         self._moved_s = self._begun_s = 0.0
+        self._passed_over: set[Path] = set()
+        """Trips that were uploaded, and that a read-only disk would not delete."""
 
     def close(self) -> None:
         self._writer.close()
+
+    def troubles(self) -> list[str]:
+        return self._writer.troubles()
 
     def add(self, sample: Sample, now_s: float) -> None:
         if self._direction and sample.position_m is not None:
@@ -50,9 +55,12 @@ class Outbox:
         """A finished trip. This reads the disk."""
         with suppress(OSError):
             for path in self._writer.finished():
-                return path, path.read_bytes()
+                if path not in self._passed_over:
+                    return path, path.read_bytes()
         return None
 
     def remove(self, path: Path) -> None:
-        with suppress(OSError):
-            path.unlink()
+        try:
+            path.unlink(missing_ok=True)
+        except OSError:
+            self._passed_over.add(path)

@@ -6,12 +6,13 @@ are new too, and a copy of this disk in another PC must not share it.
 """
 
 import secrets
+from ipaddress import IPv4Address
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
 import msgspec
 
-from trainlink.flows import Flows, Numbers
+from trainlink.flows import FlowNumber, Flows, Numbers
 from trainlink.process.state import StateFile
 from trainlink.sockets.udp import Address
 
@@ -28,9 +29,16 @@ class _Saved(msgspec.Struct, frozen=True):
     boot: str
     numbering: int
     last: int
-    senders: dict[Annotated[int, msgspec.Meta(ge=0, le=65535)], Sender]
+    senders: dict[FlowNumber, Sender]
     format: Literal["railhop-senders"] = "railhop-senders"
     version: Literal[1] = 1
+
+    def __post_init__(self) -> None:
+        """Sending to a socket that a damaged file names would end the daemon, or wait for DNS."""
+        for _, (address, port) in self.senders.values():
+            IPv4Address(address)
+            if port not in range(65536):
+                raise ValueError(f"{port} is no port")
 
 
 class Senders:
@@ -44,6 +52,9 @@ class Senders:
 
     def close(self) -> None:
         self._file.close()
+
+    def troubles(self) -> list[str]:
+        return self._file.troubles()
 
     def flow_of(self, sender: Sender) -> int:
         return self._flows.get(sender)

@@ -76,6 +76,7 @@ class TrainLink:
             and (radio.address or path in self._addressless_since_s)
         ]
         found += self.router.troubles() if self.router else []
+        found += self._senders.troubles()
         return [*found, _NO_BULLETINS] if self._lacks_bulletins(now) else found
 
     def is_up(self) -> bool:

@@ -7,6 +7,7 @@ import struct
 from enum import StrEnum
 
 from onboard.radios.nl80211 import Attr, Interface
+from trainlink.sockets.descriptors import is_shortage
 from trainlink.sockets.netlink import number
 
 _GET_FLAGS, _IFREQ, _UP = 0x8913, struct.Struct("16sH22x"), 1
@@ -46,8 +47,8 @@ class Device:
         try:
             is_same = socket.if_indextoname(self.interface.index) == self._name
             self._is_known_to_be_fit &= is_same and is_up(self._name)
-        except OSError:
-            self._is_known_to_be_fit = False
+        except OSError as error:
+            self._is_known_to_be_fit &= is_shortage(error)  # A shortage says nothing of the radio.
         return self._is_known_to_be_fit
 
     def open(self) -> Lack | None:

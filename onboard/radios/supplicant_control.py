@@ -1,15 +1,20 @@
 """wpa_supplicant's control socket."""
 
+import codecs
 import errno
 import os
 import socket
 from pathlib import Path
+
+from trainlink.sockets.descriptors import link_reserve
 
 OWN_DIR = Path("/run/railhop-supplicant")
 """Where the unit railhop-supplicant@ puts its sockets, whatever wpa_supplicant's file says. The
 usual folder belongs to the distribution's own unit, which deletes it when it stops."""
 
 _PATIENCE_S = 1.0
+_UNESCAPE = codecs.getdecoder("unicode_escape")
+"""Looked up at the start, since the first look-up opens a file."""
 
 
 def socket_of(interface: str, supplicant_dir: str) -> Path:
@@ -22,7 +27,7 @@ class Control:
     """A connection to wpa_supplicant's control socket. Each request may raise OSError."""
 
     def __init__(self, path: Path) -> None:
-        self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self.socket = link_reserve.open(lambda: socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
         try:
             self.socket.settimeout(_PATIENCE_S)
             self.socket.bind("")  # An abstract address needs no file for the answers.
@@ -61,6 +66,6 @@ class Control:
         """The id of its network block."""
         for line in self.ask("LIST_NETWORKS").splitlines()[1:]:
             network, name, *_ = line.split("\t")
-            if name.encode().decode("unicode_escape").encode("latin-1", "replace") == ssid.encode():
+            if _UNESCAPE(name.encode())[0].encode("latin-1", "replace") == ssid.encode():
                 return network
         raise OSError(errno.ENOENT, f"wpa_supplicant has no network block for {ssid}")

@@ -7,7 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from trainlink.pair import sentry
+from trainlink.sockets.clock import now_s
 from userfiles.errors import InputError
+
+_UNWRITTEN_S = 1.0
+"""For the sentry to start and to write its file. Beyond that, the missing file is a trouble."""
 
 
 def runtime_dir() -> Path:
@@ -33,6 +37,8 @@ class Fitness:
         assert self._sentry.stdin
         self._pipe = self._sentry.stdin
         os.set_blocking(self._pipe.fileno(), False)
+        self._agreed_s = now_s()
+        """When the file last said what the daemon had told the sentry."""
 
     def close(self) -> None:
         self._sentry.kill()
@@ -40,8 +46,15 @@ class Fitness:
         self._pipe.close()
         self._file.unlink(missing_ok=True)
 
+    def troubles(self) -> list[str]:
+        if now_s() - self._agreed_s < _UNWRITTEN_S:
+            return []
+        return [f"keepalived takes this host for unfit. Check that {self._file} can be written"]
+
     def vouch(self, is_fit: bool) -> None:
         """Twenty times a second."""
+        if not is_fit or sentry.is_written(self._file):
+            self._agreed_s = now_s()
         try:
             self._pipe.write(sentry.FIT if is_fit else sentry.UNFIT)
         except BrokenPipeError:

@@ -8,12 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from trainlink.process import mends
+from trainlink.sockets.descriptors import keeps_its_last_answer
 
 _GET_FLAGS, _RUNNING = 0x8913, 0x40
 _REQUEST = struct.Struct("16sH22x")
 _VRRP = 112
 
 
+@keeps_its_last_answer(otherwise=False)
 def has_carrier(interface: str) -> bool:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
         answer = fcntl.ioctl(sock, _GET_FLAGS, _REQUEST.pack(interface.encode(), 0))
@@ -21,6 +23,7 @@ def has_carrier(interface: str) -> bool:
     return False
 
 
+@keeps_its_last_answer(otherwise=False)
 def has_keepalived() -> bool:
     """Whether anything listens for VRRP. That shows without privilege, which a process may not."""
     return f":{_VRRP:04X} " in Path("/proc/thread-self/net/raw").read_text()

@@ -115,7 +115,11 @@ class Pair:
         if now_s() < self._began_s + _STARTING_S:
             return []
         differs = partner is not None and partner.setup != self._setup
-        return [*filter(None, [self._obstacle()]), *[_DIFFERENT] * differs]
+        return [
+            *filter(None, [self._obstacle()]),
+            *[_DIFFERENT] * differs,
+            *self._fitness.troubles(),
+        ]
 
     def reload(self, keys: Keys | None, *alike: object) -> None:
         """`alike` is what both hosts must have the same of."""

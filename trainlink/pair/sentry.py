@@ -6,10 +6,18 @@ This is a process of its own, because a daemon that is killed or hangs cannot sa
 import os
 import select
 import sys
+from contextlib import suppress
 
 FIT, UNFIT = b"1", b"0"
 _HUNG_S = 0.25
 """Five of the daemon's words missed. Chosen: longer than 200 trains take to connect at once."""
+
+
+def is_written(file: str | os.PathLike[str]) -> bool:
+    """A full disk leaves the file empty, which to keepalived means unfit."""
+    with suppress(OSError):
+        return os.path.getsize(file) > 0
+    return False
 
 
 def _keep(file: str) -> None:
@@ -17,11 +25,12 @@ def _keep(file: str) -> None:
     while word:
         has_spoken = select.select([0], [], [], _HUNG_S)[0]
         word = os.read(0, 4096)[-1:] if has_spoken else UNFIT
-        if word == FIT and not os.path.exists(file):
-            with open(file, "wb") as written:
-                written.write(FIT)
-        elif word != FIT and os.path.exists(file):
-            os.unlink(file)
+        with suppress(OSError):  # On a full disk, say. The daemon reports the missing file.
+            if word == FIT and not is_written(file):
+                with open(file, "wb") as written:
+                    written.write(FIT)
+            elif word != FIT and os.path.exists(file):
+                os.unlink(file)
 
 
 if __name__ == "__main__":

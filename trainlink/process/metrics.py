@@ -1,10 +1,8 @@
 """A daemon's status as Prometheus metrics."""
 
 import asyncio
-import threading
 from collections.abc import Callable, Iterable, Iterator
-from socketserver import TCPServer, ThreadingMixIn
-from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
+from wsgiref.types import WSGIApplication
 
 from prometheus_client import CollectorRegistry, make_wsgi_app
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -19,25 +17,6 @@ from trainlink.process.status import (
     WaysideStatus,
 )
 from trainlink.process.troubles import cause_of
-from trainlink.settings import Metrics
-from trainlink.sockets import local
-from userfiles.errors import InputError
-
-
-class _Server(ThreadingMixIn, WSGIServer):
-    daemon_threads = True
-
-    def server_bind(self) -> None:
-        """The library's own needs the address to be there, and waits for DNS to name it."""
-        local.allow_any_address(self.socket)
-        TCPServer.server_bind(self)
-        self.server_name, self.server_port = self.socket.getsockname()
-        self.setup_environ()
-
-
-class _QuietHandler(WSGIRequestHandler):
-    def log_message(self, format: str, *args: object) -> None:
-        """A line for each scrape would bury the log."""
 
 
 class _Collector(Collector):
@@ -147,16 +126,8 @@ def _gauge(name: str, label: str, values: Iterable[tuple[str, float | None]]) ->
     return gauge
 
 
-def serve_metrics(config: Metrics, status: Callable[[], Status]) -> None:
-    """Until the process ends."""
+def application(status: Callable[[], Status]) -> WSGIApplication:
+    """Call it on the daemon's loop."""
     registry = CollectorRegistry()
     registry.register(_Collector(status))
-    try:
-        server = _Server((config.address, config.port), _QuietHandler)
-    except OSError as error:
-        raise InputError(
-            f"metrics: cannot listen on {config.address}:{config.port}: {error.strerror}. "
-            "Choose another port."
-        ) from None
-    server.set_app(make_wsgi_app(registry))
-    threading.Thread(target=server.serve_forever, name="metrics", daemon=True).start()
+    return make_wsgi_app(registry)

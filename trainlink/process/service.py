@@ -3,18 +3,22 @@
 import asyncio
 import gc
 import logging
-import os
 import signal
-import socket
 import sys
 from collections import Counter
 from collections.abc import Callable, Coroutine, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any, Protocol, TypeVar
+
+from msgspec.structs import replace
 
 from trainlink.process import logs
 from trainlink.process.status import Status, StatusServer
+from trainlink.process.systemd import notify
+from trainlink.process.troubles import TroubleLog
 from trainlink.settings import Metrics
+from trainlink.sockets.descriptors import link_reserve
 from userfiles.errors import InputError
 
 log = logging.getLogger("railhop")
@@ -27,6 +31,11 @@ SWITCH_SIGNAL = signal.SIGUSR1
 _REPORT_EVERY_S = 10.0
 _THREADS_TURN_S = 0.001
 """The longest that a busy thread keeps the loop from Python's lock. It is 5 ms by default."""
+_UPKEEP_EVERY_S = 0.5
+_NO_DESCRIPTORS = (
+    "the daemon is out of file descriptors. Raise LimitNOFILE in its unit, "
+    "or find what uses up the host's"
+)
 _ROUTINE = {"delivered", "copies dropped"}
 
 
@@ -60,13 +69,6 @@ def serve(role: str, start: Callable[[], Service[L]], load: Callable[[], L]) -> 
     asyncio.run(_serve(role, start, load))
 
 
-def notify(state: str) -> None:
-    """Tell systemd, if it is listening."""
-    if address := os.environ.get("NOTIFY_SOCKET"):
-        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock, suppress(OSError):
-            sock.sendto(state.encode(), socket.MSG_DONTWAIT, address.replace("@", "\0", 1))
-
-
 def background(work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
     """A task whose fault is as fatal as a callback's."""
     task = asyncio.create_task(work)
@@ -96,14 +98,13 @@ async def _serve(role: str, start: Callable[[], Service[L]], load: Callable[[], 
     loop.add_signal_handler(signal.SIGINT, stop)
     loop.add_signal_handler(signal.SIGTERM, stop)
     loop.add_signal_handler(signal.SIGHUP, reload_wanted.set)
+    # asyncio would import this at its first use, when there may be no descriptor to read it by.
+    loop.set_default_executor(ThreadPoolExecutor())
     with ExitStack() as stack:
+        stack.enter_context(closing(link_reserve)).fill()
         service = stack.enter_context(closing(start()))
         loop.add_signal_handler(SWITCH_SIGNAL, service.switch)
-        stack.enter_context(closing(StatusServer(role, service.status)))
-        if service.metrics:
-            from trainlink.process.metrics import serve_metrics
-
-            serve_metrics(service.metrics, service.status)
+        stack.enter_context(closing(_Monitoring(role, service)))
         stack.callback(background(_reload(reload_wanted, load, service)).cancel)
         stack.callback(background(_report_drops(service)).cancel)
         # What is loaded by now stays. Left among the rest, it would make each full collection
@@ -116,6 +117,41 @@ async def _serve(role: str, start: Callable[[], Service[L]], load: Callable[[], 
         log.info("stopped: %s", _listed(service.status().counts) or "no traffic")
 
 
+class _Monitoring:
+    """Serves the status and the metrics, with the troubles of the process itself added."""
+
+    def __init__(self, role: str, service: Service[Any]) -> None:
+        self._service = service
+        self._troubles: list[str] = []
+        self._trouble_log = TroubleLog()
+        self._status_server = StatusServer(role, self._status)
+        self._metrics_server = None
+        if service.metrics:
+            from trainlink.process import metrics, metrics_server
+
+            application = metrics.application(self._status)
+            self._metrics_server = metrics_server.MetricsServer(service.metrics, application)
+        self._keep_up()
+
+    def close(self) -> None:
+        self._timer.cancel()
+        self._status_server.close()
+
+    def _status(self) -> Status:
+        status = self._service.status()
+        return replace(status, troubles=status.troubles + self._troubles)
+
+    def _keep_up(self) -> None:
+        self._timer = asyncio.get_running_loop().call_later(_UPKEEP_EVERY_S, self._keep_up)
+        self._status_server.keep_listening()
+        troubles = [] if link_reserve.fill() else [_NO_DESCRIPTORS]
+        if self._metrics_server:
+            self._metrics_server.keep_listening()
+            troubles += self._metrics_server.troubles()
+        self._troubles = troubles
+        self._trouble_log.update(troubles)
+
+
 async def _reload(wanted: asyncio.Event, load: Callable[[], L], service: Service[L]) -> None:
     """Files are read in a thread, so the link goes on meanwhile."""
     while await wanted.wait():
@@ -123,7 +159,7 @@ async def _reload(wanted: asyncio.Event, load: Callable[[], L], service: Service
         try:
             service.reload(await asyncio.to_thread(load))
             log.info("reloaded")
-        except InputError as error:
+        except (InputError, OSError) as error:
             log.error("the old config stays: %s", error)
 
 

@@ -12,8 +12,9 @@ from urllib.parse import quote
 import msgspec
 
 from trainlink.process.service import background
+from trainlink.process.troubles import cannot_write
 from userfiles.errors import InputError
-from userfiles.files import read_json, write_whole
+from userfiles.files import read_json, replace_whole
 
 T = TypeVar("T", bound=msgspec.Struct)
 
@@ -21,10 +22,12 @@ log = logging.getLogger("railhop")
 
 _SAVE_EVERY_S = 0.2
 """At most, however fast the state changes. A crash forgets no more than this."""
+_RETRY_S = 5.0
+"""After a save that has failed. Chosen: a disk that is back is used about as soon as one looks."""
 
 
 def state_dir() -> Path:
-    """systemd's StateDirectory or, for a daemon that is run by hand, the user's own."""
+    """The folder that the unit names or, for a daemon that is run by hand, the user's own."""
     if given := os.environ.get("STATE_DIRECTORY"):
         return Path(given.partition(":")[0])
     return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"), "railhop")
@@ -35,7 +38,8 @@ class StateFile(Generic[T]):
         self._path, self._schema = state_dir() / f"{quote(name, safe='')}.json", schema
         self._current = current
         self._saver: asyncio.Task[None] | None = None
-        self._changed = self._warned = False
+        self._changed = False
+        self._failure: str | None = None
         self._writing = threading.Lock()
 
     def load(self) -> T | None:
@@ -47,7 +51,10 @@ class StateFile(Generic[T]):
         return None
 
     def save_now(self) -> bool:
-        return self._write(msgspec.json.encode(self._current()))
+        """Returns whether it could. If not, it goes on trying."""
+        if not (is_saved := self._write(msgspec.json.encode(self._current()))):
+            self.save_soon()
+        return is_saved
 
     def save_soon(self) -> None:
         self._changed = True
@@ -58,21 +65,25 @@ class StateFile(Generic[T]):
         if self._saver:
             self._saver.cancel()
         if self._changed:
-            self.save_now()
+            self._write(msgspec.json.encode(self._current()))
+
+    def troubles(self) -> list[str]:
+        if failure := self._failure:
+            return [f"after a restart, applications will have to speak first. {failure}"]
+        return []
 
     async def _save(self) -> None:
         while self._changed:
             self._changed = False
-            await asyncio.to_thread(self._write, msgspec.json.encode(self._current()))
-            await asyncio.sleep(_SAVE_EVERY_S)
+            is_saved = await asyncio.to_thread(self._write, msgspec.json.encode(self._current()))
+            self._changed |= not is_saved
+            await asyncio.sleep(_SAVE_EVERY_S if is_saved else _RETRY_S)
 
     def _write(self, content: bytes) -> bool:
         try:
             with self._writing:
-                write_whole(self._path, content + b"\n")
-        except InputError as error:
-            if not self._warned:
-                self._warned = True
-                log.warning("after a restart, applications will have to speak first: %s", error)
-            return False
-        return True
+                replace_whole(self._path, content + b"\n")
+            self._failure = None
+        except OSError as error:
+            self._failure = cannot_write(self._path.parent, error)
+        return self._failure is None

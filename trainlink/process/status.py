@@ -11,6 +11,8 @@ from contextlib import suppress
 
 import msgspec
 
+from trainlink.sockets.descriptors import Reserve
+
 log = logging.getLogger("railhop")
 
 
@@ -103,25 +105,41 @@ ROLES = ("onboard", "wayside")
 class StatusServer:
     def __init__(self, role: str, status: Callable[[], Status]) -> None:
         self._status = status
+        self._reserve = Reserve(1)
+        """So that a daemon which is out of descriptors can still say so."""
+        self._is_listening = False
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
         try:
             self._socket.bind(_address(role))
             self._socket.listen()
+            self._is_listening = True
         except OSError:
             log.warning("another %s daemon answers `railhop status` on this host", role)
-            return
-        asyncio.get_running_loop().add_reader(self._socket, self._answer)
+        self.keep_listening()
+
+    def keep_listening(self) -> None:
+        """Call it regularly: it takes the socket up again after a failed accept."""
+        if self._is_listening:
+            self._reserve.fill()
+            asyncio.get_running_loop().add_reader(self._socket, self._answer)
 
     def close(self) -> None:
         asyncio.get_running_loop().remove_reader(self._socket)
         self._socket.close()
+        self._reserve.close()
 
     def _answer(self) -> None:
         """The answer fits the socket's buffer, so no reader can make the daemon wait."""
-        with suppress(OSError), self._socket.accept()[0] as reader:
+        try:
+            reader, _ = self._reserve.open(self._socket.accept)
+        except OSError:  # A reader that still waits would wake the loop without end.
+            asyncio.get_running_loop().remove_reader(self._socket)
+            return
+        with suppress(OSError), reader:
             answer = msgspec.json.encode(self._status())
             reader.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2 * len(answer))
             reader.send(answer, socket.MSG_DONTWAIT)
+        self._reserve.fill()
 
 
 def fetch(role: str) -> Status | None:

@@ -1,6 +1,7 @@
 """Logs a trouble once when it begins, and once when it is over."""
 
 import logging
+from pathlib import Path
 
 log = logging.getLogger("railhop")
 
@@ -8,6 +9,11 @@ log = logging.getLogger("railhop")
 def cause_of(trouble: str) -> str:
     """Its first sentence. The rest is advice."""
     return trouble.partition(". ")[0]
+
+
+def cannot_write(folder: Path, error: OSError) -> str:
+    """The advice of a trouble whose cause is a full, read-only or missing disk."""
+    return f"Check the disk that holds {folder} ({error.strerror})"
 
 
 class TroubleLog:

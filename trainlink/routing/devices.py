@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from trainlink.sockets.descriptors import keeps_its_last_answer
+
 CONTROL, REST = "railhop-ctl", "railhop-wg"
 MARK, TABLE = 0x0040_0000, 7300
 """A control packet's bit in its mark, and the routing table and rule for those that have it."""
@@ -36,5 +38,6 @@ def were_left_behind() -> bool:
     return counters().keys() & {CONTROL, REST} == {REST}
 
 
+@keeps_its_last_answer(otherwise=True)
 def is_forwarding() -> bool:
     return Path("/proc/sys/net/ipv4/ip_forward").read_text().strip() != "0"

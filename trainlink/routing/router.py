@@ -38,7 +38,7 @@ class Router:
         self, port: int, counts: Counter[str], on_packets: Callable[[list[bytes], float], None]
     ) -> None:
         self.control_sent = self._control_received = 0
-        self._counts = counts
+        self._counts, self._rest = counts, devices.Counters()
         self._table = self._pin = ""
         self._routes: Mapping[IPv4Network, Route] = {}
         self.worker = Worker("routing")
@@ -92,7 +92,9 @@ class Router:
             self._inspector.look_if_due()
 
     def status(self) -> RoutingStatus:
-        rest = devices.counters().get(devices.REST, devices.Counters())
+        with suppress(OSError):  # Out of descriptors, so the last figures stay.
+            self._rest = devices.counters().get(devices.REST, devices.Counters())
+        rest = self._rest
         return RoutingStatus(
             self.control_sent, self._control_received, rest.sent_bytes, rest.received_bytes
         )

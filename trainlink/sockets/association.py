@@ -22,6 +22,7 @@ from trainlink.dscp import Dscp, tos_of
 from trainlink.seal import OVERHEAD_BYTES
 from trainlink.settings import Timers
 from trainlink.sockets import buffers, local, sctp_options
+from trainlink.sockets.descriptors import link_reserve
 from trainlink.wire import MAX_FRAME_BYTES
 
 RTO_MS = 1000
@@ -147,7 +148,7 @@ class Listener:
         return int(self._endpoint.fileno())
 
     def accept(self) -> Association:
-        endpoint, (_, port) = self._endpoint.accept()
+        endpoint, (_, port) = link_reserve.open(self._endpoint.accept)
         _mark(endpoint, self._dscp)  # An accepted socket does not inherit the listener's mark.
         return Association(endpoint, port)
 
@@ -180,7 +181,7 @@ def _mark(endpoint: sctp.sctpsocket, dscp: Dscp) -> None:
 def _bound_endpoint(
     addresses: Sequence[str], port: int, timers: Timers, dscp: Dscp
 ) -> sctp.sctpsocket:
-    endpoint = sctp.sctpsocket_tcp(socket.AF_INET)
+    endpoint = link_reserve.open(lambda: sctp.sctpsocket_tcp(socket.AF_INET))
     try:
         endpoint.setblocking(False)
         _mark(endpoint, dscp)

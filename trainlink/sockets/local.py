@@ -5,9 +5,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network
 
+from trainlink.sockets.descriptors import keeps_its_last_answer
+
 _IP_FREEBIND = 15
 
 
+@keeps_its_last_answer(otherwise=False)
 def has_address(address: str) -> bool:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
         sock.bind((address, 0))
@@ -15,6 +18,7 @@ def has_address(address: str) -> bool:
     return False
 
 
+@keeps_its_last_answer(otherwise=None)
 def address_in(subnet: IPv4Network) -> str | None:
     """The host's own there, if it is on that subnet.
 
@@ -23,10 +27,19 @@ def address_in(subnet: IPv4Network) -> str | None:
     """
     ends = (subnet[1], subnet[-2]) if subnet.num_addresses > 2 else (subnet[0], subnet[-1])
     neighbour = next((end for end in map(str, ends) if not has_address(end)), str(ends[0]))
+    source = source_towards(neighbour)
+    return source if source and IPv4Address(source) in subnet else None
+
+
+def source_towards(address: str) -> str | None:
+    """The source that the host's routes give a packet for `address`. None if none leads there.
+
+    Raises OSError if the daemon is out of descriptors.
+    """
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
-        sock.connect((neighbour, 9))  # Nothing is sent.
-        address: str = sock.getsockname()[0]
-        return address if IPv4Address(address) in subnet else None
+        sock.connect((address, 9))  # Nothing is sent.
+        source: str = sock.getsockname()[0]
+        return source
     return None
 
 

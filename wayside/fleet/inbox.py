@@ -18,9 +18,9 @@ class Inbox:
         self.folder = folder
         self._owed = folder / "for-partner"
         """A second name for each trip that the other wayside does not have yet."""
-        folder.mkdir(parents=True, exist_ok=True)
 
     def whole(self) -> list[Path]:
+        self.folder.mkdir(parents=True, exist_ok=True)
         return sorted(self.folder.glob("*.jsonl"))
 
     def owed(self) -> list[fleet.Put]:
@@ -48,6 +48,7 @@ class Inbox:
         if partial.with_suffix(".jsonl").exists() or (self._owed / put.digest).exists():
             return self._keep(put, partial.with_suffix(".jsonl"), for_partner)
         if not partial.exists():
+            self.folder.mkdir(parents=True, exist_ok=True)
             self._make_room()
         with partial.open("ab") as file:
             if file.tell() == put.offset:

@@ -6,6 +6,7 @@ import logging
 import sys
 from concurrent.futures import Executor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -14,8 +15,9 @@ from policies.maps.map_file import MAP_FILE
 from trainlink.fleet import digest_of
 from trainlink.process.service import background
 from trainlink.process.state import state_dir
+from trainlink.process.troubles import cannot_write
 from userfiles.errors import InputError
-from userfiles.files import read_bytes, write_whole
+from userfiles.files import read_bytes, replace_whole
 from wayside.config import FleetConfig
 from wayside.fleet.inbox import Inbox
 
@@ -40,28 +42,32 @@ class MapKeeper:
         self.inbox: Inbox | None = None
         self._options, self._disk = config.options, disk
         self._inherited = state_dir() / "partners-map.json"
+        self._rebuild_trouble: str | None = None
+        self._inherit_trouble: str | None = None
         map_file = folder / (config.map or f"{config.store}/map.json")
         files = [map_file] * bool(config.map or config.store) + [self._inherited] * is_paired
         self._tasks = [background(self._serve(files))] if files else []
         if config.store:
-            try:
-                self.inbox = Inbox(folder / config.store / "inbox")
-            except OSError as error:
-                raise InputError(f"fleet.store: {error.strerror}. Choose another folder.") from None
+            self.inbox = Inbox(folder / config.store / "inbox")
             self._tasks.append(background(self._rebuild(self.inbox, map_file)))
 
     def close(self) -> None:
         for task in self._tasks:
             task.cancel()
 
+    def troubles(self) -> list[str]:
+        return list(filter(None, (self._rebuild_trouble, self._inherit_trouble)))
+
     def inherit(self, content: bytes) -> None:
         """The active wayside's map. It is kept apart, so that nobody's own file is overwritten."""
 
         def keep() -> None:
             try:
-                write_whole(self._inherited, content)
-            except InputError as error:
-                log.warning("cannot keep the other wayside's map: %s", error)
+                replace_whole(self._inherited, content)
+                self._inherit_trouble = None
+            except OSError as error:
+                advice = cannot_write(self._inherited.parent, error)
+                self._inherit_trouble = f"the other wayside's map is not being kept. {advice}"
 
         self._disk.submit(keep)
 
@@ -83,16 +89,20 @@ class MapKeeper:
 
     async def _rebuild(self, inbox: Inbox, map_file: Path) -> None:
         loop, store, mapped_ns = asyncio.get_running_loop(), inbox.folder.parent, 0
+        trips_changed_ns = partial(loop.run_in_executor, self._disk, _changed_ns, store / "trips")
         while True:
-            uploads = await loop.run_in_executor(self._disk, inbox.whole)
-            if uploads or mapped_ns != await loop.run_in_executor(
-                self._disk, _changed_ns, store / "trips"
-            ):
-                if not await self._remap(store, map_file):
-                    await asyncio.sleep(_RETRY_S)
-                    continue
-                mapped_ns = await loop.run_in_executor(self._disk, _changed_ns, store / "trips")
-            await asyncio.sleep(_LOOK_EVERY_S)
+            advice, pause_s = None, _LOOK_EVERY_S
+            try:
+                uploads = await loop.run_in_executor(self._disk, inbox.whole)
+                if uploads or mapped_ns != await trips_changed_ns():
+                    if await self._remap(store, map_file):
+                        mapped_ns = await trips_changed_ns()
+                    else:
+                        advice, pause_s = "The log says why", _RETRY_S
+            except OSError as error:
+                advice = cannot_write(store, error)
+            self._rebuild_trouble = advice and f"the map is not being rebuilt. {advice}"
+            await asyncio.sleep(pause_s)
 
     async def _remap(self, store: Path, map_file: Path) -> bool:
         arguments = store, map_file, msgspec.json.encode(self._options)

@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from trainlink import fleet
+from trainlink.process.troubles import cannot_write
 from trainlink.settings import Channel
 from trainlink.sockets.clock import now_s
 from wayside.config import FleetConfig
@@ -30,10 +31,15 @@ class Fleet:
         self._variants: dict[str, int] = {}
         self._arrivals = count()
         self._putting: set[str] = set()
+        self._upload_trouble: str | None = None
+        """Set while the last piece of an upload could not be stored."""
 
     def close(self) -> None:
         self.keeper.close()
         self.disk.shutdown()
+
+    def troubles(self) -> list[str]:
+        return [*filter(None, [self._upload_trouble]), *self.keeper.troubles()]
 
     def failed_aps(self) -> list[str]:
         return sorted(self.outages.failed)
@@ -78,21 +84,26 @@ class Fleet:
 
     def _put(self, train: str, put: fleet.Put, answer: Answer) -> None:
         """A train deletes a trip when it hears that all is stored. So first the standby gets it."""
+        inbox = self.keeper.inbox
+        if inbox is None or train in self._putting:
+            return
 
         def done(outcome: asyncio.Future[fleet.Stored]) -> None:
             self._putting.discard(train)
             try:
                 stored = outcome.result()
             except OSError as error:
-                log.warning("%s: cannot keep its trip (%s)", train, error.strerror)
+                advice = cannot_write(inbox.folder, error)
+                self._upload_trouble = f"uploaded trips are not being stored. {advice}"
                 return
+            if put.data:  # An empty piece only asks, and needs no room.
+                self._upload_trouble = None
             tell = partial(answer, fleet.BULK, fleet.encode(stored))
             if self.mirror and stored.offset == put.size:
                 self.mirror.when_copied(put.digest, tell)
             else:
                 tell()
 
-        if self.keeper.inbox and train not in self._putting:
-            self._putting.add(train)
-            work = partial(self.keeper.inbox.put, put, for_partner=self.mirror is not None)
-            asyncio.get_running_loop().run_in_executor(self.disk, work).add_done_callback(done)
+        self._putting.add(train)
+        work = partial(inbox.put, put, for_partner=self.mirror is not None)
+        asyncio.get_running_loop().run_in_executor(self.disk, work).add_done_callback(done)

@@ -43,7 +43,16 @@ def test_a_number_that_a_crash_has_left_unsaved_is_not_given_out_again(state):
     assert (atp != doors, table.sender_of(doors)) == (True, None)
 
 
-@pytest.mark.parametrize("change", [{"boot": "another"}, {"version": 9}, {"senders": "damaged"}])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"boot": "another"},
+        {"version": 9},
+        {"senders": "damaged"},
+        {"senders": {"1": [1, ["127.0.0.1", 70000]]}},
+        {"senders": {"1": [1, ["no address", 5001]]}},
+    ],
+)
 def test_a_reboot_or_a_damaged_file_starts_a_new_numbering(change, state):
     first, [doors] = run(DOORS)
     state.write_text(json.dumps(json.loads(state.read_text()) | change))
@@ -51,12 +60,13 @@ def test_a_reboot_or_a_damaged_file_starts_a_new_numbering(change, state):
     assert (second.numbering != first.numbering, second.sender_of(doors)) == (True, None)
 
 
-def test_without_a_folder_to_write_in_it_works_and_says_what_is_lost(state, monkeypatch, caplog):
+def test_without_a_folder_to_write_in_it_works_and_says_what_is_lost(state, monkeypatch):
     state.touch()
     monkeypatch.setenv("STATE_DIRECTORY", str(state / "not a folder"))
     table, [doors] = run(DOORS)
     assert table.sender_of(doors) == DOORS
-    assert caplog.text.count("applications will have to speak first") == 1
+    [trouble] = table.troubles()
+    assert "applications will have to speak first" in trouble
 
 
 def test_the_sender_that_is_silent_longest_is_forgotten():
