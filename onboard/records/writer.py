@@ -4,6 +4,7 @@ import errno
 import os
 import queue
 import threading
+import time
 from contextlib import suppress
 from datetime import UTC, datetime
 from io import FileIO
@@ -21,6 +22,7 @@ _MAX_BATCHES = 600
 _SLOW_DISK_BATCHES = 60
 """So many wait only when the disk has stood still, for about a minute of a train's record."""
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_FOLDER_AGAIN_S = 0.5
 _FILES = 8
 """The size cap is shared among this many, and the oldest makes way."""
 _CLOCK_ERROR_S = 0.1
@@ -92,10 +94,7 @@ class RecordWriter:
             self._queue.put(batch)
 
     def _work(self) -> None:
-        try:
-            make_folder(self._folder)
-        except OSError as error:
-            self._failure = cannot_write(self._folder, error)
+        self._wait_for_the_folder()
         while (batch := self._queue.get()) != _STOP:
             if isinstance(batch, str):
                 self._finish()
@@ -103,6 +102,18 @@ class RecordWriter:
             self._failure = self._try_to_write(batch)
             if self._failure:
                 self.dropped += len(batch)
+
+    def _wait_for_the_folder(self) -> None:
+        """Or for the first entry. An idle outbox thereby shows a bad disk before any trip."""
+        while self._queue.empty():
+            try:
+                make_folder(self._folder)
+            except OSError as error:
+                self._failure = cannot_write(self._folder, error)
+                time.sleep(_FOLDER_AGAIN_S)
+            else:
+                self._failure = None
+                return
 
     def _try_to_write(self, batch: list[record_file.Entry]) -> str | None:
         """Returns why it could not."""

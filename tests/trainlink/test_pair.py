@@ -76,3 +76,12 @@ def test_only_the_partner_is_heard_and_only_once(address, keys, replay, expected
 
 def test_switch_says_when_there_is_no_pair(cli):
     assert "no daemon of a pair answers" in cli.refusal("switch")
+
+
+def test_a_file_that_cannot_be_written_is_a_trouble_until_it_can(tmp_path, monkeypatch):
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path / "run"))
+    with closing(Fitness("wayside")) as fitness:
+        (tmp_path / "run").rmdir()
+        assert comes_true(fitness.troubles, lambda: fitness.vouch(True))
+        (tmp_path / "run").mkdir()
+        assert comes_true(lambda: not fitness.troubles(), lambda: fitness.vouch(True))

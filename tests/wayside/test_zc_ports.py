@@ -45,3 +45,9 @@ def test_a_port_that_another_program_has_taken_is_replaced():
         other.bind(("127.0.0.1", old))
         [new] = run(("t1", 7, 1))
     assert old != new == run(("t1", 7, 1))[0]
+
+
+def test_a_file_with_a_flow_that_no_frame_could_hold_is_left_aside(tmp_path):
+    saved = '{"last": 20000, "trains": {"t1": {"7": {"1": {"70000": 20001}}}}}'
+    (tmp_path / "ports-127.0.0.1-7300.json").write_text(saved)
+    assert ZcPorts(CONFIG).table_of("t1", 7) == {}

@@ -1,8 +1,10 @@
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from onboard.core import events
@@ -102,3 +104,16 @@ def test_across_a_step_of_the_clock_times_are_true_and_a_replay_gets_the_steady_
 def test_files_of_release_0_1_come_before_those_that_are_numbered():
     names = ["20270101T000000.0Z.jsonl", "000009-20260101T0Z.jsonl", "000010-20250101T0Z.jsonl"]
     assert [path.name for path in record_file.in_order(map(Path, names[::-1]))] == names
+
+
+def test_a_value_that_no_record_can_hold_is_a_trouble_and_the_record_goes_on(tmp_path):
+    recorder = RecordWriter(tmp_path, HEADER, 1 << 20)
+    recorder.add(0.0, *[events.Probe(np.int64(0))] * 100)
+    while not recorder.dropped and recorder._thread.is_alive():
+        time.sleep(0.01)
+    assert "a value that a record cannot hold" in recorder.troubles()[0]
+    for entry in ENTRIES:
+        recorder.add(*entry)
+    recorder.close()
+    [file] = tmp_path.iterdir()
+    assert (list(record_file.read(file)[1]), recorder.troubles()) == (ENTRIES, [])
