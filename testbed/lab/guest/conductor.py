@@ -29,6 +29,7 @@ from testbed.lab.guest.faults import Equipment, Saboteur, hosts_struck_by
 from testbed.lab.guest.feed import Feed
 from testbed.lab.guest.keepalived import Keepalived
 from testbed.lab.guest.medium import Depart, Order, SwitchOn
+from testbed.lab.guest.networkd import Networkd
 from testbed.lab.guest.processes import POLL_S, Program, Programs, nap_until, run
 from testbed.lab.guest.steadying import read_in, steady_the_vm
 from testbed.lab.guest.zones import Zones
@@ -61,6 +62,7 @@ class Conductor:
         self._pcs = hosts.pcs(self._plan.scenario)
         self._waysides = hosts.waysides(self._plan.scenario)
         self._keepalived = Keepalived(self._plan.scenario, self._programs, live)
+        self._networkd = Networkd(self._programs, live)
         self._log = plans.Log()
         self._cue_s = 0.0
 
@@ -86,6 +88,7 @@ class Conductor:
         self._medium = programs.start("the medium", command, logs / "medium.log", piped=True)
         programs.answer_of(self._medium)
         network.build(self._plan)
+        self._networkd.start_all(scenario)
         trackside.make_credentials(self._plan)
         _say("stage", "Starting the daemons")
         self._start_captures()
@@ -213,6 +216,7 @@ class Conductor:
             self._programs,
             self._daemons,
             self._keepalived,
+            self._networkd,
             self._feeds,
             self._ips,
             self._tell_medium,

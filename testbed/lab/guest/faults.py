@@ -1,5 +1,6 @@
 """Brings a scenario's faults about, and ends them. One of a host strikes the active one."""
 
+import math
 import os
 import sched
 import signal
@@ -18,7 +19,8 @@ from testbed.lab.guest.daemons import LOADING_S, Daemons, role_of
 from testbed.lab.guest.feed import Feed, inside
 from testbed.lab.guest.keepalived import Keepalived
 from testbed.lab.guest.medium import Deafen, Order, Strike
-from testbed.lab.guest.network import LiveIp, port_of
+from testbed.lab.guest.network import LiveIp, port_of, switch_of
+from testbed.lab.guest.networkd import Networkd
 from testbed.lab.guest.processes import Programs
 from testbed.lab.phases import next_beat_s
 from testbed.scenario import Scenario
@@ -36,6 +38,7 @@ class Equipment:
     programs: Programs
     daemons: Daemons
     keepalived: Keepalived
+    networkd: Networkd
     feeds: dict[str, Feed]
     ips: dict[str | None, LiveIp]
     """By namespace. None is the line's own."""
@@ -75,8 +78,8 @@ class Saboteur:
             self._it.feeds[host].faults.strike(fault, time.time())
         else:
             mend = None if fault.ap else self._strike_host(fault, host, pair)
-        if mend and fault.for_s is not None:
-            self._agenda.enter(fault.for_s, 0, mend)
+        if mend and fault.lasts_s < math.inf:
+            self._agenda.enter(fault.lasts_s, 0, mend)
         return ap
 
     def _is_active(self, host: str) -> bool:
@@ -91,14 +94,23 @@ class Saboteur:
         return partial(hang.unlink, missing_ok=True)
 
     def _strike_host(self, fault: Fault, host: str, pair: list[str]) -> Mend | None:
-        daemon, what = self._daemons.running.get(host), fault.kind.partition("-")[2]
+        what = fault.kind.partition("-")[2]
         if what == "cable":
-            return self._set([port_of(host, fault.network or "ethernet")], "down", "up")
+            return self._cut_cable(host, fault)
+        if what == "bounce":
+            return self._set([fault.network or ""], "down", "up", host)
+        if what == "networkd":
+            self._it.networkd.restart(host)
+            return None
         if what == "split":
             ports = [port_of(each, cable) for each in pair for cable in self._cables(each)]
             return self._set(ports, *(f"type bridge_slave isolated {on}" for on in ("on", "off")))
         if what == "deaf":
             return self._deafen(host)
+        return self._strike_daemon(fault, host, what)
+
+    def _strike_daemon(self, fault: Fault, host: str, what: str) -> Mend | None:
+        daemon = self._daemons.running.get(host)
         if daemon is None or host in self._off:
             return None
         if what == "down":
@@ -116,6 +128,16 @@ class Saboteur:
     def _set(self, links: list[str], struck: str, mended: str, host: str | None = None) -> Mend:
         self._ips[host].tell(*(f"link set {link} {struck}" for link in links))
         return partial(self._ips[host].tell, *(f"link set {link} {mended}" for link in links))
+
+    def _cut_cable(self, host: str, fault: Fault) -> Mend:
+        """A port that has left its switch passes nothing, while both its ends still have a link."""
+        interface = fault.network or "ethernet"
+        port, reported_after_s = port_of(host, interface), (fault.link_down_after_ms or 0) / 1000
+        if not reported_after_s:
+            return self._set([port], "down", "up")
+        if reported_after_s < fault.lasts_s:
+            self._agenda.enter(reported_after_s, 0, self._set, ([port], "down", "up"))
+        return self._set([port], "nomaster", f"up master {switch_of(host, interface)}")
 
     def _deafen(self, host: str) -> Mend:
         count = self._scenario.train.radios
@@ -160,7 +182,7 @@ class Saboteur:
             self._start_again(host)
 
         self._agenda.enter(_CUT_S, 0, forget)
-        if for_s < float("inf"):
+        if for_s < math.inf:
             self._agenda.enter(max(for_s, 2 * _CUT_S), 0, boot)
 
     def _start_again(self, host: str) -> None:

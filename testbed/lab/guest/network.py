@@ -18,10 +18,8 @@ from testbed.addresses import (
     ZC_ADDRESSES,
     ZC_HOST,
     ZC_ROUTER,
-    cab_address,
     controller_name,
     on_train_ethernet,
-    own_addresses,
     pc_name,
     train_address,
     train_name,
@@ -65,7 +63,7 @@ def build(plan: plans.Plan) -> None:
         if scenario.train.cabs == 1:
             add_behind(train_name(train), gateway, controller_name(train), [controller])
         else:
-            cabs = {pc_name(train, cab): cab_address(train, cab) for cab in range(2)}
+            cabs = [pc_name(train, cab) for cab in range(2)]
             add_behind_a_pair(cabs, gateway, controller_name(train), [controller])
 
 
@@ -76,6 +74,15 @@ def bridge_of(network: str | None) -> str:
 def port_of(host: str, interface: str) -> str:
     """The far end of the host's cable. A device's name has room for 15 characters."""
     return f"{host.replace('train-', 't').replace('wayside', 'w')}-{interface[:3]}"
+
+
+def switch_of(pc_or_wayside: str, interface: str) -> str:
+    """The switch that the cable of a pair's host leads to."""
+    if interface != "ethernet":
+        return f"room-{interface}"
+    if pc_or_wayside in WAYSIDES:
+        return f"to-{ZC_HOST}"
+    return f"to-{controller_name(0)}"  # Faults strike only the first train.
 
 
 def _wire_one_wayside(scenario: Scenario) -> None:
@@ -104,12 +111,10 @@ def wire_two_waysides(scenario: Scenario) -> None:
         )
         for end in ends:
             _delay(None, end, (scenario.line.delays_ms[radio],) * 2)
-        for index, host in enumerate(WAYSIDES):
+        for host in WAYSIDES:
             _plug(host, backbone, room, port_of(host, backbone))
-            ip(host, f"address add {own_addresses(index)[radio]}/24 dev {backbone}")
             _retry_arp_quickly(host, backbone)
-    own = {host: own_addresses(index)[-1] for index, host in enumerate(WAYSIDES)}
-    add_behind_a_pair(own, ZC_ROUTER, ZC_HOST, ZC_ADDRESSES)
+    add_behind_a_pair(WAYSIDES, ZC_ROUTER, ZC_HOST, ZC_ADDRESSES)
 
 
 def add_behind(router: str, gateway: str, host: str, addresses: Sequence[str]) -> None:
@@ -117,13 +122,14 @@ def add_behind(router: str, gateway: str, host: str, addresses: Sequence[str]) -
     run("ip", "netns", "add", host)
     _silence_ipv6(host)
     ip(router, f"link add name ethernet up type veth peer name eth0 netns {host}")
-    _route_for(host, addresses, gateway, {router: gateway})
+    ip(router, f"address add {gateway}/24 dev ethernet")
+    _route_for(host, addresses, gateway, [router])
 
 
 def add_behind_a_pair(
-    routers: dict[str, str], gateway: str, host: str, addresses: Sequence[str]
+    routers: Sequence[str], gateway: str, host: str, addresses: Sequence[str]
 ) -> None:
-    """`routers` has each one's own address."""
+    """The two routers get their own addresses from networkd."""
     run("ip", "netns", "add", host)
     _silence_ipv6(host)
     switch = f"to-{host}"
@@ -134,9 +140,8 @@ def add_behind_a_pair(
     _route_for(host, addresses, gateway, routers)
 
 
-def _route_for(host: str, addresses: Sequence[str], gateway: str, routers: dict[str, str]) -> None:
-    for router, own in routers.items():
-        ip(router, f"address add {own}/24 dev ethernet")
+def _route_for(host: str, addresses: Sequence[str], gateway: str, routers: Sequence[str]) -> None:
+    for router in routers:
         set_sysctls(router, {"ipv4/ip_forward": 1})
         _retry_arp_quickly(router, "ethernet")
     additions = [f"address add {address}/24 dev eth0" for address in addresses]
