@@ -1,13 +1,20 @@
 """The two devices' names, and what the kernel has counted on them. Nothing here can block."""
 
+import socket
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from trainlink.sockets.descriptors import keeps_its_last_answer
+from trainlink.wire import MAX_PAYLOAD_BYTES
 
 CONTROL, REST = "railhop-ctl", "railhop-wg"
 MARK, TABLE = 0x0040_0000, 7300
 """A control packet's bit in its mark, and the routing table and rule for those that have it."""
+CONTROL_MTU_BYTES = MAX_PAYLOAD_BYTES
+
+_IP_MTU = 14
+_ANY_REMOTE_HOST = "192.0.2.1", 9
 
 
 class Counters(NamedTuple):
@@ -31,6 +38,15 @@ def counters() -> dict[str, Counters]:
 def count_routes() -> int:
     """To the WireGuard device."""
     return Path("/proc/thread-self/net/route").read_text().count(f"\n{REST}\t")
+
+
+def has_control_route() -> bool:
+    """Whether a marked packet would reach the TUN device, which is known by its unusual MTU."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_MARK, MARK)
+        sock.connect(_ANY_REMOTE_HOST)  # Nothing is sent.
+        return sock.getsockopt(socket.IPPROTO_IP, _IP_MTU) == CONTROL_MTU_BYTES
+    return False
 
 
 def were_left_behind() -> bool:

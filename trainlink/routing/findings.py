@@ -5,7 +5,7 @@ from ipaddress import IPv4Network
 from pathlib import Path
 
 from trainlink.process import mends
-from trainlink.routing import devices, nftables, routes
+from trainlink.routing import devices, firewalls, nftables, routes
 
 
 def findings(near: list[IPv4Network], far: list[IPv4Network]) -> Iterator[str]:
@@ -20,6 +20,7 @@ def findings(near: list[IPv4Network], far: list[IPv4Network]) -> Iterator[str]:
         nftables.library()
     except OSError as error:
         yield f"routing: {error.strerror}."
+    yield from firewalls.findings(far)
     for subnet, device in routes.clashes(far, near):
         yield (
             f"routing: this host's route to {subnet} by {device} clashes with Railhop's. "

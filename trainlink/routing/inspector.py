@@ -22,6 +22,9 @@ class Inspection(NamedTuple):
     has_table: bool
     has_device: bool
     routes: int
+    has_control_route: bool
+    forwarding_is_blocked: bool | None
+    """Whether a firewall has dropped all control in one direction. None if none has come."""
 
 
 class Inspector:
@@ -44,6 +47,8 @@ class Inspector:
         self._nftables = Nftables()
 
     def _look(self) -> Inspection:
+        """Raises OSError, with no count taken, if the daemon is out of descriptors."""
+        routes, has_control_route = devices.count_routes(), devices.has_control_route()
         listing = ""
         with suppress(OSError):
             listing = self._nftables.run(ruleset.LIST_COUNTS)
@@ -57,4 +62,13 @@ class Inspector:
             has_been_reset = total < before
             dropped[fate] += total if has_been_reset else total - before
         self._totals = totals
-        return Inspection(+dropped, bool(listing), rest is not None, devices.count_routes())
+        passages = [(dropped.pop(a, 0), dropped.pop(b, 0)) for a, b in ruleset.FORWARDING_COUNTS]
+        blocked = [not left for entered, left in passages if entered]
+        return Inspection(
+            +dropped,
+            has_table=bool(listing),
+            has_device=rest is not None,
+            routes=routes,
+            has_control_route=has_control_route,
+            forwarding_is_blocked=any(blocked) if blocked else None,
+        )

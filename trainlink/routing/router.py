@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from functools import partial
 from ipaddress import IPv4Network
 
+from trainlink.process import conntrack
 from trainlink.process.status import RoutingStatus
 from trainlink.process.worker import Worker
 from trainlink.routing import devices, routes, ruleset
@@ -29,6 +30,11 @@ _MENDS = {
     errno.EOPNOTSUPP: "It takes a kernel with WireGuard",
 }
 _NOT_FORWARDING = "forwarding is off, so nothing is routed. `railhop check` shows the mend"
+_FIREWALL = "a firewall on this host drops routed control. `sudo railhop check` names it"
+_CROWDED = (
+    "the conntrack table is nearly full, so new best-effort flows are refused. "
+    "`railhop check` shows the mend"
+)
 
 
 class Router:
@@ -39,7 +45,9 @@ class Router:
     ) -> None:
         self.control_sent = self._control_received = 0
         self._counts, self._rest = counts, devices.Counters()
-        self._table = self._pin = ""
+        self._table = self._pin = self._admission = ""
+        """Commands for nftables: the whole table, and two of its chains that change alone."""
+        self._conntrack_is_crowded = self._forwarding_is_blocked = False
         self._routes: Mapping[IPv4Network, Route] = {}
         self.worker = Worker("routing")
         try:
@@ -88,6 +96,13 @@ class Router:
             self._counts["no receiver"] += 1
 
     def keep_house(self) -> None:
+        """Twice a second."""
+        if usage := conntrack.usage():
+            self._conntrack_is_crowded = usage.is_crowded
+            if (
+                admission := ruleset.admission(usage)
+            ) != self._admission and not self.worker.backlog:
+                self.change(partial(self._admit, admission))
         if not (self.worker.backlog or self.worker.busy_s):  # Or it would see half of a change.
             self._inspector.look_if_due()
 
@@ -100,7 +115,12 @@ class Router:
         )
 
     def troubles(self) -> list[str]:
-        return [] if devices.is_forwarding() else [_NOT_FORWARDING]
+        holds = {
+            _NOT_FORWARDING: not devices.is_forwarding(),
+            _FIREWALL: self._forwarding_is_blocked,
+            _CROWDED: self._conntrack_is_crowded,
+        }
+        return [trouble for trouble in holds if holds[trouble]]
 
     def _set_up(self, port: int) -> bytes:
         routes.set_up()
@@ -119,22 +139,30 @@ class Router:
 
     def _configure(self, table: str, ways: Mapping[IPv4Network, Route]) -> None:
         if table != self._table:
-            self._nftables.run(table + self._pin)
+            self._nftables.run(table + self._pin + self._admission)
             self._table = table
         if ways != self._routes:
             routes.change(self._routes, ways)
             self._routes = ways
 
+    def _admit(self, admission: str) -> None:
+        self._nftables.run(admission)
+        self._admission = admission
+
     def _restore(self) -> None:
-        self._nftables.run(self._table + self._pin)
+        self._nftables.run(self._table + self._pin + self._admission)
+        routes.bring_up()
         routes.change({}, self._routes)
 
     def _take_inspection(self, found: Inspection) -> None:
         """A firewall's reload flushes every table, and a route goes with its source address."""
         self._counts.update(found.dropped)
+        if found.forwarding_is_blocked is not None:
+            self._forwarding_is_blocked = found.forwarding_is_blocked
         if not found.has_device:
             raise InputError(f"routing: something has deleted {devices.REST}. Start again.")
-        if not found.has_table or found.routes < len(self._routes):
+        has_routes = found.has_control_route and found.routes >= len(self._routes)
+        if not (found.has_table and has_routes):
             what = "routes" if found.has_table else "table in nftables"
             log.warning("routing: something had flushed Railhop's %s", what)
             self.change(self._restore)

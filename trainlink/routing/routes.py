@@ -1,5 +1,6 @@
 """The devices, routes and rule in the kernel. Each call may block, and may raise OSError."""
 
+import errno
 import os
 import socket
 from collections.abc import Iterator, Mapping
@@ -10,8 +11,7 @@ from typing import Any, NamedTuple
 from pyroute2 import IPRoute, NetlinkError
 
 from trainlink.routing import devices, wireguard
-from trainlink.routing.devices import CONTROL, MARK, REST, TABLE
-from trainlink.wire import MAX_PAYLOAD_BYTES
+from trainlink.routing.devices import CONTROL, CONTROL_MTU_BYTES, MARK, REST, TABLE
 
 _THE_KERNELS = 2
 """As a rule's or a route's origin. systemd-networkd deletes any other that it has not made."""
@@ -52,13 +52,23 @@ def set_up() -> None:
     tear_down()
     with _kernel() as kernel:
         kernel.link("add", ifname=REST, kind="wireguard")
-        for name, mtu in ((REST, wireguard.mtu_within(1500)), (CONTROL, MAX_PAYLOAD_BYTES)):
+    bring_up()
+
+
+def bring_up() -> None:
+    """Sets both devices up, and leads marked packets to the TUN. What is in place stays."""
+    with _kernel() as kernel:
+        for name, mtu in ((REST, wireguard.mtu_within(1500)), (CONTROL, CONTROL_MTU_BYTES)):
             kernel.link("set", index=socket.if_nametoindex(name), mtu=mtu, state="up")
-            kernel.addr("add", index=socket.if_nametoindex(name), **_UNUSED_ADDRESS)
-        kernel.route("add", dst="0.0.0.0/0", table=TABLE, **_by(CONTROL))
+            kernel.addr("replace", index=socket.if_nametoindex(name), **_UNUSED_ADDRESS)
+        kernel.route("replace", dst="0.0.0.0/0", table=TABLE, **_by(CONTROL))
         # Should the daemon die, control is dropped: nothing else would see to its age.
-        kernel.route("add", priority=_METRIC + 1, **_BLACK_HOLE)
-        kernel.rule("add", **_RULE)
+        kernel.route("replace", priority=_METRIC + 1, **_BLACK_HOLE)
+        try:
+            kernel.rule("add", **_RULE)
+        except NetlinkError as error:
+            if error.code != errno.EEXIST:
+                raise
 
 
 def tear_down() -> None:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from ipaddress import IPv4Network
 
+from trainlink.process.conntrack import Usage
 from trainlink.routed import ControlRule
 from trainlink.routing.devices import CONTROL, MARK, REST
 
@@ -13,20 +14,36 @@ TUNNELS = f'{{ "{CONTROL}", "{REST}" }}'
 DELETE = f"add table {TABLE}\ndelete table {TABLE}\n"
 LIST_COUNTS = f"list counters table {TABLE}"
 
+FORWARDING_COUNTS = (("inward entered", "inward left"), ("outward entered", "outward left"))
+"""Control packets before and after the host's own forwarding firewall, in each direction."""
+
+_FILLING_S = 32
+"""New best-effort flows take at least this long to fill the whole conntrack table. The daemon looks
+twice a second, so it stops them long before they have used up the quarter that is kept free."""
+
 _TEMPLATE = """\
 table {table} {{
     counter wrong_source {{}}
     counter wrong_destination {{}}
+    counter conntrack_full {{}}
+    counter inward_entered {{}}
+    counter inward_left {{}}
+    counter outward_entered {{}}
+    counter outward_left {{}}
     set near {{ {near} }}
     set far {{ {far} }}
+    chain admit {{
+    }}
     chain classify {{
         {marking}
+        meta mark & {mark} == 0 {begins_a_flow} jump admit
     }}
     chain prerouting {{
         type filter hook prerouting priority mangle
         ct state untracked comment "Tracking joins fragments. Only the first has the ports."
         {guards}
         ip daddr @far ip daddr != @near jump classify
+        iifname "{rest}" {begins_a_flow} jump admit
     }}
     chain output {{
         type route hook output priority mangle
@@ -36,6 +53,13 @@ table {table} {{
         type filter hook forward priority mangle
         oifname "{rest}" tcp flags syn tcp option maxseg size set rt mtu
         iifname "{rest}" tcp flags syn tcp option maxseg size set rt mtu
+        iifname "{control}" counter name inward_entered
+        oifname "{control}" counter name outward_entered
+    }}
+    chain forwarded {{
+        type filter hook forward priority 1000
+        iifname "{control}" counter name inward_left
+        oifname "{control}" counter name outward_left
     }}
     chain pin {{
         type filter hook input priority 1000
@@ -55,6 +79,9 @@ def whole(
     return DELETE + _TEMPLATE.format(
         table=TABLE,
         rest=REST,
+        control=CONTROL,
+        mark=MARK,
+        begins_a_flow="ct state new ct status & confirmed == 0",
         near=_set_of(near),
         far=_set_of(far),
         marking="\n".join(marks),
@@ -67,6 +94,18 @@ def pin(port: int, addresses: Iterable[str], leading: str) -> str:
     undo a move, unless it seems to have come by the new one."""
     match = f"ip saddr {{ {', '.join(addresses)} }} udp dport {port}"
     return f"flush chain {TABLE} pin\nadd rule {TABLE} pin {match} ip saddr set {leading}\n"
+
+
+def admission(conntrack: Usage) -> str:
+    """Keeps new best-effort flows from taking the conntrack entries that control would need.
+
+    Flows that have their entry go on. Not tracking control would be simpler, but a stateful
+    firewall on the host would then drop it.
+    """
+    rate = max(conntrack.limit // _FILLING_S, 1)
+    too_many = "" if conntrack.is_crowded else f"limit rate over {rate}/second burst {rate} packets"
+    rule = f"{too_many} counter name conntrack_full drop"
+    return f"flush chain {TABLE} admit\nadd rule {TABLE} admit {rule}\n"
 
 
 def counts_in(listing: str) -> Counter[str]:
