@@ -24,6 +24,7 @@ LAYERS = {
 
 PURE = [
     *(f"onboard.core.{file.stem}" for file in sorted(ROOT.glob("onboard/core/[a-z]*.py"))),
+    *(f"wayside.core.{file.stem}" for file in sorted(ROOT.glob("wayside/core/[a-z]*.py"))),
     *(f"trainlink.{file.stem}" for file in sorted(ROOT.glob("trainlink/[a-z]*.py"))),
 ]
 PURE_LIBRARIES = {

@@ -53,8 +53,12 @@ class Beat(msgspec.Struct, frozen=True):
     def is_willing(self) -> bool:
         return self.has_keepalived and not self.is_yielding
 
+    @property
+    def could_take_over(self) -> bool:
+        return self.is_willing and not self.is_active and self.ways > 0
+
     def would_do_better_than(self, active: "Beat") -> bool:
-        return self.is_willing and not self.is_active and self.ways > active.ways
+        return self.could_take_over and self.ways > active.ways
 
 
 class Parcel(msgspec.Struct, frozen=True):

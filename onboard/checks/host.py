@@ -12,7 +12,7 @@ from onboard.radios.back_ends import BACK_ENDS
 from onboard.radios.device import Device, Lack, index_of, is_up
 from onboard.radios.supplicant_control import Control, socket_of
 from trainlink.pair.host import findings as pair_findings
-from trainlink.process import host_settings, mends, sctp_module
+from trainlink.process import conntrack, host_settings, mends, networkd, sctp_module
 from trainlink.routing.findings import findings as routing_findings
 from trainlink.sockets import local
 from userfiles.errors import InputError
@@ -32,7 +32,7 @@ def findings(config: OnboardConfig) -> list[str]:
     with IPRoute() as routes:
         for index, radio in enumerate(config.radios):
             found += _lacks(routes, config.for_radio(index), radio, f"radios[{index}]")
-    found += pair_findings() if config.pair else ()
+    found += pair_findings(config.pair.partner) if config.pair else ()
     return [*found, *wrong_settings(config)]
 
 
@@ -50,7 +50,7 @@ def wrong_settings(config: OnboardConfig) -> list[str]:
             found += managers.findings(name, config.network == "wpa-supplicant")
     if config.routing:
         found += routing_findings([config.routing.near], config.routing.far)
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*found, *conntrack.findings()]))
 
 
 def _lacks(routes: IPRoute, config: OnboardConfig, radio: RadioConfig, key: str) -> Iterator[str]:
@@ -130,11 +130,9 @@ def _networkd_mend(routes: IPRoute, radio: RadioConfig, with_route: bool = False
 
 
 def _networkd_file(name: str) -> str | None:
-    with suppress(OSError):
-        for line in Path(f"/run/systemd/netif/links/{index_of(name)}").read_text().splitlines():
-            if line.startswith("NETWORK_FILE="):
-                return Path(line.partition("=")[2]).name
-    written_and_not_yet_in_use = Path(f"/etc/systemd/network/10-{name}.network")
+    if in_use := networkd.file_of(name):
+        return in_use.name
+    written_and_not_yet_in_use = networkd.ETC / f"10-{name}.network"
     return written_and_not_yet_in_use.name if written_and_not_yet_in_use.exists() else None
 
 

@@ -1,8 +1,5 @@
 """Follows the radios' own addresses, which DHCP or a replug can change at any time."""
 
-import fcntl
-import socket
-import struct
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -12,7 +9,6 @@ from trainlink.sockets import local
 
 WAIT_S = 10.0
 """For an address to follow a join. Chosen: DHCP's third try is answered by then."""
-_GET_ADDRESS, _IFREQ = 0x8915, struct.Struct("16s4x4s16x")
 
 
 def current(radio: RadioConfig) -> str | None:
@@ -22,12 +18,7 @@ def current(radio: RadioConfig) -> str | None:
     """
     if radio.address:
         return radio.address if local.has_address(radio.address) else None
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
-        try:
-            answer = fcntl.ioctl(sock, _GET_ADDRESS, _IFREQ.pack(radio.interface.encode(), b""))
-        except OSError:
-            return None
-    return socket.inet_ntoa(_IFREQ.unpack(answer)[1])
+    return local.address_of(radio.interface)
 
 
 class Addresses:

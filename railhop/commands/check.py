@@ -91,7 +91,7 @@ def _wayside(file: Path) -> list[str]:
     from pyroute2 import IPRoute
 
     from trainlink.pair.host import findings as pair_findings
-    from trainlink.process import host_settings, sctp_module
+    from trainlink.process import conntrack, host_settings, sctp_module
     from trainlink.routing.findings import findings
     from trainlink.sockets import buffers, local
     from wayside import daemon, loading
@@ -107,8 +107,8 @@ def _wayside(file: Path) -> list[str]:
     absent = [f"{trouble}." for trouble in local.troubles(config.needed_addresses)]
     settings = *sctp_module.findings(), *host_settings.findings(interfaces), *buffers.findings()
     routing = findings(config.routing.near, config.routing.far) if config.routing else ()
-    pair = pair_findings(config.pair.interfaces) if config.pair else ()
-    return [*absent, *settings, *routing, *pair]
+    pair = pair_findings(config.pair.partner, config.pair.interfaces) if config.pair else ()
+    return [*absent, *settings, *routing, *conntrack.findings(), *pair]
 
 
 def _model(file: Path) -> None:

@@ -66,6 +66,46 @@ def test_the_standby_wayside_takes_over_and_a_repaired_one_stays_the_standby(tmp
     assert [at_s for at_s in blamed_s if at_s < hung.at_s or told_s < at_s < network.at_s] == []
 
 
+def test_a_pair_outlasts_what_networkd_and_a_slow_link_do(tmp_path):
+    outcome = through(
+        tmp_path,
+        16,
+        (0.5, "network-down", {"network": "blue", "for_s": 1.5}),
+        (3.5, "wayside-networkd", {}),
+        (4.5, "cab-networkd", {}),
+        (5.5, "network-down", {"network": "red", "for_s": 0.6}),
+        (7.5, "wayside-bounce", {"network": "blue"}),
+        (9.0, "network-down", {"network": "red", "for_s": 0.6}),
+        (11.0, "wayside-cable", {"link_down_after_ms": 750, "for_s": 1.2}),
+        (13.5, "cab-cable", {"link_down_after_ms": 750, "for_s": 1.2}),
+    )
+    # Each loss of the red network shows that the blue path has worked again by itself.
+    *harmless, zc_cable, cab_cable = outcome.costs
+    assert active(outcome, "wayside") == [*["wayside"] * 7, *["wayside-2"] * 2]
+    assert active(outcome, "onboard") == [*["train-1"] * 8, "train-1-cab-2"]
+    for cost in harmless:
+        assert_costs(cost, 0, 150)
+    # The calls of the 150 ms in which the cut is found and the standby takes over.
+    assert_costs(zc_cable, 3, 250)
+    assert_costs(cab_cable, 2, 250)
+
+
+def test_a_wayside_that_cannot_repair_a_route_says_so_and_hands_over(tmp_path):
+    """Another program's route hides keepalived's, which is still there."""
+    scenario = red_and_blue(110)
+    scenario["line"]["standby"] = True
+    hide = "nsenter --net=/run/netns/wayside ip route prepend 10.2.0.0/24 dev blue src 10.2.0.2"
+    once_connected = (
+        'until grep -qs connected "$RAILHOP_OUT/wayside/wayside.log"; do sleep 0.1; done'
+    )
+    zc = f"({once_connected}; sleep 2; {hide}) & exec {program('zone_controller')}"
+    trip = ride(tmp_path, scenario, "--on-wayside", zc)
+    assert "packets to 10.2.0.0/24 do not leave from a shared address" in log_of(trip, "wayside")
+    assert log_of(trip, "wayside").count("handing over, since the standby is better") == 1
+    assert "handing over" not in log_of(trip, "wayside-2")
+    assert (trip.result["lost"], trip.result["duplicates_delivered"]) == (0, 0)
+
+
 def test_networks_that_reach_different_waysides_agree_again_within_a_second(tmp_path):
     """The red switch never hears the second wayside claim the address. Blue and the ZCs do."""
     rules = tmp_path / "unheard.nft"

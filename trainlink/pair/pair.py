@@ -132,6 +132,14 @@ class Pair:
             self._hand_over("as asked")
             self._tick()
 
+    def yield_at_once(self, why: str) -> None:
+        """Hand over without draining, if the standby was ready when it was last heard."""
+        partner = self.partner
+        if self.is_active and not self.is_yielding and partner and partner.could_take_over:
+            log.info("handing over, %s", why)
+            self._drain_until_s = -NEVER
+            self._tick()
+
     def look(self) -> None:
         """Also for a sign that the addresses may have come, without waiting for the tick."""
         if local.has_address(self._shared) != self.is_active:
@@ -184,7 +192,7 @@ class Pair:
         is_done = partner is not None and partner.is_active and not self.is_active
         if self.is_yielding and (is_done or now > self._yield_until_s):
             self._yield_until_s = self._weaker_since_s = NEVER
-            if not is_done:
+            if partner and not is_done:
                 log.warning("the partner has not taken over. See its keepalived's log")
 
     def _beat(self, now: float) -> None:

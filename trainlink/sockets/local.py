@@ -1,6 +1,8 @@
 """The host's own addresses, which at boot may come later than the daemon."""
 
+import fcntl
 import socket
+import struct
 from collections.abc import Iterable
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network
@@ -8,6 +10,7 @@ from ipaddress import IPv4Address, IPv4Network
 from trainlink.sockets.descriptors import keeps_its_last_answer
 
 _IP_FREEBIND = 15
+_GET_ADDRESS, _IFREQ = 0x8915, struct.Struct("16s4x4s16x")
 
 
 @keeps_its_last_answer(otherwise=False)
@@ -16,6 +19,14 @@ def has_address(address: str) -> bool:
         sock.bind((address, 0))
         return True
     return False
+
+
+def address_of(interface: str) -> str | None:
+    """Its first. This waits for the kernel's lock on all networking, which a driver may hold."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock, suppress(OSError):
+        answer = fcntl.ioctl(sock, _GET_ADDRESS, _IFREQ.pack(interface.encode(), b""))
+        return socket.inet_ntoa(_IFREQ.unpack(answer)[1])
+    return None
 
 
 @keeps_its_last_answer(otherwise=None)

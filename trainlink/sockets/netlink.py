@@ -13,7 +13,7 @@ from collections.abc import Iterator
 Attributes = dict[int, bytes]
 
 _NETLINK_GENERIC, _SOL_NETLINK, _ADD_MEMBERSHIP = 16, 270, 1
-_REQUEST, _ACK, _DUMP = 1, 4, 0x300
+REQUEST, ACK, DUMP = 1, 4, 0x300
 ERROR, _DONE, _CONTROL_FAMILY = 2, 3, 16
 _GET_FAMILY, _FAMILY_ID, _FAMILY_NAME, _GROUPS, _GROUP_NAME, _GROUP_ID = 3, 1, 2, 7, 1, 2
 
@@ -80,10 +80,10 @@ class Family:
 
     def message(self, command: int, attributes: bytes, flags: int = 0) -> bytes:
         length = _HEADER.size + len(attributes)
-        return _HEADER.pack(length, self._id, _REQUEST | flags, 0, 0, command, 1) + attributes
+        return _HEADER.pack(length, self._id, REQUEST | flags, 0, 0, command, 1) + attributes
 
     def dump_message(self, command: int, attributes: bytes) -> bytes:
-        return self.message(command, attributes, _DUMP)
+        return self.message(command, attributes, DUMP)
 
     def ask(self, message: bytes) -> bytes:
         """The attributes of the single answer."""
@@ -95,18 +95,11 @@ class Family:
 
     def dump(self, message: bytes) -> list[bytes]:
         """The attributes of every answer."""
-        self.socket.send(message)
-        answers: list[bytes] = []
-        while True:
-            for kind, payload in self.receive():
-                if kind in (ERROR, _DONE):
-                    _raise_for(payload)
-                    return answers
-                answers.append(payload[4:])
+        return [payload[4:] for payload in exchange(self.socket, message)]
 
     def command(self, command: int, attributes: bytes = b"") -> None:
         """Wait for the kernel to take the command."""
-        self.dump(self.message(command, attributes, _ACK))
+        self.dump(self.message(command, attributes, ACK))
 
     def events(self) -> list[tuple[int, Attributes]]:
         """The commands in the next datagram. Errors for earlier messages are passed over."""
@@ -117,11 +110,27 @@ class Family:
 
     def receive(self) -> Iterator[tuple[int, bytes]]:
         """The type and payload of each message in the next datagram."""
-        data, at = self.socket.recv(65536), 0
-        while at < len(data):
-            length, kind = _LENGTH_AND_TYPE.unpack_from(data, at)
-            yield kind, data[at + _PAYLOAD_AT : at + length]
-            at += (length + 3) & ~3
+        return _receive(self.socket)
+
+
+def exchange(sock: socket.socket, request: bytes) -> list[bytes]:
+    """The payload of every answer to a dump, or to a command that asks for an acknowledgement."""
+    sock.send(request)
+    answers: list[bytes] = []
+    while True:
+        for kind, payload in _receive(sock):
+            if kind in (ERROR, _DONE):
+                _raise_for(payload)
+                return answers
+            answers.append(payload)
+
+
+def _receive(sock: socket.socket) -> Iterator[tuple[int, bytes]]:
+    data, at = sock.recv(65536), 0
+    while at < len(data):
+        length, kind = _LENGTH_AND_TYPE.unpack_from(data, at)
+        yield kind, data[at + _PAYLOAD_AT : at + length]
+        at += (length + 3) & ~3
 
 
 def _raise_for(payload: bytes) -> None:
