@@ -7,7 +7,7 @@ import struct
 from enum import StrEnum
 
 from onboard.radios.nl80211 import Attr, Interface
-from trainlink.sockets.descriptors import is_shortage
+from trainlink.sockets.descriptors import is_shortage, link_reserve
 from trainlink.sockets.netlink import number
 
 _GET_FLAGS, _IFREQ, _UP = 0x8913, struct.Struct("16sH22x"), 1
@@ -74,10 +74,12 @@ class Device:
 
 def index_of(name: str) -> int | None:
     """`if_nametoindex` would have the kernel run modprobe each time that the name is missing."""
-    return next((index for index, each in socket.if_nameindex() if each == name), None)
+    return next(
+        (index for index, each in link_reserve.open(socket.if_nameindex) if each == name), None
+    )
 
 
 def is_up(name: str) -> bool:
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+    with link_reserve.open(lambda: socket.socket(socket.AF_INET, socket.SOCK_DGRAM)) as sock:
         answer = fcntl.ioctl(sock, _GET_FLAGS, _IFREQ.pack(name.encode(), 0))
     return bool(_IFREQ.unpack(answer)[1] & _UP)

@@ -71,6 +71,12 @@ def test_the_host(tmp_path):
 
 
 @pytest.mark.own_vm
+def test_the_hardships(tmp_path):
+    """Only the VM's first network namespace may size the conntrack table."""
+    run_in_guest("test_hardships.py", tmp_path)
+
+
+@pytest.mark.own_vm
 def test_the_package(tmp_path):
     """With pysctp compiled, as where it has no wheel. Every other test has the wheel."""
     subprocess.run(["env", "PYSCTP=source", release.ROOT / "packaging/build", tmp_path], check=True)

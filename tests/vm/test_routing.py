@@ -113,6 +113,15 @@ def test_a_transfer_at_full_speed_outlasts_handoffs_and_a_radio_and_delays_no_co
     assert (trip.result["messages"] > 190, trip.result["lost"], trip.result["late"]) == (True, 0, 0)
 
 
+def test_marked_ef_control_goes_ahead_of_a_download_under_the_map_of_rfc_8325(tmp_path):
+    scenario = station(seconds=4)
+    scenario["line"] |= {"qos_map": "rfc8325", "dscp": "ef"}
+    trip, found = play(tmp_path, "transfer down 9 4", scenario, "--policy", f"{POLICIES}:Pinned")
+    print(found, trip.result)
+    assert (trip.result["routed_mbps"] > 10, trip.result["lost"]) == (True, 0)
+    assert trip.result["rtt_ms"]["max"] < 20  # A link's best-effort queue holds 40 ms.
+
+
 def test_the_rest_comes_down_by_the_other_radio_though_the_train_sends_none(tmp_path):
     _, found = play(tmp_path, "follow")
     assert found["arrived_s"][-1] > 1.9

@@ -62,13 +62,16 @@ class Reserve:
         return True
 
     def open(self, opener: Callable[[], T]) -> T:
-        """Call `opener`, which needs one descriptor. In a shortage, give one up and call again."""
-        try:
-            return opener()
-        except OSError as error:
-            if not (is_shortage(error) and self._give_one_up()):
-                raise
-        return opener()
+        """Call `opener`, which needs one descriptor. In a shortage, give one up and call again.
+
+        That may take several tries, since another thread can take the one that was given up.
+        """
+        while True:
+            try:
+                return opener()
+            except OSError as error:
+                if not (is_shortage(error) and self._give_one_up()):
+                    raise
 
     def close(self) -> None:
         while self._give_one_up():
@@ -86,5 +89,5 @@ def _open_placeholder() -> int:
 
 
 link_reserve = Reserve(24)
-"""For associations and wpa_supplicant's sockets. It is empty until a daemon fills it. A train that
-dials has up to 16 attempts open, and each of its radios needs three sockets to roam."""
+"""For associations, and for the radios' and wpa_supplicant's sockets. It is empty until a daemon
+fills it. A train that dials has up to 16 attempts open, and each radio needs four sockets more."""

@@ -10,6 +10,8 @@ import struct
 import sys
 from collections.abc import Iterator
 
+from trainlink.sockets.descriptors import link_reserve
+
 Attributes = dict[int, bytes]
 
 _NETLINK_GENERIC, _SOL_NETLINK, _ADD_MEMBERSHIP = 16, 270, 1
@@ -60,7 +62,9 @@ class Family:
 
     def __init__(self, name: str) -> None:
         """Raises FileNotFoundError if the kernel has no such family."""
-        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_GENERIC)
+        self.socket = link_reserve.open(
+            lambda: socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_GENERIC)
+        )
         self.socket.bind((0, 0))
         self._id = _CONTROL_FAMILY
         try:

@@ -15,11 +15,13 @@ from pathlib import Path
 from testbed.addresses import SSID
 from testbed.lab import vm
 from testbed.lab.guest.feed import inside
+from testbed.lab.guest.networkd import Networkd, state_of
 from testbed.lab.guest.processes import Programs, run
 from tests.vm.guest.yard import TRAIN, Yard, on_train, wait
 
 DOCS = Path(__file__).parents[3] / "docs"
 ETC, PC = Path("/etc/railhop"), "pc"
+NETWORKS = "/etc/systemd/network"
 NEW_NETWORK = 0x40000000
 
 
@@ -46,7 +48,7 @@ def deploy(folder):
     for own in (
         ETC,
         "/opt/railhop",
-        "/etc/systemd/network",
+        NETWORKS,
         "/etc/sysctl.d",
         "/etc/modprobe.d",
         "/etc/keepalived",
@@ -54,6 +56,7 @@ def deploy(folder):
         run("mount", "--mkdir", "-t", "tmpfs", "-o", "mode=755", "tmpfs", own)
     for heading in ("Install", "The network", "The wayside", "The train"):
         on_pc("".join(manual(heading)))
+    enable_debians_units()
     config = (ETC / "onboard.yaml").read_text().replace("metro-line-1", SSID)
     (ETC / "onboard.yaml").write_text(config + "record_dir: /var/lib/railhop/record\nmetrics: {}\n")
     # One VM is both hosts, and its clock leaps while it waits for the disk.
@@ -69,31 +72,66 @@ def deploy(folder):
     return yard
 
 
-class SecondHost:
-    """The other host of a pair. It has its own /etc and /run, and runs its programs by hand."""
+def enable_debians_units():
+    """The VM begins with none enabled, since the host's may be anything, such as a database. These
+    are all that Debian enables for Railhop's package and for what that asks for or suggests."""
+    asked_for = run("dpkg-query", "-Wf", "${Depends}, ${Recommends}, ${Suggests}", "railhop")
+    packages = re.findall(r"(?:^|, )([\w.+-]+)", asked_for)
+    shipped = {Path(file).name for file in run("dpkg", "-L", *packages).split()}
+    by_debian = Path("/var/lib/systemd/deb-systemd-helper-enabled").glob("*.wants/*")
+    units = shipped & {link.name for link in by_debian}
+    assert units >= {"wpa_supplicant.service", "keepalived.service"}
+    run("systemctl", "enable", *units)
 
-    def __init__(self, namespace, folder):
-        self.namespace, self.folder, self.programs = namespace, folder, Programs()
-        for name in ("railhop", "keepalived"):
-            run("cp", "-a", f"/etc/{name}", folder)
-        for name in ("run", "state"):
-            (folder / name).mkdir()
+
+class WiredHost:
+    """A host beside the PC, with network files and a systemd-networkd of its own."""
+
+    def __init__(self, namespace, folder, copy_of=None):
+        self.namespace, self.folder, self.programs = namespace, folder / namespace, Programs()
+        self.networkd = Networkd(self.programs, folder)
+        self.mounts = {self.folder / "network": NETWORKS}
+        self.folder.mkdir()
+        if copy_of:
+            run("cp", "-a", copy_of, self.folder / "network")
+        else:
+            (self.folder / "network").mkdir()
 
     def _on_it(self, script):
-        mounts = {"railhop": ETC, "keepalived": "/etc/keepalived", "run": "/run/railhop"}
-        mounting = (f"mount --bind {self.folder / its} {at}" for its, at in mounts.items())
+        mounting = (f"mount --bind {its} {at}" for its, at in self.mounts.items())
         state = f"export STATE_DIRECTORY={self.folder}/state"
         return "sh", "-ec", "\n".join([*mounting, state, script.replace("sudo ", "")])
 
     def run(self, script):
         return run("ip", "netns", "exec", self.namespace, *self._on_it(script))
 
+    def start_networkd(self):
+        self.networkd.start(self.namespace)
+        self.mounts[state_of(self.namespace) / "netif"] = "/run/systemd/netif"
+        assert wait(
+            lambda: "inet 10." in run("ip", "-n", self.namespace, "address", "show", "ethernet")
+        )
+
+
+class SecondHost(WiredHost):
+    """The other host of a pair. It has its own /etc and /run too, and runs its daemons by hand."""
+
+    def __init__(self, namespace, folder, first_hosts_networks):
+        super().__init__(namespace, folder, first_hosts_networks)
+        self.log = self.folder / "log"
+        for name in ("railhop", "keepalived"):
+            run("cp", "-a", f"/etc/{name}", self.folder)
+            self.mounts[self.folder / name] = f"/etc/{name}"
+        for name in ("run", "state"):
+            (self.folder / name).mkdir()
+        self.mounts[self.folder / "run"] = "/run/railhop"
+
     def start(self, role):
+        self.start_networkd()
         pids = "--pid /run/railhop/k.pid --vrrp_pid /run/railhop/v.pid"
         for command in (f"keepalived -nl {pids}", f"railhop {role} -c {ETC}/{role}.yaml"):
-            log = self.folder / "log"
             self.programs.start(
-                command, self._on_it(f"exec {command}"), log, namespace=self.namespace
+                command, self._on_it(f"exec {command}"), self.log, namespace=self.namespace
             )
 
 

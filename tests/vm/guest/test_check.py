@@ -1,7 +1,6 @@
 """`railhop check` on a train, with its radios, a wayside, and troubles on the way between."""
 
 import base64
-import sys
 from contextlib import closing, contextmanager
 
 import pytest
@@ -13,34 +12,19 @@ from testbed.lab.guest.feed import inside
 from testbed.lab.guest.processes import run
 from testbed.lab.guest.trackside import PASSPHRASE
 from tests.conftest import Cli
-from tests.vm.guest.yard import TRAIN, Yard, on_train, wait
+from tests.vm.guest.yard import KEY, TRAIN, Yard, on_train, plan_with, status_at, wait
 from trainlink import keys
-from trainlink.process import key_files, status
+from trainlink.process import key_files
 from userfiles import yamlfile
-
-KEY = keys.Keys("train-1", [keys.new_secret()])
 
 
 @pytest.fixture(scope="module")
 def yard(tmp_path_factory):
     with closing(Yard(tmp_path_factory.mktemp("yard"), security="wpa2")) as yard:
         run("modprobe", "-a", "nf_tables", "nft_chain_nat", "nft_nat")
-        for name in ("train.key", "keys/train-1.key"):
-            key_files.save(KEY, yard.folder / name)
         yard.switch_on().start_supplicants()
-        start(yard, "wayside", "wayside", configs.wayside(yard.plan.scenario, own_zc=False))
+        yard.start_daemon("wayside", "wayside", configs.wayside(yard.plan.scenario, own_zc=False))
         yield yard
-
-
-def start(yard, role, host, config):
-    file = yard.folder / f"{role}.yaml"
-    file.write_bytes(yamlfile.dump(config))
-    command = ["env", f"STATE_DIRECTORY={yard.folder}", sys.executable, "-m", "railhop", role]
-    log = yard.folder / f"{role}.log"
-    log.unlink(missing_ok=True)
-    daemon = yard.programs.start(role, [*command, "-c", file], log, namespace=host)
-    yard.programs.expect(daemon, "started")
-    return daemon
 
 
 def check(yard, *options, status=0, **changes):
@@ -60,11 +44,6 @@ def rule(host, chain, text):
         run("ip", "netns", "exec", host, "nft", "flush", "ruleset")
 
 
-def status_at(host, role):
-    with inside(host):
-        return status.fetch(role)
-
-
 def test_it_names_the_driver_and_times_the_radios_and_the_paths(yard):
     report = check(yard, "--radios", "--link")
     for radio, tried, path in zip(*map(report.get, ("radios", "exercises", "paths")), strict=True):
@@ -76,7 +55,7 @@ def test_it_names_the_driver_and_times_the_radios_and_the_paths(yard):
         assert (tried["joins"]["count"], tried["takes_bitrate_mask"]) == (3, True)
         assert 4 < path["round_trip_ms"] < 8
         assert (path["mtu_bytes"], path["nat"], path["firewall_blocks"]) == (1500, False, False)
-        assert path["class_kept_up"] is path["class_kept_down"] is True
+        assert path["class_kept_up"] is path["class_kept_down"] is path["voice_class_down"] is True
     [secret] = KEY.secrets
     secrets = (PASSPHRASE, secret.hex(), base64.b64encode(secret).decode())
     assert not [each for each in secrets if each in str(report)]
@@ -151,7 +130,7 @@ def test_a_wrong_port_or_key_is_named(yard):
 
 
 def test_a_running_daemon_is_not_disturbed(yard):
-    daemon = start(yard, "onboard", TRAIN, yard.config)
+    daemon = yard.start_daemon("onboard", TRAIN, yard.config)
     yard.programs.expect(daemon, "link up")
     assert not wait(lambda: False, 2)
     associations = yard.associations()
@@ -171,9 +150,9 @@ def test_both_daemons_start_with_no_address_and_take_each_up_when_it_comes(yard)
     yard.programs.stop(wayside)
     network.ip("wayside", "address flush dev backbone")
     network.ip(TRAIN, "address flush dev front", "address flush dev rear")
-    start(yard, "wayside", "wayside", configs.wayside(yard.plan.scenario, own_zc=False))
+    yard.start_daemon("wayside", "wayside", configs.wayside(yard.plan.scenario, own_zc=False))
     position = replace(yard.config.position, address="10.1.0.11")
-    start(yard, "onboard", TRAIN, replace(yard.config, position=position))
+    yard.start_daemon("onboard", TRAIN, replace(yard.config, position=position))
     assert wait(lambda: all(radio.ap for radio in status_at(TRAIN, "onboard").radios), 3)
     associations = yard.associations()
     assert not wait(lambda: False, 3)
@@ -189,3 +168,24 @@ def test_both_daemons_start_with_no_address_and_take_each_up_when_it_comes(yard)
         network.ip(TRAIN, f"address add 10.{path}.0.11/24 dev {radio}")
         assert wait(lambda at=path - 1: status_at(TRAIN, "onboard").radios[at].path != "down", 3)
     assert status_at(TRAIN, "onboard").troubles == status_at("wayside", "wayside").troubles == []
+
+
+def test_an_ap_that_sends_control_as_best_effort_is_named_and_another_dscp_cures_it(yard):
+    for daemon in [each for each in yard.programs.vital if each.name in ("onboard", "wayside")]:
+        yard.programs.stop(daemon)
+    yard.aps.stop_all([])
+    yard.plan = plan_with(security="wpa2", qos_map="rfc8325")
+    yard.switch_on()
+    config = configs.wayside(yard.plan.scenario, own_zc=False)
+    wayside = yard.start_daemon("wayside", "wayside", config)
+    found = check(yard, "--link", status=1)["findings"]
+    assert [finding.partition(",")[0] for finding in found] == [
+        f"{radio}: its AP does not send DSCP cs6 in Wi-Fi's voice class"
+        for radio in ("front", "rear")
+    ]
+    yard.programs.stop(wayside)
+    yard.start_daemon("wayside", "wayside", replace(config, dscp="EF"))
+    paths = check(yard, "--link", dscp=46)["paths"]
+    assert [(path["voice_class_down"], path["class_kept_up"]) for path in paths] == [
+        (True, True)
+    ] * 2

@@ -11,9 +11,8 @@ import pytest
 
 from testbed.lab.guest.hwsim import Hwsim
 from testbed.lab.guest.processes import Programs, run
+from tests.vm.guest.yard import RAILHOP, SOURCE
 
-SOURCE = ["env", f"PYTHONPATH={os.environ['SOURCE']}"] if "SOURCE" in os.environ else []
-RAILHOP = [*SOURCE, sys.executable, "-P", "-m", "railhop"]
 YEAR_S = 365 * 86400
 
 

@@ -8,25 +8,37 @@ import signal
 import socket
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from onboard.core import events
 from onboard.records import record_file
-from testbed.addresses import SSID
+from testbed.addresses import SSID, ap_mac
+from testbed.fault import Fault
 from testbed.lab.guest import network
 from testbed.lab.guest.feed import inside
+from testbed.lab.guest.medium import Strike
 from testbed.lab.guest.processes import Programs, run
 from testbed.lab.guest.trackside import PASSPHRASE
 from tests.vm.guest import deployment
-from tests.vm.guest.deployment import ETC, PC, SecondHost, Traffic, manual, on_pc
+from tests.vm.guest.deployment import (
+    ETC,
+    NETWORKS,
+    PC,
+    SecondHost,
+    Traffic,
+    WiredHost,
+    manual,
+    on_pc,
+)
 from tests.vm.guest.yard import plan_with, wait
 from trainlink.process import status
 
 HOSTS = {"onboard": PC, "wayside": "wayside"}
 CONFIG = ETC / "onboard.yaml"
-STANDBYS = []
+WAYSIDES = []
 
 
 def shown(role, key):
@@ -163,6 +175,17 @@ def test_an_upgrade_keeps_configs_keys_and_records(traffic):
     assert all(path.read_bytes().startswith(content) for path, content in records.items())
 
 
+def test_the_daemon_starts_though_the_disk_for_its_state_is_missing(traffic):
+    mount = Path("/etc/systemd/system/var-lib-railhop.mount")
+    mount.write_text("[Mount]\nWhat=/no-such-disk\nWhere=/var/lib/railhop\nType=ext4\n")
+    try:
+        on_pc("systemctl daemon-reload; systemctl restart railhop-onboard")
+        assert traffic.flows_within(5)
+    finally:
+        mount.unlink()
+        on_pc("systemctl daemon-reload; systemctl start railhop-onboard")
+
+
 def test_each_mend_works_at_once_and_again_after_a_boot(traffic):
     def forget():
         on_pc("ip link set wlan1 down; ip address flush dev wlan1; ip route flush dev wlan0")
@@ -194,6 +217,7 @@ def test_a_secured_network_needs_only_the_manuals_file(traffic, yard):
     yard.plan = plan_with(security="wpa2")
     yard.switch_on()
     file, commands = manual("Secured networks")
+    file = f"ctrl_interface=DIR=/run/wpa_supplicant GROUP=railhop\n{file}"  # As for release 0.2.
     (ETC / "wpa_supplicant.conf").write_text(
         file.replace("metro-line-1", SSID).replace("PASSWORD", PASSPHRASE)
     )
@@ -205,6 +229,22 @@ def test_a_secured_network_needs_only_the_manuals_file(traffic, yard):
     deployment.plug_in(1)
     assert wait(lambda: paths_up() == [True, True], 20), journal("onboard")
     assert traffic.flows_within(1)
+
+
+@pytest.mark.parametrize("verb", ["restart", "stop"])
+def test_a_secured_train_roams_whatever_debians_own_supplicant_does(verb, traffic, yard):
+    def both_are_on(ap):
+        radios = status_of("onboard").radios
+        return all(radio.ap == ap_mac(ap).hex(":") and radio.path != "down" for radio in radios)
+
+    assert run("systemctl", "is-active", "wpa_supplicant") == "active\n"
+    run("systemctl", verb, "wpa_supplicant")
+    for silenced in (0, 1):
+        yard.tell(Strike(Fault(0, "ap-down", for_s=4, ap=f"ap{silenced + 1}")))
+        back_s = time.monotonic() + 4
+        assert wait(partial(both_are_on, 1 - silenced), 4), journal("onboard")
+        assert traffic.flows_within(1)
+        time.sleep(max(back_s - time.monotonic(), 0) + 2)
 
 
 def in_the_kernel(host):
@@ -267,11 +307,16 @@ def pair_at(host, role):
 
 
 def test_the_manual_adds_a_standby_wayside_and_switches_to_it(traffic, yard, tmp_path):
-    key, lines, set_up, for_the_second, checks = manual("A standby wayside", "redundancy.md")
+    networks, key, lines, set_up, for_the_second, checks = manual(
+        "A standby wayside", "redundancy.md"
+    )
     [switch] = manual("A planned switch", "redundancy.md")
     run("sh", "-ec", "ip link del trunk; ip -n wayside link del ethernet; ip netns del zc")
     network.add_host("wayside-2")
     network.wire_two_waysides(plan_with(standby=True).scenario)
+    first = WiredHost("wayside", tmp_path)
+    first.run(networks)
+    first.start_networkd()
     config, unit = ETC / "wayside.yaml", Path("/etc/systemd/system/keepalived.service.d/lab.conf")
     config.write_text(config.read_text() + lines)
     unit.parent.mkdir()
@@ -280,12 +325,12 @@ def test_the_manual_adds_a_standby_wayside_and_switches_to_it(traffic, yard, tmp
     assert wait(both_kinds_pass, 20), journal("wayside")
     assert "its partner is silent" in on_pc("railhop status", namespace="wayside")
     assert on_pc(switch, status=1, namespace="wayside") == ""
-    second = SecondHost("wayside-2", tmp_path)
+    second = SecondHost("wayside-2", tmp_path, first.folder / "network")
     second.run(for_the_second)
     second.start("wayside")
-    assert wait(lambda: pair_at("wayside", "wayside").standby_ready), (tmp_path / "log").read_text()
-    assert "is active, and its partner is the standby.\nThe standby can take over." in on_pc(
-        checks, namespace="wayside"
+    assert wait(lambda: pair_at("wayside", "wayside").standby_ready), second.log.read_text()
+    assert "is active, and its partner is the standby.\nThe standby can take over." in first.run(
+        checks
     )
     assert "Trouble" not in second.run("railhop status")
     assert "The partner is active" in on_pc(switch, namespace="wayside")
@@ -294,34 +339,45 @@ def test_the_manual_adds_a_standby_wayside_and_switches_to_it(traffic, yard, tmp
     os.kill(int(shown("wayside", "MainPID")), signal.SIGKILL)
     assert wait(lambda: (pair := pair_at("wayside", "wayside")) and pair.standby_ready)
     assert (pair_at("wayside-2", "wayside").active, wait(both_kinds_pass, 5)) == (True, True)
-    STANDBYS.append(second)
+    WAYSIDES.extend([first, second])
 
 
 def test_the_manual_adds_a_second_cab(traffic, tmp_path):
     """The one keepalived unit moves to the train. The second wayside goes on serving."""
-    lines, set_up, for_the_second = manual("A second cab", "redundancy.md")
+    networks, lines, set_up, for_the_second = manual("A second cab", "redundancy.md")
     on_pc("systemctl stop keepalived; rm /etc/systemd/system/keepalived.service.d/lab.conf")
     on_pc("ip link del ethernet")
     run("ip", "netns", "del", "controller")
     network.add_host("cab-2")
-    cabs = {PC: "10.100.1.251", "cab-2": "10.100.1.252"}
-    network.add_behind_a_pair(cabs, "10.100.1.1", "controller", ["10.100.1.2"])
+    network.add_behind_a_pair([PC, "cab-2"], "10.100.1.1", "controller", ["10.100.1.2"])
+    on_pc(networks + "systemctl restart systemd-networkd")
     CONFIG.write_text(CONFIG.read_text() + lines)
     on_pc(set_up)
     assert wait(both_kinds_pass, 20), journal("onboard")
-    second = SecondHost("cab-2", tmp_path)
+    second = SecondHost("cab-2", tmp_path, NETWORKS)
     second.run(for_the_second)
     second.start("onboard")
-    assert wait(lambda: pair_at(PC, "onboard").partner == "standby"), (tmp_path / "log").read_text()
+    assert wait(lambda: pair_at(PC, "onboard").partner == "standby"), second.log.read_text()
     has_no_radios = "the standby has no path"
     assert wait(lambda: has_no_radios in str(status_of("onboard").troubles), 5)
     on_pc("systemctl kill --signal KILL railhop-onboard")
-    assert wait(lambda: "this host is active" in (tmp_path / "log").read_text(), 5)
-    assert wait(lambda: "handing over, since" in (tmp_path / "log").read_text())
+    assert wait(lambda: "this host is active" in second.log.read_text(), 5)
+    assert wait(lambda: "handing over, since" in second.log.read_text())
     assert wait(both_kinds_pass, 5)
-    for host in (second, *STANDBYS):
+    for host in (second, *WAYSIDES):
         host.programs.stop_all([])
     on_pc("systemctl stop keepalived")
+
+
+def test_check_finds_a_network_file_that_is_unfit_for_a_pair_and_mends_it():
+    def about_networkd():
+        return [finding for finding in findings() if "systemd-networkd would" in finding]
+
+    assert about_networkd() == []
+    on_pc(f"sed -i /^KeepConfiguration/d {NETWORKS}/10-ethernet.network; networkctl reload")
+    [finding] = about_networkd()
+    on_pc(finding.split("`")[1])
+    assert about_networkd() == []
 
 
 def test_a_stop_leaves_nothing_in_the_kernel_and_a_start_removes_what_a_kill_has_left():

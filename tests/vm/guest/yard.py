@@ -1,6 +1,7 @@
 """A train that stands between two APs, on the lab's line, with no daemon running."""
 
 import asyncio
+import os
 import struct
 import sys
 import time
@@ -21,9 +22,16 @@ from testbed.lab.guest.processes import Programs, run
 from testbed.lab.plan import Plan
 from testbed.scenario import Scenario
 from tests.lines import line
+from trainlink import keys
+from trainlink.process import key_files, status
+from userfiles import yamlfile
 
 TRAIN = "train-1"
 PRIVATE = "/run/netns", RUNTIME_DIRS
+KEY = keys.Keys(TRAIN, [keys.new_secret()])
+SOURCE = ["env", f"PYTHONPATH={os.environ['SOURCE']}"] if "SOURCE" in os.environ else []
+RAILHOP = [*SOURCE, sys.executable, "-P", "-m", "railhop"]
+"""From today's source or, with $SOURCE, from another release's."""
 
 
 def wait(holds, timeout_s=60):
@@ -32,6 +40,11 @@ def wait(holds, timeout_s=60):
 
 def on_train(*command):
     return run("ip", "netns", "exec", TRAIN, *command)
+
+
+def status_at(host, role):
+    with inside(host):
+        return status.fetch(role)
 
 
 def plan_with(channels=(1, 6), **keys):
@@ -47,6 +60,8 @@ class Yard:
         self.folder, self.programs, self.plan = folder, Programs(), plan_with(**keys)
         self.config = configs.onboard(self.plan.scenario, 0, configs.Choice("smdp"))
         self.plan.save(folder)
+        for name in ("train.key", "keys/train-1.key"):
+            key_files.save(KEY, folder / name)
         for private in PRIVATE:
             run("mount", "--mkdir", "-t", "tmpfs", "tmpfs", private)
         run("modprobe", "-a", "sch_netem", "veth", "bridge")
@@ -67,6 +82,15 @@ class Yard:
     def start_supplicants(self):
         text = supplicants.config_text(self.plan.scenario.line.security)
         return supplicants.start(self.plan, TRAIN, self.programs, self.folder, [text] * 2)
+
+    def start_daemon(self, role, host, config, state=None):
+        file, log = self.folder / f"{role}.yaml", self.folder / f"{role}.log"
+        file.write_bytes(yamlfile.dump(config))
+        log.unlink(missing_ok=True)
+        command = ["env", f"STATE_DIRECTORY={state or self.folder}", *RAILHOP, role, "-c", file]
+        daemon = self.programs.start(role, command, log, namespace=host)
+        self.programs.expect(daemon, "started")
+        return daemon
 
     def tell(self, order):
         self.medium.process.stdin.write(msgspec.json.encode(order) + b"\n")
