@@ -10,11 +10,11 @@ import struct
 import time
 from itertools import count
 
-from trainlink import wire
 from trainlink.keys import Keys
-from trainlink.seal import PREFIX_BYTES, TrainGuard
+from trainlink.protocol import wire
+from trainlink.protocol.handshake import PREFIX_BYTES, TrainGuard
 from trainlink.settings import DEFAULT_PORT, Timers
-from trainlink.sockets import sctp_options
+from trainlink.transport import sctp_options
 
 ADDRESS, REQUEST_BYTES, LIFETIME_MS = "127.0.0.1", 400, 500
 

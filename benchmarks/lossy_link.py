@@ -19,9 +19,9 @@ from onboard.link.uplink import Uplink
 from testbed.addresses import train_address, wayside_address
 from testbed.lab.guest import network, processes
 from testbed.lab.guest.feed import inside
+from trainlink.protocol.wire import Message, Paths
 from trainlink.settings import Channel
 from trainlink.sockets.clock import now_s
-from trainlink.wire import Message, Paths
 from wayside.config import WaysideConfig
 from wayside.daemon import Wayside
 from wayside.loading import Loaded

@@ -14,8 +14,8 @@ from onboard.radios.wifi_channels import require_channel
 from policies import registry
 from policies.setup import COPY_PRICE, DEADLINE_MS, Setup
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
-from trainlink.pairing import Pairing
-from trainlink.routed import NEEDS_KEYS, Routing, require_outside, subnet_of
+from trainlink.protocol.pair_messages import Pairing
+from trainlink.routing_config import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     BULK_PORT,
     CONTROL_PORT,

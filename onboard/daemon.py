@@ -24,9 +24,9 @@ from onboard.records import record_file
 from onboard.records.writer import RecordWriter, make_folder
 from onboard.status import status_of
 from policies.interface import streams_of
-from trainlink.pairing import label_of
 from trainlink.process import sctp_module, service
 from trainlink.process.status import OnboardStatus
+from trainlink.protocol.pair_messages import label_of
 from trainlink.routing import devices
 from trainlink.routing.router import remove_leftovers
 from trainlink.sockets.clock import now_s

@@ -17,8 +17,9 @@ with atheris.instrument_imports(include=["policies", "trainlink", "userfiles"]):
     from policies.pomdp import table as pomdp
     from policies.smdp import table as smdp
     from policies.smdp.model import SmdpModel, Window
-    from trainlink import fleet, keys, seal, wire
-    from trainlink.session import Session
+    from trainlink import keys
+    from trainlink.protocol import fleet, handshake, wire
+    from trainlink.protocol.session import Session
     from userfiles.errors import InputError
 
 KEYS = keys.Keys("t1", [bytes(32)])
@@ -26,7 +27,7 @@ KEYS = keys.Keys("t1", [bytes(32)])
 
 def try_wire(data: bytes) -> None:
     fleet.decode(data)
-    for guard in (seal.TrainGuard(KEYS), seal.WaysideGuard({"t1": KEYS})):
+    for guard in (handshake.TrainGuard(KEYS), handshake.WaysideGuard({"t1": KEYS})):
         with suppress(wire.GarbageError):
             guard.open(data)
     with suppress(wire.GarbageError):
@@ -54,7 +55,7 @@ def seeds(target: str) -> list[bytes]:
         frame = wire.Frame(wire.Kind.CONTROL, "t1", 1, 2, wire.Paths((0, 1)), 3, 4, (5,), 6, 500)
         return [
             wire.encode(frame),
-            seal.TrainGuard(KEYS).opening(),
+            handshake.TrainGuard(KEYS).opening(),
             fleet.encode(fleet.Hello(1, {}, [])),
         ]
     small = model_files.solve(SmdpModel("smdp", window=Window(1, 1)))

@@ -36,7 +36,7 @@ from testbed.addresses import (
 )
 from testbed.fault import NETWORKS
 from testbed.scenario import Scenario
-from trainlink.routed import ControlRule
+from trainlink.routing_config import ControlRule
 from trainlink.settings import BULK_PORT, CONTROL_PORT
 from wayside.config import WaysideChannel, WaysideConfig, WaysidePairing, WaysideRouting
 

@@ -11,7 +11,7 @@ from onboard.radios.rates import MAX_MCS
 from onboard.radios.wifi_channels import require_channel
 from testbed.fault import NETWORKS, Fault, Network
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
-from trainlink.wire import MAX_PAYLOAD_BYTES
+from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
 from userfiles import yamlfile
 from userfiles.errors import InputError
 from userfiles.schema import (

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from trainlink.wire import Kind
+from trainlink.protocol.wire import Kind
 from userfiles.schema import Section, require
 
 DEFAULT_PORT = 7300

@@ -8,8 +8,8 @@ from msgspec import Meta
 
 from policies.maps.handoff_map import MapOptions
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
-from trainlink.pairing import Pairing
-from trainlink.routed import NEEDS_KEYS, Routing, require_outside, subnet_of
+from trainlink.protocol.pair_messages import Pairing
+from trainlink.routing_config import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     DEFAULT_PORT,
     Channel,

@@ -13,21 +13,21 @@ from typing import TYPE_CHECKING
 from trainlink.process import sctp_module, service, systemd
 from trainlink.process.status import WaysideStatus
 from trainlink.process.troubles import TroubleLog
+from trainlink.protocol.connection import Connection
+from trainlink.protocol.handshake import Guard, WaysideGuard
+from trainlink.protocol.wire import Frame, Kind, Notice
 from trainlink.routing import devices
-from trainlink.seal import Guard, WaysideGuard
 from trainlink.sockets import buffers, local
-from trainlink.sockets.alarms import Alarms
-from trainlink.sockets.association import Listener
 from trainlink.sockets.clock import now_s
-from trainlink.sockets.connection import Connection
-from trainlink.wire import Frame, Kind, Notice
+from trainlink.sockets.timer_heap import Alarms
+from trainlink.transport.association import Listener
 from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
+from wayside.core.train import Train
+from wayside.core.trains import Trains
 from wayside.fleet.service import Fleet
 from wayside.loading import Loaded, load
 from wayside.standby import WaysidePair
-from wayside.train import Train
-from wayside.trains import Trains
 from wayside.zc_ports import ZcPorts
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ from contextlib import suppress
 from functools import partial
 
 from trainlink.flows import Flows
+from trainlink.protocol.link import Link
+from trainlink.protocol.wire import Message
 from trainlink.settings import parse_endpoint
-from trainlink.sockets.link import Link
 from trainlink.sockets.udp import Datagram, UdpSocket
-from trainlink.wire import Message
 from wayside.config import WaysideChannel
 from wayside.zc_ports import Table, ZcPorts
 

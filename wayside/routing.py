@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from functools import partial
 from ipaddress import IPv4Network
 
-from trainlink import routed
+from trainlink import routing_config
 from trainlink.keys import Keys
 from trainlink.process.status import RoutingStatus
+from trainlink.protocol.handshake import Seal
 from trainlink.routing import ruleset, wireguard
 from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
-from trainlink.seal import Seal
-from trainlink.sockets.association import SMALLEST_MTU_BYTES
 from trainlink.sockets.local import address_in
+from trainlink.transport.association import SMALLEST_MTU_BYTES
 from wayside.config import WaysideRouting
-from wayside.train import Train
-from wayside.trains import Trains
+from wayside.core.train import Train
+from wayside.core.trains import Trains
 
 _CONTROL_FIRST_S = 0.06
 """A train that has just connected has control messages waiting, and setting WireGuard up takes both
@@ -94,7 +94,7 @@ class WaysideRouter:
         """Returns what to count it as, if it is dropped."""
         if train not in self._subnets:
             return "not routed"
-        if (source := routed.source_of(packet)) is None:
+        if (source := routing_config.source_of(packet)) is None:
             return "garbage"
         if self._owner_of(source) != train:
             return "wrong source"
@@ -105,8 +105,8 @@ class WaysideRouter:
         self,
         train: Train,
         seal: Seal,
-        request: routed.Request,
-        tell: Callable[[routed.Answer], None],
+        request: routing_config.Request,
+        tell: Callable[[routing_config.Answer], None],
     ) -> None:
         """The answer waits until the kernel is ready, as a refused handshake would cost 5 s."""
         key = request.public_key
@@ -114,18 +114,22 @@ class WaysideRouter:
         if subnet is None or str(subnet) != request.subnet:
             has = "no subnet" if subnet is None else f"the subnet {subnet}"
             refusal = f"the wayside has {has} for this train. Correct its routing.trains"
-            tell(routed.Answer(key, refusal))
+            tell(routing_config.Answer(key, refusal))
         elif peer and peer.serves(key, seal):
             if request.path_mtu != peer.path_mtu:
                 peer.path_mtu = request.path_mtu
                 self._router.configure(self._table, self._ways())
             tell(self._answer_to(peer))
         elif any(other.key == key for other in self._peers.values() if other is not peer):
-            tell(routed.Answer(key, "another train has this one's WireGuard key. Restart it"))
+            tell(
+                routing_config.Answer(key, "another train has this one's WireGuard key. Restart it")
+            )
         else:
             self._meet(train, _Peer(key, seal, subnet, request.path_mtu), tell)
 
-    def _meet(self, train: Train, peer: _Peer, tell: Callable[[routed.Answer], None]) -> None:
+    def _meet(
+        self, train: Train, peer: _Peer, tell: Callable[[routing_config.Answer], None]
+    ) -> None:
         def done() -> None:
             peer.peering = secrets.randbits(62) + 1
             tell(self._answer_to(peer))
@@ -145,8 +149,8 @@ class WaysideRouter:
         if peer := self._peers.get(train.label):
             self._router.change(partial(self._router.wireguard.give_subnet, peer.key, peer.subnet))
 
-    def _answer_to(self, peer: _Peer) -> routed.Answer:
-        return routed.Answer(peer.key, None, self._router.public_key, peer.peering)
+    def _answer_to(self, peer: _Peer) -> routing_config.Answer:
+        return routing_config.Answer(peer.key, None, self._router.public_key, peer.peering)
 
     def _use(self, routing: WaysideRouting) -> None:
         self._subnets, self._channel = routing.subnets_by_train, routing.channel
@@ -179,7 +183,7 @@ class WaysideRouter:
     def _take(self, packets: list[bytes], arrived_s: float) -> None:
         by_train: dict[str, list[bytes]] = {}
         for packet in packets:
-            if train := self._owner_of(routed.destination_of(packet)):
+            if train := self._owner_of(routing_config.destination_of(packet)):
                 by_train.setdefault(train, []).append(packet)
             else:
                 self._counts["not routed"] += 1

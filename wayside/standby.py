@@ -12,17 +12,17 @@ from typing import Annotated
 
 import msgspec
 
-from trainlink.outbound import Pending
-from trainlink.pacing import NEVER
 from trainlink.pair import host
 from trainlink.pair.pair import Pair
-from trainlink.pairing import Addressee
+from trainlink.protocol.pair_messages import Addressee
+from trainlink.protocol.retransmission import Pending
+from trainlink.protocol.rtt import NEVER
 from trainlink.sockets.clock import now_s
+from wayside.core.trains import Trains
 from wayside.fleet.mirror import Mirror
 from wayside.fleet.service import Fleet
 from wayside.host_watch import HostWatch
 from wayside.loading import Loaded
-from wayside.trains import Trains
 from wayside.zc_side import KEEPALIVE_EVERY_S, ZcSide
 
 _ADDRESSES, _FLEET, _KEEPALIVE = 2, 3, 4

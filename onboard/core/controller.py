@@ -20,7 +20,7 @@ from onboard.core.sampling import Sampling
 from onboard.core.settings import Settings
 from policies.interface import EPOCH_S, FALTERING, Decision, Observation, Policy
 from policies.maps.profile import HEADING
-from trainlink.wire import Paths
+from trainlink.protocol.wire import Paths
 
 _REST_WITH_PARTNER_S = 0.3
 """The pause between searches while another radio works. Chosen: a train at 80 km/h covers 7 m in

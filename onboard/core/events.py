@@ -8,7 +8,7 @@ from onboard.core.settings import Settings
 from policies.maps.handoff_map import HandoffMap
 from policies.maps.profile import Direction
 from policies.setup import Setup
-from trainlink.wire import Paths
+from trainlink.protocol.wire import Paths
 
 
 class _Entry(Struct, frozen=True, tag=True, omit_defaults=True):

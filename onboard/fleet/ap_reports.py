@@ -1,7 +1,7 @@
 """Repeats the train's reports to the wayside until a bulletin has answered them."""
 
 from onboard.core.events import News
-from trainlink import fleet
+from trainlink.protocol import fleet
 
 HELLO_EVERY_S = 1.0
 

@@ -14,11 +14,11 @@ from onboard.core.navigation import Navigation
 from onboard.fleet.ap_reports import HELLO_EVERY_S, ApReports
 from onboard.fleet.outbox import Outbox
 from policies.maps.map_file import MAP_FILE
-from trainlink import fleet
 from trainlink.process.service import background
 from trainlink.process.troubles import cannot_write
+from trainlink.protocol import fleet
+from trainlink.protocol.link import Link
 from trainlink.sockets.clock import now_s
-from trainlink.sockets.link import Link
 from userfiles.errors import InputError
 from userfiles.files import replace_whole
 

@@ -6,10 +6,10 @@ from functools import partial
 
 from onboard.config import OnboardChannel
 from onboard.link.senders import Senders
-from trainlink.sockets.connection import BATCH
-from trainlink.sockets.link import Link
+from trainlink.protocol.connection import BATCH
+from trainlink.protocol.link import Link
+from trainlink.protocol.wire import Message
 from trainlink.sockets.udp import Address, Datagram, UdpSocket, listen
-from trainlink.wire import Message
 
 
 class Ports:

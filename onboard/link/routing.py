@@ -10,13 +10,14 @@ from msgspec.structs import astuple
 
 from onboard.config import OnboardConfig, TrainRouting
 from onboard.core import events
-from onboard.link.cab import Cab
+from onboard.core.cab import Cab
 from onboard.link.path_mtu import PathMtu
 from onboard.link.trial import Trial
 from onboard.link.uplink import Uplink
-from trainlink import fleet, routed, wire
-from trainlink.pacing import NEVER
+from trainlink import routing_config
 from trainlink.process.status import RoutingStatus
+from trainlink.protocol import fleet, wire
+from trainlink.protocol.rtt import NEVER
 from trainlink.routing import ruleset, wireguard
 from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
@@ -50,7 +51,7 @@ class TrainRouter:
         self._way = Route(wireguard.mtu_within(self._mtu.bytes), address_in(self._subnet))
         self._router.configure(self._table, dict.fromkeys(self._far, self._way), wait=True)
         self._key: bytes | None = self._router.public_key
-        self._answer: routed.Answer | None = None
+        self._answer: routing_config.Answer | None = None
         self._peer: bytes | None = None
         """The wayside's key, as the kernel has it. Only the worker's thread touches this."""
         self._leading = self._pointed_at = ""
@@ -92,7 +93,7 @@ class TrainRouter:
                 self._router.change(self._point)
 
     def hear(self, payload: bytes) -> None:
-        answer, connection = routed.decode_answer(payload), self._link.connection
+        answer, connection = routing_config.decode_answer(payload), self._link.connection
         self._is_answered = True
         if answer is None:
             self._link.session.counts["garbage"] += 1
@@ -129,8 +130,10 @@ class TrainRouter:
         if self._uplink.up and self._key and not self._wayside_is_old():
             self._asked_s, self._is_answered = now_s(), False
             is_active = self.cab is None or self.cab.is_active
-            request = routed.Request(str(self._subnet), self._key, self._mtu.bytes, is_active)
-            self._link.offer(fleet.PROMPT, routed.TALK_FLOW, routed.encode(request))
+            request = routing_config.Request(
+                str(self._subnet), self._key, self._mtu.bytes, is_active
+            )
+            self._link.offer(fleet.PROMPT, routing_config.TALK_FLOW, routing_config.encode(request))
             self._link.flush()
 
     def _use_key(self, key: bytes) -> None:

@@ -10,17 +10,18 @@ from onboard.link.ports import Ports
 from onboard.link.routing import TrainRouter
 from onboard.link.senders import Senders
 from onboard.link.uplink import Uplink
-from trainlink import pairing, routed
+from trainlink import routing_config
 from trainlink.keys import Keys
 from trainlink.process.worker import Worker
+from trainlink.protocol import pair_messages
+from trainlink.protocol.wire import OWN_CHANNEL, Message, Paths
 from trainlink.sockets.clock import now_s
-from trainlink.wire import OWN_CHANNEL, Message, Paths
 
 _BULLETIN_WAIT_S = 3.5
 """The wayside answers the daemon's hello each second. Release 0.1 acknowledges what it drops as
 stale, so three missing answers are the only sign of that."""
 _NO_BULLETINS = "the wayside answers probes, but no message. Its log says what it drops"
-_PAUSE = Message(OWN_CHANNEL, pairing.TALK_FLOW, pairing.PAUSE)
+_PAUSE = Message(OWN_CHANNEL, pair_messages.TALK_FLOW, pair_messages.PAUSE)
 _EPOCHS_PER_ROUND = 10
 """For what changes seldom, such as a fixed address: twice a second is enough."""
 
@@ -167,8 +168,10 @@ class TrainLink:
 
     def _deliver(self, messages: list[Message]) -> None:
         for message in messages:
-            is_routing_talk = message.channel == OWN_CHANNEL and message.flow == routed.TALK_FLOW
-            if self.router and message.channel == routed.PACKET_CHANNEL:
+            is_routing_talk = (
+                message.channel == OWN_CHANNEL and message.flow == routing_config.TALK_FLOW
+            )
+            if self.router and message.channel == routing_config.PACKET_CHANNEL:
                 self.router.deliver(message.payload)
             elif self.router and is_routing_talk:
                 self.router.hear(message.payload)

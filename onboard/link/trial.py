@@ -5,11 +5,11 @@ import select
 from contextlib import suppress
 
 from onboard.config import OnboardConfig
-from trainlink import wire
 from trainlink.keys import Keys
-from trainlink.seal import OVERHEAD_BYTES, Guard, TrainGuard
-from trainlink.sockets import association
+from trainlink.protocol import wire
+from trainlink.protocol.handshake import OVERHEAD_BYTES, Guard, TrainGuard
 from trainlink.sockets.clock import now_s
+from trainlink.transport import association
 
 TRIES = 3
 """A lost frame, or a scan by the daemon, spoils one."""

@@ -8,19 +8,19 @@ from contextlib import suppress
 
 from onboard.config import OnboardConfig
 from onboard.core import events
-from onboard.link.diagnosis import Diagnosis
-from onboard.link.dialer import EVERY_S, Dialer
-from onboard.link.pursuit import Pursuit
-from trainlink import fleet, pairing
+from onboard.core.diagnosis import Diagnosis
+from onboard.core.dialling import EVERY_S, Dialer
+from onboard.core.fast_reconnect import Pursuit
 from trainlink.keys import Keys
-from trainlink.seal import Guard, TrainGuard
-from trainlink.session import Session
-from trainlink.sockets.alarms import Alarms
-from trainlink.sockets.association import Association
+from trainlink.protocol import fleet, pair_messages
+from trainlink.protocol.connection import Connection
+from trainlink.protocol.handshake import Guard, TrainGuard
+from trainlink.protocol.link import APPLICATION_FIRST_S, Link
+from trainlink.protocol.session import Session
+from trainlink.protocol.wire import Frame, Kind, Message, Paths, session_number
 from trainlink.sockets.clock import now_s
-from trainlink.sockets.connection import Connection
-from trainlink.sockets.link import APPLICATION_FIRST_S, Link
-from trainlink.wire import Frame, Kind, Message, Paths, session_number
+from trainlink.sockets.timer_heap import Alarms
+from trainlink.transport.association import Association
 
 log = logging.getLogger("railhop")
 
@@ -84,7 +84,7 @@ class Uplink:
     def pause(self) -> None:
         """The wayside is about to hand over. New messages wait for its standby."""
         outbound = self.link.session.outbound
-        outbound.peer_has_a_standby, outbound.paused_until_s = True, now_s() + pairing.PAUSE_S
+        outbound.peer_has_a_standby, outbound.paused_until_s = True, now_s() + pair_messages.PAUSE_S
         self._owes_paused = True
         self._ask_while_paused(self.link.connection)
 
@@ -265,7 +265,7 @@ class Uplink:
             self._probe_waiting()
         if self._owes_paused and self.link.session.outbound.is_settled:
             self._owes_paused = False
-            self.link.offer(fleet.PROMPT, pairing.TALK_FLOW, pairing.PAUSED)
+            self.link.offer(fleet.PROMPT, pair_messages.TALK_FLOW, pair_messages.PAUSED)
         self.link.flush()
 
     def _hear_replies(self, round_trips_s: dict[int, float]) -> None:

@@ -12,7 +12,7 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from trainlink import seal, wire
+from trainlink.protocol import handshake, wire
 from trainlink.settings import CONTROL_PORT
 
 _FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
@@ -94,8 +94,8 @@ def _frames(packet: bytes) -> Iterator[wire.Frame]:
         if (
             kind == _DATA_CHUNK
             and flags & _FIRST_FRAGMENT
-            and packet.startswith(seal.SEALED, at + 16)
+            and packet.startswith(handshake.SEALED, at + 16)
         ):
             with suppress(wire.GarbageError):  # A user's program may speak SCTP too.
-                yield wire.decode(packet[at + 16 + seal.PREFIX_BYTES : at + length])
+                yield wire.decode(packet[at + 16 + handshake.PREFIX_BYTES : at + length])
         at += max(4, (length + 3) & ~3)

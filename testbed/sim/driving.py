@@ -18,7 +18,7 @@ from testbed.scenario import LONGEST_RIDE, Driving
 from testbed.sim.line import Line
 from testbed.sim.link import CONTROL
 from testbed.sim.train import SimTrain
-from trainlink.wire import Message
+from trainlink.protocol.wire import Message
 
 _STEP_S = 0.05
 _AUTHORITY = struct.Struct("d?")

@@ -10,10 +10,10 @@ from onboard.core import events
 from testbed.sim.clock import Clock
 from testbed.sim.radio import SimRadio
 from testbed.sim.rider import FORWARDING_S, RESTART_S
-from trainlink.pacing import NEVER
-from trainlink.session import Session
+from trainlink.protocol.rtt import NEVER
+from trainlink.protocol.session import Session
+from trainlink.protocol.wire import Frame, Kind, Message, Paths, session_number
 from trainlink.settings import Channel
-from trainlink.wire import Frame, Kind, Message, Paths, session_number
 
 CONTROL, BULK = Channel(1), Channel(2, "bulk")
 

@@ -18,8 +18,8 @@ from testbed.sim.line import Line
 from testbed.sim.link import BULK, CONTROL, SimLink
 from testbed.sim.rider import Rider
 from testbed.trip import FIX_EVERY_S
-from trainlink import fleet
-from trainlink.wire import OWN_CHANNEL, Message
+from trainlink.protocol import fleet
+from trainlink.protocol.wire import OWN_CHANNEL, Message
 
 _BULK_BYTES = 1200
 

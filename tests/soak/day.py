@@ -24,8 +24,8 @@ SELECTOR = fast_clock.LeapingSelector(CLOCK)
 from onboard import daemon, loading  # noqa: E402
 from onboard.core import events  # noqa: E402
 from onboard.records import writer  # noqa: E402
-from trainlink.sockets.link import Link  # noqa: E402
-from trainlink.wire import Kind  # noqa: E402
+from trainlink.protocol.link import Link  # noqa: E402
+from trainlink.protocol.wire import Kind  # noqa: E402
 
 LENGTH_M, SPEED_MPS = 2400, 22.2
 BURST = 4

@@ -2,8 +2,8 @@
 
 import pytest
 
-from trainlink.session import Session
-from trainlink.wire import Kind, Message, Paths
+from trainlink.protocol.session import Session
+from trainlink.protocol.wire import Kind, Message, Paths
 
 RELEASE_0_1, TODAY = 0, 1 << 63
 """Added to a session's number."""

@@ -2,8 +2,8 @@
 
 import pytest
 
-from trainlink.session import Session
-from trainlink.wire import MAX_PAYLOAD_BYTES, Kind, Message, Paths
+from trainlink.protocol.session import Session
+from trainlink.protocol.wire import MAX_PAYLOAD_BYTES, Kind, Message, Paths
 
 
 def introduce(train, wayside):

@@ -11,8 +11,8 @@ import pytest
 from trainlink.keys import Keys
 from trainlink.pair import partner_link
 from trainlink.pair.fitness import Fitness
-from trainlink.pairing import Pairing
-from trainlink.seal import TrainGuard
+from trainlink.protocol.handshake import TrainGuard
+from trainlink.protocol.pair_messages import Pairing
 
 KEYS = Keys("pair", [bytes(32)])
 

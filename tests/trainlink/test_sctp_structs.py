@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from trainlink.sockets import sctp_structs
+from trainlink.transport import sctp_structs
 
 pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="it compiles for i386 too")
 

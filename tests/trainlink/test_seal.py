@@ -6,8 +6,14 @@ from hypothesis import strategies as st
 
 from trainlink import keys
 from trainlink.process import key_files
-from trainlink.seal import ForgedError, ReplayedError, Tagger, TrainGuard, WaysideGuard
-from trainlink.wire import GarbageError
+from trainlink.protocol.handshake import (
+    ForgedError,
+    ReplayedError,
+    Tagger,
+    TrainGuard,
+    WaysideGuard,
+)
+from trainlink.protocol.wire import GarbageError
 
 OLD, NEW = keys.new_secret(), keys.new_secret()
 

@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from trainlink import wire
-from trainlink.filters import CopyFilter
-from trainlink.outbound import MAX_WAITING
-from trainlink.session import Session
-from trainlink.wire import SEQUENCES, Kind, Message, Paths, session_number
+from trainlink.protocol import wire
+from trainlink.protocol.replay_window import CopyFilter
+from trainlink.protocol.retransmission import MAX_WAITING
+from trainlink.protocol.session import Session
+from trainlink.protocol.wire import SEQUENCES, Kind, Message, Paths, session_number
 
 
 def meet(train, wayside, now_s):

@@ -6,9 +6,9 @@ from itertools import count
 import pytest
 from msgspec.structs import replace
 
-from trainlink import books
-from trainlink.session import Session
-from trainlink.wire import Kind, Message, Paths, session_number
+from trainlink.protocol import counters
+from trainlink.protocol.session import Session
+from trainlink.protocol.wire import Kind, Message, Paths, session_number
 
 
 class Line:
@@ -72,7 +72,7 @@ def test_a_link_that_is_too_slow_for_its_messages_is_not_up_at_either_end():
     line = Line(0.15, 0.15)
     line.run(2.5, 0.05, size=100, lifetime_s=0.1)
     assert line.delivered == []
-    for end, trouble in ((line.train, books.NOT_TAKEN), (line.wayside, books.STALE)):
+    for end, trouble in ((line.train, counters.NOT_TAKEN), (line.wayside, counters.STALE)):
         assert end.books.delivers_nothing(line.now_s)
         assert end.books.troubles(line.now_s) == [trouble]
     line.run(4, 0.05)
@@ -90,7 +90,7 @@ def test_long_messages_that_vanish_are_told_from_a_link_that_is_down():
     for _ in range(10):
         line.run(0.1, 0.1, size=900)
         line.run(0.1, 0.1, size=100)
-    assert line.train.books.troubles(line.now_s) == [books.TOO_LONG]
+    assert line.train.books.troubles(line.now_s) == [counters.TOO_LONG]
     line.passes = lambda *_: False
     line.run(5, 0.05)
     assert line.train.books.troubles(line.now_s) == []

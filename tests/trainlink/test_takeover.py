@@ -4,9 +4,9 @@ import pytest
 from msgspec.structs import replace
 
 from tests.trainlink.test_session import arrive, carry, meet, offer, pair, paths_of
-from trainlink.pairing import PAUSE_S, Beat, obstacle
-from trainlink.session import Session
-from trainlink.wire import OWN_CHANNEL, Kind, Message, Paths, session_number
+from trainlink.protocol.pair_messages import PAUSE_S, Beat, obstacle
+from trainlink.protocol.session import Session
+from trainlink.protocol.wire import OWN_CHANNEL, Kind, Message, Paths, session_number
 
 
 def with_a_standby():

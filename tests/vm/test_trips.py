@@ -10,7 +10,7 @@ from scapy.utils import PcapReader
 from onboard.core import events
 from tests.lines import assert_all_answered, assert_flawless, line
 from tests.vm.lab import FAST, program, ride
-from trainlink import seal, wire
+from trainlink.protocol import handshake, wire
 
 pytestmark = pytest.mark.vm
 
@@ -35,9 +35,9 @@ def departures(capture, start_s):
             if (
                 SCTPChunkData in packet
                 and packet[CookedLinuxV2].pkttype == 4
-                and bytes(packet[SCTPChunkData].data).startswith(seal.SEALED)
+                and bytes(packet[SCTPChunkData].data).startswith(handshake.SEALED)
             ):
-                frame = wire.decode(bytes(packet[SCTPChunkData].data)[seal.PREFIX_BYTES :])
+                frame = wire.decode(bytes(packet[SCTPChunkData].data)[handshake.PREFIX_BYTES :])
                 if frame.message.channel == 1:
                     first_s.setdefault(frame.sequence, float(packet.time) - start_s)
                     copies[frame.sequence].append((packet[CookedLinuxV2].ifindex, packet[IP].dst))

@@ -1,4 +1,4 @@
-from trainlink import fleet
+from trainlink.protocol import fleet
 from wayside.fleet.inbox import Inbox
 from wayside.fleet.outages import Outages
 

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 from policies.maps.map_file import MAP_FILE
 from tests.onboard.core.bench import SURVEYED
-from trainlink import fleet
+from trainlink.protocol import fleet
 from trainlink.sockets.clock import now_s
 from wayside.config import FleetConfig
 from wayside.fleet import map_keeper

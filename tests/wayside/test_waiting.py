@@ -1,9 +1,9 @@
 from collections import Counter
 
-from trainlink.outbound import MAX_WAITING
-from trainlink.routed import Routing
+from trainlink.protocol.retransmission import MAX_WAITING
+from trainlink.routing_config import Routing
 from trainlink.sockets.clock import now_s
-from wayside.trains import Trains
+from wayside.core.trains import Trains
 
 T1 = "t1", None
 

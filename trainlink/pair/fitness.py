@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from trainlink.pair import sentry
+from trainlink.pair import watchdog
 from trainlink.sockets.clock import now_s
 from userfiles.errors import InputError
 
@@ -29,7 +29,7 @@ class Fitness:
             )
         # In a session of its own, so that what stops the daemon does not stop it too.
         self._sentry = subprocess.Popen(
-            [sys.executable, "-IS", sentry.__file__, self._file],
+            [sys.executable, "-IS", watchdog.__file__, self._file],
             stdin=subprocess.PIPE,
             bufsize=0,
             start_new_session=True,
@@ -53,10 +53,10 @@ class Fitness:
 
     def vouch(self, is_fit: bool) -> None:
         """Twenty times a second."""
-        if not is_fit or sentry.is_written(self._file):
+        if not is_fit or watchdog.is_written(self._file):
             self._agreed_s = now_s()
         try:
-            self._pipe.write(sentry.FIT if is_fit else sentry.UNFIT)
+            self._pipe.write(watchdog.FIT if is_fit else watchdog.UNFIT)
         except BrokenPipeError:
             raise InputError(
                 "pair: something has ended the sentry's process. Start again."

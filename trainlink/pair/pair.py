@@ -13,16 +13,16 @@ from contextlib import suppress
 
 import msgspec
 
-from trainlink import pairing
-from trainlink.fleet import digest_of
 from trainlink.keys import Keys
-from trainlink.outbound import Pending
-from trainlink.pacing import NEVER
 from trainlink.pair import host
 from trainlink.pair.fitness import Fitness
 from trainlink.pair.partner_link import SILENT_S, PartnerLink
-from trainlink.pairing import Addressee, Beat, Pairing, Parcel
 from trainlink.process.status import PairStatus
+from trainlink.protocol import pair_messages
+from trainlink.protocol.fleet import digest_of
+from trainlink.protocol.pair_messages import Addressee, Beat, Pairing, Parcel
+from trainlink.protocol.retransmission import Pending
+from trainlink.protocol.rtt import NEVER
 from trainlink.sockets import local
 from trainlink.sockets.clock import now_s
 
@@ -151,7 +151,7 @@ class Pair:
             self.take_role()
 
     def _obstacle(self) -> str | None:
-        return pairing.obstacle(self._own, self.partner, self.NO_WAY)
+        return pair_messages.obstacle(self._own, self.partner, self.NO_WAY)
 
     def _tick(self) -> None:
         now = now_s()

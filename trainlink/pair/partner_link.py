@@ -11,12 +11,12 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 
 from trainlink.keys import Keys
-from trainlink.pairing import Pairing
-from trainlink.peer_clock import CRYSTAL_DRIFT, PeerClock
 from trainlink.process.service import background
-from trainlink.seal import Guard, TrainGuard, WaysideGuard
+from trainlink.protocol.handshake import Guard, TrainGuard, WaysideGuard
+from trainlink.protocol.pair_messages import Pairing
+from trainlink.protocol.peer_clock import CRYSTAL_DRIFT, PeerClock
+from trainlink.protocol.wire import GarbageError
 from trainlink.sockets.clock import now_s
-from trainlink.wire import GarbageError
 from userfiles.errors import InputError
 
 SILENT_S = 0.5

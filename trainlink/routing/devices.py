@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
 from trainlink.sockets.descriptors import keeps_its_last_answer
-from trainlink.wire import MAX_PAYLOAD_BYTES
 
 CONTROL, REST = "railhop-ctl", "railhop-wg"
 MARK, TABLE = 0x0040_0000, 7300

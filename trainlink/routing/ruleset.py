@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from ipaddress import IPv4Network
 
 from trainlink.process.conntrack import Usage
-from trainlink.routed import ControlRule
 from trainlink.routing.devices import CONTROL, MARK, REST
+from trainlink.routing_config import ControlRule
 
 TABLE = "ip railhop_routing"
 TUNNELS = f'{{ "{CONTROL}", "{REST}" }}'

@@ -6,11 +6,11 @@ import os
 import struct
 from collections.abc import Callable
 
-from trainlink.routed import source_of
+from trainlink.protocol.connection import BATCH
+from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
 from trainlink.routing.devices import CONTROL
+from trainlink.routing_config import source_of
 from trainlink.sockets.clock import now_s
-from trainlink.sockets.connection import BATCH
-from trainlink.wire import MAX_PAYLOAD_BYTES
 
 _SET_INTERFACE, _BARE_IP_PACKETS = 0x400454CA, 0x1001
 _LOOK_EVERY_S = 0.05

@@ -5,10 +5,10 @@ import socket
 import struct
 from collections.abc import Callable
 
+from trainlink.protocol.connection import BATCH
+from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
 from trainlink.sockets import buffers, local
 from trainlink.sockets.clock import arrivals
-from trainlink.sockets.connection import BATCH
-from trainlink.wire import MAX_PAYLOAD_BYTES
 from userfiles.errors import InputError
 
 Address = tuple[str, int]

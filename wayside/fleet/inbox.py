@@ -5,7 +5,7 @@ import os
 import time
 from pathlib import Path
 
-from trainlink import fleet
+from trainlink.protocol import fleet
 
 log = logging.getLogger("railhop")
 

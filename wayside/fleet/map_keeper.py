@@ -12,10 +12,10 @@ from pathlib import Path
 import msgspec
 
 from policies.maps.map_file import MAP_FILE
-from trainlink.fleet import digest_of
 from trainlink.process.service import background
 from trainlink.process.state import state_dir
 from trainlink.process.troubles import cannot_write
+from trainlink.protocol.fleet import digest_of
 from userfiles.errors import InputError
 from userfiles.files import read_bytes, replace_whole
 from wayside.config import FleetConfig

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 import msgspec
 
-from trainlink import fleet
-from trainlink.pacing import NEVER
+from trainlink.protocol import fleet
+from trainlink.protocol.rtt import NEVER
 from trainlink.sockets.clock import now_s
 
 if TYPE_CHECKING:

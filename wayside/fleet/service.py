@@ -8,8 +8,8 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
-from trainlink import fleet
 from trainlink.process.troubles import cannot_write
+from trainlink.protocol import fleet
 from trainlink.settings import Channel
 from trainlink.sockets.clock import now_s
 from wayside.config import FleetConfig

@@ -8,7 +8,7 @@ from onboard.core.settings import Settings
 from policies import Decision, registry
 from policies.setup import Setup
 from tests.onboard.core.bench import SURVEYED, Bench, moves, of_kind
-from trainlink.wire import Paths
+from trainlink.protocol.wire import Paths
 
 
 def test_a_path_carries_nothing_until_the_wayside_has_answered_on_it():

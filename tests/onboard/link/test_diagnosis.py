@@ -1,7 +1,7 @@
 import pytest
 
-from onboard.link.diagnosis import Diagnosis
-from trainlink.wire import Notice
+from onboard.core.diagnosis import Diagnosis
+from trainlink.protocol.wire import Notice
 
 OWN = ["10.1.0.11", "10.2.0.11"]
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from onboard.config import OnboardConfig, RadioConfig
 from onboard.link.uplink import Uplink
-from trainlink import keys, wire
+from trainlink import keys
+from trainlink.protocol import wire
 from trainlink.settings import Channel
 from wayside.config import WaysideConfig
 from wayside.loading import Loaded

@@ -11,8 +11,8 @@ import pytest
 from benchmarks._light_train import LightTrain
 from testbed.lab.guest.processes import Programs
 from tests.vm.guest.ends import KEYS, Client
-from trainlink import fleet, wire
 from trainlink.process import key_files, status
+from trainlink.protocol import fleet, wire
 from trainlink.settings import Channel
 
 REPORTS = fleet.encode(fleet.Hello(1, {str(n): True for n in range(999)}, []))

@@ -14,7 +14,8 @@ from policies.setup import Setup
 from testbed.lab.guest.processes import run
 from tests.vm.guest.ends import KEYS, Client, config, wayside_with
 from tests.vm.guest.test_daemons import clock_stepped
-from trainlink import keys, wire
+from trainlink import keys
+from trainlink.protocol import wire
 from trainlink.settings import DEFAULT_PORT
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.udp import UdpSocket

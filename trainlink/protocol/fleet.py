@@ -9,8 +9,8 @@ from typing import Annotated
 
 import msgspec
 
+from trainlink.protocol.wire import OWN_CHANNEL
 from trainlink.settings import Channel
-from trainlink.wire import OWN_CHANNEL
 
 PROMPT = Channel(OWN_CHANNEL, "control")
 BULK = Channel(OWN_CHANNEL, "bulk", lifetime_ms=2000)

@@ -6,8 +6,8 @@ status cannot disagree.
 
 from collections import Counter
 
-from trainlink.pacing import NEVER
-from trainlink.wire import OWN_CHANNEL, Kind
+from trainlink.protocol.rtt import NEVER
+from trainlink.protocol.wire import OWN_CHANNEL, Kind
 
 STALE = "messages are being dropped as stale"
 NOT_TAKEN = "the peer answers, but takes no message. Compare lifetime_ms with the round trip"

@@ -8,10 +8,10 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from trainlink import wire
-from trainlink.seal import ForgedError, Guard
-from trainlink.sockets.association import Association
+from trainlink.protocol import wire
+from trainlink.protocol.handshake import ForgedError, Guard
 from trainlink.sockets.clock import now_s
+from trainlink.transport.association import Association
 
 BATCH = 16
 """Datagrams read from one socket before the others get their turn."""

@@ -2,8 +2,8 @@
 
 from collections import Counter, deque
 
-from trainlink.outbound import MAX_WAITING, Pending
-from trainlink.pairing import Addressee
+from trainlink.protocol.pair_messages import Addressee
+from trainlink.protocol.retransmission import MAX_WAITING, Pending
 
 
 class WaitingRoom:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from onboard.config import CabPairing
 from onboard.link.uplink import Uplink
-from trainlink.outbound import Pending
 from trainlink.pair.pair import Pair
-from trainlink.pairing import Addressee
-from trainlink.routed import PACKET_CHANNEL
+from trainlink.protocol.pair_messages import Addressee
+from trainlink.protocol.retransmission import Pending
+from trainlink.routing_config import PACKET_CHANNEL
 from trainlink.sockets.clock import now_s
 
 

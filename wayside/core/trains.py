@@ -4,14 +4,14 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from trainlink import wire
-from trainlink.outbound import Pending
-from trainlink.pairing import Addressee
-from trainlink.routed import PACKET_CHANNEL
+from trainlink.protocol import wire
+from trainlink.protocol.pair_messages import Addressee
+from trainlink.protocol.retransmission import Pending
+from trainlink.routing_config import PACKET_CHANNEL
 from trainlink.settings import Channel
 from trainlink.sockets.clock import now_s
-from wayside.train import Train
-from wayside.waiting import WaitingRoom
+from wayside.core.train import Train
+from wayside.core.waiting import WaitingRoom
 
 log = logging.getLogger("railhop")
 

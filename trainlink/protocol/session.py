@@ -10,12 +10,12 @@ measures it.
 Call `offer`, `receive`, `use` or `probe`, then send what `poll` returns. Poll again at `due_s`.
 """
 
-from trainlink.books import Books
-from trainlink.filters import CopyFilter
-from trainlink.outbound import Outbound
-from trainlink.pacing import NEVER, PathTiming
-from trainlink.peer_clock import CRYSTAL_DRIFT, SLEWING_DRIFT, PeerClock
-from trainlink.wire import MAX_ACKS, MAX_PATHS, Frame, Kind, Message, Paths, is_release_0_1
+from trainlink.protocol.counters import Books
+from trainlink.protocol.peer_clock import CRYSTAL_DRIFT, SLEWING_DRIFT, PeerClock
+from trainlink.protocol.replay_window import CopyFilter
+from trainlink.protocol.retransmission import Outbound
+from trainlink.protocol.rtt import NEVER, PathTiming
+from trainlink.protocol.wire import MAX_ACKS, MAX_PATHS, Frame, Kind, Message, Paths, is_release_0_1
 
 _PAST_PEERS = 16
 """Replaced peers that are remembered. Chosen: far more restarts than a frame can outlive."""

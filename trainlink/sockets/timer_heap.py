@@ -9,7 +9,7 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import Protocol
 
-from trainlink.pacing import NEVER
+from trainlink.protocol.rtt import NEVER
 from trainlink.sockets.clock import now_s
 
 

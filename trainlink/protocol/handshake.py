@@ -11,9 +11,9 @@ import hmac
 import secrets
 from collections.abc import Mapping
 
-from trainlink.filters import CopyFilter
 from trainlink.keys import ID_BYTES, Keys
-from trainlink.wire import GarbageError
+from trainlink.protocol.replay_window import CopyFilter
+from trainlink.protocol.wire import GarbageError
 
 OPENING, CHALLENGE, SEALED = b"\xa1", b"\xa2", b"\xa3"
 

@@ -16,9 +16,9 @@ from collections import deque
 from collections.abc import Sequence
 from heapq import heappop, heappush
 
-from trainlink.books import Books
-from trainlink.pacing import NEVER, BulkWindow, PathTiming
-from trainlink.wire import MAX_PAYLOAD_BYTES, OWN_CHANNEL, SEQUENCES, Kind, Message, Paths
+from trainlink.protocol.counters import Books
+from trainlink.protocol.rtt import NEVER, BulkWindow, PathTiming
+from trainlink.protocol.wire import MAX_PAYLOAD_BYTES, OWN_CHANNEL, SEQUENCES, Kind, Message, Paths
 
 MAX_WAITING = 1024
 """Messages of each kind. Past it, control gives up its oldest and bulk refuses the newest."""

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import msgspec
 
+from trainlink.protocol.wire import Kind, Message
 from trainlink.settings import Metrics, Port, require_address
-from trainlink.wire import Kind, Message
 from userfiles.schema import Section, require
 
 PAIR_PORT = 7301

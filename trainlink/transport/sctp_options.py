@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from trainlink.settings import Timers
-from trainlink.sockets import sctp_structs as structs
+from trainlink.transport import sctp_structs as structs
 
 _RTOINFO, _ASSOCINFO, _INITMSG, _NODELAY, _PRIMARY_ADDR, _PEER_ADDR_PARAMS = 0, 1, 2, 3, 6, 9
 _GET_PEER_ADDR_INFO, _DELAYED_SACK, _MAX_BURST, _PEER_ADDR_THLDS = 15, 16, 20, 31

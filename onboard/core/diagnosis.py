@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from ipaddress import IPv4Address
 
-from trainlink.wire import Notice
+from trainlink.protocol.wire import Notice
 
 _SHOWN_S = 5.0
 """Longer than the 2 s after which a silent association is tried anew, so a cause stays in view."""

@@ -1,6 +1,6 @@
 """Keeps second copies of a message from its application."""
 
-from trainlink.wire import SEQUENCES
+from trainlink.protocol.wire import SEQUENCES
 
 
 class CopyFilter:

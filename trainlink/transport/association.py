@@ -19,11 +19,12 @@ from contextlib import suppress
 import sctp
 
 from trainlink.dscp import Dscp, tos_of
-from trainlink.seal import OVERHEAD_BYTES
+from trainlink.protocol.handshake import OVERHEAD_BYTES
+from trainlink.protocol.wire import MAX_FRAME_BYTES
 from trainlink.settings import Timers
-from trainlink.sockets import buffers, local, sctp_options
+from trainlink.sockets import buffers, local
 from trainlink.sockets.descriptors import link_reserve
-from trainlink.wire import MAX_FRAME_BYTES
+from trainlink.transport import sctp_options
 
 RTO_MS = 1000
 """The kernel's timeout, unless `timers` asks for more. Nothing waits for it but a lost ASCONF."""

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from trainlink import wire
-from trainlink.pacing import NEVER
-from trainlink.session import Session
+from trainlink.protocol import wire
+from trainlink.protocol.connection import UNMEASURED_LIFE_MS, Connection
+from trainlink.protocol.rtt import NEVER
+from trainlink.protocol.session import Session
 from trainlink.settings import Channel, Timers
-from trainlink.sockets.alarms import Alarms
-from trainlink.sockets.association import RTO_MS
 from trainlink.sockets.clock import now_s
-from trainlink.sockets.connection import UNMEASURED_LIFE_MS, Connection
+from trainlink.sockets.timer_heap import Alarms
+from trainlink.transport.association import RTO_MS
 
 APPLICATION_FIRST_S = 0.001
 """The daemon's own work on a message waits this long, the least that a timer can. On one core it

@@ -10,10 +10,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
 from onboard.config import OnboardConfig
-from trainlink.sockets import association
-from trainlink.sockets.association import Association
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.local import has_address
+from trainlink.transport import association
+from trainlink.transport.association import Association
 
 EVERY_S = 0.09
 """Just under two epochs, or jitter would make some waits three. Chosen: a lost packet costs those

@@ -5,18 +5,16 @@ import secrets
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from trainlink import pairing, routed
-from trainlink.fleet import PROMPT
-from trainlink.pacing import NEVER
+from trainlink import routing_config
 from trainlink.process.status import TrainStatus
 from trainlink.process.troubles import TroubleLog
-from trainlink.session import Session
-from trainlink.settings import Channel
-from trainlink.sockets.alarms import Alarms
-from trainlink.sockets.clock import now_s
-from trainlink.sockets.connection import Connection
-from trainlink.sockets.link import Link
-from trainlink.wire import (
+from trainlink.protocol import pair_messages
+from trainlink.protocol.connection import Connection
+from trainlink.protocol.fleet import PROMPT
+from trainlink.protocol.link import Link
+from trainlink.protocol.rtt import NEVER
+from trainlink.protocol.session import Session
+from trainlink.protocol.wire import (
     MAX_PATHS,
     OWN_CHANNEL,
     Frame,
@@ -28,6 +26,9 @@ from trainlink.wire import (
     numbering_of,
     session_number,
 )
+from trainlink.settings import Channel
+from trainlink.sockets.clock import now_s
+from trainlink.sockets.timer_heap import Alarms
 from wayside.config import WaysideConfig
 from wayside.fleet.service import Fleet
 from wayside.gateway import Gateway
@@ -61,7 +62,7 @@ class Train:
         alarms: Alarms,
         router: "WaysideRouter | None",
     ) -> None:
-        self.name, self.cab, self.label = name, cab, pairing.label_of(name, cab)
+        self.name, self.cab, self.label = name, cab, pair_messages.label_of(name, cab)
         """The cab is 0 for a train's only PC."""
         self.is_active = self.has_spoken_for_its_train = self.is_paused = False
         """The second is for `Trains` to clear, when it has chosen between the cabs."""
@@ -129,10 +130,10 @@ class Train:
 
     def pause(self) -> None:
         """Before a planned switch. Release 0.1 cannot be asked to, and goes on sending."""
-        self.link.session.outbound.paused_until_s = now_s() + pairing.PAUSE_S
+        self.link.session.outbound.paused_until_s = now_s() + pair_messages.PAUSE_S
         self.is_paused = is_release_0_1(self.link.session.peer)
         if not self.is_paused:
-            self._tell(PROMPT, pairing.PAUSE, pairing.TALK_FLOW)
+            self._tell(PROMPT, pair_messages.PAUSE, pair_messages.TALK_FLOW)
 
     def close(self) -> None:
         self.gateway.close()
@@ -156,8 +157,9 @@ class Train:
             link.heard_on(path, now)
             if message is not None:
                 self._deliver(message, connection, frame, source)
-                is_for_a_zc = message.channel == routed.PACKET_CHANNEL or self.gateway.forwards(
-                    message
+                is_for_a_zc = (
+                    message.channel == routing_config.PACKET_CHANNEL
+                    or self.gateway.forwards(message)
                 )
                 zc_may_answer = frame.kind is Kind.CONTROL and is_for_a_zc
         if zc_may_answer and len(frames) == 1:
@@ -208,7 +210,7 @@ class Train:
 
     def _deliver(self, message: Message, connection: Connection, frame: Frame, source: str) -> None:
         channel = self.gateway.channels.get(message.channel)
-        if message.channel == routed.PACKET_CHANNEL:
+        if message.channel == routing_config.PACKET_CHANNEL:
             fate = (
                 self._router.deliver(self.name, message.payload) if self._router else "not routed"
             )
@@ -216,9 +218,9 @@ class Train:
                 self.link.session.counts[fate] += 1
             # Should both cabs be active, the one that the train's equipment sends by has its way.
             self.has_spoken_for_its_train |= self.is_active and self.cab > 0
-        elif message.channel == OWN_CHANNEL and message.flow == pairing.TALK_FLOW:
-            self.is_paused = message.payload == pairing.PAUSED
-        elif message.channel == OWN_CHANNEL and message.flow == routed.TALK_FLOW:
+        elif message.channel == OWN_CHANNEL and message.flow == pair_messages.TALK_FLOW:
+            self.is_paused = message.payload == pair_messages.PAUSED
+        elif message.channel == OWN_CHANNEL and message.flow == routing_config.TALK_FLOW:
             self._hear_of_routing(message.payload, connection)
         elif message.channel == OWN_CHANNEL:
             if not self._fleet.hear(self.label, message.payload, self._tell):
@@ -233,16 +235,16 @@ class Train:
             self.gateway.forward(channel, message)
 
     def _hear_of_routing(self, payload: bytes, connection: Connection) -> None:
-        def tell(answer: routed.Answer) -> None:
-            self._tell(PROMPT, routed.encode(answer), routed.TALK_FLOW)
+        def tell(answer: routing_config.Answer) -> None:
+            self._tell(PROMPT, routing_config.encode(answer), routing_config.TALK_FLOW)
 
-        if (request := routed.decode_request(payload)) is None:
+        if (request := routing_config.decode_request(payload)) is None:
             self.link.session.counts["garbage"] += 1
         elif self._router and connection.guard.seal:
             self._take_role(request.is_active)
             self._router.hear(self, connection.guard.seal, request, tell)
         else:
-            tell(routed.Answer(request.public_key, _NO_ROUTING))
+            tell(routing_config.Answer(request.public_key, _NO_ROUTING))
 
     def _take_role(self, is_active: bool) -> None:
         if is_active != self.is_active:

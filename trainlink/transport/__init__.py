@@ -1,0 +1,1 @@
+"""SCTP, behind the interface in `trainlink/protocol/transport.py`."""
