@@ -12,7 +12,7 @@ from itertools import count
 
 from trainlink.keys import Keys
 from trainlink.protocol import wire
-from trainlink.protocol.handshake import PREFIX_BYTES, TrainGuard
+from trainlink.protocol.handshake import PREFIX_BYTES, TrainHandshake
 from trainlink.settings import DEFAULT_PORT, Timers
 from trainlink.transport import sctp_options
 
@@ -31,7 +31,7 @@ _ACK, _CONTROL = int(wire.Kind.ACK), int(wire.Kind.CONTROL)
 class LightTrain:
     def __init__(self, keys: Keys) -> None:
         self.socket = socket.socket(type=socket.SOCK_STREAM, proto=socket.IPPROTO_SCTP)
-        self._name, self._guard, self._sequences = keys.train, TrainGuard(keys), count(1)
+        self._name, self._guard, self._sequences = keys.train, TrainHandshake(keys), count(1)
         self._session, self._peer = wire.session_number(1, 1), 0
         sctp_options.tune(self.socket, Timers(), 1000, 65532)
         unordered = struct.pack("=4xH26x", _UNORDERED)

@@ -93,7 +93,7 @@ class Loop:
 
     def _begin(self) -> None:
         if self._parts.link:
-            self._parts.link.keep_house()
+            self._parts.link.on_tick()
         for radio in self._parts.radios:
             radio.start()
         self._epoch()
@@ -107,7 +107,7 @@ class Loop:
         self._read_and_steer()
         self._epoch_times_s.append(time.perf_counter() - began_s)
         self._epoch_cpu_s.append(time.thread_time() - cpu_s)
-        self._keep_house()
+        self._on_tick()
 
     def _ask_radios(self) -> None:
         for radio in self._parts.radios:
@@ -121,12 +121,12 @@ class Loop:
         ]
         self.handle(*filter(None, readings), link.tick() if link else events.Tick())
 
-    def _keep_house(self) -> None:
+    def _on_tick(self) -> None:
         self._epochs += 1
         for radio in self._parts.radios:
-            radio.keep_house()
+            radio.on_tick()
         if self._parts.link:
-            self._parts.link.keep_house()
+            self._parts.link.on_tick()
         if self._parts.fleet:
             self._parts.fleet.follow(self._controller.navigation)
         if self._epochs % _EPOCHS_PER_HEARTBEAT == 0:

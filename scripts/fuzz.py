@@ -27,7 +27,7 @@ KEYS = keys.Keys("t1", [bytes(32)])
 
 def try_wire(data: bytes) -> None:
     fleet.decode(data)
-    for guard in (handshake.TrainGuard(KEYS), handshake.WaysideGuard({"t1": KEYS})):
+    for guard in (handshake.TrainHandshake(KEYS), handshake.WaysideHandshake({"t1": KEYS})):
         with suppress(wire.GarbageError):
             guard.open(data)
     with suppress(wire.GarbageError):
@@ -55,7 +55,7 @@ def seeds(target: str) -> list[bytes]:
         frame = wire.Frame(wire.Kind.CONTROL, "t1", 1, 2, wire.Paths((0, 1)), 3, 4, (5,), 6, 500)
         return [
             wire.encode(frame),
-            handshake.TrainGuard(KEYS).opening(),
+            handshake.TrainHandshake(KEYS).opening(),
             fleet.encode(fleet.Hello(1, {}, [])),
         ]
     small = model_files.solve(SmdpModel("smdp", window=Window(1, 1)))

@@ -14,12 +14,12 @@ from trainlink.process import sctp_module, service, systemd
 from trainlink.process.status import WaysideStatus
 from trainlink.process.troubles import TroubleLog
 from trainlink.protocol.connection import Connection
-from trainlink.protocol.handshake import Guard, WaysideGuard
+from trainlink.protocol.handshake import Handshake, WaysideHandshake
 from trainlink.protocol.wire import Frame, Kind, Notice
 from trainlink.routing import devices
 from trainlink.sockets import buffers, local
 from trainlink.sockets.clock import now_s
-from trainlink.sockets.timer_heap import Alarms
+from trainlink.sockets.timer_heap import TimerHeap
 from trainlink.transport.association import Listener
 from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
@@ -98,7 +98,7 @@ class Wayside:
         self._pair: WaysidePair | None = None
         if loaded.config.pair:
             self._pair = WaysidePair(loaded, self._trains, self._fleet, self._hang_up)
-        self._ports, self._alarms = ZcPorts(loaded.config), Alarms()
+        self._ports, self._alarms = ZcPorts(loaded.config), TimerHeap()
         self._trouble_log = TroubleLog()
         self._loop = asyncio.get_running_loop()
         if self._keys is None:
@@ -190,7 +190,7 @@ class Wayside:
                 return
         connection: Connection = Connection(
             association,
-            Guard() if self._keys is None else WaysideGuard(self._keys),
+            Handshake() if self._keys is None else WaysideHandshake(self._keys),
             self._counts,
             lambda frames: self._receive(connection, frames),
             lambda cause: self._closed(connection, cause),
@@ -258,6 +258,6 @@ class Wayside:
                 if self._router:
                     self._router.forget(train.label)
         if self._router:
-            self._router.keep_house()
+            self._router.on_tick()
         self._trouble_log.update(self._troubles())
         systemd.notify("WATCHDOG=1")

@@ -75,8 +75,8 @@ class WaysideRouter:
         if peer := self._peers.pop(label, None):
             self._router.change(partial(self._router.wireguard.remove_peer, peer.key))
 
-    def keep_house(self) -> None:
-        self._router.keep_house()
+    def on_tick(self) -> None:
+        self._router.on_tick()
         if (source := self._own_address()) != self._source:
             self._source = source
             self._router.configure(self._table, self._ways())

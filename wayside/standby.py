@@ -101,9 +101,9 @@ class WaysidePair(Pair):
     def take_over(self, addressee: Addressee, pending: Pending) -> None:
         self._trains.take_over(addressee, pending)
 
-    def keep_house(self) -> None:
+    def on_tick(self) -> None:
         now = now_s()
-        self._mirror.keep_house(self.is_active, now)
+        self._mirror.on_tick(self.is_active, now)
         if now - self._round_s > _ROUND_EVERY_S:
             links = (train.link for train in self._trains if train.link.connection)
             addresses = [address for link in links for address in link.addresses.values()]

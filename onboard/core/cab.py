@@ -34,7 +34,7 @@ class Cab(Pair):
     def take_role(self) -> None:
         self._on_role()
 
-    def keep_house(self) -> None:
+    def on_tick(self) -> None:
         """An idle link hides a silent wayside. So a standby that may be needed tries its paths."""
         partner, was_needed = self.partner, self._is_needed
         self._is_needed = partner is not None and partner.is_active and not partner.ways

@@ -16,7 +16,7 @@ _SETTLING_TRIES = 5
 every train's backlog makes answers slow."""
 
 
-class Pursuit:
+class FastReconnect:
     def __init__(
         self, try_again: Callable[[bool], None], emit: Callable[[events.Event], None]
     ) -> None:

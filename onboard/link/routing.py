@@ -113,9 +113,9 @@ class TrainRouter:
                 self._use_way(self._way._replace(mtu=wireguard.mtu_within(self._mtu.bytes)))
                 self._ask()
 
-    def keep_house(self) -> None:
+    def on_tick(self) -> None:
         """Twice a second."""
-        self._router.keep_house()
+        self._router.on_tick()
         if self._leading != self._pointed_at and not self._router.worker.backlog:
             self._router.change(self._point)
         if (source := address_in(self._subnet)) != self._way.source:

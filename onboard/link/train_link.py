@@ -121,7 +121,7 @@ class TrainLink:
         if self._neighbours:
             self._neighbours[path].leaving()
 
-    def keep_house(self) -> None:
+    def on_tick(self) -> None:
         """Once an epoch."""
         is_a_round = self._epochs % _EPOCHS_PER_ROUND == 0
         self._epochs += 1
@@ -130,7 +130,7 @@ class TrainLink:
         if self.router:
             self.router.ask_if_due()
         if is_a_round and self.router:
-            self.router.keep_house()
+            self.router.on_tick()
             self._emit(self.router.take_tally())
         if is_a_round:
             answering = self._answering()

@@ -7,7 +7,7 @@ from contextlib import suppress
 from onboard.config import OnboardConfig
 from trainlink.keys import Keys
 from trainlink.protocol import wire
-from trainlink.protocol.handshake import OVERHEAD_BYTES, Guard, TrainGuard
+from trainlink.protocol.handshake import OVERHEAD_BYTES, Handshake, TrainHandshake
 from trainlink.sockets.clock import now_s
 from trainlink.transport import association
 
@@ -26,7 +26,7 @@ class Trial:
     def __init__(self, config: OnboardConfig, keys: Keys | None, local: str, wayside: str) -> None:
         """Raises OSError if the wayside's port is not reached."""
         self._train, self._wayside = str(config.train), wayside
-        self._guard = TrainGuard(keys) if keys else Guard()
+        self._guard = TrainHandshake(keys) if keys else Handshake()
         self._session = wire.session_number(0, secrets.randbits(32))
         self._sack_s = _SACK_SENT_S + config.timers.sack_delay_ms / 1000
         began_s = now_s()

@@ -10,16 +10,16 @@ from onboard.config import OnboardConfig
 from onboard.core import events
 from onboard.core.diagnosis import Diagnosis
 from onboard.core.dialling import EVERY_S, Dialer
-from onboard.core.fast_reconnect import Pursuit
+from onboard.core.fast_reconnect import FastReconnect
 from trainlink.keys import Keys
 from trainlink.protocol import fleet, pair_messages
 from trainlink.protocol.connection import Connection
-from trainlink.protocol.handshake import Guard, TrainGuard
+from trainlink.protocol.handshake import Handshake, TrainHandshake
 from trainlink.protocol.link import APPLICATION_FIRST_S, Link
 from trainlink.protocol.session import Session
 from trainlink.protocol.wire import Frame, Kind, Message, Paths, session_number
 from trainlink.sockets.clock import now_s
-from trainlink.sockets.timer_heap import Alarms
+from trainlink.sockets.timer_heap import TimerHeap
 from trainlink.transport.association import Association
 
 log = logging.getLogger("railhop")
@@ -43,7 +43,7 @@ class Uplink:
     ) -> None:
         """`numbering` names the table of flows, which may outlive this run."""
         number = session_number(numbering or secrets.randbits(31), secrets.randbits(32))
-        self.link = Link(Session(str(config.train), number), config.timers, Alarms())
+        self.link = Link(Session(str(config.train), number), config.timers, TimerHeap())
         self.link.addresses = dict(enumerate(radio.wayside for radio in config.radios))
         self.link.probe = self.probe
         self.on_up: Callable[[], None] = lambda: None
@@ -64,7 +64,7 @@ class Uplink:
         self._answering: asyncio.TimerHandle | None = None
         self._greet_s: dict[int, float] = {}
         """By path, when the wayside may next be asked, until it has answered."""
-        self._pursuit = Pursuit(self._pursue, emit)
+        self._pursuit = FastReconnect(self._pursue, emit)
         self._owes_paused, self._closed_s = False, 0.0
 
     def close(self) -> None:
@@ -190,7 +190,7 @@ class Uplink:
             self._emit(events.LinkDown("the wayside's daemon is down", refused=True))
 
     def _connected(self, association: Association, path: int, took_s: float) -> None:
-        guard = TrainGuard(self.keys) if self.keys else Guard()
+        guard = TrainHandshake(self.keys) if self.keys else Handshake()
         counts = self.link.session.counts
         self.link.attach(Connection(association, guard, counts, self._receive, self._closed))
         self._opened_by, self._handshake_s = path, took_s

@@ -86,7 +86,7 @@ class Hardware:
         self._listen(None)
         self.worker.close(self._device.close)
 
-    def keep_house(self) -> None:
+    def on_tick(self) -> None:
         now = now_s()
         if self.worker.busy_s > _HUNG_S:
             self._hung_s = now

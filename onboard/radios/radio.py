@@ -79,9 +79,9 @@ class Radio(ABC):
         age_s = 0.0 if signal.rss_dbm is None else round(now_s() - signal.heard_s, 3)
         return events.Reading(self._index, signal.rss_dbm, age_s, self.readings.noise_dbm, window)
 
-    def keep_house(self) -> None:
+    def on_tick(self) -> None:
         """Once an epoch."""
-        self.hardware.keep_house()
+        self.hardware.on_tick()
         if self.readings and self.hardware.is_fit and self.readings.take_noise_turn():
             self._ask(self.readings.read_noise)
 

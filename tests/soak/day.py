@@ -65,7 +65,7 @@ class StandInRadio:
     def start(self):
         return []
 
-    close = keep_house = ask_signal = troubles = start
+    close = on_tick = ask_signal = troubles = start
 
 
 def udp(on_datagram, port=0):

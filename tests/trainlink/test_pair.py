@@ -11,7 +11,7 @@ import pytest
 from trainlink.keys import Keys
 from trainlink.pair import partner_link
 from trainlink.pair.fitness import Fitness
-from trainlink.protocol.handshake import TrainGuard
+from trainlink.protocol.handshake import TrainHandshake
 from trainlink.protocol.pair_messages import Pairing
 
 KEYS = Keys("pair", [bytes(32)])
@@ -30,8 +30,8 @@ def test_the_file_is_there_only_while_the_daemon_vouches(tmp_path, monkeypatch):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
     file = tmp_path / "wayside-fit"
     with closing(Fitness("wayside")) as fitness:
-        for fall_out in (lambda: fitness.vouch(False), lambda: None, fitness._pipe.close):
-            assert comes_true(file.exists, lambda: fitness.vouch(True))
+        for fall_out in (lambda: fitness.report_health(False), lambda: None, fitness._pipe.close):
+            assert comes_true(file.exists, lambda: fitness.report_health(True))
             assert comes_true(lambda: not file.exists(), fall_out)
 
 
@@ -45,7 +45,7 @@ async def heard_from(address, keys, replay=False):
     )
     reader, writer = await asyncio.open_connection("127.0.0.1", port, local_addr=(address, 0))
     with closing(link), closing(writer):
-        guard = TrainGuard(keys)
+        guard = TrainHandshake(keys)
         partner_link._write(writer, guard.opening())
         try:
             guard.open(await partner_link._read(reader))
@@ -82,6 +82,6 @@ def test_a_file_that_cannot_be_written_is_a_trouble_until_it_can(tmp_path, monke
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path / "run"))
     with closing(Fitness("wayside")) as fitness:
         (tmp_path / "run").rmdir()
-        assert comes_true(fitness.troubles, lambda: fitness.vouch(True))
+        assert comes_true(fitness.troubles, lambda: fitness.report_health(True))
         (tmp_path / "run").mkdir()
-        assert comes_true(lambda: not fitness.troubles(), lambda: fitness.vouch(True))
+        assert comes_true(lambda: not fitness.troubles(), lambda: fitness.report_health(True))

@@ -10,8 +10,8 @@ from trainlink.protocol.handshake import (
     ForgedError,
     ReplayedError,
     Tagger,
-    TrainGuard,
-    WaysideGuard,
+    TrainHandshake,
+    WaysideHandshake,
 )
 from trainlink.protocol.wire import GarbageError
 
@@ -19,8 +19,8 @@ OLD, NEW = keys.new_secret(), keys.new_secret()
 
 
 def shake(at_train=(OLD,), at_wayside=(OLD,)):
-    train = TrainGuard(keys.Keys("t1", list(at_train)))
-    wayside = WaysideGuard({"t1": keys.Keys("t1", list(at_wayside))})
+    train = TrainHandshake(keys.Keys("t1", list(at_train)))
+    wayside = WaysideHandshake({"t1": keys.Keys("t1", list(at_wayside))})
     opening = train.opening()
     train.open(wayside.open(opening)[1])
     return train, wayside, opening
@@ -44,12 +44,12 @@ def test_a_reflected_frame_is_forged():
 
 def test_a_whole_conversation_cannot_be_replayed_to_a_restarted_end():
     train, wayside, opening = shake()
-    restarted = WaysideGuard({"t1": keys.Keys("t1", [OLD])})
+    restarted = WaysideHandshake({"t1": keys.Keys("t1", [OLD])})
     restarted.open(opening)
     with pytest.raises(ForgedError):
         restarted.open(train.close(b"a"))
     with pytest.raises(ForgedError):
-        TrainGuard(keys.Keys("t1", [OLD])).open(wayside.open(opening)[1])
+        TrainHandshake(keys.Keys("t1", [OLD])).open(wayside.open(opening)[1])
 
 
 @given(st.integers(0, 29), st.integers(1, 255))
@@ -64,7 +64,7 @@ def test_any_changed_byte_is_noticed(at, change):
 @given(st.sampled_from([b"", b"\xa1", b"\xa2", b"\xa3"]), st.binary(max_size=80))
 def test_a_stranger_gets_nothing_through_and_no_answer(kind, data):
     known = keys.Keys("t1", [OLD])
-    for guard in (TrainGuard(known), WaysideGuard({"t1": known})):
+    for guard in (TrainHandshake(known), WaysideHandshake({"t1": known})):
         with pytest.raises(GarbageError):
             guard.open(kind + data)
 
@@ -108,7 +108,7 @@ def test_a_second_opening_cannot_replace_the_seal():
     train, wayside, opening = shake()
     assert wayside.open(opening)[1], "the same opening comes by the other path too"
     with pytest.raises(ForgedError):
-        wayside.open(TrainGuard(keys.Keys("t1", [OLD])).opening())
+        wayside.open(TrainHandshake(keys.Keys("t1", [OLD])).opening())
     assert wayside.open(train.close(b"a"))[0] == b"a"
 
 

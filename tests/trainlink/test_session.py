@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from trainlink.protocol import wire
-from trainlink.protocol.replay_window import CopyFilter
+from trainlink.protocol.replay_window import ReplayWindow
 from trainlink.protocol.retransmission import MAX_WAITING
 from trainlink.protocol.session import Session
 from trainlink.protocol.wire import SEQUENCES, Kind, Message, Paths, session_number
@@ -129,9 +129,9 @@ def test_under_loss_copying_reordering_and_wrap_each_message_arrives_at_most_onc
     assert len(delivered) == len(set(delivered)) > 10
 
 
-@given(st.integers(0, SEQUENCES - 1), st.lists(st.integers(0, CopyFilter.SPAN - 1)))
+@given(st.integers(0, SEQUENCES - 1), st.lists(st.integers(0, ReplayWindow.SPAN - 1)))
 def test_the_copy_filter_agrees_with_a_set(base, offsets):
-    copies = CopyFilter()
+    copies = ReplayWindow()
     for at, offset in enumerate(offsets):
         assert copies.is_new((base + offset) % SEQUENCES) == (offset not in offsets[:at])
 
@@ -263,7 +263,7 @@ def test_nothing_is_sent_until_the_peer_is_known_and_a_probe_keeps_its_payload()
 
 @given(st.lists(st.sampled_from([1, 1, 1, 1, 2, 0, -1, -3]), max_size=60))
 def test_the_copy_filter_agrees_with_a_set_when_most_come_in_order(steps):
-    copies, sequence, seen = CopyFilter(), SEQUENCES - 20, set()
+    copies, sequence, seen = ReplayWindow(), SEQUENCES - 20, set()
     for step in steps:
         sequence = (sequence + step) % SEQUENCES
         assert step == 1 or copies.has_passed(sequence) == (sequence in seen)

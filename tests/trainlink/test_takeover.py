@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.trainlink.test_session import arrive, carry, meet, offer, pair, paths_of
-from trainlink.protocol.pair_messages import PAUSE_S, Beat, obstacle
+from trainlink.protocol.pair_messages import PAUSE_S, Heartbeat, obstacle
 from trainlink.protocol.session import Session
 from trainlink.protocol.wire import OWN_CHANNEL, Kind, Message, Paths, session_number
 
@@ -67,7 +67,7 @@ def test_a_message_that_is_taken_for_another_way_is_gone_from_this_one():
     assert carry(train, wayside, 2.02) == [b"sent"]
 
 
-STANDBY = Beat(has_keepalived=True, ways=2)
+STANDBY = Heartbeat(has_keepalived=True, ways=2)
 ACTIVE = replace(STANDBY, is_active=True)
 
 

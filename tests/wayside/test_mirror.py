@@ -39,7 +39,7 @@ class Waysides:
         async with asyncio.timeout(60):
             while not holds():
                 for its in self.fleets:
-                    its.mirror.keep_house(its is self.active, now_s())
+                    its.mirror.on_tick(its is self.active, now_s())
                 await asyncio.sleep(0.01)
 
     def upload(self):

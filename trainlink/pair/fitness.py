@@ -51,7 +51,7 @@ class Fitness:
             return []
         return [f"keepalived takes this host for unfit. Check that {self._file} can be written"]
 
-    def vouch(self, is_fit: bool) -> None:
+    def report_health(self, is_fit: bool) -> None:
         """Twenty times a second."""
         if not is_fit or watchdog.is_written(self._file):
             self._agreed_s = now_s()

@@ -20,7 +20,7 @@ from trainlink.pair.partner_link import SILENT_S, PartnerLink
 from trainlink.process.status import PairStatus
 from trainlink.protocol import pair_messages
 from trainlink.protocol.fleet import digest_of
-from trainlink.protocol.pair_messages import Addressee, Beat, Pairing, Parcel
+from trainlink.protocol.pair_messages import Addressee, ForwardedMessage, Heartbeat, Pairing
 from trainlink.protocol.retransmission import Pending
 from trainlink.protocol.rtt import NEVER
 from trainlink.sockets import local
@@ -54,8 +54,8 @@ class Pair:
     def __init__(self, role: str, config: Pairing, shared: str, keys: Keys | None) -> None:
         """The active host has the address `shared`."""
         self.is_active, self._setup, self._shared = False, "", shared
-        self._own, self._beaten_s = Beat(), -NEVER
-        self._partner, self._partner_heard_s = Beat(), -NEVER
+        self._own, self._beaten_s = Heartbeat(), -NEVER
+        self._partner, self._partner_heard_s = Heartbeat(), -NEVER
         self._weaker_since_s = self._drain_until_s = self._yield_until_s = NEVER
         self._began_s = NEVER
         self._fitness = Fitness(role)
@@ -86,14 +86,14 @@ class Pair:
     def take_over(self, addressee: Addressee, pending: Pending) -> None:
         """One of the partner's."""
 
-    def keep_house(self) -> None:
+    def on_tick(self) -> None:
         """At each tick."""
 
     def hear(self, topic: int, content: bytes) -> None:
         """What the partner says on a subclass's topics."""
 
     @property
-    def partner(self) -> Beat | None:
+    def partner(self) -> Heartbeat | None:
         return self._partner if now_s() - self._partner_heard_s < SILENT_S else None
 
     @property
@@ -159,10 +159,10 @@ class Pair:
         self.look()
         self._yield_if_weaker(now)
         self._go_on_with_the_switch(now)
-        self._fitness.vouch(not self.is_yielding)
+        self._fitness.report_health(not self.is_yielding)
         self._beat(now)
         self._pass_on_unsent(now)
-        self.keep_house()
+        self.on_tick()
         is_switching = self.is_yielding or self._drain_until_s < NEVER
         self._next_tick.cancel()
         self._next_tick = self._loop.call_later(
@@ -198,7 +198,7 @@ class Pair:
     def _beat(self, now: float) -> None:
         is_due = now - self._beaten_s > _BEAT_EVERY_S
         has_keepalived = host.has_keepalived() if is_due else self._own.has_keepalived
-        beat = Beat(self.is_active, has_keepalived, self.is_yielding, self.ways(), self._setup)
+        beat = Heartbeat(self.is_active, has_keepalived, self.is_yielding, self.ways(), self._setup)
         if is_due or beat != self._own:
             self._own, self._beaten_s = beat, now
             self.link.send(_BEAT, msgspec.msgpack.encode(beat))
@@ -208,21 +208,21 @@ class Pair:
         has_handed_over = not self.is_active and partner and (partner.is_active or self.is_yielding)
         if has_handed_over and self.link.is_up:
             for addressee, each in self.give_up_unsent():
-                parcel = Parcel(addressee, each.kind, each.message, each.expires_s - now)
+                parcel = ForwardedMessage(addressee, each.kind, each.message, each.expires_s - now)
                 self.link.send(_PARCEL, msgspec.msgpack.encode(parcel))
 
     def _hear(self, topic: int, content: bytes, age_s: float) -> None:
         with suppress(msgspec.DecodeError):  # From a later release.
             if topic == _BEAT:
-                self._take_beat(msgspec.msgpack.decode(content, type=Beat), age_s)
+                self._take_beat(msgspec.msgpack.decode(content, type=Heartbeat), age_s)
             elif topic == _PARCEL:
-                parcel = msgspec.msgpack.decode(content, type=Parcel)
+                parcel = msgspec.msgpack.decode(content, type=ForwardedMessage)
                 expires_s = now_s() + parcel.life_s - age_s
                 self.take_over(parcel.addressee, Pending(parcel.kind, parcel.message, expires_s))
             else:
                 self.hear(topic, content)
 
-    def _take_beat(self, beat: Beat, age_s: float) -> None:
+    def _take_beat(self, beat: Heartbeat, age_s: float) -> None:
         before, self._partner, self._partner_heard_s = self._partner, beat, now_s() - age_s
         if beat != before:
             self._tick()

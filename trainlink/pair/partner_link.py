@@ -12,7 +12,7 @@ from contextlib import closing, suppress
 
 from trainlink.keys import Keys
 from trainlink.process.service import background
-from trainlink.protocol.handshake import Guard, TrainGuard, WaysideGuard
+from trainlink.protocol.handshake import Handshake, TrainHandshake, WaysideHandshake
 from trainlink.protocol.pair_messages import Pairing
 from trainlink.protocol.peer_clock import CRYSTAL_DRIFT, PeerClock
 from trainlink.protocol.wire import GarbageError
@@ -36,7 +36,7 @@ class PartnerLink:
     ) -> None:
         """`hear` takes a record's topic, its content and its age."""
         self._config, self._hear, self._keys = config, hear, _derived(keys)
-        self._out: tuple[asyncio.StreamWriter, Guard] | None = None
+        self._out: tuple[asyncio.StreamWriter, Handshake] | None = None
         try:
             self._door = socket.create_server(("0.0.0.0", config.port))
         except OSError as error:
@@ -78,7 +78,7 @@ class PartnerLink:
     async def _speak(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         patience = socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(1000 * SILENT_S)
         writer.get_extra_info("socket").setsockopt(*patience)
-        guard = TrainGuard(self._keys) if self._keys else Guard()
+        guard = TrainHandshake(self._keys) if self._keys else Handshake()
         if opening := guard.opening():
             _write(writer, opening)
             guard.open(await _read(reader))
@@ -107,7 +107,7 @@ class PartnerLink:
     async def _take_records(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        guard = WaysideGuard({self._keys.train: self._keys}) if self._keys else Guard()
+        guard = WaysideHandshake({self._keys.train: self._keys}) if self._keys else Handshake()
         clock = PeerClock(CRYSTAL_DRIFT)
         while self._is_under_its_keys(guard):
             record, challenge = guard.open(await _read(reader))
@@ -117,7 +117,7 @@ class PartnerLink:
                 topic, stamp_us = _HEAD.unpack_from(record)
                 self._hear(topic, record[_HEAD.size :], clock.age_s(stamp_us, None, now_s()))
 
-    def _is_under_its_keys(self, guard: Guard) -> bool:
+    def _is_under_its_keys(self, guard: Handshake) -> bool:
         return guard.seal is None or guard.seal.is_under(self._keys)
 
 

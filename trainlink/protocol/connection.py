@@ -9,7 +9,7 @@ from contextlib import suppress
 from msgspec.structs import replace
 
 from trainlink.protocol import wire
-from trainlink.protocol.handshake import ForgedError, Guard
+from trainlink.protocol.handshake import ForgedError, Handshake
 from trainlink.sockets.clock import now_s
 from trainlink.transport.association import Association
 
@@ -27,7 +27,7 @@ class Connection:
     def __init__(
         self,
         association: Association,
-        guard: Guard,
+        guard: Handshake,
         counts: Counter[str],
         on_frames: Callable[[list[tuple[wire.Frame, str]]], None],
         on_close: Callable[[str], None],

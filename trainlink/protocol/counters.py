@@ -1,6 +1,6 @@
 """What became of each message, and what that says about the link.
 
-Every message that is given up passes through `Books.give_up`, so the counts, the record and the
+Every message that is given up passes through `Counters.give_up`, so the counts, the record and the
 status cannot disagree.
 """
 
@@ -40,7 +40,7 @@ class _Run:
         return is_no_accident and now_s - self.last_s < _LATELY_S
 
 
-class Books:
+class Counters:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.lost = self.lost_ever = 0

@@ -12,7 +12,7 @@ import secrets
 from collections.abc import Mapping
 
 from trainlink.keys import ID_BYTES, Keys
-from trainlink.protocol.replay_window import CopyFilter
+from trainlink.protocol.replay_window import ReplayWindow
 from trainlink.protocol.wire import GarbageError
 
 OPENING, CHALLENGE, SEALED = b"\xa1", b"\xa2", b"\xa3"
@@ -59,7 +59,7 @@ class Seal:
         )
         self._sending, self._receiving = (up, down) if at_train else (down, up)
         self._counter = 0
-        self._replays = CopyFilter(2 ** (8 * _COUNTER_BYTES))
+        self._replays = ReplayWindow(2 ** (8 * _COUNTER_BYTES))
 
     def is_under(self, keys: Keys | None) -> bool:
         return keys is not None and self._secret in keys.secrets
@@ -82,7 +82,7 @@ class Seal:
         return body[PREFIX_BYTES:]
 
 
-class Guard:
+class Handshake:
     """One end of one association. This one passes everything, for a link without keys."""
 
     seal: Seal | None = None
@@ -99,7 +99,7 @@ class Guard:
         return data, None
 
 
-class _Keyed(Guard):
+class _Keyed(Handshake):
     def close(self, frame: bytes) -> bytes:
         assert self.seal
         return self.seal.close(frame)
@@ -110,7 +110,7 @@ class _Keyed(Guard):
         return self.seal.open(data), None
 
 
-class TrainGuard(_Keyed):
+class TrainHandshake(_Keyed):
     def __init__(self, keys: Keys) -> None:
         self._keys, name = keys, keys.train.encode()
         nonce = secrets.token_bytes(_NONCE_BYTES)
@@ -134,7 +134,7 @@ class TrainGuard(_Keyed):
         return None, None
 
 
-class WaysideGuard(_Keyed):
+class WaysideHandshake(_Keyed):
     def __init__(self, known: Mapping[str, Keys]) -> None:
         self._known = known
         self._opening = self._challenge = b""

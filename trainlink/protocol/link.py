@@ -9,7 +9,7 @@ from trainlink.protocol.rtt import NEVER
 from trainlink.protocol.session import Session
 from trainlink.settings import Channel, Timers
 from trainlink.sockets.clock import now_s
-from trainlink.sockets.timer_heap import Alarms
+from trainlink.sockets.timer_heap import TimerHeap
 from trainlink.transport.association import RTO_MS
 
 APPLICATION_FIRST_S = 0.001
@@ -34,7 +34,7 @@ those brings a SACK. They multiply until a whole round trip has passed without a
 class Link:
     """The sending half: what the session wants sent goes out, and its timer is kept."""
 
-    def __init__(self, session: Session, timers: Timers, alarms: Alarms) -> None:
+    def __init__(self, session: Session, timers: Timers, alarms: TimerHeap) -> None:
         self.session = session
         self.addresses: dict[int, str] = {}
         """The peer's address on each path."""

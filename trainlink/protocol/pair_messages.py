@@ -38,7 +38,7 @@ class Pairing(Section, frozen=True, omit_defaults=True, kw_only=True):
         require(not clash, "metrics.port", f"{self.port} is also pair.port. Give each its own.")
 
 
-class Beat(msgspec.Struct, frozen=True):
+class Heartbeat(msgspec.Struct, frozen=True):
     """How one host stands."""
 
     is_active: bool = False
@@ -57,11 +57,11 @@ class Beat(msgspec.Struct, frozen=True):
     def could_take_over(self) -> bool:
         return self.is_willing and not self.is_active and self.ways > 0
 
-    def would_do_better_than(self, active: "Beat") -> bool:
+    def would_do_better_than(self, active: "Heartbeat") -> bool:
         return self.could_take_over and self.ways > active.ways
 
 
-class Parcel(msgspec.Struct, frozen=True):
+class ForwardedMessage(msgspec.Struct, frozen=True):
     """A message that a host has not sent, and no longer has, for its partner to send."""
 
     addressee: Addressee
@@ -70,7 +70,7 @@ class Parcel(msgspec.Struct, frozen=True):
     life_s: float
 
 
-def obstacle(own: Beat, partner: Beat | None, no_way: str) -> str | None:
+def obstacle(own: Heartbeat, partner: Heartbeat | None, no_way: str) -> str | None:
     """Why the standby could not take over now. `no_way` words a lack of ways."""
     if partner is None:
         return "the partner does not answer. Check that it runs, with the same key"

@@ -3,7 +3,7 @@
 from trainlink.protocol.wire import SEQUENCES
 
 
-class CopyFilter:
+class ReplayWindow:
     """Passes each sequence number once, across wrap-around.
 
     A number more than `SPAN` behind the newest cannot be judged, and is refused.

@@ -16,7 +16,7 @@ from collections import deque
 from collections.abc import Sequence
 from heapq import heappop, heappush
 
-from trainlink.protocol.counters import Books
+from trainlink.protocol.counters import Counters
 from trainlink.protocol.rtt import NEVER, BulkWindow, PathTiming
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES, OWN_CHANNEL, SEQUENCES, Kind, Message, Paths
 
@@ -74,8 +74,8 @@ Due = list[tuple[int, Pending]]
 """Each with its path."""
 
 
-class Outbound:
-    def __init__(self, timings: Sequence[PathTiming], books: Books, first_sequence: int) -> None:
+class SendQueue:
+    def __init__(self, timings: Sequence[PathTiming], books: Counters, first_sequence: int) -> None:
         self.retried, self.bulk_retried_s = False, -NEVER
         self.heard_s = self.wary_until_s = 0.0
         """When the peer was last heard, and until when new messages take the spare too."""

@@ -10,10 +10,10 @@ measures it.
 Call `offer`, `receive`, `use` or `probe`, then send what `poll` returns. Poll again at `due_s`.
 """
 
-from trainlink.protocol.counters import Books
+from trainlink.protocol.counters import Counters
 from trainlink.protocol.peer_clock import CRYSTAL_DRIFT, SLEWING_DRIFT, PeerClock
-from trainlink.protocol.replay_window import CopyFilter
-from trainlink.protocol.retransmission import Outbound
+from trainlink.protocol.replay_window import ReplayWindow
+from trainlink.protocol.retransmission import SendQueue
 from trainlink.protocol.rtt import NEVER, PathTiming
 from trainlink.protocol.wire import MAX_ACKS, MAX_PATHS, Frame, Kind, Message, Paths, is_release_0_1
 
@@ -31,7 +31,7 @@ class _Peer:
     """What is known of one run of the peer's daemon."""
 
     def __init__(self, number: int) -> None:
-        self.delivered, self.stale = CopyFilter(), CopyFilter()
+        self.delivered, self.stale = ReplayWindow(), ReplayWindow()
         self.clock = PeerClock(SLEWING_DRIFT if is_release_0_1(number) else CRYSTAL_DRIFT)
         self.newest_stamp_us = 0
 
@@ -45,9 +45,9 @@ class Session:
         self.peer_paths = Paths()
         """The paths that the peer last named."""
         self.timings = [PathTiming() for _ in range(MAX_PATHS)]
-        self.books = Books()
+        self.books = Counters()
         self.counts = self.books.counts
-        self.outbound = Outbound(self.timings, self.books, first_sequence)
+        self.outbound = SendQueue(self.timings, self.books, first_sequence)
         self.due_s = NEVER
         self._peers: dict[int, _Peer] = {}
         """The present one last."""

@@ -95,7 +95,7 @@ class Router:
         else:
             self._counts["no receiver"] += 1
 
-    def keep_house(self) -> None:
+    def on_tick(self) -> None:
         """Twice a second."""
         if usage := conntrack.usage():
             self._conntrack_is_crowded = usage.is_crowded

@@ -20,7 +20,7 @@ class Sleeper(Protocol):
     def wake(self) -> None: ...
 
 
-class Alarms:
+class TimerHeap:
     def __init__(self) -> None:
         self._heap: list[tuple[float, int, Sleeper]] = []
         self._order = count()

@@ -28,7 +28,7 @@ from trainlink.protocol.wire import (
 )
 from trainlink.settings import Channel
 from trainlink.sockets.clock import now_s
-from trainlink.sockets.timer_heap import Alarms
+from trainlink.sockets.timer_heap import TimerHeap
 from wayside.config import WaysideConfig
 from wayside.fleet.service import Fleet
 from wayside.gateway import Gateway
@@ -59,7 +59,7 @@ class Train:
         config: WaysideConfig,
         fleet: Fleet,
         ports: ZcPorts,
-        alarms: Alarms,
+        alarms: TimerHeap,
         router: "WaysideRouter | None",
     ) -> None:
         self.name, self.cab, self.label = name, cab, pair_messages.label_of(name, cab)

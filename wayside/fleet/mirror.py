@@ -49,7 +49,7 @@ class Mirror:
         self._waiting: dict[str, Callable[[], None]] = {}
         """By a trip's digest, what to do when the other has it."""
 
-    def keep_house(self, is_active: bool, now: float) -> None:
+    def on_tick(self, is_active: bool, now: float) -> None:
         own = self._own
         standing = _Standing(
             is_active, dict(own.outages.failed), own.keeper.digest, own.keeper.inbox is not None

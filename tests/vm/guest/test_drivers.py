@@ -80,7 +80,7 @@ async def test_a_plain_supplicant_is_stopped_in_its_own_scan_and_given_its_setti
             started = secured.start_supplicants()
             began_s = time.monotonic()
             await asyncio.sleep(0.6)
-            front.radio.keep_house()
+            front.radio.on_tick()
             await asyncio.sleep(0.1)
             await join(front, "ap2")
             assert time.monotonic() - began_s < 2  # Its own scan of every channel takes 4 s.

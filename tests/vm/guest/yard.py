@@ -134,7 +134,7 @@ class Driven:
         for _ in range(round(timeout_s / 0.01)):
             if found := holds():
                 return found
-            self.radio.keep_house()
+            self.radio.on_tick()
             await asyncio.sleep(0.01)
         raise AssertionError(self.told)
 
