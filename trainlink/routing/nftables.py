@@ -2,8 +2,10 @@
 
 import ctypes
 import errno
+import socket
 
 MISSING = "libnftables is missing. Install the package libnftables1"
+_NETLINK_NETFILTER = 12
 
 
 def library() -> ctypes.CDLL:
@@ -18,6 +20,8 @@ class Nftables:
 
     def __init__(self) -> None:
         self._library = found = library()
+        # The library ends the whole process if it cannot open this socket, as in a sandbox.
+        socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_NETFILTER).close()
         found.nft_ctx_new.restype = ctypes.c_void_p
         for getter in (found.nft_ctx_get_output_buffer, found.nft_ctx_get_error_buffer):
             getter.restype = ctypes.c_char_p
