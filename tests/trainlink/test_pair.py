@@ -1,4 +1,4 @@
-"""The sentry and the partners' link, as far as one host can show them."""
+"""The watchdog and the partners' link, as far as one host can show them."""
 
 import asyncio
 import socket
@@ -12,7 +12,7 @@ from trainlink.keys import Keys
 from trainlink.pair import partner_link
 from trainlink.pair.fitness import Fitness
 from trainlink.protocol.handshake import TrainHandshake
-from trainlink.protocol.pair_messages import Pairing
+from trainlink.settings import Pairing
 
 KEYS = Keys("pair", [bytes(32)])
 
@@ -26,7 +26,7 @@ def comes_true(holds, meanwhile=lambda: None):
     return False
 
 
-def test_the_file_is_there_only_while_the_daemon_vouches(tmp_path, monkeypatch):
+def test_the_file_is_there_only_while_the_daemon_reports_its_health(tmp_path, monkeypatch):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
     file = tmp_path / "wayside-fit"
     with closing(Fitness("wayside")) as fitness:
@@ -45,13 +45,13 @@ async def heard_from(address, keys, replay=False):
     )
     reader, writer = await asyncio.open_connection("127.0.0.1", port, local_addr=(address, 0))
     with closing(link), closing(writer):
-        guard = TrainHandshake(keys)
-        partner_link._write(writer, guard.opening())
+        handshake = TrainHandshake(keys)
+        partner_link._write(writer, handshake.opening())
         try:
-            guard.open(await partner_link._read(reader))
+            handshake.open(await partner_link._read(reader))
         except (EOFError, ConnectionError):
             return None
-        record = guard.close(struct.pack("!BQ", 7, 1) + b"hello")
+        record = handshake.close(struct.pack("!BQ", 7, 1) + b"hello")
         for _ in range(1 + replay):
             partner_link._write(writer, record)
         writer.write_eof()
@@ -70,7 +70,7 @@ async def heard_from(address, keys, replay=False):
     ids=["the partner", "a replay", "another host", "another key"],
 )
 def test_only_the_partner_is_heard_and_only_once(address, keys, replay, expected, monkeypatch):
-    monkeypatch.setattr(partner_link, "SILENT_S", 30)  # However busy the host is.
+    monkeypatch.setattr(partner_link, "PARTNER_SILENT_S", 30)  # However busy the host is.
     assert asyncio.run(heard_from(address, keys, replay)) == expected
 
 

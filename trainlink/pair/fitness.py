@@ -1,4 +1,4 @@
-"""The daemon's end of `sentry`, by which keepalived knows whether this host may be active."""
+"""The daemon's end of `watchdog`, by which keepalived knows whether this host may be active."""
 
 import os
 import subprocess
@@ -11,7 +11,7 @@ from trainlink.sockets.clock import now_s
 from userfiles.errors import InputError
 
 _UNWRITTEN_S = 1.0
-"""For the sentry to start and to write its file. Beyond that, the missing file is a trouble."""
+"""For the watchdog to start and to write its file. Beyond that, the missing file is a trouble."""
 
 
 def runtime_dir() -> Path:
@@ -28,21 +28,21 @@ class Fitness:
                 f"pair: cannot write in {self._file.parent}. Use the systemd unit, or sudo."
             )
         # In a session of its own, so that what stops the daemon does not stop it too.
-        self._sentry = subprocess.Popen(
+        self._watchdog = subprocess.Popen(
             [sys.executable, "-IS", watchdog.__file__, self._file],
             stdin=subprocess.PIPE,
             bufsize=0,
             start_new_session=True,
         )
-        assert self._sentry.stdin
-        self._pipe = self._sentry.stdin
+        assert self._watchdog.stdin
+        self._pipe = self._watchdog.stdin
         os.set_blocking(self._pipe.fileno(), False)
         self._agreed_s = now_s()
-        """When the file last said what the daemon had told the sentry."""
+        """When the file last said what the daemon had told the watchdog."""
 
     def close(self) -> None:
-        self._sentry.kill()
-        self._sentry.wait()
+        self._watchdog.kill()
+        self._watchdog.wait()
         self._pipe.close()
         self._file.unlink(missing_ok=True)
 
@@ -59,5 +59,5 @@ class Fitness:
             self._pipe.write(watchdog.FIT if is_fit else watchdog.UNFIT)
         except BrokenPipeError:
             raise InputError(
-                "pair: something has ended the sentry's process. Start again."
+                "pair: something has ended the watchdog's process. Start again."
             ) from None

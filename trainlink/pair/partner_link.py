@@ -13,14 +13,12 @@ from contextlib import closing, suppress
 from trainlink.keys import Keys
 from trainlink.process.service import background
 from trainlink.protocol.handshake import Handshake, TrainHandshake, WaysideHandshake
-from trainlink.protocol.pair_messages import Pairing
+from trainlink.protocol.pair import PARTNER_SILENT_S
 from trainlink.protocol.peer_clock import CRYSTAL_DRIFT, PeerClock
 from trainlink.protocol.wire import GarbageError
+from trainlink.settings import Pairing
 from trainlink.sockets.clock import now_s
 from userfiles.errors import InputError
-
-SILENT_S = 0.5
-"""Five beats missed."""
 
 _REDIAL_S = 0.1
 _MAX_RECORD_BYTES, _MAX_BACKLOG_BYTES = 1 << 18, 1 << 24
@@ -60,31 +58,31 @@ class PartnerLink:
 
     def send(self, topic: int, content: bytes) -> None:
         if self._out and not self._out[0].is_closing():
-            writer, guard = self._out
-            _write(writer, guard.close(_HEAD.pack(topic, int(now_s() * 1e6)) + content))
+            writer, handshake = self._out
+            _write(writer, handshake.close(_HEAD.pack(topic, int(now_s() * 1e6)) + content))
             is_stuck = writer.transport.get_write_buffer_size() > _MAX_BACKLOG_BYTES
-            if is_stuck or not self._is_under_its_keys(guard):
+            if is_stuck or not self._is_under_its_keys(handshake):
                 writer.transport.abort()
 
     async def _dial(self) -> None:
         while True:
             with suppress(*_BROKEN):
-                async with asyncio.timeout(SILENT_S):
+                async with asyncio.timeout(PARTNER_SILENT_S):
                     streams = await asyncio.open_connection(self._config.partner, self._config.port)
                 with closing(streams[1]):
                     await self._speak(*streams)
             await asyncio.sleep(_REDIAL_S)
 
     async def _speak(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        patience = socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(1000 * SILENT_S)
+        patience = socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(1000 * PARTNER_SILENT_S)
         writer.get_extra_info("socket").setsockopt(*patience)
-        guard = TrainHandshake(self._keys) if self._keys else Handshake()
-        if opening := guard.opening():
+        handshake = TrainHandshake(self._keys) if self._keys else Handshake()
+        if opening := handshake.opening():
             _write(writer, opening)
-            guard.open(await _read(reader))
-            if guard.seal is None:
+            handshake.open(await _read(reader))
+            if handshake.seal is None:
                 raise GarbageError
-        self._out = writer, guard
+        self._out = writer, handshake
         try:
             await reader.read(1)  # Until the connection ends.
         finally:
@@ -107,18 +105,18 @@ class PartnerLink:
     async def _take_records(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        guard = WaysideHandshake({self._keys.train: self._keys}) if self._keys else Handshake()
+        handshake = WaysideHandshake({self._keys.train: self._keys}) if self._keys else Handshake()
         clock = PeerClock(CRYSTAL_DRIFT)
-        while self._is_under_its_keys(guard):
-            record, challenge = guard.open(await _read(reader))
+        while self._is_under_its_keys(handshake):
+            record, challenge = handshake.open(await _read(reader))
             if challenge:
                 _write(writer, challenge)
             elif record:
                 topic, stamp_us = _HEAD.unpack_from(record)
                 self._hear(topic, record[_HEAD.size :], clock.age_s(stamp_us, None, now_s()))
 
-    def _is_under_its_keys(self, guard: Handshake) -> bool:
-        return guard.seal is None or guard.seal.is_under(self._keys)
+    def _is_under_its_keys(self, handshake: Handshake) -> bool:
+        return handshake.seal is None or handshake.seal.is_under(self._keys)
 
 
 def _derived(keys: Keys | None) -> Keys | None:
@@ -133,7 +131,7 @@ def _write(writer: asyncio.StreamWriter, record: bytes) -> None:
 
 
 async def _read(reader: asyncio.StreamReader) -> bytes:
-    async with asyncio.timeout(SILENT_S):
+    async with asyncio.timeout(PARTNER_SILENT_S):
         (length,) = _LENGTH.unpack(await reader.readexactly(_LENGTH.size))
         if length > _MAX_RECORD_BYTES:
             raise GarbageError
