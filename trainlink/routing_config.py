@@ -1,19 +1,14 @@
-"""Routed traffic: the config that both ends share, and what they tell each other about it."""
+"""The parts of `routing` that mean the same in the train's config and in the wayside's."""
 
 from collections.abc import Iterable
 from ipaddress import IPv4Address, IPv4Network
 from typing import Annotated, Literal
 
-import msgspec
 from msgspec import Meta
 
+from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.settings import Channel, Milliseconds, Port
 from userfiles.schema import Section, require
-
-PACKET_CHANNEL = 0
-"""Each message on it is one IPv4 packet. No config can give a channel this number."""
-TALK_FLOW = 1
-"""Of the daemons' own channel, for `Request` and `Answer`. Release 0.1 is never sent either."""
 
 NEEDS_KEYS = "a subnet belongs to a key. Remove `insecure`, and make keys with `railhop key new`."
 
@@ -79,51 +74,3 @@ def require_outside(addresses: Iterable[str | None], subnet: IPv4Network, key: s
             key,
             f"{subnet} holds {address}, by which the link itself runs. Keep the two apart.",
         )
-
-
-def source_of(packet: bytes) -> int | None:
-    """None if it is no IPv4 packet."""
-    return int.from_bytes(packet[12:16]) if len(packet) >= 20 and packet[0] >> 4 == 4 else None
-
-
-def destination_of(packet: bytes) -> int:
-    return int.from_bytes(packet[16:20])
-
-
-PublicKey = Annotated[bytes, Meta(min_length=32, max_length=32)]
-
-
-class Request(msgspec.Struct, frozen=True):
-    """The train repeats it, so either end mends whatever the other has lost."""
-
-    subnet: Annotated[str, Meta(max_length=18)]
-    public_key: PublicKey
-    path_mtu: Annotated[int, Meta(ge=1280, le=1500)]
-    is_active: bool = True
-    """False from the cab that stands by."""
-
-
-class Answer(msgspec.Struct, frozen=True):
-    to_key: PublicKey
-    """Of the request."""
-    refusal: Annotated[str, Meta(max_length=200)] | None = None
-    public_key: PublicKey = bytes(32)
-    peering: int = 0
-    """Changes whenever the wayside has set the train up anew, and so needs a new handshake."""
-
-
-encode = msgspec.msgpack.Encoder().encode
-
-
-def decode_request(payload: bytes) -> Request | None:
-    try:
-        return msgspec.msgpack.decode(payload, type=Request)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
-        return None
-
-
-def decode_answer(payload: bytes) -> Answer | None:
-    try:
-        return msgspec.msgpack.decode(payload, type=Answer)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
-        return None

@@ -9,6 +9,7 @@ from trainlink.protocol.wire import Kind
 from userfiles.schema import Section, require
 
 DEFAULT_PORT = 7300
+PAIR_PORT = 7301
 CONTROL_PORT, BULK_PORT, POSITION_PORT = 7400, 7401, 7402
 
 NO_KEYS_MEND = (
@@ -38,6 +39,20 @@ class Metrics(Section, frozen=True):
         require_listening_address(self.address)
 
 
+class Pairing(Section, frozen=True, omit_defaults=True, kw_only=True):
+    partner: str
+    """The other host's own address."""
+    port: Port = PAIR_PORT
+
+    def __post_init__(self) -> None:
+        require_address(self.partner, "partner")
+
+    def require_own_port(self, metrics: Metrics | None) -> None:
+        """Both are TCP, and the pair's listens on every address."""
+        clash = metrics is not None and metrics.port == self.port
+        require(not clash, "metrics.port", f"{self.port} is also pair.port. Give each its own.")
+
+
 class Channel(Section, frozen=True):
     id: Annotated[int, Meta(ge=1, le=254)]
     """The same at both ends. It is also the SCTP stream."""
@@ -51,6 +66,11 @@ class Channel(Section, frozen=True):
     @property
     def lifetime_s(self) -> float:
         return (self.lifetime_ms or (500 if self.kind == "control" else 30_000)) / 1000
+
+
+def label_of(train: str, cab: int) -> str:
+    """Names one of a train's PCs. The first keeps the train's name, as a lone one does."""
+    return f"{train} (cab {cab})" if cab > 1 else train
 
 
 def is_train_name(name: str) -> bool:

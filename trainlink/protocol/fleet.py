@@ -9,11 +9,6 @@ from typing import Annotated
 
 import msgspec
 
-from trainlink.protocol.wire import OWN_CHANNEL
-from trainlink.settings import Channel
-
-PROMPT = Channel(OWN_CHANNEL, "control")
-BULK = Channel(OWN_CHANNEL, "bulk", lifetime_ms=2000)
 PIECE_BYTES = 1000
 """With its headers, a piece fits one packet of 1,280 bytes."""
 MAX_FILE_BYTES = 64 << 20
@@ -87,5 +82,5 @@ def decode(payload: bytes) -> Talk | None:
     return talk
 
 
-def digest_of(content: bytes) -> str:
+def digest_of(content: bytes | bytearray) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
