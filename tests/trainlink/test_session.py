@@ -294,3 +294,37 @@ def test_on_a_silent_path_each_frame_that_is_heard_earns_a_retry():
     wayside.probe(0)
     carry(wayside, train, 2.3)
     assert paths_of(train.poll(2.35)) == [0]
+
+
+def test_bulk_leaves_control_its_half_of_the_window():
+    """Long bulk messages, each answered at once, open bulk's window until its bytes bind."""
+    train, wayside = pair(Paths((0,)))
+    most_under_way = 0
+    for step in range(400):
+        now_s = 2.0 + step / 1000
+        while train.bulk_room > MAX_WAITING - 64:
+            offer(train, bytes(8000), now_s, Kind.BULK)
+        sent = train.poll(now_s)
+        most_under_way = max(most_under_way, len(paths_of(sent)))
+        for frame in sent if step < 399 else ():
+            arrive([frame], wayside, now_s)
+            carry(wayside, train, now_s + 0.0005)
+            if train.has_bulk and step < 300:
+                arrive(train.poll(now_s + 0.0005), wayside, now_s + 0.0005)
+    for _ in range(6):
+        offer(train, bytes(8000), now_s)
+    assert most_under_way >= 7
+    assert [frame.kind for _, frame in train.poll(now_s)].count(Kind.CONTROL) == 6
+
+
+def test_a_message_that_falls_out_of_the_receivers_window_counts_as_lost():
+    train, wayside = pair(Paths((0,)))
+    train.offer(Kind.CONTROL, Message(1, 1, b"behind"), 60.0)
+    delayed = train.poll(2.0)
+    for _ in range(ReplayWindow.SPAN + 1):
+        offer(train, b"later", 2.0)
+        carry(train, wayside, 2.0)
+        carry(wayside, train, 2.0)
+    assert train.control_lost == 1
+    assert arrive(delayed, wayside, 2.0) == []
+    assert [frame.acks for _, frame in wayside.poll(2.0)] == [()]

@@ -48,7 +48,7 @@ def test_both_ends_measure_each_path_and_nothing_is_sent_twice(delays_s):
     line.run(1, 0.05)
     line.run(1)
     for end in (line.train, line.wayside):
-        assert [t.mean_s for t in end.timings] == pytest.approx(
+        assert [end.timing(path).mean_s for path in (0, 1)] == pytest.approx(
             [2 * s for s in delays_s], abs=0.002
         )
     assert (line.sent, len(line.delivered)) == ([0] * 20, 20)
@@ -73,11 +73,11 @@ def test_a_link_that_is_too_slow_for_its_messages_is_not_up_at_either_end():
     line.run(2.5, 0.05, size=100, lifetime_s=0.1)
     assert line.delivered == []
     for end, trouble in ((line.train, counters.NOT_TAKEN), (line.wayside, counters.STALE)):
-        assert end.books.delivers_nothing(line.now_s)
-        assert end.books.troubles(line.now_s) == [trouble]
+        assert end.delivers_nothing(line.now_s)
+        assert end.troubles(line.now_s) == [trouble]
     line.run(4, 0.05)
     for end in (line.train, line.wayside):
-        assert (end.books.delivers_nothing(line.now_s), end.books.troubles(line.now_s)) == (
+        assert (end.delivers_nothing(line.now_s), end.troubles(line.now_s)) == (
             False,
             [],
         )
@@ -90,10 +90,10 @@ def test_long_messages_that_vanish_are_told_from_a_link_that_is_down():
     for _ in range(10):
         line.run(0.1, 0.1, size=900)
         line.run(0.1, 0.1, size=100)
-    assert line.train.books.troubles(line.now_s) == [counters.TOO_LONG]
+    assert line.train.troubles(line.now_s) == [counters.TOO_LONG]
     line.passes = lambda *_: False
     line.run(5, 0.05)
-    assert line.train.books.troubles(line.now_s) == []
+    assert line.train.troubles(line.now_s) == []
 
 
 def test_an_answer_that_the_kernel_has_moved_to_the_other_path_proves_neither():

@@ -1,17 +1,14 @@
-"""What a session does for a peer that has a standby, and what a pair makes of its beats."""
-
-import pytest
-from msgspec.structs import replace
+"""What a session does for a peer that has a standby."""
 
 from tests.trainlink.test_session import arrive, carry, meet, offer, pair, paths_of
-from trainlink.protocol.pair_messages import PAUSE_S, Heartbeat, obstacle
+from trainlink.protocol.failover import PAUSE_S
 from trainlink.protocol.session import Session
 from trainlink.protocol.wire import OWN_CHANNEL, Kind, Message, Paths, session_number
 
 
 def with_a_standby():
     train, wayside = pair(Paths((0,)))
-    train.outbound.peer_has_a_standby = True
+    train.expect_a_standby(True)
     return train, wayside, Session("t1", session_number(3, 3))
 
 
@@ -21,11 +18,11 @@ def test_what_was_sent_to_one_wayside_never_reaches_the_other_and_what_came_late
     assert carry(train, wayside, 2.0) == [b"sent"]  # Its acknowledgement is lost.
     offer(train, b"held", 2.05)
     assert arrive(train.poll(2.05), wayside, 2.05) == []
-    assert [train.outbound.take_question(at_s) for at_s in (2.05, 2.06)] == [True, False]
+    assert [train.take_probe_turn(at_s) for at_s in (2.05, 2.06)] == [True, False]
     train.reconnected()
     meet(train, standby, 2.06)
     assert carry(train, standby, 2.07) == [b"held"]
-    assert (carry(train, standby, 2.2), train.books.lost_ever) == ([], 1)
+    assert (carry(train, standby, 2.2), train.control_lost) == ([], 1)
 
 
 def test_a_held_message_goes_as_soon_as_the_same_wayside_answers():
@@ -48,11 +45,11 @@ def test_nothing_is_held_for_a_wayside_without_a_standby():
 
 def test_a_pause_lets_only_the_daemons_own_talk_through_and_ends_by_itself():
     train, wayside, _ = with_a_standby()
-    train.outbound.paused_until_s = 2.0 + PAUSE_S
+    train.pause(2.0)
     offer(train, b"control", 2.0)
     offer(train, b"bulk", 2.0, Kind.BULK)
     train.offer(Kind.CONTROL, Message(OWN_CHANNEL, 2, b"own"), 2.5)
-    assert (carry(train, wayside, 2.0), train.outbound.is_settled) == ([b"own"], True)
+    assert (carry(train, wayside, 2.0), train.is_settled) == ([b"own"], True)
     carry(wayside, train, 2.005)
     assert (paths_of(train.poll(2.01)), train.due_s) == ([], 2.0 + PAUSE_S)
     assert carry(train, wayside, train.due_s) == [b"control", b"bulk"]
@@ -63,26 +60,5 @@ def test_a_message_that_is_taken_for_another_way_is_gone_from_this_one():
     offer(train, b"sent", 2.0)
     train.poll(2.0)
     offer(train, b"unsent", 2.0)
-    assert [each.message.payload for each in train.outbound.take_unsent()] == [b"unsent"]
+    assert [each.message.payload for each in train.take_unsent()] == [b"unsent"]
     assert carry(train, wayside, 2.02) == [b"sent"]
-
-
-STANDBY = Heartbeat(has_keepalived=True, ways=2)
-ACTIVE = replace(STANDBY, is_active=True)
-
-
-@pytest.mark.parametrize(
-    ("active", "standby", "expected"),
-    [
-        (ACTIVE, STANDBY, "None"),
-        (replace(ACTIVE, ways=1), replace(STANDBY, ways=1), "None"),
-        (ACTIVE, replace(STANDBY, ways=1), "no way"),
-        (replace(ACTIVE, ways=0), replace(STANDBY, ways=0), "no way"),
-        (ACTIVE, replace(STANDBY, has_keepalived=False), "does not run on the standby"),
-        (ACTIVE, ACTIVE, "both hosts are active"),
-        (STANDBY, STANDBY, "neither host is active"),
-    ],
-)
-def test_both_hosts_agree_on_why_the_standby_could_not_take_over(active, standby, expected):
-    assert expected in str(obstacle(active, standby, "no way"))
-    assert obstacle(active, standby, "no way") == obstacle(standby, active, "no way")

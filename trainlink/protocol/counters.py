@@ -43,9 +43,14 @@ class _Run:
 class Counters:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
-        self.lost = self.lost_ever = 0
-        """Applications' control messages that were given up: since `lost` was cleared, and ever."""
+        self.lost = 0
+        """Applications' control messages that were given up since the last epoch."""
+        self.lost_ever = 0
         self._stale, self._refused, self._refused_long = _Run(), _Run(), _Run()
+
+    def add_to(self, total: "Counters") -> None:
+        total.counts.update(self.counts)
+        total.lost_ever += self.lost_ever
 
     def give_up(self, kind: Kind, channel: int, cause: str, messages: int = 1) -> None:
         self.counts[cause] += messages

@@ -25,6 +25,9 @@ class ReplayWindow:
         behind = (self._newest - sequence) % self._numbers
         return behind < self.SPAN and bool(self._seen >> behind & 1)
 
+    def is_too_old(self, sequence: int) -> bool:
+        return self.SPAN <= (self._newest - sequence) % self._numbers <= self._numbers // 2
+
     def is_new(self, sequence: int) -> bool:
         """True only once."""
         if sequence == self._newest + 1 and self._seen:

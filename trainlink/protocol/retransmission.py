@@ -7,24 +7,23 @@ keeps its own time for that. Bulk takes only the leading path, as fast as its wi
 A frame that fails holds its channel twenty times as long as one that arrives. So retries go by the
 clock only while a message is young and the path has not fallen silent. Otherwise each must be
 earned by a frame that has come by that path, or they would queue up in front of the new messages.
-
-A message that has been sent is never sent to the peer's standby, which could deliver it again. So
-while such a peer is silent on every path, new messages are held for whichever host answers next.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
 
+from trainlink.protocol.congestion import BulkWindow
 from trainlink.protocol.counters import Counters
-from trainlink.protocol.rtt import NEVER, BulkWindow, PathTiming
+from trainlink.protocol.replay_window import ReplayWindow
+from trainlink.protocol.rtt import NEVER, PathTiming
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES, OWN_CHANNEL, SEQUENCES, Kind, Message, Paths
 
 MAX_WAITING = 1024
 """Messages of each kind. Past it, control gives up its oldest and bulk refuses the newest."""
 
 _MAX_BYTES_UNDER_WAY = 120_000
-"""Just within the kernel's window, so that no frame waits there. See `sockets.association`."""
+"""Just within the kernel's window, so that no frame waits there. See `transport.association`."""
 _MAX_BULK_BYTES = _MAX_BYTES_UNDER_WAY // 2
 """The other half is kept for control."""
 _HEADERS_BYTES = 100
@@ -36,7 +35,7 @@ _MAX_BACKOFFS = 8
 _YOUNG_S = 0.07
 """Chosen: a later retry would hardly be answered within the usual deadline of 0.1 s."""
 _SAVED_RETRIES = 2
-"""That a path can have earned beforehand."""
+"""The most retries that one path may save up."""
 _BULK_PATIENCE = 4
 """Bulk waits this many times as long for an answer. Chosen: it stands behind control in every
 queue, and a needless retry halves its window."""
@@ -44,9 +43,6 @@ _PEER_IS_THERE_S = 0.5
 """A peer that was heard this lately could have acknowledged: even a spare is probed this often."""
 _FRAMES_PER_TURN = 32
 """The rest wait until other trains have had a turn. Chosen: a whole batch read, on both paths."""
-_RETRIES_BETWEEN_QUESTIONS = 3
-"""While messages are held, the peer is probed this seldom, or the kernel's FORWARD-TSNs for the
-lost probes would multiply."""
 _ANY_PATH = -1
 
 
@@ -75,29 +71,48 @@ Due = list[tuple[int, Pending]]
 
 
 class SendQueue:
-    def __init__(self, timings: Sequence[PathTiming], books: Counters, first_sequence: int) -> None:
-        self.retried, self.bulk_retried_s = False, -NEVER
-        self.heard_s = self.wary_until_s = 0.0
-        """When the peer was last heard, and until when new messages take the spare too."""
+    def __init__(
+        self,
+        timings: Sequence[PathTiming],
+        counters: Counters,
+        is_held: Callable[[int, Paths, float], bool],
+        first_sequence: int,
+    ) -> None:
+        """`is_held` takes a new message's channel, the paths and the time. True makes it wait."""
+        self.retried = False
+        """Set when anything is sent again. The session clears it at each epoch."""
+        self.bulk_retried_s = -NEVER
+        self.wary_until_s = 0.0
+        """Until this time, new messages take the spare too."""
         self.bulk_window = BulkWindow()
-        self.peer_has_a_standby = False
-        self.paused_until_s = self._next_question_s = 0.0
-        """Until the first, only the daemons' own new messages are sent."""
-        self._timings, self._books, self._sequence = timings, books, first_sequence
+        self.control_bytes = 0
+        """Of the control messages that await their acknowledgement."""
+        self.bulk_under_way = 0
+        """How many bulk messages await theirs."""
+        self._timings, self._counters, self._is_held = timings, counters, is_held
+        self._sequence = first_sequence
+        self._heard_s = 0.0
+        """When the peer was last heard."""
         self._control: deque[Pending] = deque()
         self._bulk: deque[Pending] = deque()
-        """Both have not been sent yet."""
+        """This queue and the one above hold what has not been sent yet."""
+        self._bulk_bytes = 0
         self._sent: dict[int, Pending] = {}
+        """By sequence number."""
         self._reviews: list[tuple[float, int]] = []
         """A heap of when to look at each sent message again, and its number."""
-        self.control_bytes = self._bulk_bytes = self.bulk_under_way = 0
-        self._paths, self._next_turn_s = Paths(), NEVER
+        self._paths = Paths()
+        self._next_turn_s = NEVER
         self._earned = [0] * len(timings)
         """By path, the retries that it has earned."""
 
     @property
     def bulk_room(self) -> int:
         return MAX_WAITING - len(self._bulk)
+
+    @property
+    def has_control(self) -> bool:
+        return bool(self._control)
 
     @property
     def has_bulk(self) -> bool:
@@ -107,10 +122,6 @@ class SendQueue:
     def is_settled(self) -> bool:
         """No application's message awaits its acknowledgement."""
         return all(each.message.channel == OWN_CHANNEL for each in self._sent.values())
-
-    def peer_may_be_gone(self, now_s: float) -> bool:
-        timings = [self._timings[path] for path in self._paths.working]
-        return bool(timings) and all(timing.is_overdue(now_s) for timing in timings)
 
     def take_unsent(self, only_channel: int | None = None) -> list[Pending]:
         """The applications' messages that no peer has seen, for another way to take."""
@@ -123,18 +134,10 @@ class SendQueue:
                 (taken if is_wanted else queue).append(pending)
         return taken
 
-    def take_question(self, now_s: float) -> bool:
-        """Whether to probe the peer now, since messages are held until it answers."""
-        is_due = self._control and now_s >= self._next_question_s and self.peer_may_be_gone(now_s)
-        if is_due:
-            retry_s = self._timings[self._paths.carrying[0]].retry_s
-            self._next_question_s = now_s + _RETRIES_BETWEEN_QUESTIONS * retry_s
-        return bool(is_due)
-
-    def add(self, kind: Kind, message: Message, expires_s: float) -> None:
+    def add(self, kind: Kind, message: Message, expires_s: float, goes_first: bool) -> None:
         if len(message.payload) > MAX_PAYLOAD_BYTES:
-            self._books.give_up(kind, message.channel, "too large")
-        elif kind is Kind.CONTROL and message.channel == OWN_CHANNEL and self.paused_until_s:
+            self._counters.give_up(kind, message.channel, "too large")
+        elif kind is Kind.CONTROL and goes_first:
             self._control.appendleft(Pending(kind, message, expires_s))
         elif kind is Kind.CONTROL:
             self._control.append(Pending(kind, message, expires_s))
@@ -144,11 +147,11 @@ class SendQueue:
         elif self.bulk_room:
             self._bulk.append(Pending(kind, message, expires_s))
         else:
-            self._books.give_up(kind, message.channel, "queue full")
+            self._counters.give_up(kind, message.channel, "queue full")
 
     def hear(self, path: int, acknowledged: int, now_s: float) -> None:
         """A frame earns a retry, and so does each message that it acknowledges."""
-        self.heard_s = now_s
+        self._heard_s = now_s
         saved = self._earned[path]
         self._earned[path] = acknowledged + (
             saved + 1 if saved < _SAVED_RETRIES else _SAVED_RETRIES
@@ -157,7 +160,7 @@ class SendQueue:
     def acknowledge(self, sequence: int) -> None:
         if pending := self._sent.get(sequence):
             self._remove(pending)
-            self._books.was_taken(pending.message.channel, len(pending.message.payload))
+            self._counters.was_taken(pending.message.channel, len(pending.message.payload))
 
     def give_up_sent(self) -> None:
         for pending in list(self._sent.values()):
@@ -181,12 +184,11 @@ class SendQueue:
             review_s, sequence = heappop(reviews)
             if (waiting := self._sent.get(sequence)) and waiting.review_s == review_s:
                 self._review(waiting, now_s, due)
-        if self.paused_until_s and now_s >= self.paused_until_s:
-            self.paused_until_s = 0.0
         if self._control:
             self._start_control(now_s, due)
         if self._bulk:
-            self._start_bulk(now_s, due, with_bulk and not self._is_held(self._bulk[0], now_s))
+            is_held = self._is_held(self._bulk[0].message.channel, paths, now_s)
+            self._start_bulk(now_s, due, with_bulk and not is_held)
         self._next_turn_s = now_s if len(due) >= _FRAMES_PER_TURN else NEVER
         return due
 
@@ -195,7 +197,7 @@ class SendQueue:
         reviews = self._reviews
         while reviews and reviews[0][1] not in self._sent:
             heappop(reviews)
-        due_s = min(self._next_turn_s, self.paused_until_s or NEVER)
+        due_s = self._next_turn_s
         if reviews and reviews[0][0] < due_s:
             due_s = reviews[0][0]
         for queue in (self._control, self._bulk):
@@ -209,7 +211,8 @@ class SendQueue:
         control = self._control
         while control and len(due) < _FRAMES_PER_TURN and self._has_one_alive(control, now_s):
             has_room = self.control_bytes + self._bulk_bytes < _MAX_BYTES_UNDER_WAY
-            if not (paths.carrying and has_room) or self._is_held(control[0], now_s):
+            is_held = self._is_held(control[0].message.channel, paths, now_s)
+            if is_held or not (paths.carrying and has_room):
                 return
             pending = self._number(self._control.popleft())
             self.control_bytes += pending.size_bytes
@@ -225,11 +228,6 @@ class SendQueue:
             self.bulk_under_way += 1
             self._bulk_bytes += pending.size_bytes
             self._review_at(pending, self._send(pending, _ANY_PATH, now_s, due))
-
-    def _is_held(self, pending: Pending, now_s: float) -> bool:
-        if self.paused_until_s and pending.message.channel != OWN_CHANNEL:
-            return True
-        return self.peer_has_a_standby and self.peer_may_be_gone(now_s)
 
     def _has_one_alive(self, queue: deque[Pending], now_s: float) -> bool:
         while queue and now_s >= queue[0].expires_s:
@@ -317,8 +315,8 @@ class SendQueue:
             heappush(self._reviews, (answer_due_s, expired.sequence))
             return
         self._give_up(expired, "unanswered")
-        if now_s - self.heard_s < _PEER_IS_THERE_S and self._paths.carrying:
-            self._books.was_refused(expired.message.channel, len(expired.message.payload), now_s)
+        if now_s - self._heard_s < _PEER_IS_THERE_S and self._paths.carrying:
+            self._counters.was_refused(expired.message.channel, len(expired.message.payload), now_s)
 
     def _real(self, path: int) -> int:
         """Bulk keeps one timer for whichever path leads, so a handoff does not resend it all."""
@@ -327,12 +325,15 @@ class SendQueue:
     def _number(self, pending: Pending) -> Pending:
         pending.sequence = self._sequence = (self._sequence + 1) % SEQUENCES
         self._sent[pending.sequence] = pending
+        # The receiver could not tell an older number from a copy, so that message is given up.
+        if beyond_its_window := self._sent.get((self._sequence - ReplayWindow.SPAN) % SEQUENCES):
+            self._give_up(beyond_its_window, "unanswered")
         return pending
 
     def _give_up(self, pending: Pending, cause: str) -> None:
         if self._sent.get(pending.sequence) is pending:
             self._remove(pending)
-        self._books.give_up(pending.kind, pending.message.channel, cause)
+        self._counters.give_up(pending.kind, pending.message.channel, cause)
 
     def _remove(self, sent: Pending) -> None:
         del self._sent[sent.sequence]

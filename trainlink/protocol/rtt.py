@@ -1,6 +1,22 @@
-"""What round-trip times tell a sender: when to try again, and how much bulk may be under way."""
+"""What round-trip times tell a sender: when an answer is overdue, and when to try again."""
+
+from typing import Protocol
 
 NEVER = float("inf")
+
+
+class PathView(Protocol):
+    """What may be read of a `PathTiming` outside its session."""
+
+    @property
+    def mean_s(self) -> float: ...
+    @property
+    def retry_s(self) -> float: ...
+    @property
+    def asked_s(self) -> float: ...
+    @property
+    def answered_s(self) -> float: ...
+    def is_in_doubt(self, now_s: float) -> bool: ...
 
 
 class PathTiming:
@@ -68,31 +84,3 @@ class PathTiming:
             self.mean_s += error_s / 8
         wait_s = self.mean_s + max(4 * self._deviation_s, self.mean_s / 4)
         self.retry_s = min(max(wait_s, self._MIN_RETRY_S), self._MAX_RETRY_S)
-
-
-class BulkWindow:
-    """Lets bulk traffic grow only while it builds no queue that control would have to wait in."""
-
-    _QUEUE_S = 0.008
-    """The most that bulk may add to a round trip: under the shortest retry, so it causes none."""
-    _MAX_MESSAGES = 64
-    """Chosen: it bounds the work of a poll. Long messages meet a limit in bytes first."""
-    _FORGET = 1e-3
-    """Seconds per second by which the quickest round trip is forgotten, should the route change."""
-
-    def __init__(self) -> None:
-        self.messages = 2.0
-        self._path, self._quickest_s, self._at_s = 0, NEVER, 0.0
-
-    def add(self, path: int, round_trip_s: float, in_flight: int, now_s: float) -> None:
-        if path != self._path:  # A slower path's round trips would look like a queue.
-            self._path, self._quickest_s = path, NEVER
-        self._quickest_s = min(self._quickest_s + self._FORGET * (now_s - self._at_s), round_trip_s)
-        self._at_s = now_s
-        if round_trip_s > self._quickest_s + self._QUEUE_S:
-            self.messages = max(1.0, self.messages - 0.5)
-        elif in_flight + 1 > self.messages:
-            self.messages = min(self._MAX_MESSAGES, self.messages + 1 / self.messages)
-
-    def lost(self) -> None:
-        self.messages = max(1.0, self.messages / 2)

@@ -1,6 +1,6 @@
 """One end of a train's conversation with the wayside. It outlives any SCTP association.
 
-A message stays in `outbound` until the peer acknowledges it or its life runs out. The receiver
+A message stays in the send queue until the peer acknowledges it or its life runs out. The receiver
 delivers the first copy that is still within that life. A message that arrives by the spare shows
 that the other path is failing, so its answer goes on both.
 
@@ -11,17 +11,31 @@ Call `offer`, `receive`, `use` or `probe`, then send what `poll` returns. Poll a
 """
 
 from trainlink.protocol.counters import Counters
+from trainlink.protocol.failover import Failover
 from trainlink.protocol.peer_clock import CRYSTAL_DRIFT, SLEWING_DRIFT, PeerClock
 from trainlink.protocol.replay_window import ReplayWindow
-from trainlink.protocol.retransmission import SendQueue
-from trainlink.protocol.rtt import NEVER, PathTiming
-from trainlink.protocol.wire import MAX_ACKS, MAX_PATHS, Frame, Kind, Message, Paths, is_release_0_1
+from trainlink.protocol.retransmission import Pending, SendQueue
+from trainlink.protocol.rtt import NEVER, PathTiming, PathView
+from trainlink.protocol.wire import (
+    MAX_ACKS,
+    MAX_PATHS,
+    OWN_CHANNEL,
+    Frame,
+    Kind,
+    Message,
+    Paths,
+    is_release_0_1,
+)
+from trainlink.settings import Channel
 
 _PAST_PEERS = 16
 """Replaced peers that are remembered. Chosen: far more restarts than a frame can outlive."""
 _MEASURE_EVERY_S = 2.0
 """The wayside sends no messages on the spare, so it probes that to know its round trip. Chosen:
 a fifth as often as the train does, as a backbone's delay seldom changes."""
+_SMALL_PACKETS_S = 10.0
+"""Bulk that went unanswered may have been too long for its path, so it is cut small for this long.
+Chosen: where that was the cause, each new try stalls it for about a hundredth of the time."""
 _NOTHING = Message()
 _ACK, _PROBE, _MESSAGES = Kind.ACK, Kind.PROBE, (Kind.CONTROL, Kind.BULK)
 """Looking a member up in its enum is slow, and these are needed for every frame."""
@@ -44,10 +58,12 @@ class Session:
         self.paths = Paths()
         self.peer_paths = Paths()
         """The paths that the peer last named."""
-        self.timings = [PathTiming() for _ in range(MAX_PATHS)]
-        self.books = Counters()
-        self.counts = self.books.counts
-        self.outbound = SendQueue(self.timings, self.books, first_sequence)
+        self._timings = [PathTiming() for _ in range(MAX_PATHS)]
+        self._counters = Counters()
+        self.counts = self._counters.counts
+        """What became of the messages, by their fate. The session's owner adds its own."""
+        self._failover = Failover(self._timings)
+        self._queue = SendQueue(self._timings, self._counters, self._failover.holds, first_sequence)
         self.due_s = NEVER
         self._peers: dict[int, _Peer] = {}
         """The present one last."""
@@ -59,16 +75,103 @@ class Session:
         """When each path is next measured by a probe. On the train, the controller sees to that."""
         self._at_wayside, self._stamp_us = at_wayside, 0
 
+    # How things stand.
+
+    @property
+    def control_lost(self) -> int:
+        """The applications' control messages that were ever given up."""
+        return self._counters.lost_ever
+
+    @property
+    def is_settled(self) -> bool:
+        """No application's message awaits its acknowledgement."""
+        return self._queue.is_settled
+
+    @property
+    def has_bulk(self) -> bool:
+        return self._queue.has_bulk
+
+    @property
+    def bulk_room(self) -> int:
+        return self._queue.bulk_room
+
+    def bulk_may_be_too_long(self, now_s: float) -> bool:
+        return now_s - self._queue.bulk_retried_s < _SMALL_PACKETS_S
+
+    def timing(self, path: int) -> PathView:
+        return self._timings[path]
+
+    def answer_wait_s(self, path: int) -> float | None:
+        """How long an answer may take now. None until the path is measured."""
+        timing = self._timings[path]
+        return timing.wait_s(self._queue.control_bytes) if timing.mean_s else None
+
+    def troubles(self, now_s: float) -> list[str]:
+        return self._counters.troubles(now_s)
+
+    def delivers_nothing(self, now_s: float) -> bool:
+        return self._counters.delivers_nothing(now_s)
+
+    def add_counts_to(self, total: Counters) -> None:
+        self._counters.add_to(total)
+
     def take_troubles(self, now_s: float) -> tuple[bool, int, tuple[int, ...]]:
         """Since the last call: whether anything was sent again, the control messages lost, and
         the paths on which an answer was overdue."""
-        overdue = [path for path, timing in enumerate(self.timings) if timing.take_overdue(now_s)]
-        troubles = self.outbound.retried, self.books.lost, tuple(overdue)
-        self.outbound.retried, self.books.lost = False, 0
+        overdue = [path for path, timing in enumerate(self._timings) if timing.take_overdue(now_s)]
+        troubles = self._queue.retried, self._counters.lost, tuple(overdue)
+        self._queue.retried, self._counters.lost = False, 0
         return troubles
 
+    # A peer that has a standby.
+
+    @property
+    def peer_has_a_standby(self) -> bool:
+        return self._failover.peer_has_a_standby
+
+    def expect_a_standby(self, peer_has_one: bool) -> None:
+        self._failover.peer_has_a_standby = peer_has_one
+
+    def peer_may_be_gone(self, now_s: float) -> bool:
+        return self._failover.peer_may_be_gone(self.paths, now_s)
+
+    def pause(self, now_s: float) -> None:
+        """Hold the applications' new messages for a planned switch."""
+        self._failover.pause(now_s)
+
+    def is_paused(self, now_s: float) -> bool:
+        return now_s < self._failover.resume_s < NEVER
+
+    def take_probe_turn(self, now_s: float) -> bool:
+        """Whether to probe the peer now, since control messages are held until it answers."""
+        return self._queue.has_control and self._failover.take_probe_turn(self.paths, now_s)
+
+    def take_unsent(self, only_channel: int | None = None) -> list[Pending]:
+        """The applications' messages that no peer has seen, for another host to send."""
+        return self._queue.take_unsent(only_channel)
+
+    # Sending and receiving.
+
+    def accept(
+        self, channel: Channel, flow: int, payload: bytes, arrived_s: float, now_s: float
+    ) -> None:
+        """Offer a message whose life began at `arrived_s`, unless that life is over already."""
+        expires_s = arrived_s + channel.lifetime_s
+        if now_s >= expires_s:
+            self._counters.waited_too_long(channel.frame_kind, channel.id, now_s)
+        else:
+            self.offer(channel.frame_kind, Message(channel.id, flow, payload), expires_s)
+
     def offer(self, kind: Kind, message: Message, expires_s: float) -> None:
-        self.outbound.add(kind, message, expires_s)
+        passes_a_pause = message.channel == OWN_CHANNEL and self._failover.is_paused
+        self._queue.add(kind, message, expires_s, goes_first=passes_a_pause)
+
+    def count_lost(self, channel: Channel, cause: str, messages: int) -> None:
+        """Messages that the daemon has had to drop before it could offer them."""
+        self._counters.give_up(channel.frame_kind, channel.id, cause, messages)
+
+    def give_up_all(self) -> None:
+        self._queue.give_up_all()
 
     def use(self, paths: Paths) -> None:
         self.paths = paths
@@ -85,6 +188,7 @@ class Session:
     def reconnected(self) -> None:
         """No straggler can be first on a new association. Whoever is, is alive."""
         self._may_meet_a_past_peer = True
+        self._failover.resume()
 
     def has_replaced(self, peer: int) -> bool:
         return peer != self.peer and peer in self._peers
@@ -97,7 +201,7 @@ class Session:
         was_overtaken = frame.stamp_us < peer.newest_stamp_us
         if not was_overtaken:
             peer.newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
-        self.outbound.hear(path, len(frame.acks), now_s)
+        self._queue.hear(path, len(frame.acks), now_s)
         for_me = frame.peer == self.number
         round_trip_s = self._take_answers(frame, path, now_s) if for_me else None
         age_s = peer.clock.age_s(frame.stamp_us, round_trip_s, now_s)
@@ -118,12 +222,14 @@ class Session:
         """The frames to send now, each with its path."""
         out: list[tuple[int, Frame]] = []
         paths = self.paths if self.peer else Paths()
-        for path, due in self.outbound.take_due(paths, now_s, with_bulk, with_retries):
+        if now_s >= self._failover.resume_s:
+            self._failover.resume()
+        for path, due in self._queue.take_due(paths, now_s, with_bulk, with_retries):
             left_ms = min(int((due.expires_s - now_s) * 1000), 0xFFFF)
             out.append(
                 (path, self._frame(due.kind, path, now_s, due.message, due.sequence, left_ms))
             )
-        self.due_s = self.outbound.due_s()
+        self.due_s = min(self._queue.due_s(), self._failover.resume_s)
         while self._probes:
             path, message = self._probes.popitem()
             out.append((path, self._frame(Kind.PROBE, path, now_s, message)))
@@ -143,23 +249,23 @@ class Session:
         if len(self._peers) > _PAST_PEERS:
             del self._peers[next(iter(self._peers))]
         self._owed.clear()
-        self.outbound.give_up_sent()  # The old peer may have delivered those, and this cannot know.
+        self._queue.give_up_sent()  # The old peer may have delivered those, and this cannot know.
         return True
 
     def _take_answers(self, frame: Frame, path: int, now_s: float) -> float | None:
-        outbound, bulk_under_way = self.outbound, self.outbound.bulk_under_way
+        queue, bulk_under_way = self._queue, self._queue.bulk_under_way
         for sequence in frame.acks:
-            outbound.acknowledge(sequence)
+            queue.acknowledge(sequence)
         round_trip_s = now_s - frame.echo_us / 1e6
         # The kernel may have sent one of the two frames again, by the other path.
         went_and_came_by_this_path = frame.echo_us and frame.echo_us % MAX_PATHS == path
         if not went_and_came_by_this_path or round_trip_s < 0:
             return None
-        self.timings[path].answered(round_trip_s, path in self.paths.spare, now_s)
+        self._timings[path].answered(round_trip_s, path in self.paths.spare, now_s)
         if self._at_wayside:
             self._measure_s[path] = now_s + _MEASURE_EVERY_S
         if bulk_under_way and (path,) == self.paths.carrying[:1]:
-            outbound.bulk_window.add(path, round_trip_s, bulk_under_way, now_s)
+            queue.bulk_window.add(path, round_trip_s, bulk_under_way, now_s)
         return round_trip_s
 
     def _take_message(
@@ -168,19 +274,22 @@ class Session:
         has_outlived_its_life = age_s > frame.lifetime_ms / 1000
         if has_outlived_its_life and not peer.delivered.has_passed(frame.sequence):
             if peer.stale.is_new(frame.sequence):
-                self.books.came_too_late(now_s)
+                self._counters.came_too_late(now_s)
             if self._at_wayside:
                 # If the peer's clock is to blame, a round trip will show it before the retry.
                 self._measure(path, now_s)
             return False
+        is_new = peer.delivered.is_new(frame.sequence)
+        if not is_new and peer.delivered.is_too_old(frame.sequence):
+            return False  # It is not acknowledged, so its sender counts it as lost.
         self._owed[path][1].append(frame.sequence)
-        if not peer.delivered.is_new(frame.sequence):
+        if not is_new:
             self.counts["copies dropped"] += 1
             return False
-        self.books.delivered(frame.message.channel)
+        self._counters.delivered(frame.message.channel)
         came_by_the_spare = path not in frame.paths.carrying
         if came_by_the_spare:
-            self.outbound.wary_until_s = now_s + self.timings[path].retry_s
+            self._queue.wary_until_s = now_s + self._timings[path].retry_s
         return True
 
     def _measure(self, path: int, now_s: float) -> None:
@@ -201,8 +310,8 @@ class Session:
         echo_us, acks = self._owed.pop(path, (0, []))
         stamp_us = max(int(now_s * 1e6), self._stamp_us)
         stamp_us = self._stamp_us = stamp_us + (path - stamp_us) % MAX_PATHS
-        if kind is not _ACK and now_s < self.timings[path].asked_s:
-            self.timings[path].asked_s = now_s
+        if kind is not _ACK and now_s < self._timings[path].asked_s:
+            self._timings[path].asked_s = now_s
         return Frame(
             kind,
             self.train,
