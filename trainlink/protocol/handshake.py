@@ -64,6 +64,9 @@ class Seal:
     def is_under(self, keys: Keys | None) -> bool:
         return keys is not None and self._secret in keys.secrets
 
+    def is_under_the_newest_of(self, keys: Keys) -> bool:
+        return self._secret == keys.secrets[0]
+
     def tunnel_key(self) -> bytes:
         """WireGuard's pre-shared key. It is the same on every association under this secret."""
         return hmac.digest(self._secret, b"railhop wireguard", "sha256")

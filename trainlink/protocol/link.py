@@ -1,16 +1,16 @@
-"""Runs a session over whichever connection is up, and keeps the kernel from getting in its way."""
+"""Runs a session over whichever connection is up, and keeps the transport from getting in its way.
+
+The rules here follow from how SCTP treats two paths. docs/architecture.md has the reasons.
+"""
 
 from collections.abc import Callable
-from contextlib import suppress
 
-from trainlink.protocol import wire
+from trainlink.protocol import daemon_messages, wire
 from trainlink.protocol.connection import UNMEASURED_LIFE_MS, Connection
-from trainlink.protocol.rtt import NEVER
+from trainlink.protocol.daemon_messages import DaemonMessage
 from trainlink.protocol.session import Session
-from trainlink.settings import Channel, Timers
-from trainlink.sockets.clock import now_s
-from trainlink.sockets.timer_heap import TimerHeap
-from trainlink.transport.association import RTO_MS
+from trainlink.protocol.transport import LONGEST_CHUNK_LIFE_MS, Scheduler, Timer
+from trainlink.settings import Timers
 
 APPLICATION_FIRST_S = 0.001
 """The daemon's own work on a message waits this long, the least that a timer can. On one core it
@@ -18,9 +18,6 @@ would hold the application up, and if that answers at once, one frame does for b
 
 _PRIMARY_QUIET_S = 0.08
 """More than one message's period, so that a path in use is never quiet for this long."""
-_SMALL_PACKETS_S = 10.0
-"""Bulk that went unanswered may have been too long for its path, so it is cut small for this long.
-Chosen: where that was the cause, each new try stalls it for about a hundredth of the time."""
 _SLOWER_BY_MS = 250
 """How much slower than the primary a path may have become unnoticed, and still be found. Chosen:
 paths may be 100 ms apart each way, and a scan holds a frame for up to 70 ms more."""
@@ -32,34 +29,43 @@ those brings a SACK. They multiply until a whole round trip has passed without a
 
 
 class Link:
-    """The sending half: what the session wants sent goes out, and its timer is kept."""
+    """The sending half of one end: what the session wants sent goes out, and its timer is kept."""
 
-    def __init__(self, session: Session, timers: Timers, alarms: TimerHeap) -> None:
+    def __init__(
+        self,
+        session: Session,
+        timers: Timers,
+        scheduler: Scheduler,
+        probe: Callable[[int, float], None] | None = None,
+    ) -> None:
+        """`probe` takes a path and the time. By default it sends the session's bare probe."""
         self.session = session
         self.addresses: dict[int, str] = {}
         """The peer's address on each path."""
         self.connection: Connection | None = None
-        self.probe: Callable[[int], None] = session.probe
-        """Takes the path."""
+        self._probe = probe or (lambda path, _: session.probe(path))
+        self._timers = timers
+        self._timer = Timer(scheduler, self.flush)
         self._primary: int | None = None
+        """The path that the transport sends its own chunks by."""
         self._primary_heard_s = 0.0
-        self._timers, self._alarms = timers, alarms
         self._next_try_s = 0.0
-        """On a dead path."""
-        self.alarm_s = NEVER
+        """When a dead path may next be given a frame."""
 
     def attach(self, connection: Connection) -> None:
         self.connection = connection
         self.session.reconnected()
-        self.session.outbound.paused_until_s = 0.0
 
     def detach(self) -> None:
+        """Close the connection. The session goes on."""
+        if self.connection:
+            self.connection.transport.close()
         self.connection, self._primary = None, None
         self.session.use(wire.Paths())
 
     def close(self) -> None:
-        self.alarm_s = NEVER
-        self.session.outbound.give_up_all()
+        self._timer.stop()
+        self.session.give_up_all()
 
     def readdress(self, path: int, address: str) -> None:
         """The peer has this address on the path from now on."""
@@ -68,115 +74,94 @@ class Link:
             if path == self._primary:
                 self._primary = None
 
-    def offer(
-        self, channel: Channel, flow: int, payload: bytes, arrived_s: float | None = None
-    ) -> None:
-        """A message's life counts from when the kernel received it, or else from now."""
-        now = now_s()
-        expires_s = (arrived_s or now) + channel.lifetime_s
-        if now >= expires_s:
-            self.session.books.waited_too_long(channel.frame_kind, channel.id, now)
-        else:
-            message = wire.Message(channel.id, flow, payload)
-            self.session.offer(channel.frame_kind, message, expires_s)
+    def say(self, said: DaemonMessage, now_s: float) -> None:
+        """Send the peer's daemon a message at once."""
+        self.session.accept(*daemon_messages.encode(said), now_s, now_s)
+        self.flush(now_s)
 
-    def use(self, paths: wire.Paths) -> None:
+    def use(self, paths: wire.Paths, now_s: float) -> None:
         if paths.carrying and paths.carrying[:1] != self.session.paths.carrying[:1]:
-            self._make_primary(paths.carrying[0])
+            self._make_primary(paths.carrying[0], now_s)
         self.session.use(paths)
 
-    def heard_on(self, path: int, time_s: float) -> None:
+    def heard_on(self, path: int, now_s: float) -> None:
         """The kernel's own chunks take the primary path, so a quiet one must give way."""
         if path != self._primary:
             leads = (path,) == self.session.paths.carrying[:1]
-            primary_is_heard = time_s - self._primary_heard_s < _PRIMARY_QUIET_S
+            primary_is_heard = now_s - self._primary_heard_s < _PRIMARY_QUIET_S
             if self._primary is not None and primary_is_heard and not leads:
                 return
-            self._make_primary(path)
-        self._primary_heard_s = time_s
+            self._make_primary(path, now_s)
+        self._primary_heard_s = now_s
 
-    def flush(self, with_retries: bool = True) -> None:
-        """Retries that are left out go by the alarm, once the answers that wait have been read."""
-        now, session = now_s(), self.session
-        if session.outbound.peer_has_a_standby and session.outbound.take_question(now):
+    def flush(self, now_s: float, with_retries: bool = True) -> None:
+        """Retries that are left out go by the timer, once the answers that wait have been read."""
+        session = self.session
+        if session.take_probe_turn(now_s):
             for path in session.paths.working:
-                self.probe(path)
-        connection = self.connection
-        # Bulk leaves half of the kernel's buffer to control.
-        is_full = session.outbound.has_bulk and connection and connection.association.is_half_full()
-        beside_primary = None
-        frames = session.poll(now, not is_full, with_retries)
-        if connection and session.outbound.bulk_under_way:
-            retried_lately = now - session.outbound.bulk_retried_s < _SMALL_PACKETS_S
-            connection.association.bulk_is_cut_small = retried_lately
-        for path, frame in frames:
-            is_dead = now - session.timings[path].asked_s > _DEAD_S
-            if is_dead and frame.kind is not wire.Kind.PROBE and self._leaves_out(path, now):
+                self._probe(path, now_s)
+        connection, beside_primary = self.connection, None
+        is_full = session.has_bulk and connection and not connection.transport.has_room_for_bulk()
+        for path, frame in session.poll(now_s, not is_full, with_retries):
+            is_dead = now_s - session.timing(path).asked_s > _DEAD_S
+            if is_dead and frame.kind is not wire.Kind.PROBE and self._leaves_out(path, now_s):
                 continue
             if connection and path in self.addresses:
-                self._send(connection, path, frame, now)
+                self._send(connection, path, frame, now_s)
                 beside_primary = beside_primary if path == self._primary else path
         if connection and beside_primary is not None:
             self._forgive_reordering(connection, beside_primary)
-        if session.due_s != self.alarm_s:
-            self.alarm_s = max(session.due_s, now)  # Never in the past, or it would keep its turn.
-            if self.alarm_s < NEVER:
-                self._alarms.set(self)
+        if session.due_s != self._timer.due_s:
+            # A timer in the past would keep its turn, ahead of other trains.
+            self._timer.start(max(session.due_s, now_s))
 
-    def flush_after_the_application(self) -> None:
-        alarm_s = min(now_s() + APPLICATION_FIRST_S, self.alarm_s)
-        if alarm_s != self.alarm_s:
-            self.alarm_s = alarm_s
-            self._alarms.set(self)
+    def flush_after_the_application(self, now_s: float) -> None:
+        if now_s + APPLICATION_FIRST_S < self._timer.due_s:
+            self._timer.start(now_s + APPLICATION_FIRST_S)
 
-    def wake(self) -> None:
-        self.alarm_s = NEVER
-        self.flush()
-
-    def _leaves_out(self, dead: int, now: float) -> bool:
+    def _leaves_out(self, dead: int, now_s: float) -> bool:
         """Whether to leave a frame out. While the other path has the messages, a few will do."""
-        other = self.session.timings[1 - dead]
-        if 1 - dead not in self.session.paths.carrying or other.is_in_doubt(now):
+        other = self.session.timing(1 - dead)
+        if 1 - dead not in self.session.paths.carrying or other.is_in_doubt(now_s):
             return False
-        if now < self._next_try_s:
+        if now_s < self._next_try_s:
             return True
-        self._next_try_s = now + _ROUND_TRIPS_BETWEEN_LOSSES * other.retry_s
+        self._next_try_s = now_s + _ROUND_TRIPS_BETWEEN_LOSSES * other.retry_s
         return False
 
-    def _send(self, connection: Connection, path: int, frame: wire.Frame, now: float) -> None:
-        try:
-            connection.association.send(
-                connection.guard.close(wire.encode(frame)),
-                self.addresses[path],
-                frame.message.channel,
-                self._chunk_life_ms(path, frame.kind, now),
-                frame.kind is wire.Kind.BULK,
-            )
-        except OSError:
+    def _send(self, connection: Connection, path: int, frame: wire.Frame, now_s: float) -> None:
+        is_bulk = frame.kind is wire.Kind.BULK
+        if not connection.transport.send(
+            connection.handshake.close(wire.encode(frame)),
+            self.addresses[path],
+            self._chunk_life_ms(path, frame.kind, now_s),
+            frame.message.channel,
+            is_bulk,
+            is_bulk and not self.session.bulk_may_be_too_long(now_s),
+        ):
             self.session.counts["send failed"] += 1
-            connection.close_if_ended()
 
-    def _chunk_life_ms(self, path: int, kind: wire.Kind, now: float) -> int:
+    def _chunk_life_ms(self, path: int, kind: wire.Kind, now_s: float) -> int:
         """When a chunk's life is over, the kernel tells the peer to skip it, by the primary path.
 
         That must not overtake a chunk that is merely slow. But until then the kernel holds every
         later chunk too, so the life is no longer than the path's answers take.
         """
-        timing, life_ms = self.session.timings[path], self._measured_life_ms(path)
+        life_ms = self._measured_life_ms(path)
         if path == self._primary or self._primary is None:
             return life_ms
+        timing = self.session.timing(path)
         # An acknowledgement is never answered, so its sender cannot tell that the path has slowed.
-        if kind is wire.Kind.ACK or timing.is_in_doubt(now):
+        if kind is wire.Kind.ACK or timing.is_in_doubt(now_s):
             beyond_primary_ms = self._measured_life_ms(self._primary) + _SLOWER_BY_MS
             life_ms = max(life_ms, beyond_primary_ms) if timing.mean_s else beyond_primary_ms
-        return min(life_ms, RTO_MS)
+        return min(life_ms, LONGEST_CHUNK_LIFE_MS)
 
     def _measured_life_ms(self, path: int) -> int:
-        timing, timers = self.session.timings[path], self._timers
-        if not timing.mean_s:
+        if (wait_s := self.session.answer_wait_s(path)) is None:
             return UNMEASURED_LIFE_MS
-        wait_ms = int(1000 * timing.wait_s(self.session.outbound.control_bytes))
-        return min(max(wait_ms + timers.sack_delay_ms, timers.rto_min_ms // 2), RTO_MS)
+        life_ms = int(1000 * wait_s) + self._timers.sack_delay_ms
+        return min(max(life_ms, self._timers.rto_min_ms // 2), LONGEST_CHUNK_LIFE_MS)
 
     def _forgive_reordering(self, connection: Connection, other: int) -> None:
         """The kernel takes a chunk that three later ones have overtaken for lost, and resends it by
@@ -184,12 +169,10 @@ class Link:
         sent before a change of the primary path are forgiven, so that is changed, and changed back.
         """
         if self._primary is not None and self._primary in self.addresses:
-            with suppress(OSError):  # Reading reports an association that has failed.
-                connection.association.set_primary(self.addresses[other])
-                connection.association.set_primary(self.addresses[self._primary])
+            connection.transport.prefer(self.addresses[other])
+            connection.transport.prefer(self.addresses[self._primary])
 
-    def _make_primary(self, path: int) -> None:
+    def _make_primary(self, path: int, now_s: float) -> None:
         if self.connection and path != self._primary:
-            self._primary, self._primary_heard_s = path, now_s()
-            with suppress(OSError):  # Reading reports an association that has failed.
-                self.connection.association.set_primary(self.addresses[path])
+            self._primary, self._primary_heard_s = path, now_s
+            self.connection.transport.prefer(self.addresses[path])

@@ -11,6 +11,7 @@ from ipaddress import IPv4Network
 from trainlink.process import conntrack
 from trainlink.process.status import RoutingStatus
 from trainlink.process.worker import Worker
+from trainlink.protocol.peer_table import Peers, PeerTable
 from trainlink.routing import devices, routes, ruleset
 from trainlink.routing.inspector import Inspection, Inspector
 from trainlink.routing.nftables import Nftables
@@ -49,6 +50,13 @@ class Router:
         """Commands for nftables: the whole table, and two of its chains that change alone."""
         self._conntrack_is_crowded = self._forwarding_is_blocked = False
         self._routes: Mapping[IPv4Network, Route] = {}
+        self.on_peers: Callable[[Peers], None] = lambda _: None
+        self._wanted_table = ""
+        self._wanted_routes: Mapping[IPv4Network, Route] = {}
+        self._wanted_peers: Peers = {}
+        self._is_reconciling_soon = False
+        self._refusal: str | None = None
+        """Why the kernel does not have what is wanted."""
         self.worker = Worker("routing")
         try:
             self._tun = Tun(on_packets)
@@ -68,20 +76,31 @@ class Router:
         self._tun.close()
 
     def configure(self, table: str, ways: Mapping[IPv4Network, Route], wait: bool = False) -> None:
-        """The table comes first, so that no packet is routed unguarded."""
-        work = partial(self._configure, table, ways)
+        """Say which table and routes should exist. A change that is refused is tried again."""
+        self._wanted_table, self._wanted_routes = table, ways
         if not wait:
-            self.change(work)
+            self._reconcile_soon()
             return
         try:
-            self.worker.wait_for(work, _START_S)
+            self.worker.wait_for(self._reconcile, _START_S)
         except OSError as error:
             self.close()
             raise InputError(f"routing: cannot set it up: {error.strerror}.") from None
 
-    def change(self, work: Callable[[], object], then: Callable[[], None] | None = None) -> None:
-        on_answer = (lambda _: then()) if then else None
-        self.worker.ask(work, on_answer, partial(log.warning, "routing: a change failed: %s"))
+    def set_peers(self, peers: Peers) -> None:
+        """Say which peers should exist. `on_peers` is told which the kernel has."""
+        if peers != self._wanted_peers:
+            self._wanted_peers = peers
+            self._reconcile_soon()
+
+    def take_new_key(self) -> bytes:
+        """In the worker's thread. The kernel forgets every peer with the old key."""
+        key = self.wireguard.take_new_key()
+        self._peers.applied.clear()
+        return key
+
+    def change(self, work: Callable[[], object]) -> None:
+        self.worker.ask(work, None, partial(log.warning, "routing: a change failed: %s"))
 
     def pin(self, commands: str) -> None:
         """In the worker's thread."""
@@ -97,6 +116,8 @@ class Router:
 
     def on_tick(self) -> None:
         """Twice a second."""
+        if self._refusal:
+            self._reconcile_soon()
         if usage := conntrack.usage():
             self._conntrack_is_crowded = usage.is_crowded
             if (
@@ -119,6 +140,7 @@ class Router:
             _NOT_FORWARDING: not devices.is_forwarding(),
             _FIREWALL: self._forwarding_is_blocked,
             _CROWDED: self._conntrack_is_crowded,
+            f"the kernel refuses a change of routes or peers. {self._refusal}": self._refusal,
         }
         return [trouble for trouble in holds if holds[trouble]]
 
@@ -126,7 +148,8 @@ class Router:
         routes.set_up()
         try:
             self._nftables, self.wireguard = Nftables(), WireGuard(port)
-            return self.wireguard.take_new_key()
+            self._peers = PeerTable(self.wireguard)
+            return self.take_new_key()
         except OSError:
             routes.tear_down()
             raise
@@ -137,13 +160,28 @@ class Router:
         self._nftables.close()
         self.wireguard.close()
 
-    def _configure(self, table: str, ways: Mapping[IPv4Network, Route]) -> None:
+    def _reconcile_soon(self) -> None:
+        if not self._is_reconciling_soon:
+            self._is_reconciling_soon = True
+            self.worker.ask(self._reconcile, lambda _: self._take_outcome(None), self._take_outcome)
+
+    def _reconcile(self) -> None:
+        """In the worker's thread. The table comes first, so that no packet is routed unguarded."""
+        self._is_reconciling_soon = False
+        table, ways = self._wanted_table, self._wanted_routes
         if table != self._table:
             self._nftables.run(table + self._pin + self._admission)
             self._table = table
-        if ways != self._routes:
-            routes.change(self._routes, ways)
-            self._routes = ways
+        try:
+            self._peers.reconcile(self._wanted_peers)
+        finally:
+            if ways != self._routes:
+                routes.change(self._routes, ways)
+                self._routes = ways
+
+    def _take_outcome(self, refusal: str | None) -> None:
+        self._refusal = refusal
+        self.on_peers(dict(self._peers.applied))
 
     def _admit(self, admission: str) -> None:
         self._nftables.run(admission)

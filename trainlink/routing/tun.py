@@ -6,11 +6,11 @@ import os
 import struct
 from collections.abc import Callable
 
-from trainlink.protocol.connection import BATCH
+from trainlink.protocol.packets import source_of
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
 from trainlink.routing.devices import CONTROL
-from trainlink.routing_config import source_of
 from trainlink.sockets.clock import now_s
+from trainlink.sockets.udp import BATCH
 
 _SET_INTERFACE, _BARE_IP_PACKETS = 0x400454CA, 0x1001
 _LOOK_EVERY_S = 0.05

@@ -44,10 +44,8 @@ class WireGuard:
         about = self._family.dump(self._family.dump_message(_GET, self._which))[0]
         return first(about, _PUBLIC_KEY) or b""
 
-    def add_peer(self, key: bytes, shared_key: bytes, subnet: IPv4Network | None) -> None:
+    def add_peer(self, key: bytes, shared_key: bytes) -> None:
         self._set_peer(key, attribute(_SHARED_KEY, shared_key))
-        if subnet:
-            self.give_subnet(key, subnet)
 
     def give_subnet(self, key: bytes, subnet: IPv4Network) -> None:
         """The peer may send from it, and gets what is for it. Any other that had it loses it."""

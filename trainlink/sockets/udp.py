@@ -5,11 +5,13 @@ import socket
 import struct
 from collections.abc import Callable
 
-from trainlink.protocol.connection import BATCH
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
 from trainlink.sockets import buffers, local
 from trainlink.sockets.clock import arrivals
 from userfiles.errors import InputError
+
+BATCH = 16
+"""Datagrams read from one socket before the others get their turn."""
 
 Address = tuple[str, int]
 Datagram = tuple[bytes, Address, float]

@@ -20,19 +20,15 @@ import sctp
 
 from trainlink.dscp import Dscp, tos_of
 from trainlink.protocol.handshake import OVERHEAD_BYTES
+from trainlink.protocol.transport import LONGEST_CHUNK_LIFE_MS, SMALLEST_MTU_BYTES
 from trainlink.protocol.wire import MAX_FRAME_BYTES
 from trainlink.settings import Timers
 from trainlink.sockets import buffers, local
 from trainlink.sockets.descriptors import link_reserve
 from trainlink.transport import sctp_options
 
-RTO_MS = 1000
-"""The kernel's timeout, unless `timers` asks for more. Nothing waits for it but a lost ASCONF."""
-
 _FITS_ANY_MTU_BYTES, _FITS_ETHERNET_BYTES = 1100, 1400
 """Frames up to these fit 1,280 and 1,500 bytes, beside IP's and SCTP's headers and a SACK."""
-SMALLEST_MTU_BYTES = 1280
-"""It is used on every path, since ICMP may never tell of a tunnel's smaller MTU."""
 _LARGEST_MTU_BYTES = 65532
 _SMALLEST_MTU, _LARGEST_MTU = map(sctp_options.mtu, (SMALLEST_MTU_BYTES, _LARGEST_MTU_BYTES))
 _WIFI_VOICE_PRIORITY = 256 + 7
@@ -55,8 +51,6 @@ class Association:
         self._peer_port = peer_port
         self._bulk_streams: set[int] = set()
         self._mid_message = False
-        self.bulk_is_cut_small = False
-        """Otherwise bulk may take Ethernet's MTU, which is a third faster. Control never does."""
 
     def fileno(self) -> int:
         return self._socket.fileno()
@@ -70,14 +64,14 @@ class Association:
             raise OSError(code, os.strerror(code))
 
     def send(
-        self, data: bytes, address: str, stream: int, life_ms: int, bulk: bool = False
+        self, data: bytes, address: str, stream: int, life_ms: int, bulk: bool, may_be_long: bool
     ) -> None:
+        """Unless it `may_be_long`, it is cut for the smallest MTU, of which ICMP may never tell."""
         sock = self._socket
         if bulk and stream not in self._bulk_streams:
             sock.setsockopt(*sctp_options.low_priority(stream))
             self._bulk_streams.add(stream)
         sending = [data], sctp_options.sending(stream, life_ms), 0, (address, self._peer_port)
-        may_be_long = bulk and not self.bulk_is_cut_small
         if len(data) <= (_FITS_ETHERNET_BYTES if may_be_long else _FITS_ANY_MTU_BYTES):
             sock.sendmsg(*sending)
             return
@@ -191,7 +185,7 @@ def _bound_endpoint(
         for buffer in (socket.SO_SNDBUF, socket.SO_RCVBUF):
             buffers.enlarge(endpoint.sock(), buffer, buffers.SCTP_BYTES)
         local.allow_any_address(endpoint.sock())
-        rto_ms = max(RTO_MS, timers.rto_max_ms)
+        rto_ms = max(LONGEST_CHUNK_LIFE_MS, timers.rto_max_ms)  # Only a lost ASCONF waits for it.
         sctp_options.tune(endpoint.sock(), timers, rto_ms, _LARGEST_MTU_BYTES)
         endpoint.bindx([(address, port) for address in dict.fromkeys(addresses)])
     except OSError:
