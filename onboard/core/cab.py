@@ -2,51 +2,53 @@
 
 from collections.abc import Callable
 
-from onboard.config import CabPairing
-from onboard.link.uplink import Uplink
-from trainlink.pair.pair import Pair
-from trainlink.protocol.pair_messages import Addressee
+from onboard.core.client import Client
+from trainlink.protocol import pair
+from trainlink.protocol.packets import PACKET_CHANNEL
+from trainlink.protocol.pair_messages import Addressee, Heartbeat
 from trainlink.protocol.retransmission import Pending
-from trainlink.routing_config import PACKET_CHANNEL
-from trainlink.sockets.clock import now_s
 
 
-class Cab(Pair):
-    """A switch needs no draining: a cab goes on carrying whatever still reaches it."""
-
-    NO_WAY = "the standby has no path to the wayside. See its status"
+class Cab:
+    standby_lacks_links = "the standby has no path to the wayside. See its status"
 
     def __init__(
-        self,
-        config: CabPairing,
-        uplink: Uplink,
-        link_is_up: Callable[[], bool],
-        on_role: Callable[[], None],
+        self, client: Client, link_is_up: Callable[[], bool], on_role: Callable[[], None]
     ) -> None:
-        super().__init__("onboard", config, config.gateway, uplink.keys)
-        self._uplink, self._session = uplink, uplink.link.session
+        self._client, self._session = client, client.session
         self._link_is_up, self._on_role = link_is_up, on_role
         self._is_needed = False
+        """Set while the active cab has no path."""
 
-    def ways(self) -> int:
-        return int(self._link_is_up() and not self._session.outbound.peer_may_be_gone(now_s()))
+    def links_up(self, now_s: float) -> int:
+        return int(self._link_is_up() and not self._session.peer_may_be_gone(now_s))
 
-    def take_role(self) -> None:
-        self._on_role()
+    def is_drained(self) -> bool:
+        """A switch needs no draining: a cab goes on carrying whatever still reaches it."""
+        return True
 
-    def on_tick(self) -> None:
+    def obey(self, step: pair.Step, now_s: float) -> None:
+        if isinstance(step, pair.TakeRole):
+            self._on_role()
+
+    def on_tick(self, partner: Heartbeat | None, now_s: float) -> None:
         """An idle link hides a silent wayside. So a standby that may be needed tries its paths."""
-        partner, was_needed = self.partner, self._is_needed
-        self._is_needed = partner is not None and partner.is_active and not partner.ways
+        was_needed = self._is_needed
+        self._is_needed = partner is not None and partner.is_active and not partner.links_up
         if self._is_needed and not was_needed:
             for path in self._session.paths.working:
-                self._uplink.probe(path)
-            self._uplink.link.flush()
+                self._client.probe(path, now_s)
+            self._client.link.flush(now_s)
 
-    def give_up_unsent(self) -> list[tuple[Addressee, Pending]]:
-        unsent = [] if self.ways() else self._session.outbound.take_unsent(PACKET_CHANNEL)
+    def take_unsent(self, now_s: float) -> list[tuple[Addressee, Pending]]:
+        unsent = [] if self.links_up(now_s) else self._session.take_unsent(PACKET_CHANNEL)
         return [((self._session.train, None), each) for each in unsent]
 
-    def take_over(self, addressee: Addressee, pending: Pending) -> None:
+    def take_over(self, addressee: Addressee, pending: Pending, now_s: float) -> None:
+        """Only routed packets move. A flow's number means another application in the other cab."""
+        is_routed = pending.message.channel == PACKET_CHANNEL
+        if not (is_routed and addressee == (self._session.train, None)):
+            self._session.counts["garbage"] += 1
+            return
         self._session.offer(pending.kind, pending.message, pending.expires_s)
-        self._uplink.link.flush()
+        self._client.link.flush(now_s)

@@ -1,0 +1,397 @@
+"""The train's end of the link, as a state machine. docs/architecture.md has its diagram.
+
+It connects when a path is first probed, and again after a loss. The session outlives all that.
+"""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+from onboard.core import events
+from onboard.core.diagnosis import Diagnosis
+from onboard.core.dialling import EVERY_S, Attempt, Dialler
+from onboard.core.fast_reconnect import FastReconnect
+from trainlink.keys import Keys
+from trainlink.protocol import daemon_messages, fleet
+from trainlink.protocol.connection import Arrival, Connection
+from trainlink.protocol.daemon_messages import DaemonMessage, Pause, Paused
+from trainlink.protocol.handshake import Handshake, TrainHandshake
+from trainlink.protocol.link import APPLICATION_FIRST_S, Link
+from trainlink.protocol.session import Session
+from trainlink.protocol.transport import Datagram, Scheduler, Timer, Transport
+from trainlink.protocol.wire import OWN_CHANNEL, Kind, Message, Paths
+from trainlink.settings import Timers
+
+_SILENCE_S = 2.0
+"""A connection this silent is replaced, for the wayside may have given it up unheard."""
+_SLOW_HANDSHAKE_S = 0.1
+"""Beyond this, the whole of connecting could outlast the second that an AP has to prove itself."""
+_PAUSED_PROBES_EVERY_S = 0.03
+"""Longer than a planned switch takes, so most switches need no probe."""
+
+
+class State(Enum):
+    IDLE = auto()
+    DIALLING = auto()
+    HANDSHAKE = auto()
+    """Connected, and waiting for the wayside to take the key and to answer a probe."""
+    UP = auto()
+    DRAINING = auto()
+    """The wayside is about to hand over, and has yet to acknowledge what it was sent."""
+    PAUSED = auto()
+    """All is acknowledged. New messages wait for the other wayside."""
+
+
+class Event(Enum):
+    DIALLED = auto()
+    NO_ATTEMPT_LEFT = auto()
+    CONNECTED = auto()
+    ANSWERED = auto()
+    PAUSE_ASKED = auto()
+    DRAINED = auto()
+    PAUSE_OVER = auto()
+    CLOSED = auto()
+
+
+_SERVED = (State.UP, State.DRAINING, State.PAUSED)
+TRANSITIONS = {
+    (State.IDLE, Event.DIALLED): State.DIALLING,
+    (State.DIALLING, Event.NO_ATTEMPT_LEFT): State.IDLE,
+    (State.DIALLING, Event.CONNECTED): State.HANDSHAKE,
+    (State.HANDSHAKE, Event.ANSWERED): State.UP,
+    (State.UP, Event.PAUSE_ASKED): State.DRAINING,
+    (State.DRAINING, Event.DRAINED): State.PAUSED,
+    (State.DRAINING, Event.PAUSE_OVER): State.UP,
+    (State.PAUSED, Event.PAUSE_ASKED): State.DRAINING,
+    (State.PAUSED, Event.PAUSE_OVER): State.UP,
+    **{(state, Event.CLOSED): State.IDLE for state in (State.HANDSHAKE, *_SERVED)},
+}
+"""An event that is not listed for a state changes nothing in it."""
+
+
+class PathEnds(NamedTuple):
+    interface: str
+    own_address: str | None
+    wayside_address: str
+
+
+class TrainHost(Protocol):
+    """What the client needs of its daemon."""
+
+    def connect(self, own: list[str], wayside: list[str]) -> Transport | None:
+        """Begin to connect, by the first of `wayside`. `connected` or `not_connected` follows."""
+
+    def emit(self, event: events.Event) -> None:
+        """Tell the controller."""
+
+    def deliver(self, messages: list[Message]) -> None:
+        """The applications' messages that have come."""
+
+    def hear(self, said: DaemonMessage) -> None:
+        """What the wayside's daemon has said, beyond what the client sees to itself."""
+
+    def on_up(self) -> None: ...
+
+    def log(self, text: str) -> None: ...
+
+
+class Client:
+    def __init__(
+        self,
+        session: Session,
+        ends: Sequence[PathEnds],
+        cab: int,
+        keys: Keys | None,
+        timers: Timers,
+        scheduler: Scheduler,
+        host: TrainHost,
+    ) -> None:
+        self.state = State.IDLE
+        self.session, self.keys = session, keys
+        self.link = Link(session, timers, scheduler, self.probe)
+        self.link.addresses = {path: each.wayside_address for path, each in enumerate(ends)}
+        self.own_addresses = [each.own_address for each in ends]
+        self.diagnosis = Diagnosis([each.interface for each in ends])
+        self._cab, self._host = cab, host
+        self._path_of = {address: path for path, address in self.link.addresses.items()}
+        self._paths = Paths()
+        """The controller's choice. The session gets it only while the link is up."""
+        self._waiting_probes: set[int] = set()
+        """The paths to probe as soon as that is possible."""
+        self._dialler = Dialler(self._connect)
+        self._opened_by = Attempt(0, 0.0)
+        self._opening_took_s = 0.0
+        """The two round trips in which the present connection was opened."""
+        self._next_greeting_s: dict[int, float] = {}
+        """When each path may next ask the wayside, until that has answered."""
+        self._closed_s = 0.0
+        self._round_trips_s: dict[int, float] = {}
+        """By path, those that the controller has yet to hear of."""
+        self._fast_reconnect = FastReconnect(scheduler, self._try_the_standby, host.emit)
+        self._answer_timer = Timer(scheduler, self._answer)
+        self._pause_timer = Timer(scheduler, self._probe_while_paused)
+
+    @property
+    def is_up(self) -> bool:
+        """The wayside has answered on the present connection."""
+        return self.state in _SERVED
+
+    def close(self, now_s: float) -> None:
+        self._fast_reconnect.stop()
+        self.session.expect_a_standby(False)  # So that none is looked for.
+        self._hang_up("stopping", now_s)
+        self.link.close()
+
+    # What the controller and the daemon ask for.
+
+    def use(self, paths: Paths, now_s: float) -> None:
+        self._paths = paths
+        if self.is_up:
+            self.link.use(paths, now_s)
+            self.session.announce()
+
+    def probe(self, path: int, now_s: float) -> None:
+        """The probe leaves with the link's next flush."""
+        connection, own_address = self.link.connection, self.own_addresses[path]
+        if connection and now_s - connection.heard_s > _SILENCE_S:
+            if not self.is_up:
+                self.diagnosis.silence(connection.handshake.opening() is None, now_s)
+            self._hang_up(f"silent for {_SILENCE_S:g} s", now_s)
+            connection = None
+        if own_address is None or (self.is_up and self.diagnosis.is_behind_nat(path, now_s)):
+            return
+        if connection is None:
+            self._waiting_probes.add(path)
+            self._dial(now_s)
+        elif self.is_up or self._take_greeting_turn(path, now_s):
+            self._ask(connection, path, own_address, now_s)
+        else:
+            self._waiting_probes.add(path)
+
+    def use_keys(self, keys: Keys | None, now_s: float) -> None:
+        """A connection moves to the newest key, so retiring the older ones later costs nothing.
+
+        Messages wait in the session for the few round trips that reconnecting takes.
+        """
+        if keys == self.keys:
+            return
+        self.keys, connection, working = keys, self.link.connection, self._paths.working
+        seal = connection and connection.handshake.seal
+        if not (keys and seal and seal.is_under_the_newest_of(keys)):
+            self._hang_up("its keys have changed", now_s)
+            for path in working:
+                self.probe(path, now_s)
+
+    def use_address(self, path: int, address: str | None, now_s: float) -> None:
+        """Add a radio's new address to the live connection, and remove its old one (RFC 5061)."""
+        old, self.own_addresses[path] = self.own_addresses[path], address
+        others = [each for at, each in enumerate(self.own_addresses) if each and at != path]
+        if not (self.link.connection and others):
+            self._hang_up("its only address has changed", now_s)
+        elif refusal := self.link.connection.transport.readdress(old, address):
+            self._hang_up(f"cannot change its address: {refusal}", now_s)
+        self._host.emit(events.LinkDown("its address has changed", path))
+
+    # What the transport tells.
+
+    def connected(self, transport: Transport, now_s: float) -> None:
+        self._opened_by = self._dialler.succeed(transport)
+        self._opening_took_s = now_s - self._opened_by.began_s
+        self._step(Event.CONNECTED)
+        handshake = TrainHandshake(self.keys) if self.keys else Handshake()
+        self.link.attach(Connection(transport, handshake, self.session.counts, now_s))
+        # The first path goes alone for three round trips. Behind NAT the other could have the
+        # association aborted before the wayside could say why.
+        alone_until_s = now_s + 1.5 * self._opening_took_s
+        self._next_greeting_s = dict.fromkeys(self.link.addresses, alone_until_s)
+        self._waiting_probes.add(self._opened_by.path)
+        self._go_on_with_the_handshake(now_s)
+        self.link.flush(now_s)
+
+    def not_connected(self, transport: Transport, was_refused: bool) -> None:
+        self._dialler.give_up(transport)
+        if not self._dialler.has_attempts:
+            self._step(Event.NO_ATTEMPT_LEFT)
+        if was_refused and not self._fast_reconnect.is_on:
+            self._host.emit(events.LinkDown("the wayside's daemon is down", refused=True))
+
+    def received(self, transport: Transport, datagrams: list[Datagram], now_s: float) -> None:
+        connection = self.link.connection
+        assert connection
+        opening = connection.handshake.opening()
+        if arrivals := connection.read(datagrams, now_s):
+            self._take_frames(arrivals, now_s)
+        elif opening != connection.handshake.opening():
+            connection.heard_s = now_s
+            self._go_on_with_the_handshake(now_s)
+            self._answer(now_s)
+
+    def ended(self, transport: Transport, cause: str, now_s: float) -> None:
+        self._hang_up(cause, now_s)
+
+    def _step(self, event: Event) -> bool:
+        """Returns whether the event has changed the state."""
+        before, self.state = self.state, TRANSITIONS.get((self.state, event), self.state)
+        return self.state is not before
+
+    # Connecting.
+
+    def _dial(self, now_s: float) -> None:
+        hurry = self._fast_reconnect
+        every_s = 0.9 * hurry.pause_s if hurry.is_on else EVERY_S  # So that each try is due.
+        # A path is tried again only if it is probed again, so one that has lost its AP is not.
+        self._waiting_probes.discard(self._dialler.dial(self._waiting_probes, every_s, now_s))
+        self._step(Event.DIALLED if self._dialler.has_attempts else Event.NO_ATTEMPT_LEFT)
+
+    def _connect(self, path: int) -> Transport | None:
+        wayside = dict.fromkeys([self.link.addresses[path], *self.link.addresses.values()])
+        return self._host.connect([each for each in self.own_addresses if each], list(wayside))
+
+    def _go_on_with_the_handshake(self, now_s: float) -> None:
+        """A step of the handshake is over, so the next may follow at once."""
+        if self._opening_took_s > _SLOW_HANDSHAKE_S:
+            self._host.emit(events.LinkDown("the wayside is still being greeted", refused=True))
+        self._next_greeting_s.pop(self._opened_by.path, None)
+        self._send_waiting_probes(now_s)
+
+    def _take_greeting_turn(self, path: int, now_s: float) -> bool:
+        """The wayside cuts off a newcomer that sends much, so it is asked once a round trip."""
+        if now_s < self._next_greeting_s.get(path, 0.0):
+            return False
+        self._next_greeting_s[path] = now_s + self._opening_took_s / 2
+        return True
+
+    def _send_waiting_probes(self, now_s: float) -> None:
+        waiting, self._waiting_probes = self._waiting_probes, set()
+        for path in waiting:
+            self.probe(path, now_s)
+
+    def _ask(self, connection: Connection, path: int, own_address: str, now_s: float) -> None:
+        address = self.link.addresses[path]
+        if self.is_up:
+            self.diagnosis.probed_while_up(path, now_s)
+        connection.transport.open_path(address, self.session.timing(path).is_in_doubt(now_s))
+        if opening := connection.handshake.opening():
+            self._waiting_probes.add(path)
+            connection.greet(opening, address)
+        else:
+            self.session.probe(path, bytes([path]) + own_address.encode(), self._cab)
+
+    # Receiving.
+
+    def _take_frames(self, arrivals: list[Arrival], now_s: float) -> None:
+        session, messages, round_trips_s = self.session, [], {}
+        for frame, source in arrivals:
+            path = self._path_of.get(source)
+            if path is None or frame.train != session.train:
+                session.counts["misrouted"] += 1
+            elif frame.kind is Kind.NOTICE:
+                self._hear_notice(frame.message.payload, path, now_s)
+            else:
+                self.link.heard_on(path, now_s)
+                message, round_trip_s = session.receive(frame, path, now_s)
+                if message is not None:
+                    messages.append(message)
+                if round_trip_s is not None:
+                    round_trips_s[path] = round(round_trip_s, 6)
+        is_routine = messages and self.is_up and round_trips_s.keys() <= set(self._paths.carrying)
+        self._round_trips_s |= round_trips_s
+        self._host.deliver([each for each in messages if each.channel != OWN_CHANNEL])
+        if round_trips_s and self._step(Event.ANSWERED):
+            self._come_up(now_s)
+        for message in messages:
+            if message.channel == OWN_CHANNEL:
+                self._dispatch(daemon_messages.decode(message), now_s)
+        if not is_routine:
+            self._answer(now_s)
+        elif not self._answer_timer.is_running:
+            self._answer_timer.start(now_s + APPLICATION_FIRST_S)
+
+    def _dispatch(self, said: DaemonMessage | None, now_s: float) -> None:
+        match said:
+            case None:
+                self.session.counts["garbage"] += 1
+            case Pause():
+                self._pause(now_s)
+            case fleet.Bulletin():
+                self.session.expect_a_standby(said.has_a_standby)
+                self._host.hear(said)
+            case _:
+                self._host.hear(said)
+
+    def _hear_notice(self, notice: bytes, path: int, now_s: float) -> None:
+        self.diagnosis.notice(notice, path, self.own_addresses, now_s)
+        if not self.is_up:
+            self._host.emit(events.LinkDown("the wayside does not serve it", refused=True))
+
+    def _come_up(self, now_s: float) -> None:
+        self._host.log("link up")
+        self._fast_reconnect.succeed()
+        self.use(self._paths, now_s)
+        self._host.on_up()
+
+    def _answer(self, now_s: float) -> None:
+        """Tell the controller of the replies that have come, and acknowledge the messages."""
+        self._answer_timer.stop()
+        round_trips_s, self._round_trips_s = self._round_trips_s, {}
+        for path, round_trip_s in round_trips_s.items():
+            self.diagnosis.answered(path)
+            self._host.emit(events.PathReply(path, round_trip_s))
+        if self._waiting_probes and self.is_up:
+            self._send_waiting_probes(now_s)
+        if self.state is State.DRAINING and self.session.is_settled:
+            self._step(Event.DRAINED)
+            self.link.say(Paused(), now_s)
+        else:
+            self.link.flush(now_s)
+
+    # Leaving.
+
+    def _pause(self, now_s: float) -> None:
+        self.session.expect_a_standby(True)
+        self.session.pause(now_s)
+        self._step(Event.PAUSE_ASKED)
+        self._pause_timer.start(now_s + _PAUSED_PROBES_EVERY_S)
+
+    def _probe_while_paused(self, now_s: float) -> None:
+        """The old wayside hangs up with one packet. If that is lost, only a probe will show it."""
+        if not self.session.is_paused(now_s):
+            self._step(Event.PAUSE_OVER)
+            return
+        self._pause_timer.start(now_s + _PAUSED_PROBES_EVERY_S)
+        if self.state is State.PAUSED:
+            for path in self._paths.working:
+                self.probe(path, now_s)
+            self.link.flush(now_s)
+
+    def _hang_up(self, cause: str, now_s: float) -> None:
+        self._dialler.stop()
+        self._step(Event.NO_ATTEMPT_LEFT)
+        was_up = self.is_up
+        if not self._step(Event.CLOSED):
+            return
+        self._closed_s = now_s
+        self._round_trips_s.clear()
+        self._pause_timer.stop()
+        self.link.detach()
+        if was_up:
+            self._host.log(f"link down ({cause})")
+            self._look_for_the_standby(cause, now_s)
+        if not self._fast_reconnect.is_on:
+            self._host.emit(events.LinkDown(cause))
+
+    def _look_for_the_standby(self, cause: str, now_s: float) -> None:
+        if self.session.peer_has_a_standby and self._paths.carrying:
+            round_trip_s = self.session.timing(self._paths.carrying[0]).mean_s
+            self._fast_reconnect.begin(cause, round_trip_s, now_s)
+        else:
+            self._fast_reconnect.stop()
+
+    def _try_the_standby(self, is_first: bool, now_s: float) -> None:
+        """The first try is by the leading path. Later ones take each in turn."""
+        if not self.is_up:
+            self._waiting_probes = set() if is_first else set(self._paths.working)
+        for path in self._paths.working:
+            if self.session.timing(path).answered_s <= self._closed_s:
+                self.probe(path, now_s)
+        self.link.flush(now_s)
