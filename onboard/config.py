@@ -14,7 +14,6 @@ from onboard.radios.wifi_channels import require_channel
 from policies import registry
 from policies.setup import COPY_PRICE, DEADLINE_MS, Setup
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
-from trainlink.protocol.pair_messages import Pairing
 from trainlink.routing_config import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     BULK_PORT,
@@ -23,6 +22,7 @@ from trainlink.settings import (
     POSITION_PORT,
     Channel,
     Metrics,
+    Pairing,
     Port,
     Timers,
     is_train_name,

@@ -26,9 +26,10 @@ from onboard.status import status_of
 from policies.interface import streams_of
 from trainlink.process import sctp_module, service
 from trainlink.process.status import OnboardStatus
-from trainlink.protocol.pair_messages import label_of
+from trainlink.protocol.fleet import Talk
 from trainlink.routing import devices
 from trainlink.routing.router import remove_leftovers
+from trainlink.settings import label_of
 from trainlink.sockets.clock import now_s
 from userfiles.errors import InputError, blaming
 
@@ -173,7 +174,7 @@ class Onboard:
         if fleet := loaded.config.fleet:
             outbox = Outbox(loaded.folder / fleet.dir / "trips", header, fleet.trip_end_s)
         return FleetClient(
-            link.uplink.link,
+            link.uplink,
             self._emit,
             lambda: self._controller.watch.sound(now_s()),
             outbox,
@@ -192,6 +193,6 @@ class Onboard:
     def _has_a_ready_path(self) -> bool:
         return any(radio.ready for radio in self._controller.radios)
 
-    def _hear_wayside(self, payload: bytes) -> None:
+    def _hear_wayside(self, talk: Talk) -> None:
         if self._parts.fleet:
-            self._parts.fleet.hear(payload)
+            self._parts.fleet.hear(talk)

@@ -31,7 +31,7 @@ def status_of(
         troubles=parts.troubles(),
         routing=link.router.status() if link and link.router else None,
         pair=link.cab.status() if link and link.cab else None,
-        control_lost=link.session.books.lost_ever if link else 0,
+        control_lost=link.session.control_lost if link else 0,
         route=controller.routes.name,
     )
 

@@ -18,8 +18,8 @@ from onboard.link.path_mtu import MOST_BYTES, longest_packet
 from onboard.link.trial import TRIES, Trial
 from trainlink.dscp import tos_of
 from trainlink.keys import Keys
+from trainlink.protocol.transport import SMALLEST_MTU_BYTES
 from trainlink.sockets.clock import now_s
-from trainlink.transport.association import SMALLEST_MTU_BYTES
 
 _ROUND_TRIPS = 9
 _LEAST_MTU_BYTES = 200

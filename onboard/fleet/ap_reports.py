@@ -16,9 +16,9 @@ class ApReports:
     def report(self, ap: str, failed: bool) -> None:
         self._reports[ap] = failed
 
-    def hello(self, sound: list[str]) -> bytes:
+    def hello(self, sound: list[str]) -> fleet.Hello:
         self._hellos += 1
-        return fleet.encode(fleet.Hello(self._hellos, self._reports, sound))
+        return fleet.Hello(self._hellos, dict(self._reports), sound)
 
     def take(self, bulletin: fleet.Bulletin) -> News | None:
         """Only the answer to the latest hello has heard every report."""

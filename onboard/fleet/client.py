@@ -13,11 +13,11 @@ from onboard.core import events
 from onboard.core.navigation import Navigation
 from onboard.fleet.ap_reports import HELLO_EVERY_S, ApReports
 from onboard.fleet.outbox import Outbox
+from onboard.link.uplink import Uplink
 from policies.maps.map_file import MAP_FILE
 from trainlink.process.service import background
 from trainlink.process.troubles import cannot_write
 from trainlink.protocol import fleet
-from trainlink.protocol.link import Link
 from trainlink.sockets.clock import now_s
 from userfiles.errors import InputError
 from userfiles.files import replace_whole
@@ -32,13 +32,13 @@ _PATIENCE_S = 2.0
 class FleetClient:
     def __init__(
         self,
-        link: Link,
+        uplink: Uplink,
         emit: Callable[[events.Event], None],
         sound: Callable[[], list[str]],
         outbox: Outbox | None,
         kept_map: Path | None,
     ) -> None:
-        self._link, self._emit, self._sound = link, emit, sound
+        self._uplink, self._emit, self._sound = uplink, emit, sound
         self._outbox, self._kept_map = outbox, kept_map
         self._ap_reports = ApReports()
         self._awaited: dict[type, asyncio.Future[fleet.Talk]] = {}
@@ -77,24 +77,19 @@ class FleetClient:
         self._ap_reports.report(ap, failed)
         self._hello()
 
-    def hear(self, payload: bytes) -> None:
-        talk = fleet.decode(payload)
-        if talk is None:
-            self._link.session.counts["garbage"] += 1
-        elif isinstance(talk, fleet.Bulletin):
-            self._link.session.outbound.peer_has_a_standby = talk.has_a_standby
+    def hear(self, talk: fleet.Talk) -> None:
+        if isinstance(talk, fleet.Bulletin):
             if news := self._ap_reports.take(talk):
                 self._emit(news)
         elif (awaited := self._awaited.get(type(talk))) and not awaited.done():
             awaited.set_result(talk)
 
     def _hello(self) -> None:
-        self._link.offer(fleet.PROMPT, 0, self._ap_reports.hello(self._sound()))
-        self._link.flush()
+        self._uplink.say(self._ap_reports.hello(self._sound()))
 
     async def _greet(self) -> None:
         while True:
-            if self._link.session.paths.carrying:
+            if self._uplink.session.paths.carrying:
                 self._hello()
             await asyncio.sleep(HELLO_EVERY_S)
 
@@ -113,8 +108,7 @@ class FleetClient:
 
     async def _ask(self, request: fleet.Get | fleet.Put, answer: type[T]) -> T:
         awaited = self._awaited[answer] = asyncio.get_running_loop().create_future()
-        self._link.offer(fleet.BULK, 0, fleet.encode(request))
-        self._link.flush()
+        self._uplink.say(request)
         talk = await asyncio.wait_for(awaited, _PATIENCE_S)
         if not isinstance(talk, answer) or talk.digest != request.digest:
             raise TimeoutError
@@ -122,7 +116,11 @@ class FleetClient:
 
     async def _swap_in(self, digest: str, variant: int) -> None:
         if digest != self._swapped_in[0]:
-            self._content = await self._download(digest)
+            content = await self._download(digest)
+            if fleet.digest_of(content) != digest:
+                log.warning("map %s has not come whole, and is fetched again", digest[:8])
+                return
+            self._content = content
         self._swapped_in = digest, variant
         try:
             line = await asyncio.to_thread(MAP_FILE.decode, self._content, "the wayside's map")

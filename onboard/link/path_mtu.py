@@ -7,8 +7,8 @@ from functools import partial
 
 from onboard.link.trial import TRIES, Trial
 from trainlink.process.worker import Worker
+from trainlink.protocol.transport import SMALLEST_MTU_BYTES
 from trainlink.sockets.clock import now_s
-from trainlink.transport.association import SMALLEST_MTU_BYTES
 
 MOST_BYTES = 1500
 """Railhop sends nothing longer."""

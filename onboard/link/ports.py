@@ -6,15 +6,16 @@ from functools import partial
 
 from onboard.config import OnboardChannel
 from onboard.link.senders import Senders
-from trainlink.protocol.connection import BATCH
-from trainlink.protocol.link import Link
+from onboard.link.uplink import Uplink
 from trainlink.protocol.wire import Message
-from trainlink.sockets.udp import Address, Datagram, UdpSocket, listen
+from trainlink.sockets.udp import BATCH, Address, Datagram, UdpSocket, listen
 
 
 class Ports:
-    def __init__(self, channels: Iterable[OnboardChannel], link: Link, senders: Senders) -> None:
-        self._link, self._senders = link, senders
+    def __init__(
+        self, channels: Iterable[OnboardChannel], uplink: Uplink, senders: Senders
+    ) -> None:
+        self._uplink, self._senders = uplink, senders
         self._sockets: dict[int, UdpSocket] = {}
         self._channels: dict[Address, tuple[OnboardChannel, UdpSocket]] = {}
         self.configure(channels)
@@ -44,24 +45,20 @@ class Ports:
         channel, sender = self._senders.sender_of(message.flow) or (None, ("", 0))
         sock = self._sockets.get(message.channel) if channel == message.channel else None
         if not (sock and sock.send(message.payload, sender)):
-            self._link.session.counts["no receiver"] += 1
+            self._uplink.session.counts["no receiver"] += 1
 
     def regulate(self) -> None:
         """Leave bulk datagrams in the kernel while there is no room, so a flood costs no time."""
         for channel, sock in self._channels.values():
-            sock.set_reading(
-                channel.kind != "bulk" or self._link.session.outbound.bulk_room >= BATCH
-            )
+            sock.set_reading(channel.kind != "bulk" or self._uplink.session.bulk_room >= BATCH)
 
     def _take(self, at: Address, datagrams: list[Datagram]) -> None:
         channel, sock = self._channels[at]
         for payload, sender, arrived_s in datagrams:
             flow = self._senders.flow_of((channel.id, sender))
-            self._link.offer(channel, flow, payload, arrived_s)
-        self._link.flush(with_retries=False)
+            self._uplink.offer(channel, flow, payload, arrived_s)
+        self._uplink.flush(with_retries=False)
         if overflowed := sock.overflowed:
             sock.overflowed = 0
-            self._link.session.books.give_up(
-                channel.frame_kind, channel.id, "queue full", overflowed
-            )
+            self._uplink.session.count_lost(channel, "queue full", overflowed)
         self.regulate()

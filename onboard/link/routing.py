@@ -3,7 +3,6 @@
 import errno
 import operator
 from collections.abc import Callable
-from functools import partial
 from ipaddress import IPv4Network
 
 from msgspec.structs import astuple
@@ -14,9 +13,11 @@ from onboard.core.cab import Cab
 from onboard.link.path_mtu import PathMtu
 from onboard.link.trial import Trial
 from onboard.link.uplink import Uplink
-from trainlink import routing_config
+from trainlink.pair.runner import PairRunner
 from trainlink.process.status import RoutingStatus
-from trainlink.protocol import fleet, wire
+from trainlink.protocol import wire
+from trainlink.protocol.daemon_messages import RouteAnswer, RouteRequest
+from trainlink.protocol.peer_table import Peer, Peers
 from trainlink.protocol.rtt import NEVER
 from trainlink.routing import ruleset, wireguard
 from trainlink.routing.router import Router
@@ -43,22 +44,30 @@ class TrainRouter:
         uplink: Uplink,
         link_is_up: Callable[[], bool],
     ) -> None:
-        self._config, self._uplink, self._link = config, uplink, uplink.link
+        self._config, self._uplink, self._session = config, uplink, uplink.session
+        self._waysides = [radio.wayside for radio in config.radios]
         self._subnet, self._far, self._channel = routing.near, routing.far, routing.channel
         self._table = ruleset.whole([self._subnet], self._far, routing.control, _guards(config))
-        self._router = Router(config.wayside_port, self._link.session.counts, self._take)
+        self._router = Router(config.wayside_port, self._session.counts, self._take)
         self._mtu = PathMtu(self._trial)
         self._way = Route(wireguard.mtu_within(self._mtu.bytes), address_in(self._subnet))
         self._router.configure(self._table, dict.fromkeys(self._far, self._way), wait=True)
         self._key: bytes | None = self._router.public_key
-        self._answer: routing_config.Answer | None = None
-        self._peer: bytes | None = None
-        """The wayside's key, as the kernel has it. Only the worker's thread touches this."""
-        self._leading = self._pointed_at = ""
+        self._answer: RouteAnswer | None = None
+        self._router.on_peers = self._take_peers
+        self._peers: Peers = {}
+        """The wayside, once the kernel has it as a peer."""
+        self._leading = ""
+        """The wayside's address on the leading path."""
+        self._pointed: tuple[Peers, str] = {}, ""
+        """The two above, as WireGuard was last pointed by them."""
         self._asked_s = -NEVER
         self._is_answered = False
         self._wall_ahead_s, self._tallied = wall_ahead_s(), self.status()
-        self.cab = Cab(config.pair, uplink, link_is_up, self._ask) if config.pair else None
+        self.cab: PairRunner | None = None
+        if pair := config.pair:
+            cab = Cab(uplink.client, link_is_up, self._ask)
+            self.cab = PairRunner("onboard", pair, pair.gateway, uplink.client.keys, cab)
         uplink.on_up = self._ask
 
     def close(self) -> None:
@@ -86,29 +95,26 @@ class TrainRouter:
         self._router.deliver(packet)
 
     def lead_by(self, paths: wire.Paths) -> None:
-        leading = self._link.addresses[paths.carrying[0]] if paths.carrying else self._leading
+        leading = self._waysides[paths.carrying[0]] if paths.carrying else self._leading
         if leading != self._leading:
             self._leading = leading
             if self._router.worker.backlog < 2:  # Otherwise one that waits will see to it.
                 self._router.change(self._point)
 
-    def hear(self, payload: bytes) -> None:
-        answer, connection = routing_config.decode_answer(payload), self._link.connection
-        self._is_answered = True
-        if answer is None:
-            self._link.session.counts["garbage"] += 1
-        elif answer.to_key == self._key and answer != self._answer and connection:
+    def hear(self, answer: RouteAnswer) -> None:
+        self._is_answered, connection = True, self._uplink.client.link.connection
+        if answer.to_key == self._key and connection:
             self._answer = answer
-            if connection.guard.seal and not answer.refusal:
-                shared_key = connection.guard.seal.tunnel_key()
-                self._router.change(partial(self._meet, answer.public_key, shared_key))
+            if (seal := connection.handshake.seal) and not answer.refusal:
+                wayside = Peer(seal.tunnel_key(), answer.peering, _ANYWHERE)
+                self._router.set_peers({answer.public_key: wayside})
 
     def ask_if_due(self) -> None:
         """Once an epoch."""
         if now_s() - self._asked_s > (_ASK_EVERY_S if self._is_answered else _ASK_AGAIN_S):
             self._ask()
         if self._answer and not self._answer.refusal:
-            self._mtu.measure(self._link.session.paths.working)
+            self._mtu.measure(self._session.paths.working)
             if wireguard.mtu_within(self._mtu.bytes) != self._way.mtu:
                 self._use_way(self._way._replace(mtu=wireguard.mtu_within(self._mtu.bytes)))
                 self._ask()
@@ -116,7 +122,7 @@ class TrainRouter:
     def on_tick(self) -> None:
         """Twice a second."""
         self._router.on_tick()
-        if self._leading != self._pointed_at and not self._router.worker.backlog:
+        if (self._peers, self._leading) != self._pointed and not self._router.worker.backlog:
             self._router.change(self._point)
         if (source := address_in(self._subnet)) != self._way.source:
             self._use_way(self._way._replace(source=source))
@@ -124,17 +130,14 @@ class TrainRouter:
         was_s, self._wall_ahead_s = self._wall_ahead_s, wall_ahead_s()
         if self._wall_ahead_s < was_s - _STEP_BACK_S:
             self._key = None
-            self._router.worker.ask(self._router.wireguard.take_new_key, self._use_key)
+        if self._key is None and not (self._router.worker.backlog or self._router.worker.busy_s):
+            self._router.worker.ask(self._router.take_new_key, self._use_key)
 
     def _ask(self) -> None:
-        if self._uplink.up and self._key and not self._wayside_is_old():
+        if self._uplink.client.is_up and self._key and not self._wayside_is_old():
             self._asked_s, self._is_answered = now_s(), False
             is_active = self.cab is None or self.cab.is_active
-            request = routing_config.Request(
-                str(self._subnet), self._key, self._mtu.bytes, is_active
-            )
-            self._link.offer(fleet.PROMPT, routing_config.TALK_FLOW, routing_config.encode(request))
-            self._link.flush()
+            self._uplink.say(RouteRequest(str(self._subnet), self._key, self._mtu.bytes, is_active))
 
     def _use_key(self, key: bytes) -> None:
         self._key = key
@@ -146,39 +149,36 @@ class TrainRouter:
 
     def _take(self, packets: list[bytes], arrived_s: float) -> None:
         if self._wayside_is_old():
-            self._link.session.counts["not routed"] += len(packets)
+            self._session.count_lost(self._channel, "not routed", len(packets))
             return
         if self.cab and not self.cab.is_active:
             self.cab.look()
         for packet in packets:
-            self._link.offer(self._channel, 0, packet, arrived_s)
-        self._link.flush(with_retries=False)
+            self._uplink.offer(self._channel, 0, packet, arrived_s)
+        self._uplink.flush(with_retries=False)
         self._router.control_sent += len(packets)
 
-    def _meet(self, key: bytes, shared_key: bytes) -> None:
-        """In the worker's thread. A peer that is new to the kernel gets a handshake at once."""
-        if self._peer:
-            self._router.wireguard.remove_peer(self._peer)
-        self._router.wireguard.add_peer(key, shared_key, _ANYWHERE)
-        self._peer, self._pointed_at = key, ""
-        self._point()
+    def _take_peers(self, peers: Peers) -> None:
+        if peers != self._peers:
+            self._peers = peers
+            self._router.change(self._point)
 
     def _point(self) -> None:
-        """In the worker's thread."""
-        leading = self._leading
-        if leading != self._pointed_at and self._peer:
-            waysides = self._link.addresses.values()
-            self._router.pin(ruleset.pin(self._config.wayside_port, waysides, leading))
-            self._router.wireguard.point_at(self._peer, leading)
-        self._pointed_at = leading
+        """In the worker's thread. A peer that is new to the kernel gets a handshake at once."""
+        peers, leading = self._peers, self._leading
+        if leading and (peers, leading) != self._pointed:
+            for key in peers:
+                self._router.pin(ruleset.pin(self._config.wayside_port, self._waysides, leading))
+                self._router.wireguard.point_at(key, leading)
+        self._pointed = peers, leading
 
     def _trial(self, path: int) -> Trial:
-        if (local := self._uplink.local[path]) is None:
+        if (local := self._uplink.client.own_addresses[path]) is None:
             raise OSError(errno.EADDRNOTAVAIL, "it has no address")
-        return Trial(self._config, self._uplink.keys, local, self._link.addresses[path])
+        return Trial(self._config, self._uplink.client.keys, local, self._waysides[path])
 
     def _wayside_is_old(self) -> bool:
-        peer = self._link.session.peer
+        peer = self._session.peer
         return bool(peer) and wire.is_release_0_1(peer)
 
 

@@ -10,18 +10,18 @@ from onboard.link.ports import Ports
 from onboard.link.routing import TrainRouter
 from onboard.link.senders import Senders
 from onboard.link.uplink import Uplink
-from trainlink import routing_config
 from trainlink.keys import Keys
 from trainlink.process.worker import Worker
-from trainlink.protocol import pair_messages
-from trainlink.protocol.wire import OWN_CHANNEL, Message, Paths
+from trainlink.protocol import fleet
+from trainlink.protocol.daemon_messages import DaemonMessage, RouteAnswer
+from trainlink.protocol.packets import PACKET_CHANNEL
+from trainlink.protocol.wire import Message, Paths
 from trainlink.sockets.clock import now_s
 
 _BULLETIN_WAIT_S = 3.5
 """The wayside answers the daemon's hello each second. Release 0.1 acknowledges what it drops as
 stale, so three missing answers are the only sign of that."""
 _NO_BULLETINS = "the wayside answers probes, but no message. Its log says what it drops"
-_PAUSE = Message(OWN_CHANNEL, pair_messages.TALK_FLOW, pair_messages.PAUSE)
 _EPOCHS_PER_ROUND = 10
 """For what changes seldom, such as a fixed address: twice a second is enough."""
 
@@ -32,14 +32,14 @@ class TrainLink:
         config: OnboardConfig,
         keys: Keys | None,
         emit: Callable[[events.Event], None],
-        hear_wayside: Callable[[bytes], None],
+        hear_wayside: Callable[[fleet.Talk], None],
         has_a_ready_path: Callable[[], bool],
     ) -> None:
         """`hear_wayside` takes what the wayside's daemon says to this one."""
         self._senders = Senders(str(config.train))
         self.uplink = Uplink(config, keys, emit, self._deliver, self._senders.numbering)
-        self.session = self.uplink.link.session
-        self._ports = Ports(config.channels, self.uplink.link, self._senders)
+        self.uplink.hear, self.session = self._hear, self.uplink.session
+        self._ports = Ports(config.channels, self.uplink, self._senders)
         self._radios, self._hear_wayside = config.radios, hear_wayside
         self._emit, self._worker = emit, Worker("addresses")
         self._addresses = addresses.Addresses(config.radios, self._worker, self.uplink.use_address)
@@ -69,7 +69,7 @@ class TrainLink:
 
     def troubles(self) -> list[str]:
         now = now_s()
-        found = self.uplink.diagnosis.troubles(now) + self.session.books.troubles(now)
+        found = self.uplink.client.diagnosis.troubles(now) + self.session.troubles(now)
         found += [
             f"{radio.interface} has no address. `railhop check` shows the mend"
             for path, radio in enumerate(self._radios)
@@ -83,7 +83,7 @@ class TrainLink:
     def is_up(self) -> bool:
         """A path is ready, and messages get through it."""
         now = now_s()
-        delivers_nothing = self.session.books.delivers_nothing(now) or self._lacks_bulletins(now)
+        delivers_nothing = self.session.delivers_nothing(now) or self._lacks_bulletins(now)
         return self._has_a_ready_path() and not delivers_nothing
 
     def reload(self, config: OnboardConfig, keys: Keys | None) -> None:
@@ -99,10 +99,9 @@ class TrainLink:
         return events.Tick(*self.session.take_troubles(now_s()))
 
     def probe(self, path: int) -> None:
-        now, timing = now_s(), self.session.timings[path]
+        now, timing = now_s(), self.session.timing(path)
         self._excuse_if_addressless(path, now)
         self.uplink.probe(path)
-        self.uplink.link.flush()
         is_ready = path in self.session.paths.working
         if self._neighbours and (not is_ready or timing.is_in_doubt(now)):
             self._find_next_hop(path, now)
@@ -113,7 +112,7 @@ class TrainLink:
             self.router.lead_by(paths)
 
     def flush(self) -> None:
-        self.uplink.link.flush()
+        self.uplink.flush()
 
     def leaving(self, path: int) -> None:
         """The radio is about to join another AP, and the kernel to empty its ARP cache."""
@@ -151,35 +150,34 @@ class TrainLink:
             self._emit(events.LinkDown("it has no address yet", path, refused=True))
 
     def _find_next_hop(self, path: int, now: float) -> None:
-        neighbours, timings = self._neighbours[path], self.session.timings
-        round_trip_s = timings[path].mean_s
+        neighbours, timing = self._neighbours[path], self.session.timing
+        round_trip_s = timing(path).mean_s
         for other, partner in enumerate(self._neighbours):
             if other != path:
-                neighbours.borrow(partner, timings[other].mean_s, now)
-                round_trip_s = round_trip_s or timings[other].mean_s
+                neighbours.borrow(partner, timing(other).mean_s, now)
+                round_trip_s = round_trip_s or timing(other).mean_s
         neighbours.restore(round_trip_s, now)
 
     def _answering(self) -> list[int]:
-        now, timings = now_s(), self.session.timings
-        return [path for path in self.session.paths.working if not timings[path].is_in_doubt(now)]
+        now, timing = now_s(), self.session.timing
+        return [path for path in self.session.paths.working if not timing(path).is_in_doubt(now)]
 
     def _lacks_bulletins(self, now: float) -> bool:
         return now - self._wayside_spoke_s > _BULLETIN_WAIT_S
 
     def _deliver(self, messages: list[Message]) -> None:
         for message in messages:
-            is_routing_talk = (
-                message.channel == OWN_CHANNEL and message.flow == routing_config.TALK_FLOW
-            )
-            if self.router and message.channel == routing_config.PACKET_CHANNEL:
+            if self.router and message.channel == PACKET_CHANNEL:
                 self.router.deliver(message.payload)
-            elif self.router and is_routing_talk:
-                self.router.hear(message.payload)
-            elif message == _PAUSE:
-                self.uplink.pause()
-            elif message.channel == OWN_CHANNEL:
-                self._wayside_spoke_s = now_s()
-                self._hear_wayside(message.payload)
             else:
                 self._ports.deliver(message)
         self._ports.regulate()
+
+    def _hear(self, said: DaemonMessage) -> None:
+        if self.router and isinstance(said, RouteAnswer):
+            self.router.hear(said)
+        elif isinstance(said, fleet.Bulletin | fleet.Stored | fleet.Piece):
+            self._wayside_spoke_s = now_s()
+            self._hear_wayside(said)
+        else:
+            self.session.counts["garbage"] += 1

@@ -26,7 +26,7 @@ class Trial:
     def __init__(self, config: OnboardConfig, keys: Keys | None, local: str, wayside: str) -> None:
         """Raises OSError if the wayside's port is not reached."""
         self._train, self._wayside = str(config.train), wayside
-        self._guard = TrainHandshake(keys) if keys else Handshake()
+        self._handshake = TrainHandshake(keys) if keys else Handshake()
         self._session = wire.session_number(0, secrets.randbits(32))
         self._sack_s = _SACK_SENT_S + config.timers.sack_delay_ms / 1000
         began_s = now_s()
@@ -48,20 +48,20 @@ class Trial:
 
     def show_key(self) -> bool:
         for _ in range(TRIES):
-            if opening := self._guard.opening():
+            if opening := self._handshake.opening():
                 self._exchange(opening, stamp_us=0)
         # Until the kernel has acknowledged the answer, that would lengthen the next packet.
         select.select([], [], [], self._sack_s)
-        return self._guard.opening() is None
+        return self._handshake.opening() is None
 
     def ask(self, packet_bytes: int = 200) -> tuple[str, float] | None:
         """One packet of that size each way. Returns this end's address as the wayside sees it, and
         the round trip."""
         began_s = now_s()
         stamp_us = int(began_s * 1e6)
-        overhead = _HEADERS_BYTES + (OVERHEAD_BYTES if self._guard.seal else 0)
+        overhead = _HEADERS_BYTES + (OVERHEAD_BYTES if self._handshake.seal else 0)
         room = packet_bytes - overhead - len(self._encode(stamp_us, 0))
-        request = self._guard.close(self._encode(stamp_us, max(room, wire.LEAST_TRIAL_BYTES)))
+        request = self._handshake.close(self._encode(stamp_us, max(room, wire.LEAST_TRIAL_BYTES)))
         if answer := self._exchange(request, stamp_us):
             source = answer.message.payload.rstrip(b"\0").decode(errors="replace")
             return source, now_s() - began_s
@@ -83,15 +83,15 @@ class Trial:
 
     def _exchange(self, data: bytes, stamp_us: int) -> wire.Frame | None:
         """It ends early with the frame that echoes the stamp, or when the key has been taken."""
-        wait_s, opening = 2 * self.round_trip_s + _SLACK_S, self._guard.opening()
+        wait_s, opening = 2 * self.round_trip_s + _SLACK_S, self._handshake.opening()
         end_s = now_s() + wait_s
         with suppress(OSError):
             self._association.send_uncut(data, self._wayside, int(1000 * wait_s))
             while select.select([self._association], [], [], max(end_s - now_s(), 0))[0]:
                 with suppress(wire.GarbageError):
-                    opened, _ = self._guard.open(self._association.receive()[0])
+                    opened, _ = self._handshake.open(self._association.receive()[0])
                     if opened and (frame := wire.decode(opened)).echo_us == stamp_us:
                         return frame
-                if opening != self._guard.opening():
+                if opening != self._handshake.opening():
                     break
         return None
