@@ -1,48 +1,24 @@
-"""One train's PC as the wayside sees it: its session, its paths, and who may use its name."""
+"""One train's PC as the wayside sees it. docs/architecture.md has the diagram of its states."""
 
-import logging
 import secrets
-from contextlib import suppress
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from enum import Enum, auto
 
-from trainlink import routing_config
-from trainlink.process.status import TrainStatus
-from trainlink.process.troubles import TroubleLog
-from trainlink.protocol import pair_messages
-from trainlink.protocol.connection import Connection
-from trainlink.protocol.fleet import PROMPT
+from trainlink.protocol import daemon_messages, wire
+from trainlink.protocol.connection import Arrival, Connection
+from trainlink.protocol.daemon_messages import Pause, Paused, RouteAnswer, RouteRequest
 from trainlink.protocol.link import Link
+from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.rtt import NEVER
 from trainlink.protocol.session import Session
-from trainlink.protocol.wire import (
-    MAX_PATHS,
-    OWN_CHANNEL,
-    Frame,
-    Kind,
-    Message,
-    Notice,
-    Paths,
-    is_release_0_1,
-    numbering_of,
-    session_number,
-)
-from trainlink.settings import Channel
-from trainlink.sockets.clock import now_s
-from trainlink.sockets.timer_heap import TimerHeap
-from wayside.config import WaysideConfig
-from wayside.fleet.service import Fleet
-from wayside.gateway import Gateway
-from wayside.zc_ports import ZcPorts
+from trainlink.protocol.transport import Scheduler
+from trainlink.protocol.wire import Frame, Kind, Message, Notice, Paths
+from trainlink.settings import label_of
+from wayside.config import WaysideChannel, WaysideConfig
+from wayside.core.host import WaysideHost
+from wayside.core.routing import Routing
+from wayside.core.twins import NAME_HELD_S, Twins
 
-if TYPE_CHECKING:  # Only a wayside that routes loads it.
-    from wayside.routing import WaysideRouter
-
-log = logging.getLogger("railhop")
-
-_NAME_HELD_S = 1.0
-"""A name is free once its user has been silent this long: twice the pause between its probes."""
-_BOTH_ALIVE_S = 0.5
-"""A user of the name who is heard this long after a newcomer is no echo of a run that has ended."""
 _SHOWN_S = 5.0
 """A trouble stays in view this long after its last sign, across the train's reconnections."""
 
@@ -51,154 +27,199 @@ _NO_ROUTING = "the wayside does not route. Add `routing` to its config"
 _OLD_TRAIN = "it runs release 0.1, which cannot route. Upgrade it"
 
 
+class State(Enum):
+    DISCONNECTED = auto()
+    SERVED = auto()
+    DRAINING = auto()
+    """Asked to pause for a planned switch."""
+    PAUSED = auto()
+
+
+class Event(Enum):
+    ADMITTED = auto()
+    PAUSE_ASKED = auto()
+    PAUSE_CONFIRMED = auto()
+    CLOSED = auto()
+
+
+TRANSITIONS = {
+    (State.DISCONNECTED, Event.ADMITTED): State.SERVED,
+    (State.SERVED, Event.PAUSE_ASKED): State.DRAINING,
+    (State.DRAINING, Event.PAUSE_CONFIRMED): State.PAUSED,
+    (State.PAUSED, Event.PAUSE_ASKED): State.DRAINING,
+    **{(state, Event.CLOSED): State.DISCONNECTED for state in State},
+}
+"""An event that is not listed for a state changes nothing in it."""
+
+
 class Train:
     def __init__(
         self,
         name: str,
         cab: int,
         config: WaysideConfig,
-        fleet: Fleet,
-        ports: ZcPorts,
-        alarms: TimerHeap,
-        router: "WaysideRouter | None",
+        routing: Routing | None,
+        scheduler: Scheduler,
+        host: WaysideHost,
+        now_s: float,
     ) -> None:
-        self.name, self.cab, self.label = name, cab, pair_messages.label_of(name, cab)
-        """The cab is 0 for a train's only PC."""
-        self.is_active = self.has_spoken_for_its_train = self.is_paused = False
-        """The second is for `Trains` to clear, when it has chosen between the cabs."""
-        self._fleet, self._router = fleet, router
-        number = session_number(secrets.randbits(31), secrets.randbits(32))
-        self.link = Link(Session(name, number, at_wayside=True), config.timers, alarms)
-        self.gateway = Gateway(self.label, self.link, ports)
-        self.gateway.configure(config.channels)
-        self.heard_s = now_s()
-        self._newcomer = 0, 0.0
-        """The last session that was kept from the name, and when it first asked."""
-        self._twin_s = -NEVER
-        self._nat = "", -NEVER
-        self._trouble_log = TroubleLog(f"{self.label}: ")
-
-    def status(self) -> TrainStatus:
-        session, now = self.link.session, now_s()
-        leading = session.timings[session.paths.carrying[0] if session.paths.carrying else 0]
-        subnet = self._router and self._router.subnet_of(self.name)
-        return TrainStatus(
-            self.name,
-            connected=self.link.connection is not None,
-            heard_s_ago=round(now - self.heard_s, 3),
-            paths=[self.link.addresses[path] for path in session.paths.carrying],
-            round_trip_ms=round(1000 * leading.mean_s, 2),
-            delivered=session.counts["delivered"],
-            link_up=bool(session.paths.carrying) and not session.books.delivers_nothing(now),
-            troubles=self._troubles(now),
-            subnet=str(subnet) if subnet else None,
-            cab=self.cab or None,
-            active=self.is_active if self.cab else None,
-        )
-
-    def log_troubles(self, now: float) -> None:
-        self._trouble_log.update(self._troubles(now))
-
-    def objection_to(self, session: int) -> Notice | None:
-        """Why a run of the train's daemon may not take the name now."""
-        now = now_s()
-        if self.link.session.has_replaced(session):  # So it has outlived its successor's start.
-            self._twin_s = now
-        in_use = self.link.connection and now - self.heard_s < _NAME_HELD_S
-        if not in_use or session == self.link.session.peer:
-            return None
-        if session != self._newcomer[0]:
-            self._newcomer = session, now
-        if self.heard_s - self._newcomer[1] > _BOTH_ALIVE_S:
-            self._twin_s = now
-        return Notice.TWIN if self._twin_s == now else Notice.WAIT
-
-    def attach(self, connection: Connection, cab: int) -> None:
-        if self.link.connection:
-            self.link.connection.close("the train connected again")
-        self.link.attach(connection)
-        self.link.addresses.clear()
-        self.cab, self.is_paused = cab, False
-        self.link.session.outbound.peer_has_a_standby = cab > 0
-        self._take_role(is_active=not cab)
-        log.info("%s: connected", self.label)
-
-    def detach(self, cause: str) -> None:
-        self.link.detach()
+        self.name, self.label = name, label_of(name, cab)
+        self.cab = cab
+        """1 or 2, or 0 for a train's only PC."""
+        self.state = State.DISCONNECTED
+        self.heard_s = now_s
         self.is_active = False
-        log.info("%s: disconnected (%s)", self.label, cause)
+        """Whether this PC says that it has the train's gateway address."""
+        self.claimed_s = -NEVER
+        """When this PC last became active, or routed a packet as the active one."""
+        number = wire.session_number(secrets.randbits(31), secrets.randbits(32))
+        self.session = Session(name, number, at_wayside=True)
+        self.link = Link(self.session, config.timers, scheduler)
+        self._routing, self._host = routing, host
+        self._gateway = host.gateway_for(self.label, self.link)
+        self._numbering: int | None = None
+        """The numbering that the train's flows are in."""
+        self._twins = Twins()
+        self._nat_trouble = ""
+        self._nat_seen_s = -NEVER
+        self.configure(config.channels)
 
-    def pause(self) -> None:
-        """Before a planned switch. Release 0.1 cannot be asked to, and goes on sending."""
-        self.link.session.outbound.paused_until_s = now_s() + pair_messages.PAUSE_S
-        self.is_paused = is_release_0_1(self.link.session.peer)
-        if not self.is_paused:
-            self._tell(PROMPT, pair_messages.PAUSE, pair_messages.TALK_FLOW)
+    def configure(self, channels: Iterable[WaysideChannel]) -> None:
+        self._channels = {channel.id: channel for channel in channels}
+        self._gateway.configure(self._channels.values())
 
     def close(self) -> None:
-        self.gateway.close()
+        self._gateway.close()
         self.link.close()
 
-    def receive(self, connection: Connection, frames: list[tuple[Frame, str]]) -> None:
-        link, session = self.link, self.link.session
-        now = self.heard_s = now_s()
-        zc_may_answer = False
-        for frame, source in frames:
+    @property
+    def runs_release_0_1(self) -> bool:
+        return wire.is_release_0_1(self.session.peer)
+
+    @property
+    def is_drained(self) -> bool:
+        is_paused_and_settled = self.state is State.PAUSED and self.session.is_settled
+        return self.state is State.DISCONNECTED or is_paused_and_settled
+
+    def is_alive(self, now_s: float) -> bool:
+        """A PC that loses power leaves its connection open, so that alone shows nothing."""
+        return self.state is not State.DISCONNECTED and now_s - self.heard_s < NAME_HELD_S
+
+    def troubles(self, now_s: float) -> list[str]:
+        found = self.session.troubles(now_s)
+        if now_s - self._twins.seen_s < _SHOWN_S:
+            found.append(_TWIN)
+        if now_s - self._nat_seen_s < _SHOWN_S:
+            found.append(self._nat_trouble)
+        if self._routing and self._routing.subnet_of(self.name) and self.runs_release_0_1:
+            found.append(_OLD_TRAIN)
+        return found
+
+    def objection_to(self, session: int, now_s: float) -> Notice | None:
+        """Why a run of the train's daemon may not take the name now."""
+        if self.session.has_replaced(session):  # So it has outlived its successor's start.
+            self._twins.seen_s = now_s
+        if self.state is State.DISCONNECTED or session == self.session.peer:
+            return None
+        return self._twins.objection_to(session, self.heard_s, now_s)
+
+    def attach(self, connection: Connection, cab: int, now_s: float) -> None:
+        self._step(Event.ADMITTED)
+        self.cab = cab
+        self.link.attach(connection)
+        self.link.addresses.clear()
+        self.session.expect_a_standby(cab > 0)
+        self._take_role(not cab, now_s)
+        self._host.log(f"{self.label}: connected")
+
+    def detach(self, cause: str) -> None:
+        self._step(Event.CLOSED)
+        self.link.detach()
+        self.is_active = False
+        self._host.log(f"{self.label}: disconnected ({cause})")
+
+    def pause(self, now_s: float) -> None:
+        """Before a planned switch. Release 0.1 cannot be asked to, and goes on sending."""
+        if self.state is State.DISCONNECTED:
+            return
+        self._step(Event.PAUSE_ASKED)
+        self.session.pause(now_s)
+        if self.runs_release_0_1:
+            self._step(Event.PAUSE_CONFIRMED)
+        else:
+            self.link.say(Pause(), now_s)
+
+    def receive(self, connection: Connection, arrivals: list[Arrival], now_s: float) -> None:
+        link, session = self.link, self.session
+        self.heard_s, zc_may_answer = now_s, False
+        for frame, source in arrivals:
             path = self._path_of(connection, frame, source) if frame.train == self.name else None
             if path is None:
                 session.counts["misrouted"] += 1
                 continue
             peer = session.peer
-            message, _ = session.receive(frame, path, now)
+            message, _ = session.receive(frame, path, now_s)
             if session.peer != peer:
-                self.gateway.renumber(numbering_of(session.peer))
+                self._follow_the_numbering()
             if session.peer_paths is not session.paths:
-                link.use(self._known(session.peer_paths))
-            link.heard_on(path, now)
-            if message is not None:
-                self._deliver(message, connection, frame, source)
-                is_for_a_zc = (
-                    message.channel == routing_config.PACKET_CHANNEL
-                    or self.gateway.forwards(message)
-                )
-                zc_may_answer = frame.kind is Kind.CONTROL and is_for_a_zc
-        if zc_may_answer and len(frames) == 1:
-            link.flush_after_the_application()
+                link.use(self._known(session.peer_paths), now_s)
+            link.heard_on(path, now_s)
+            if message is None:
+                continue
+            if message.channel == wire.OWN_CHANNEL:
+                self._dispatch(connection, frame, source, now_s)
+                zc_may_answer = False
+            else:
+                zc_may_answer = self._deliver(message, now_s) and frame.kind is Kind.CONTROL
+        if zc_may_answer and len(arrivals) == 1:
+            link.flush_after_the_application(now_s)
         else:
-            link.flush()
+            link.flush(now_s)
+
+    def _step(self, event: Event) -> None:
+        self.state = TRANSITIONS.get((self.state, event), self.state)
+
+    def _take_role(self, is_active: bool, now_s: float) -> None:
+        if is_active and not self.is_active:
+            self.claimed_s = now_s
+        self.is_active = is_active
+
+    def _follow_the_numbering(self) -> None:
+        """If the flow numbers now mean other applications, nothing for the old ones may be sent."""
+        if (numbering := wire.numbering_of(self.session.peer)) != self._numbering:
+            self._numbering = numbering
+            self.session.give_up_all()
+            self._gateway.renumber(numbering)
 
     def _path_of(self, connection: Connection, frame: Frame, source: str) -> int | None:
         """A probe names its path and the address that it was meant to leave from."""
-        addresses = self.link.addresses
         if frame.kind is not Kind.PROBE:
-            for path, address in addresses.items():
+            for path, address in self.link.addresses.items():
                 if address == source:
                     return path
             return None
         claim = frame.message.payload
-        if not claim or claim[0] >= MAX_PATHS:
+        if not claim or claim[0] >= wire.MAX_PATHS:
             return None
         if claim[1:] != source.encode():
             self._complain_of_source(connection, frame, source)
             return None
         path = claim[0]
         self.link.readdress(path, source)
-        timing = self.link.session.timings[path]
         is_known_to_work = path in frame.paths.spare or (
-            path in frame.paths.carrying and not timing.is_in_doubt(self.heard_s)
+            path in frame.paths.carrying and not self.session.timing(path).is_in_doubt(self.heard_s)
         )
         if not is_known_to_work:
-            with suppress(OSError):  # Reading reports an association that has failed.
-                connection.association.confirm(source)
+            connection.transport.open_path(source)
         return path
 
     def _complain_of_source(self, connection: Connection, probe: Frame, source: str) -> None:
         kernel_sent_it_again_by_the_other_path = source in self.link.addresses.values()
         if not kernel_sent_it_again_by_the_other_path:
-            self._nat = (
+            self._nat_seen_s = self.heard_s
+            self._nat_trouble = (
                 f"its probes come from {source}, which is not the address that they name. "
-                "Remove the NAT between, or run `railhop check` on the train",
-                self.heard_s,
+                "Remove the NAT between, or run `railhop check` on the train"
             )
             connection.notify(probe, source, Notice.WRONG_SOURCE, source)
 
@@ -208,62 +229,44 @@ class Train:
             return paths
         return Paths(tuple(path for path in paths.carrying if path in known))
 
-    def _deliver(self, message: Message, connection: Connection, frame: Frame, source: str) -> None:
-        channel = self.gateway.channels.get(message.channel)
-        if message.channel == routing_config.PACKET_CHANNEL:
-            fate = (
-                self._router.deliver(self.name, message.payload) if self._router else "not routed"
-            )
-            if fate:
-                self.link.session.counts[fate] += 1
-            # Should both cabs be active, the one that the train's equipment sends by has its way.
-            self.has_spoken_for_its_train |= self.is_active and self.cab > 0
-        elif message.channel == OWN_CHANNEL and message.flow == pair_messages.TALK_FLOW:
-            self.is_paused = message.payload == pair_messages.PAUSED
-        elif message.channel == OWN_CHANNEL and message.flow == routing_config.TALK_FLOW:
-            self._hear_of_routing(message.payload, connection)
-        elif message.channel == OWN_CHANNEL:
-            if not self._fleet.hear(self.label, message.payload, self._tell):
-                self.link.session.counts["garbage"] += 1
-            if self.heard_s - self._twin_s < _SHOWN_S:  # So with each hello, once a second.
-                connection.notify(frame, source, Notice.TWIN)
-        elif channel is None:
-            self.link.session.counts[f"unknown channel {message.channel}"] += 1
+    def _deliver(self, message: Message, now_s: float) -> bool:
+        """An application's message. Returns whether it has gone to a ZC."""
+        if message.channel == PACKET_CHANNEL:
+            return self._route(message.payload, now_s)
+        channel = self._channels.get(message.channel)
+        if channel is None:
+            self.session.counts[f"unknown channel {message.channel}"] += 1
         elif channel.forward is None:
-            self.link.offer(channel, message.flow, message.payload)
+            self.session.accept(channel, message.flow, message.payload, now_s, now_s)
         else:
-            self.gateway.forward(channel, message)
+            self._gateway.forward(channel, message)
+            return True
+        return False
 
-    def _hear_of_routing(self, payload: bytes, connection: Connection) -> None:
-        def tell(answer: routing_config.Answer) -> None:
-            self._tell(PROMPT, routing_config.encode(answer), routing_config.TALK_FLOW)
+    def _route(self, packet: bytes, now_s: float) -> bool:
+        routing = self._routing
+        if objection := routing.objection_to(self.name, packet) if routing else "not routed":
+            self.session.counts[objection] += 1
+            return False
+        self._host.route(packet)
+        if self.is_active:  # Of two active cabs, the one that the equipment sends by has its way.
+            self.claimed_s = now_s
+        return True
 
-        if (request := routing_config.decode_request(payload)) is None:
-            self.link.session.counts["garbage"] += 1
-        elif self._router and connection.guard.seal:
-            self._take_role(request.is_active)
-            self._router.hear(self, connection.guard.seal, request, tell)
-        else:
-            tell(routing_config.Answer(request.public_key, _NO_ROUTING))
-
-    def _take_role(self, is_active: bool) -> None:
-        if is_active != self.is_active:
-            self.is_active, self.has_spoken_for_its_train = is_active, True
-
-    def _tell(self, channel: Channel, payload: bytes, flow: int = 0) -> None:
-        self.link.offer(channel, flow, payload)
-        self.link.flush()
-
-    def _troubles(self, now: float) -> list[str]:
-        found = self.link.session.books.troubles(now)
-        if now - self._twin_s < _SHOWN_S:
-            found.append(_TWIN)
-        if now - self._nat[1] < _SHOWN_S:
-            found.append(self._nat[0])
-        if (
-            self._router
-            and self._router.subnet_of(self.name)
-            and is_release_0_1(self.link.session.peer)
-        ):
-            found.append(_OLD_TRAIN)
-        return found
+    def _dispatch(self, connection: Connection, frame: Frame, source: str, now_s: float) -> None:
+        """A message from the train's daemon."""
+        match said := daemon_messages.decode(frame.message):
+            case Paused():
+                self._step(Event.PAUSE_CONFIRMED)
+            case RouteRequest() if self._routing and connection.handshake.seal:
+                self._take_role(said.is_active, now_s)
+                self._routing.hear(self.label, connection.handshake.seal, said, self.link, now_s)
+            case RouteRequest():
+                self.link.say(RouteAnswer(said.public_key, _NO_ROUTING), now_s)
+            case None | Pause() | RouteAnswer():
+                self.session.counts["garbage"] += 1
+            case _:
+                if not self._host.hear_fleet(self.label, said, self.link):
+                    self.session.counts["garbage"] += 1
+                if now_s - self._twins.seen_s < _SHOWN_S:  # So with each hello, once a second.
+                    connection.notify(frame, source, Notice.TWIN)

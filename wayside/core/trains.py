@@ -1,117 +1,141 @@
 """The trains' PCs that the wayside knows, and which of a train's cabs takes its routed traffic."""
 
-import logging
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 
-from trainlink.protocol import wire
+from trainlink.protocol import packets, wire
+from trainlink.protocol.counters import Counters
+from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.pair_messages import Addressee
 from trainlink.protocol.retransmission import Pending
-from trainlink.routing_config import PACKET_CHANNEL
-from trainlink.settings import Channel
-from trainlink.sockets.clock import now_s
+from trainlink.protocol.rtt import NEVER
+from trainlink.protocol.transport import Log
+from wayside.core.routing import Routing
 from wayside.core.train import Train
 from wayside.core.waiting import WaitingRoom
 
-log = logging.getLogger("railhop")
+
+def serving_cab(cabs: Iterable[Train], now_s: float) -> Train | None:
+    """An active cab that is alive. Of two, or failing one, the last that claimed the traffic.
+
+    A cab that has never been active gets none, since it could not have the gateway's address.
+    """
+    claimants = (cab for cab in cabs if cab.claimed_s > -NEVER)
+    return max(
+        claimants,
+        key=lambda cab: (cab.is_active and cab.is_alive(now_s), cab.claimed_s),
+        default=None,
+    )
 
 
 class Trains:
-    def __init__(self, counts: Counter[str]) -> None:
-        self._counts, self.waiting = counts, WaitingRoom(counts)
-        self.serving: dict[str, Train] = {}
-        """By name."""
-        self.on_serving: Callable[[Train], None] = lambda _: None
-        self._trains: dict[tuple[str, bool], Train] = {}
-        """By name, and whether it is the second cab."""
-        self._lost_by_forgotten = 0
+    def __init__(self, counters: Counters, routing: Routing | None, log: Log) -> None:
+        """`counters` are the wayside's own, for what belongs to no session."""
+        self._counters, self._routing, self._log = counters, routing, log
+        self._waiting = WaitingRoom(counters)
+        self._cabs: dict[str, dict[bool, Train]] = {}
+        """By the train's name, and then by whether the PC is the second cab."""
+        self._serving: dict[str, Train] = {}
+        """By name, what `serving_cab` last gave. It is kept to notice a change."""
 
     def __iter__(self) -> Iterator[Train]:
-        return iter(list(self._trains.values()))
+        return iter([train for cabs in self._cabs.values() for train in cabs.values()])
 
     def __len__(self) -> int:
-        return len(self._trains)
-
-    @property
-    def control_lost(self) -> int:
-        return self._lost_by_forgotten + sum(each.link.session.books.lost_ever for each in self)
+        return sum(map(len, self._cabs.values()))
 
     def get(self, name: str, cab: int) -> Train | None:
-        return self._trains.get((name, cab > 1))
+        return self._cabs.get(name, {}).get(cab > 1)
 
     def add(self, train: Train) -> None:
-        self._trains[train.name, train.cab > 1] = train
+        self._cabs.setdefault(train.name, {})[train.cab > 1] = train
 
     def remove(self, train: Train) -> None:
         train.close()
-        del self._trains[train.name, train.cab > 1]
-        self._counts += train.link.session.counts
-        self._lost_by_forgotten += train.link.session.books.lost_ever
-        if self.serving.get(train.name) is train:
-            del self.serving[train.name]
+        train.session.add_counts_to(self._counters)
+        del self._cabs[train.name][train.cab > 1]
+        if not self._cabs[train.name]:
+            del self._cabs[train.name]
+        if self._serving.get(train.name) is train:
+            del self._serving[train.name]
 
-    def send(self, name: str, channel: Channel, packets: list[bytes], arrived_s: float) -> int:
-        """Routed ones. Returns how many have been sent, or wait to be."""
-        train = self.serving.get(name)
-        if train is None or train.link.connection is None:
-            for packet in packets:
-                message = wire.Message(channel.id, 0, packet)
-                expires_s = arrived_s + channel.lifetime_s
-                self.waiting.add((name, None), Pending(channel.frame_kind, message, expires_s))
-        elif wire.is_release_0_1(train.link.session.peer):
-            self._counts["not routed"] += len(packets)
-            return 0
-        else:
-            for packet in packets:
-                train.link.offer(channel, 0, packet, arrived_s)
-            train.link.flush(with_retries=False)
-        return len(packets)
+    def expire(self, now_s: float) -> None:
+        self._waiting.expire(now_s)
 
-    def take_over(self, addressee: Addressee, pending: Pending) -> None:
+    def send_packets(self, routed: list[bytes], arrived_s: float, now_s: float) -> int:
+        """Control packets for the trains' subnets. Returns how many are sent, or wait to be."""
+        assert self._routing
+        channel, sent, to_flush = self._routing.channel, 0, {}
+        for packet in routed:
+            name = self._routing.owner_of(packets.destination_of(packet))
+            train = self._serving.get(name or "")
+            is_connected = train is not None and train.link.connection is not None
+            if name is None or (train and is_connected and train.runs_release_0_1):
+                self._counters.give_up(channel.frame_kind, channel.id, "not routed")
+                continue
+            sent += 1
+            if train and is_connected:
+                train.session.accept(channel, 0, packet, arrived_s, now_s)
+                to_flush[name] = train.link
+            else:
+                message, expires_s = (
+                    wire.Message(channel.id, 0, packet),
+                    arrived_s + channel.lifetime_s,
+                )
+                self._waiting.add((name, None), Pending(channel.frame_kind, message, expires_s))
+        for link in to_flush.values():
+            link.flush(now_s, with_retries=False)
+        return sent
+
+    def take_over(self, addressee: Addressee, pending: Pending, now_s: float) -> None:
         """A message that the other wayside had not sent."""
-        self.waiting.add(addressee, pending)
-        for train in self._cabs_of(addressee[0]):
-            self.attend_to(train)
+        if not self._is_rightly_addressed(addressee, pending.message):
+            self._counters.counts["garbage"] += 1
+            return
+        self._waiting.add(addressee, pending)
+        self.review(addressee[0], now_s)
 
-    def take_unsent(self) -> Iterator[tuple[Addressee, Pending]]:
+    def take_unsent(self, now_s: float) -> Iterator[tuple[Addressee, Pending]]:
         """For the other wayside."""
         for train in self:
-            numbering = wire.numbering_of(train.link.session.peer)
-            for each in train.link.session.outbound.take_unsent():
+            numbering = wire.numbering_of(train.session.peer)
+            for each in train.session.take_unsent():
                 is_routed = each.message.channel == PACKET_CHANNEL
                 yield (train.name, None if is_routed else numbering), each
-        for addressee in list(self.waiting.queues):
-            yield from ((addressee, each) for each in self.waiting.take(addressee, now_s()))
+        yield from self._waiting.take_all(now_s)
 
-    def attend_to(self, train: Train) -> None:
-        """After it has been heard."""
-        if train.has_spoken_for_its_train:
-            train.has_spoken_for_its_train = False
-            active = [each for each in (train, *self._cabs_of(train.name)) if each.is_active]
-            if active and active[0] is not self.serving.get(train.name):
-                self._serve_by(active[0])
-        if self.waiting.queues and train.link.connection:
-            self._send_what_waits(train)
+    def review(self, name: str, now_s: float) -> None:
+        """Choose the train's serving cab anew, and send what has waited for one of its PCs."""
+        cabs, before = self._cabs.get(name, {}).values(), self._serving.get(name)
+        has_only_one_choice = before is not None and len(cabs) == 1
+        if not has_only_one_choice and (cab := serving_cab(cabs, now_s)) and cab is not before:
+            self._serve_by(cab, before)
+        if self._waiting:
+            for train in cabs:
+                if train.link.connection:
+                    self._send_what_waits(train, now_s)
 
-    def _cabs_of(self, name: str) -> list[Train]:
-        return [train for cab in (1, 2) if (train := self.get(name, cab))]
+    def _is_rightly_addressed(self, addressee: Addressee, message: wire.Message) -> bool:
+        name, numbering = addressee
+        if message.channel != PACKET_CHANNEL:
+            return numbering is not None
+        is_a_packet = numbering is None and packets.source_of(message.payload) is not None
+        destination = packets.destination_of(message.payload)
+        return bool(is_a_packet and self._routing and self._routing.owner_of(destination) == name)
 
-    def _serve_by(self, train: Train) -> None:
-        if before := self.serving.get(train.name):
-            for pending in before.link.session.outbound.take_unsent(PACKET_CHANNEL):
-                self.waiting.add((train.name, None), pending)
-        self.serving[train.name] = train
+    def _serve_by(self, train: Train, before: Train | None) -> None:
+        for pending in before.session.take_unsent(PACKET_CHANNEL) if before else ():
+            self._waiting.add((train.name, None), pending)
+        self._serving[train.name] = train
         if train.cab:
-            log.info("%s: its traffic goes by cab %d", train.name, train.cab)
-        self.on_serving(train)
-        self._send_what_waits(train)
+            self._log(f"{train.name}: its traffic goes by cab {train.cab}")
+        if self._routing:
+            self._routing.serve_by(train.name, train.label)
 
-    def _send_what_waits(self, train: Train) -> None:
-        session, now = train.link.session, now_s()
-        found = self.waiting.take((train.name, wire.numbering_of(session.peer)), now)
-        if self.serving.get(train.name) is train and not wire.is_release_0_1(session.peer):
-            found += self.waiting.take((train.name, None), now)
+    def _send_what_waits(self, train: Train, now_s: float) -> None:
+        found = self._waiting.take((train.name, wire.numbering_of(train.session.peer)), now_s)
+        if self._serving.get(train.name) is train and not train.runs_release_0_1:
+            found += self._waiting.take((train.name, None), now_s)
         for each in found:
-            session.offer(each.kind, each.message, each.expires_s)
+            train.session.offer(each.kind, each.message, each.expires_s)
         if found:
-            train.link.flush()
+            train.link.flush(now_s)

@@ -1,0 +1,171 @@
+"""The wayside's end of every link: it gives each connection to the train that it turns out to be.
+
+A connection is pending until it has shown a train's key and has been given that train's name.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from trainlink.keys import Keys
+from trainlink.protocol import pair
+from trainlink.protocol.connection import Connection
+from trainlink.protocol.counters import Counters
+from trainlink.protocol.handshake import Handshake, WaysideHandshake
+from trainlink.protocol.transport import Datagram, Scheduler, Transport
+from trainlink.protocol.wire import Frame, Kind, Notice
+from wayside.config import WaysideConfig
+from wayside.core.host import WaysideHost
+from wayside.core.routing import Routing
+from wayside.core.train import Train
+from wayside.core.trains import Trains
+
+_SILENCE_S = 5.0
+"""A train's connection that brings no frame for this long is closed. It probes far more often."""
+_FORGET_S = 120.0
+"""Longer than any message lives, so a forgotten train has nothing left to send twice."""
+_PENDING_S = 3.0
+_PENDING_MESSAGES = 64
+"""What a pending connection may take. Release 0.1 greets 40 times a second, and on the slowest
+paths it does so for a second before it has an answer."""
+
+
+@dataclass
+class _Pending:
+    connection: Connection
+    messages_left: int = _PENDING_MESSAGES
+
+
+class Server:
+    def __init__(
+        self,
+        config: WaysideConfig,
+        keys: Mapping[str, Keys] | None,
+        routing: Routing | None,
+        counters: Counters,
+        scheduler: Scheduler,
+        host: WaysideHost,
+    ) -> None:
+        """`counters` take what belongs to no train's session."""
+        self.trains = Trains(counters, routing, host.log)
+        self._config, self._keys, self._routing = config, keys, routing
+        self._counts, self._scheduler, self._host = counters.counts, scheduler, host
+        self._served: dict[Transport, Train] = {}
+        self._pending: dict[Transport, _Pending] = {}
+        """Oldest first."""
+
+    def close(self, now_s: float) -> None:
+        self._hang_up_on_all("the wayside is stopping", now_s)
+        for train in self.trains:
+            train.close()
+
+    def reload(self, config: WaysideConfig, keys: Mapping[str, Keys] | None, now_s: float) -> None:
+        """A train whose key is gone is cut off. It comes back at once if it has a newer one."""
+        self._config, self._keys = config, keys
+        if self._routing and config.routing:
+            self._routing.reload(config.routing, keys or {})
+        for train in self.trains:
+            train.configure(config.channels)
+        for connection in self._connections():
+            seal = connection.handshake.seal
+            if keys is not None and not (seal and seal.is_under(keys.get(seal.train))):
+                self.ended(connection.transport, "its key has been retired", now_s)
+
+    # What the transport tells.
+
+    def accepted(self, transport: Transport, now_s: float) -> None:
+        handshake = Handshake() if self._keys is None else WaysideHandshake(self._keys)
+        self._pending[transport] = _Pending(Connection(transport, handshake, self._counts, now_s))
+        if self._routing:
+            self._routing.let_control_go_first(now_s)
+        if len(self._pending) > self._config.max_trains:
+            self._counts["refused"] += 1
+            self.ended(next(iter(self._pending)), "too many pending connections", now_s)
+
+    def received(self, transport: Transport, datagrams: list[Datagram], now_s: float) -> None:
+        train = self._served.get(transport)
+        connection = train.link.connection if train else self._pending[transport].connection
+        assert connection
+        if arrivals := connection.read(datagrams, now_s):
+            if train is None and arrivals[0][0].kind is Kind.TRIAL:  # It stays pending.
+                connection.answer_trial(*arrivals[-1])
+            elif train := train or self._admit(connection, *arrivals[0], now_s):
+                train.receive(connection, arrivals, now_s)
+                self.trains.review(train.name, now_s)
+        if pending := self._pending.get(transport):
+            pending.messages_left -= len(datagrams)
+            if pending.messages_left < 0:
+                self.ended(transport, "it sent too much without showing who it is", now_s)
+
+    def ended(self, transport: Transport, cause: str, now_s: float) -> None:
+        """The transport has ended, or is to be closed."""
+        if self._pending.pop(transport, None):
+            transport.close()
+        elif train := self._served.pop(transport, None):
+            train.detach(cause)
+            self.trains.review(train.name, now_s)
+
+    def sweep(self, now_s: float) -> None:
+        """Twice a second."""
+        for connection in self._connections():
+            limit_s = _SILENCE_S if connection.transport in self._served else _PENDING_S
+            if now_s - connection.heard_s > limit_s:
+                self.ended(connection.transport, f"silent for {limit_s:g} s", now_s)
+        self.trains.expire(now_s)
+        for train in self.trains:
+            if now_s - train.heard_s > _FORGET_S:
+                self.trains.remove(train)
+                self._host.forget(train.label)
+                if self._routing:
+                    self._routing.forget(train.label)
+
+    # What a pair needs.
+
+    def obey(self, step: pair.Step, now_s: float) -> None:
+        match step:
+            case pair.BeginToDrain():
+                for train in self.trains:
+                    train.pause(now_s)
+            case pair.LetGo():
+                self._hang_up_on_all("this wayside is handing over", now_s)
+            case pair.TakeRole(is_active=False):
+                self._hang_up_on_all("this wayside is the standby", now_s)
+
+    def is_drained(self) -> bool:
+        return all(train.is_drained for train in self.trains)
+
+    def _connections(self) -> list[Connection]:
+        served = filter(None, (train.link.connection for train in self._served.values()))
+        return [*served, *(pending.connection for pending in self._pending.values())]
+
+    def _hang_up_on_all(self, cause: str, now_s: float) -> None:
+        """No cab is chosen anew, or its train's packets would be sent just before it is cut off."""
+        while self._served:
+            self._served.pop(next(iter(self._served))).detach(cause)
+        for transport in list(self._pending):
+            self.ended(transport, cause, now_s)
+
+    def _admit(
+        self, connection: Connection, first: Frame, source: str, now_s: float
+    ) -> Train | None:
+        cab = min(first.message.flow, 2) if first.kind is Kind.PROBE else 0
+        train, limit = self.trains.get(first.train, cab), self._config.max_trains
+        if train is None and len(self.trains) >= limit:
+            self._host.log(f"{first.train}: refused (max_trains is {limit})")
+            self._counts["refused"] += 1
+            connection.notify(first, source, Notice.TOO_MANY_TRAINS)
+            self.ended(connection.transport, "too many trains", now_s)
+            return None
+        if train is None:
+            needs = self._config, self._routing, self._scheduler, self._host
+            self.trains.add(train := Train(first.train, cab, *needs, now_s))
+        if objection := train.objection_to(first.session, now_s):
+            # It stays pending and goes on probing, so it is served as soon as the name is free.
+            self._counts["refused"] += 1
+            connection.notify(first, source, objection)
+            return None
+        if old := train.link.connection:
+            self.ended(old.transport, "the train connected again", now_s)
+        del self._pending[connection.transport]
+        self._served[connection.transport] = train
+        train.attach(connection, cab, now_s)
+        return train
