@@ -8,12 +8,12 @@ from msgspec import Meta
 
 from policies.maps.handoff_map import MapOptions
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
-from trainlink.protocol.pair_messages import Pairing
 from trainlink.routing_config import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     DEFAULT_PORT,
     Channel,
     Metrics,
+    Pairing,
     Port,
     Timers,
     parse_endpoint,

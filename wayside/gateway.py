@@ -8,6 +8,7 @@ from trainlink.flows import Flows
 from trainlink.protocol.link import Link
 from trainlink.protocol.wire import Message
 from trainlink.settings import parse_endpoint
+from trainlink.sockets.clock import now_s
 from trainlink.sockets.udp import Datagram, UdpSocket
 from wayside.config import WaysideChannel
 from wayside.zc_ports import Table, ZcPorts
@@ -18,17 +19,16 @@ Key = tuple[WaysideChannel, int]
 
 class Gateway:
     def __init__(self, label: str, link: Link, ports: ZcPorts) -> None:
-        self.channels: dict[int, WaysideChannel] = {}
+        self._channels: dict[int, WaysideChannel] = {}
         self._label, self._link, self._ports = label, link, ports
-        self._numbering: int | None = None
         self._table: Table = {}
         self._sockets: dict[Key, UdpSocket] = {}
         self._flows = Flows(self._open, self._forget)
 
     def configure(self, channels: Iterable[WaysideChannel]) -> None:
         """A flow of a channel that has changed still takes its answers until it is forgotten."""
-        self.channels = {channel.id: channel for channel in channels}
-        self._zcs = {c.id: parse_endpoint(c.forward) for c in self.channels.values() if c.forward}
+        self._channels = {channel.id: channel for channel in channels}
+        self._zcs = {c.id: parse_endpoint(c.forward) for c in self._channels.values() if c.forward}
 
     def close(self) -> None:
         """The ports stay the train's."""
@@ -37,21 +37,13 @@ class Gateway:
         self._flows = Flows(self._open, self._forget)
 
     def renumber(self, numbering: int) -> None:
-        """If the train's flow numbers now mean other applications, nothing for the old ones may go
-        to it. If they are numbers that it has used before, those flows are taken up again."""
-        if numbering == self._numbering:
-            return
+        """If the train has used this numbering before, those flows are taken up again."""
         self.close()
-        self._link.session.outbound.give_up_all()
-        self._numbering = numbering
         self._table = self._ports.table_of(self._label, numbering)
         for channel in self._table.keys() & self._zcs.keys():
             for flow in list(self._table[channel]):
                 with suppress(OSError):  # Tried again, and counted, when the flow next speaks.
-                    self._flows.get((self.channels[channel], flow))
-
-    def forwards(self, message: Message) -> bool:
-        return message.channel in self._zcs
+                    self._flows.get((self._channels[channel], flow))
 
     def forward(self, channel: WaysideChannel, message: Message) -> None:
         try:
@@ -80,15 +72,16 @@ class Gateway:
 
     def _answer(self, key: Key, datagrams: list[Datagram]) -> None:
         channel, flow = key
+        now = now_s()
         for payload, _, arrived_s in datagrams:
-            self._link.offer(channel, flow, payload, arrived_s)
-        self._link.flush(with_retries=False)
+            self._link.session.accept(channel, flow, payload, arrived_s, now)
+        self._link.flush(now, with_retries=False)
         self._count_losses(channel, self._sockets[key])
 
     def _count_losses(self, channel: WaysideChannel, sock: UdpSocket) -> None:
-        books = self._link.session.books
+        session = self._link.session
         if sock.overflowed:
-            books.give_up(channel.frame_kind, channel.id, "queue full", sock.overflowed)
+            session.count_lost(channel, "queue full", sock.overflowed)
         if sock.bounced:
-            books.counts["ZC unreachable"] += sock.bounced
+            session.counts["ZC unreachable"] += sock.bounced
         sock.overflowed = sock.bounced = 0

@@ -28,7 +28,9 @@ class Waysides:
         for index in range(2):
             monkeypatch.setenv("STATE_DIRECTORY", str(folder / f"state-{index}"))
             self.fleets.append(its := Fleet(FleetConfig(f"store-{index}"), folder, True))
-            its.mirror = Mirror(its, lambda talk, to=1 - index: self.carry(talk, to))
+            its.mirror = Mirror(
+                its.outages, its.keeper, its.disk, lambda talk, to=1 - index: self.carry(talk, to)
+            )
         self.active, self.standby = self.fleets
 
     def carry(self, talk, to):
@@ -43,10 +45,10 @@ class Waysides:
                 await asyncio.sleep(0.01)
 
     def upload(self):
-        def answer(_, payload):
-            self.answers.append((fleet.decode(payload).offset, self.has_it(self.standby)))
+        def answer(stored):
+            self.answers.append((stored.offset, self.has_it(self.standby)))
 
-        self.active.hear("t1", fleet.encode(fleet.Put(DIGEST, len(TRIP), 0, TRIP)), answer)
+        self.active.hear("t1", fleet.Put(DIGEST, len(TRIP), 0, TRIP), answer)
 
     def has_it(self, wayside):
         return [path.read_bytes() for path in wayside.keeper.inbox.whole()] == [TRIP]
@@ -115,3 +117,19 @@ def test_the_standby_serves_the_active_ones_map_and_keeps_its_own_file(tmp_path,
 
     asyncio.run(scene())
     assert own.read_bytes() == before
+
+
+def test_a_map_that_does_not_match_its_digest_is_not_kept(tmp_path, monkeypatch):
+    async def scene():
+        async with waysides(tmp_path, monkeypatch) as two:
+            kept, content = [], MAP_FILE.encode(SURVEYED)
+            two.standby.keeper.inherit = kept.append
+            two.active.keeper.content = content + b" "
+            two.active.keeper.digest = fleet.digest_of(content)
+            await two.until(lambda: two.standby.mirror._fetched_s > 0)
+            await asyncio.sleep(0.05)
+            two.active.keeper.content = content
+            await two.until(lambda: kept)
+            assert kept == [content]
+
+    asyncio.run(scene())

@@ -6,17 +6,17 @@ Either end starts a transfer again if it has stalled, so neither need remember a
 import asyncio
 import logging
 from collections.abc import Callable
+from concurrent.futures import Executor
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import msgspec
 
 from trainlink.protocol import fleet
 from trainlink.protocol.rtt import NEVER
 from trainlink.sockets.clock import now_s
-
-if TYPE_CHECKING:
-    from wayside.fleet.service import Fleet
+from wayside.fleet.map_keeper import MapKeeper
+from wayside.fleet.outages import Outages
 
 log = logging.getLogger("railhop")
 
@@ -40,8 +40,10 @@ _DECODER = msgspec.msgpack.Decoder(_Standing | fleet.Put | fleet.Stored | fleet.
 
 
 class Mirror:
-    def __init__(self, own: "Fleet", send: Callable[[bytes], None]) -> None:
-        self._own, self._send = own, send
+    def __init__(
+        self, outages: Outages, keeper: MapKeeper, disk: Executor, send: Callable[[bytes], None]
+    ) -> None:
+        self._outages, self._keeper, self._disk, self._send = outages, keeper, disk, send
         self._told: tuple[_Standing | None, float] = None, -NEVER
         self._takes_trips_until_s = self._copied_s = self._fetched_s = -NEVER
         self._map = "", bytearray()
@@ -50,9 +52,11 @@ class Mirror:
         """By a trip's digest, what to do when the other has it."""
 
     def on_tick(self, is_active: bool, now: float) -> None:
-        own = self._own
         standing = _Standing(
-            is_active, dict(own.outages.failed), own.keeper.digest, own.keeper.inbox is not None
+            is_active,
+            dict(self._outages.failed),
+            self._keeper.digest,
+            self._keeper.inbox is not None,
         )
         if standing != self._told[0] or now - self._told[1] > _TELL_EVERY_S:
             self._told = standing, now
@@ -67,7 +71,7 @@ class Mirror:
         self._copy_if_idle()
 
     def hear(self, content: bytes, is_active: bool) -> None:
-        keeper = self._own.keeper
+        keeper = self._keeper
         match talk := _DECODER.decode(content):
             case _Standing():
                 self._take_standing(talk, is_active)
@@ -89,8 +93,8 @@ class Mirror:
         self._takes_trips_until_s = now + _STALLED_S if other.takes_trips else -NEVER
         self._copy_if_idle()
         if other.is_active and not is_active:
-            self._own.outages.failed = other.failed
-            has_another_map = other.map_digest not in ("", self._own.keeper.digest)
+            self._outages.failed = other.failed
+            has_another_map = other.map_digest not in ("", self._keeper.digest)
             if has_another_map and now - self._fetched_s > _STALLED_S:
                 self._map, self._fetched_s = (other.map_digest, bytearray()), now
                 self._say(fleet.Get(other.map_digest, 0))
@@ -105,10 +109,11 @@ class Mirror:
             self._say(fleet.Get(digest, len(content)))
         else:
             self._map = "", bytearray()
-            self._own.keeper.inherit(bytes(content))
+            if fleet.digest_of(content) == digest:  # If not, the next round fetches it again.
+                self._keeper.inherit(bytes(content))
 
     def _copy_if_idle(self) -> None:
-        now, inbox = now_s(), self._own.keeper.inbox
+        now, inbox = now_s(), self._keeper.inbox
         if inbox and now < self._takes_trips_until_s and now - self._copied_s > _STALLED_S:
             self._copied_s = now
             self._on_disk(inbox.owed, self._begin_copying)
@@ -138,4 +143,4 @@ class Mirror:
             except OSError as error:
                 log.warning("cannot copy a trip between the waysides (%s)", error.strerror)
 
-        asyncio.get_running_loop().run_in_executor(self._own.disk, work).add_done_callback(done)
+        asyncio.get_running_loop().run_in_executor(self._disk, work).add_done_callback(done)

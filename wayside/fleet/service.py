@@ -10,7 +10,6 @@ from pathlib import Path
 
 from trainlink.process.troubles import cannot_write
 from trainlink.protocol import fleet
-from trainlink.settings import Channel
 from trainlink.sockets.clock import now_s
 from wayside.config import FleetConfig
 from wayside.fleet.map_keeper import MapKeeper
@@ -19,7 +18,7 @@ from wayside.fleet.outages import Outages
 
 log = logging.getLogger("railhop")
 
-Answer = Callable[[Channel, bytes], None]
+Answer = Callable[[fleet.Talk], None]
 
 
 class Fleet:
@@ -48,17 +47,17 @@ class Fleet:
         self.outages.forget(train)
         self._variants.pop(train, None)
 
-    def hear(self, train: str, payload: bytes, answer: Answer) -> bool:
-        """False if the payload is garbage."""
-        match talk := fleet.decode(payload):
+    def hear(self, train: str, talk: fleet.Talk, answer: Answer) -> bool:
+        """Returns False for what no train says."""
+        match talk:
             case fleet.Hello():
-                answer(fleet.PROMPT, fleet.encode(self._bulletin(train, talk)))
+                answer(self._bulletin(train, talk))
             case fleet.Get(digest, offset):
                 if digest == self.keeper.digest:
                     piece = fleet.Piece(
                         digest, offset, self.keeper.content[offset : offset + fleet.PIECE_BYTES]
                     )
-                    answer(fleet.BULK, fleet.encode(piece))
+                    answer(piece)
             case fleet.Put():
                 self._put(train, talk, answer)
             case _:
@@ -98,7 +97,7 @@ class Fleet:
                 return
             if put.data:  # An empty piece only asks, and needs no room.
                 self._upload_trouble = None
-            tell = partial(answer, fleet.BULK, fleet.encode(stored))
+            tell = partial(answer, stored)
             if self.mirror and stored.offset == put.size:
                 self.mirror.when_copied(put.digest, tell)
             else:
