@@ -54,8 +54,8 @@ async def _railhop(stack: ExitStack, take: Take) -> Take:
             take(message.payload)
 
     def send(payload: bytes) -> None:
-        uplink.link.offer(Channel(1), 1, payload)
-        uplink.link.flush()
+        uplink.offer(Channel(1), 1, payload)
+        uplink.flush()
 
     radios = tuple(RadioConfig(f"p{n}", wayside_address(n), train_address(0, n)) for n in range(2))
     with inside("far"):
@@ -66,7 +66,6 @@ async def _railhop(stack: ExitStack, take: Take) -> Take:
     uplink.use(Paths((0, 1)))
     for path in (0, 1) * 8:
         uplink.probe(path)
-        uplink.link.flush()
         await asyncio.sleep(0.05)
     return send
 

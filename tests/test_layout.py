@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -22,10 +23,11 @@ LAYERS = {
 }
 
 
+PURE_FOLDERS = ("trainlink", "trainlink/protocol", "onboard/core", "wayside/core")
 PURE = [
-    *(f"onboard.core.{file.stem}" for file in sorted(ROOT.glob("onboard/core/[a-z]*.py"))),
-    *(f"wayside.core.{file.stem}" for file in sorted(ROOT.glob("wayside/core/[a-z]*.py"))),
-    *(f"trainlink.{file.stem}" for file in sorted(ROOT.glob("trainlink/[a-z]*.py"))),
+    f"{folder.replace('/', '.')}.{file.stem}"
+    for folder in PURE_FOLDERS
+    for file in sorted(ROOT.glob(f"{folder}/[a-z]*.py"))
 ]
 PURE_LIBRARIES = {
     *("bisect", "collections", "contextlib", "dataclasses", "enum", "functools", "hashlib"),
@@ -69,6 +71,18 @@ def test_the_core_reaches_no_socket_file_thread_or_clock(module):
         assert not used & {"open", "print", "input", "__import__"}, file
         waiting += filter(file_of, imported - seen)
         seen |= imported
+
+
+def test_no_module_imports_itself_through_others():
+    """Imports under TYPE_CHECKING and within functions count. A module's own packages do not."""
+    files = {file for package in LAYERS for file in (ROOT / package).rglob("*.py")}
+
+    def needed_by(file):
+        needed = {file_of(name) for name in imports_of(file)} & files
+        above = {folder / "__init__.py" for folder in file.parents}
+        return needed - above
+
+    graphlib.TopologicalSorter({file: needed_by(file) for file in files}).prepare()
 
 
 def test_no_daemon_loads_a_heavy_library_or_the_offline_mathematics():

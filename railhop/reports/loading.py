@@ -14,7 +14,7 @@ from railhop.reports.journey import Handoff, Journey
 from railhop.reports.records import Run, runs_by_train
 from testbed import trip_folder
 from testbed.addresses import train_name
-from trainlink.protocol.pair_messages import label_of
+from trainlink.settings import label_of
 from userfiles.errors import InputError
 from userfiles.files import read_text
 

@@ -12,8 +12,8 @@ from testbed.addresses import train_name
 from testbed.lab import LabError, capture
 from testbed.lab import plan as plans
 from testbed.outcome import Request, Ride
+from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.wire import Kind
-from trainlink.routing_config import PACKET_CHANNEL
 from trainlink.settings import BULK_PORT, CONTROL_PORT, Channel
 
 

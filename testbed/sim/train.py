@@ -18,7 +18,7 @@ from testbed.sim.line import Line
 from testbed.sim.link import BULK, CONTROL, SimLink
 from testbed.sim.rider import Rider
 from testbed.trip import FIX_EVERY_S
-from trainlink.protocol import fleet
+from trainlink.protocol import daemon_messages, fleet
 from trainlink.protocol.wire import OWN_CHANNEL, Message
 
 _BULK_BYTES = 1200
@@ -125,7 +125,8 @@ class SimTrain(Rider):
 
     def _hello(self) -> None:
         sound = self.controller.watch.sound(self._clock.now_s)
-        self.link.offer(fleet.PROMPT, self._ap_reports.hello(sound))
+        channel, _, payload = daemon_messages.encode(self._ap_reports.hello(sound))
+        self.link.offer(channel, payload)
         self.link.train.flush()
 
     def _transmissions(self) -> list[tuple[float, int, int]]:

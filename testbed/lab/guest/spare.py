@@ -13,6 +13,7 @@ import os
 import runpy
 import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -38,8 +39,9 @@ def _load(role: str, config: Path) -> None:
         importlib.import_module(module)
     loaded = importlib.import_module(f"{role}.loading").load(config)  # For its policy too.
     if getattr(loaded.config, "routing", None):
-        for module in ("wayside.routing", "trainlink.routing.findings"):
-            importlib.import_module(module)
+        for module in ("wayside.router", "wayside.routing", "trainlink.routing.findings"):
+            with suppress(ModuleNotFoundError):  # Release 0.2 has the second in the first's place.
+                importlib.import_module(module)
 
 
 if __name__ == "__main__":

@@ -36,10 +36,9 @@ class Client:
     async def keep_up(self, rounds=5):
         for _ in range(rounds):
             self.uplink.probe(0)
-            self.uplink.link.flush()
             await asyncio.sleep(0.06)
 
     async def ask(self, payload):
-        self.uplink.link.offer(Channel(1), 1, payload)
+        self.uplink.offer(Channel(1), 1, payload)
         await self.keep_up()
         return self.answers

@@ -47,8 +47,8 @@ async def round_trips_s(count, messages):
             os._exit(0)
     for number in range(count):
         sent_s = time.monotonic()
-        train.uplink.link.offer(Channel(1), 1, b"%d" % number)
-        train.uplink.link.flush()
+        train.uplink.offer(Channel(1), 1, b"%d" % number)
+        train.uplink.flush()
         while b"%d" % number not in train.answers and time.monotonic() < sent_s + 1:
             await asyncio.sleep(0.002)
         times_s.append(time.monotonic() - sent_s)

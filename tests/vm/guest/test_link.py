@@ -104,14 +104,13 @@ def test_an_upload_that_is_broken_off_goes_on_where_it_stopped(tmp_path, monkeyp
     inbox, received = Inbox(tmp_path / "inbox"), []
     put = inbox.put
     monkeypatch.setattr(inbox, "put", lambda piece, **_: received.append(piece.data) or put(piece))
-    monkeypatch.setattr(Client, "take", lambda self, got: [self.fleet.hear(m.payload) for m in got])
 
     async def scene():
         train = Client("t1")
         outbox = Outbox(
             tmp_path, record_file.Header("t1", Setup("map", 1), config().settings(), 0), 120
         )
-        train.fleet = FleetClient(train.uplink.link, print, list, outbox, None)
+        train.uplink.hear = FleetClient(train.uplink, print, list, outbox, None).hear
         for done in (lambda: len(received) > 10, lambda: not outbox.oldest()):
             assert not inbox.whole()
             with closing(Wayside(wayside_with())) as wayside:
@@ -119,7 +118,6 @@ def test_an_upload_that_is_broken_off_goes_on_where_it_stopped(tmp_path, monkeyp
                 async with asyncio.timeout(20):
                     while not done():
                         train.uplink.probe(0)
-                        train.uplink.link.flush()
                         await asyncio.sleep(0.01)
 
     asyncio.run(scene())
@@ -179,7 +177,7 @@ async def test_an_abort_that_the_reader_misses_is_noticed_at_the_next_send():
     with closing(Wayside(wayside_with())):
         train = Client("t1")
         await train.keep_up()
-        connection = train.uplink.link.connection
-        asyncio.get_running_loop().remove_reader(connection.association)
+        association = train.uplink.client.link.connection.transport.association
+        asyncio.get_running_loop().remove_reader(association)
     await train.keep_up(rounds=2)
-    assert connection.closed
+    assert association.fileno() == -1

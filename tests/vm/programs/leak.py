@@ -29,7 +29,7 @@ async def main():
     for rounds in (300, 500):
         for _ in range(rounds):
             uplink.probe(0)
-            uplink.link.flush()
+            getattr(uplink, "link", uplink).flush()  # Older releases flush by their `link`.
             await replies.get()
             for _ in range(4):
                 uplink.window(0)

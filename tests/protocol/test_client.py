@@ -1,0 +1,86 @@
+"""The train's end of the link, against the real server."""
+
+from onboard.core.client import State
+from tests.protocol.network import CONFIG, KEYS, Network, Pc, Wayside
+from trainlink.keys import Keys
+from trainlink.protocol import pair
+from trainlink.protocol.failover import PAUSE_S
+
+
+def connected(**how):
+    network = Network()
+    train = Pc(network, **how)
+    network.run(0.5)
+    return network, train
+
+
+def states_within(network, train, seconds):
+    states = [train.client.state]
+    for _ in range(round(seconds / 0.0005)):
+        network.run(0.0005)
+        states += [train.client.state] * (train.client.state != states[-1])
+    return states
+
+
+def test_it_dials_shows_its_key_and_comes_up():
+    network = Network()
+    train = Pc(network)
+    train.send(b"early")
+    assert states_within(network, train, 0.1) == [State.DIALLING, State.HANDSHAKE, State.UP]
+    assert train.came == [b"early"]
+
+
+def test_a_train_with_a_key_that_the_wayside_lacks_never_comes_up():
+    network, train = connected(keys=Keys("t1", [bytes(32)]))
+    assert State.UP not in states_within(network, train, 3)
+    assert "Check that it has this key" in train.client.diagnosis.troubles(network.now_s)[0]
+
+
+def test_a_planned_switch_drains_and_then_loses_nothing():
+    network, train = connected()
+    old = network.wayside.server
+    train.send(b"under way")
+    old.obey(pair.BeginToDrain(), network.now_s)
+    assert not old.is_drained()
+    network.run(0.003)
+    train.send(b"held")
+    assert states_within(network, train, 0.02) == [State.DRAINING, State.PAUSED]
+    assert old.is_drained()
+    [(addressee, echo)] = old.trains.take_unsent(network.now_s)
+    old.obey(pair.LetGo(), network.now_s)
+    network.wayside = Wayside(network)
+    network.wayside.server.trains.take_over(addressee, echo, network.now_s)
+    network.run(0.05)
+    assert (sorted(train.came), train.client.session.control_lost) == ([b"held", b"under way"], 0)
+
+
+def test_a_pause_that_no_switch_follows_ends_by_itself():
+    network, train = connected()
+    network.wayside.server.obey(pair.BeginToDrain(), network.now_s)
+    network.run(0.05)
+    train.send(b"held")
+    assert states_within(network, train, PAUSE_S) == [State.PAUSED, State.UP]
+    assert train.came == [b"held"]
+
+
+def test_a_paused_train_finds_the_new_wayside_though_the_old_ones_reset_is_lost():
+    network, train = connected()
+    train.is_on = False  # The controller sends no probe that could find it out.
+    old = network.wayside
+    old.server.obey(pair.BeginToDrain(), network.now_s)
+    network.run(0.02)
+    old.ends[-1].resets_to_lose = 1
+    old.server.obey(pair.LetGo(), network.now_s)
+    assert states_within(network, train, 0.03) == [State.PAUSED, State.DIALLING]
+
+
+def test_rotating_a_key_costs_one_reconnection_and_retiring_the_old_one_none():
+    network, train = connected()
+    both = Keys("t1", [b"n" * 32, *KEYS["t1"].secrets])
+    connections = []
+    for keys in (both, Keys("t1", both.secrets[:1])):
+        network.wayside.server.reload(CONFIG, {"t1": keys}, network.now_s)
+        train.client.use_keys(keys, network.now_s)
+        network.run(0.5)
+        connections.append(len(train.ends))
+    assert (connections, train.client.state) == ([2, 2], State.UP)
