@@ -3,37 +3,28 @@
 import errno
 import operator
 from collections.abc import Callable
-from ipaddress import IPv4Network
 
 from msgspec.structs import astuple
 
 from onboard.config import OnboardConfig, TrainRouting
 from onboard.core import events
 from onboard.core.cab import Cab
+from onboard.core.route_requests import RouteRequests
 from onboard.link.path_mtu import PathMtu
 from onboard.link.trial import Trial
 from onboard.link.uplink import Uplink
 from trainlink.pair.runner import PairRunner
 from trainlink.process.status import RoutingStatus
 from trainlink.protocol import wire
-from trainlink.protocol.daemon_messages import RouteAnswer, RouteRequest
-from trainlink.protocol.peer_table import Peer, Peers
-from trainlink.protocol.rtt import NEVER
+from trainlink.protocol.daemon_messages import RouteAnswer
+from trainlink.protocol.peer_table import Peers
 from trainlink.routing import ruleset, wireguard
 from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
 from trainlink.sockets.clock import now_s, wall_ahead_s
 from trainlink.sockets.local import address_in
 
-_ASK_EVERY_S = 2.0
-"""A request lives 0.5 s and is retried like any control message. Chosen: a reload at the wayside
-then takes effect about as soon as its operator can look."""
-_ASK_AGAIN_S = 0.5
-"""When a request's life has ended with no answer."""
 _STEP_BACK_S = 1.0
-_ANYWHERE = IPv4Network("0.0.0.0/0")
-"""The wayside's own ICMP may come from any of its addresses."""
-_OLD_WAYSIDE = "the wayside runs release 0.1, which cannot route. Upgrade it"
 
 
 class TrainRouter:
@@ -52,8 +43,8 @@ class TrainRouter:
         self._mtu = PathMtu(self._trial)
         self._way = Route(wireguard.mtu_within(self._mtu.bytes), address_in(self._subnet))
         self._router.configure(self._table, dict.fromkeys(self._far, self._way), wait=True)
-        self._key: bytes | None = self._router.public_key
-        self._answer: RouteAnswer | None = None
+        public_key = self._router.public_key
+        self._requests = RouteRequests(uplink.client, self._subnet, public_key, self._is_active)
         self._router.on_peers = self._take_peers
         self._peers: Peers = {}
         """The wayside, once the kernel has it as a peer."""
@@ -61,8 +52,6 @@ class TrainRouter:
         """The wayside's address on the leading path."""
         self._pointed: tuple[Peers, str] = {}, ""
         """The two above, as WireGuard was last pointed by them."""
-        self._asked_s = -NEVER
-        self._is_answered = False
         self._wall_ahead_s, self._tallied = wall_ahead_s(), self.status()
         self.cab: PairRunner | None = None
         if pair := config.pair:
@@ -84,12 +73,8 @@ class TrainRouter:
         return events.Routed(*map(operator.sub, astuple(self._tallied), astuple(before)))
 
     def troubles(self) -> list[str]:
-        found = self._router.troubles() + (self.cab.troubles() if self.cab else [])
-        if self._wayside_is_old():
-            found.append(_OLD_WAYSIDE)
-        elif self._answer and self._answer.refusal:
-            found.append(self._answer.refusal)
-        return found
+        pair = self.cab.troubles() if self.cab else []
+        return self._router.troubles() + pair + self._requests.troubles()
 
     def deliver(self, packet: bytes) -> None:
         self._router.deliver(packet)
@@ -102,21 +87,17 @@ class TrainRouter:
                 self._router.change(self._point)
 
     def hear(self, answer: RouteAnswer) -> None:
-        self._is_answered, connection = True, self._uplink.client.link.connection
-        if answer.to_key == self._key and connection:
-            self._answer = answer
-            if (seal := connection.handshake.seal) and not answer.refusal:
-                wayside = Peer(seal.tunnel_key(), answer.peering, _ANYWHERE)
-                self._router.set_peers({answer.public_key: wayside})
+        if peers := self._requests.hear(answer):
+            self._router.set_peers(peers)
 
     def ask_if_due(self) -> None:
         """Once an epoch."""
-        if now_s() - self._asked_s > (_ASK_EVERY_S if self._is_answered else _ASK_AGAIN_S):
-            self._ask()
-        if self._answer and not self._answer.refusal:
+        self._requests.ask_if_due(now_s())
+        if self._requests.is_granted:
             self._mtu.measure(self._session.paths.working)
             if wireguard.mtu_within(self._mtu.bytes) != self._way.mtu:
                 self._use_way(self._way._replace(mtu=wireguard.mtu_within(self._mtu.bytes)))
+                self._requests.path_mtu = self._mtu.bytes
                 self._ask()
 
     def on_tick(self) -> None:
@@ -129,18 +110,19 @@ class TrainRouter:
         # WireGuard takes a handshake that is dated before the last for a replay.
         was_s, self._wall_ahead_s = self._wall_ahead_s, wall_ahead_s()
         if self._wall_ahead_s < was_s - _STEP_BACK_S:
-            self._key = None
-        if self._key is None and not (self._router.worker.backlog or self._router.worker.busy_s):
-            self._router.worker.ask(self._router.take_new_key, self._use_key)
+            self._requests.public_key = None
+        worker = self._router.worker
+        if self._requests.public_key is None and not (worker.backlog or worker.busy_s):
+            worker.ask(self._router.take_new_key, self._use_key)
+
+    def _is_active(self) -> bool:
+        return self.cab is None or self.cab.is_active
 
     def _ask(self) -> None:
-        if self._uplink.client.is_up and self._key and not self._wayside_is_old():
-            self._asked_s, self._is_answered = now_s(), False
-            is_active = self.cab is None or self.cab.is_active
-            self._uplink.say(RouteRequest(str(self._subnet), self._key, self._mtu.bytes, is_active))
+        self._requests.ask(now_s())
 
     def _use_key(self, key: bytes) -> None:
-        self._key = key
+        self._requests.public_key = key
         self._ask()
 
     def _use_way(self, way: Route) -> None:
@@ -148,7 +130,7 @@ class TrainRouter:
         self._router.configure(self._table, dict.fromkeys(self._far, way))
 
     def _take(self, packets: list[bytes], arrived_s: float) -> None:
-        if self._wayside_is_old():
+        if self._requests.wayside_is_old:
             self._session.count_lost(self._channel, "not routed", len(packets))
             return
         if self.cab and not self.cab.is_active:
@@ -176,10 +158,6 @@ class TrainRouter:
         if (local := self._uplink.client.own_addresses[path]) is None:
             raise OSError(errno.EADDRNOTAVAIL, "it has no address")
         return Trial(self._config, self._uplink.client.keys, local, self._waysides[path])
-
-    def _wayside_is_old(self) -> bool:
-        peer = self._session.peer
-        return bool(peer) and wire.is_release_0_1(peer)
 
 
 def _guards(config: OnboardConfig) -> list[str]:
