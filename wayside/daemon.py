@@ -22,7 +22,7 @@ from trainlink.transport.association import Listener
 from trainlink.transport.sctp import SctpTransport
 from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
-from wayside.core.server import Server
+from wayside.core.server import SWEEP_EVERY_S, Server
 from wayside.fleet.service import Fleet
 from wayside.gateway import Gateway
 from wayside.loading import Loaded, load
@@ -35,7 +35,6 @@ if TYPE_CHECKING:  # Only a wayside that routes loads it.
 
 log = logging.getLogger("railhop")
 
-_SWEEP_EVERY_S = 0.5
 _FIXED_KEYS = ("addresses", "port", "timers", "dscp", "fleet", "metrics", "pair")
 
 
@@ -197,7 +196,7 @@ class Wayside:
         self._server.accepted(transport, now_s())
 
     def _sweep(self) -> None:
-        self._sweeper = self._loop.call_later(_SWEEP_EVERY_S, self._sweep)
+        self._sweeper = self._loop.call_later(SWEEP_EVERY_S, self._sweep)
         self._loop.add_reader(self._listener, self._accept)
         now = now_s()
         self._server.sweep(now)

@@ -9,7 +9,7 @@ import sys
 from contextlib import suppress
 
 FIT, UNFIT = b"1", b"0"
-_HUNG_S = 0.25
+HUNG_S = 0.25
 """Five of the daemon's words missed. Chosen: longer than 200 trains take to connect at once."""
 
 
@@ -23,7 +23,7 @@ def is_written(file: str | os.PathLike[str]) -> bool:
 def _keep(file: str) -> None:
     word = UNFIT
     while word:
-        has_spoken = select.select([0], [], [], _HUNG_S)[0]
+        has_spoken = select.select([0], [], [], HUNG_S)[0]
         word = os.read(0, 4096)[-1:] if has_spoken else UNFIT
         with suppress(OSError):  # On a full disk, say. The daemon reports the missing file.
             if word == FIT and not is_written(file):

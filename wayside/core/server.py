@@ -19,6 +19,8 @@ from wayside.core.routing import Routing
 from wayside.core.train import Train
 from wayside.core.trains import Trains
 
+SWEEP_EVERY_S = 0.5
+
 _SILENCE_S = 5.0
 """A train's connection that brings no frame for this long is closed. It probes far more often."""
 _FORGET_S = 120.0
@@ -105,7 +107,6 @@ class Server:
             self.trains.review(train.name, now_s)
 
     def sweep(self, now_s: float) -> None:
-        """Twice a second."""
         for connection in self._connections():
             limit_s = _SILENCE_S if connection.transport in self._served else _PENDING_S
             if now_s - connection.heard_s > limit_s:
