@@ -93,6 +93,9 @@ class WaysidePair:
     def take_unsent(self, now_s: float) -> Iterable[tuple[Addressee, Pending]]:
         return self._server.trains.take_unsent(now_s)
 
+    def give_up(self, pending: Pending) -> None:
+        self._server.trains.give_up(pending)
+
     def take_over(self, addressee: Addressee, pending: Pending, now_s: float) -> None:
         self._server.trains.take_over(addressee, pending, now_s)
 

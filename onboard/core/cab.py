@@ -44,6 +44,9 @@ class Cab:
         unsent = [] if self.links_up(now_s) else self._session.take_unsent(PACKET_CHANNEL)
         return [((self._session.train, None), each) for each in unsent]
 
+    def give_up(self, pending: Pending) -> None:
+        self._session.give_up(pending)
+
     def take_over(self, addressee: Addressee, pending: Pending, now_s: float) -> None:
         """Only routed packets move. A flow's number means another application in the other cab."""
         is_routed = pending.message.channel == PACKET_CHANNEL

@@ -1,5 +1,6 @@
 """Drives a `PairHost`: it gathers the facts for each tick, and hands each action to its doer."""
 
+from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Protocol
@@ -13,6 +14,9 @@ from trainlink.protocol.transport import Scheduler, Timer
 
 HEARTBEAT, FORWARDED = 0, 1
 """Topics on the link to the partner. The daemon may use the others."""
+
+_IN_DOUBT_S = 2 * pair.PARTNER_SILENT_S
+"""The link to the partner breaks well within this time of a record that has not arrived."""
 
 
 class Member(Protocol):
@@ -33,6 +37,9 @@ class Member(Protocol):
 
     def take_over(self, addressee: Addressee, pending: Pending, now_s: float) -> None:
         """Send one of the partner's messages."""
+
+    def give_up(self, pending: Pending) -> None:
+        """Count a message as lost that was handed to the partner, and may not have reached it."""
 
     def on_tick(self, partner: Heartbeat | None, now_s: float) -> None: ...
 
@@ -60,6 +67,9 @@ class PairDriver:
     ) -> None:
         self.host = pair.PairHost(member.standby_lacks_links, now_s)
         self._member, self._platform = member, platform
+        self._in_doubt: deque[tuple[float, Pending]] = deque()
+        """The messages that were lately forwarded, and when."""
+        self._ticked_s = now_s
         self._timer = Timer(scheduler, self._tick)
         self._timer.start(now_s)
 
@@ -90,6 +100,7 @@ class PairDriver:
 
     def _tick(self, now_s: float) -> None:
         host, member, platform = self.host, self._member, self._platform
+        self._review_the_forwarded(now_s)
         facts = pair.Facts(
             has_shared_address=platform.has_shared_address(),
             has_keepalived=platform.has_keepalived(),
@@ -119,6 +130,16 @@ class PairDriver:
         for addressee, each in self._member.take_unsent(now_s):
             forwarded = ForwardedMessage(addressee, each.kind, each.message, each.expires_s - now_s)
             self._platform.send(FORWARDED, msgspec.msgpack.encode(forwarded))
+            self._in_doubt.append((now_s, each))
+
+    def _review_the_forwarded(self, now_s: float) -> None:
+        """The time is that of the tick before, as a daemon that has hung has yet to see a break."""
+        in_doubt, has_broken = self._in_doubt, not self._platform.reaches_the_partner()
+        while in_doubt and has_broken:
+            self._member.give_up(in_doubt.popleft()[1])
+        while in_doubt and self._ticked_s - in_doubt[0][0] > _IN_DOUBT_S:
+            in_doubt.popleft()
+        self._ticked_s = now_s
 
     def _take_over(self, forwarded: ForwardedMessage, sent_s: float, now_s: float) -> None:
         if forwarded.is_sound:

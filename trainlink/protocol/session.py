@@ -170,6 +170,10 @@ class Session:
         """Messages that the daemon has had to drop before it could offer them."""
         self._counters.give_up(channel.frame_kind, channel.id, cause, messages)
 
+    def give_up(self, taken: Pending) -> None:
+        """One that `take_unsent` has handed out."""
+        self._counters.give_up(taken.kind, taken.message.channel, "unanswered")
+
     def give_up_all(self) -> None:
         self._queue.give_up_all()
 

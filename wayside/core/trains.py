@@ -103,6 +103,10 @@ class Trains:
                 yield (train.name, None if is_routed else numbering), each
         yield from self._waiting.take_all(now_s)
 
+    def give_up(self, taken: Pending) -> None:
+        """One that `take_unsent` has handed out."""
+        self._counters.give_up(taken.kind, taken.message.channel, "unanswered")
+
     def review(self, name: str, now_s: float) -> None:
         """Choose the train's serving cab anew, and send what has waited for one of its PCs."""
         cabs, before = self._cabs.get(name, {}).values(), self._serving.get(name)

@@ -62,6 +62,13 @@ class Cluster(Generic[D]):
         self._outages[what] += 1
         self._clock.at(self._clock.now_s + for_s, self._outages.subtract, [what])
 
+    def announce_where_astray(self) -> None:
+        """The only master announces itself now, if a network follows the other host."""
+        if sum(self._is_master) == 1 and not all(
+            self._is_master[i] for i in self._follows.values()
+        ):
+            self._announce(self._is_master.index(True))
+
     def notice_unfitness(self, index: int) -> None:
         if self.is_a_pair and self._is_master[index]:
             self._clock.at(self._clock.now_s + _REACTION_S, self._resign_if_unfit, index)

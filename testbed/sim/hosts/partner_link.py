@@ -23,14 +23,18 @@ class SimPair:
     def __init__(
         self, cluster: Cluster[Paired], index: int, process: Process, member: Member
     ) -> None:
-        self.unread_messages = 0
-        """Forwarded messages that are in this host's kernel, and would die with its daemon."""
         self._cluster, self._index, self._process = cluster, index, process
         self._partner: SimPair | None = None
         """The run of the partner's daemon that the connection leads to."""
         self._unacknowledged: deque[tuple[int, bytes, float]] = deque()
+        self._unread_messages = 0
         self.driver = PairDriver(member, self, process, process.clock.now_s)
         process.every(_RETRY_S, self._retry, 0.0)
+
+    @property
+    def messages_under_way(self) -> int:
+        """Forwarded ones that are in this host's kernel, and would die with its daemon."""
+        return self._unread_messages + sum(each[0] == FORWARDED for each in self._unacknowledged)
 
     def has_shared_address(self) -> bool:
         return self._cluster.is_master(self._index)
@@ -73,7 +77,7 @@ class SimPair:
             self._break()
         while self._unacknowledged:
             topic, content, sent_s = self._unacknowledged.popleft()
-            partner.unread_messages += topic == FORWARDED
+            partner._unread_messages += topic == FORWARDED
             partner._process.after(_CROSSING_S, partner._hear, topic, content, sent_s)
 
     def _break(self) -> None:
@@ -81,5 +85,5 @@ class SimPair:
         self._unacknowledged.clear()
 
     def _hear(self, topic: int, content: bytes, sent_s: float, now_s: float) -> None:
-        self.unread_messages -= topic == FORWARDED
+        self._unread_messages -= topic == FORWARDED
         self.driver.hear(topic, content, sent_s, now_s)

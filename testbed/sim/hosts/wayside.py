@@ -153,6 +153,9 @@ class SimWayside:
     def take_unsent(self, now_s: float) -> Iterable[tuple[Addressee, Pending]]:
         return self.server.trains.take_unsent(now_s)
 
+    def give_up(self, pending: Pending) -> None:
+        self.server.trains.give_up(pending)
+
     def take_over(self, addressee: Addressee, pending: Pending, now_s: float) -> None:
         self.server.trains.take_over(addressee, pending, now_s)
 
