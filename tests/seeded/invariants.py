@@ -10,10 +10,15 @@ QUIET_S = 1.4
 """Without traffic, so that every message's life ends and the sweep counts it."""
 
 
-def violations(plan):
-    """Runs the plan, and returns a sentence for each way in which it went wrong."""
+def violations(plan, announces=True):
+    """Runs the plan, and returns a sentence for each way in which it went wrong.
+
+    `announces` excuses the one known violation, which test_seeds.py has a test for.
+    """
     world = World(plan)
     served_from_s = last_repair_s(plan) + BRAKES_AFTER_S
+    if announces:
+        world.clock.at(DEPARTURE_S + last_repair_s(plan), world.announce_where_astray)
     world.run(served_from_s + SERVED_FOR_S, QUIET_S)
     return [
         *misdeliveries(world),
@@ -47,7 +52,7 @@ def uncounted_losses(world):
             if (entry.train if entry.is_upward else None) == train
         )
         counted = sum(
-            run.control_lost + (run.pair.unread_messages if run.pair else 0) for run in site.runs
+            run.control_lost + (run.pair.messages_under_way if run.pair else 0) for run in site.runs
         )
         if missing > counted:
             sender = "the wayside" if train is None else f"train {train}"
@@ -75,6 +80,9 @@ def needless_takeovers(world, settled_s):
 
 
 def lack_of_tunnels(world):
+    if any(site.cluster.owner("ethernet") is None for site in (world.waysides, *world.trains)):
+        yield "no tunnel: a shared address leads to no host"
+        return
     wayside = _active(world.waysides).wireguard
     for cabs in world.trains:
         train, subnet = _active(cabs).wireguard, cabs.configs[0].routing.near
