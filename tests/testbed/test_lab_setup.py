@@ -17,7 +17,7 @@ MANUAL = (Path(__file__).parents[2] / "docs" / "deploying.md").read_text()
     [("wpa2", None), ("wpa2-ft", "802.11r"), ("wpa3", "WPA3"), ("wpa2-eap", "802.1X")],
 )
 def test_wpa_supplicant_gets_exactly_the_manuals_file(security, row):
-    file = textwrap.dedent(re.search(r"^    ctrl_interface(.*\n)+?    }\n", MANUAL, re.M)[0])
+    file = textwrap.dedent(re.search(r"^    network={(.*\n)+?    }\n", MANUAL, re.M)[0])
     if row:
         cell = re.search(rf"^\| {row} \|(.*)", MANUAL, re.M)[1]
         file = file.replace('psk="PASSWORD"', "\n    ".join(re.findall("`(.*?)`", cell)))

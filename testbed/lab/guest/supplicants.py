@@ -29,8 +29,7 @@ def config_text(
 ) -> str:
     """With no further settings, it is the file that docs/deploying.md gives."""
     block = (f"    {line}" for line in (f'ssid="{ssid}"', *_CREDENTIALS[security], *network))
-    control = "ctrl_interface=DIR=/run/wpa_supplicant GROUP=railhop"
-    return "\n".join([control, *general, "network={", *block, "}", ""])
+    return "\n".join([*general, "network={", *block, "}", ""])
 
 
 def start(
