@@ -297,24 +297,19 @@ def test_on_a_silent_path_each_frame_that_is_heard_earns_a_retry():
 
 
 def test_bulk_leaves_control_its_half_of_the_window():
-    """Long bulk messages, each answered at once, open bulk's window until its bytes bind."""
+    """Quick answers open bulk's window, until only its bytes hold it back."""
     train, wayside = pair(Paths((0,)))
-    most_under_way = 0
     for step in range(400):
         now_s = 2.0 + step / 1000
         while train.bulk_room > MAX_WAITING - 64:
             offer(train, bytes(8000), now_s, Kind.BULK)
-        sent = train.poll(now_s)
-        most_under_way = max(most_under_way, len(paths_of(sent)))
-        for frame in sent if step < 399 else ():
-            arrive([frame], wayside, now_s)
-            carry(wayside, train, now_s + 0.0005)
-            if train.has_bulk and step < 300:
-                arrive(train.poll(now_s + 0.0005), wayside, now_s + 0.0005)
+        arrive(train.poll(now_s), wayside, now_s)
+        carry(wayside, train, now_s + 0.0005)
+    now_s += 0.001
+    assert len(train.poll(now_s)) == 8
     for _ in range(6):
         offer(train, bytes(8000), now_s)
-    assert most_under_way >= 7
-    assert [frame.kind for _, frame in train.poll(now_s)].count(Kind.CONTROL) == 6
+    assert [frame.kind for _, frame in train.poll(now_s)] == [Kind.CONTROL] * 6
 
 
 def test_a_message_that_falls_out_of_the_receivers_window_counts_as_lost():

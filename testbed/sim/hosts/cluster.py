@@ -33,8 +33,8 @@ class Cluster(Generic[D]):
         self.takeovers_s: list[float] = []
         self._clock, self._vrrp = clock, vrrp
         self._is_master = [not self.is_a_pair] * size
-        self._heard_s = [clock.now_s] * size
-        """When each host last heard an advert, or could not have."""
+        self._heard_s = [clock.now_s + index * vrrp.advert_s for index in range(size)]
+        """When each host last heard an advert, or could not have. The second starts later."""
         self._announced_s = [clock.now_s] * size
         self._follows = dict.fromkeys(vrrp.cables, 0)
         """By network, the host that it last heard announce the shared address."""
