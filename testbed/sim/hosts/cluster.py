@@ -16,13 +16,15 @@ _REACTION_S = 0.008
 
 class Vrrp(NamedTuple):
     cables: Sequence[Cable]
+    shared_macs: Sequence[Cable]
+    """On these the MAC address moves too, so only the switch has to learn of a takeover."""
     advert_s: float
     announce_every_s: tuple[float, float]
     """By host."""
 
 
-WAYSIDES = Vrrp(("red", "blue", "ethernet"), 0.01, (1.0, 30.0))
-CABS = Vrrp(("ethernet",), 0.02, (5.0, 5.0))
+WAYSIDES = Vrrp(("red", "blue", "ethernet"), ("red", "blue"), 0.01, (1.0, 30.0))
+CABS = Vrrp(("ethernet",), (), 0.02, (5.0, 5.0))
 
 
 class Cluster(Generic[D]):
@@ -38,6 +40,8 @@ class Cluster(Generic[D]):
         self._announced_s = [clock.now_s] * size
         self._follows = dict.fromkeys(vrrp.cables, 0)
         """By network, the host that it last heard announce the shared address."""
+        self._flooding: set[Cable] = set()
+        """The switches that have forgotten the shared MAC address, as its port has gone down."""
         self._outages: Counter[str] = Counter()
         """Of the links between the hosts, and of whole networks."""
         for index in range(size) if self.is_a_pair else ():
@@ -51,6 +55,10 @@ class Cluster(Generic[D]):
 
     def owner(self, cable: Cable) -> int | None:
         """The host that takes a packet for the shared address on this network."""
+        if cable in self._flooding:
+            for index in range(len(self.hosts)):
+                if self._is_master[index] and self.has_link(index, cable):
+                    self._teach(cable, index)
         index = self._follows[cable]
         return index if self._is_master[index] and self.has_link(index, cable) else None
 
@@ -83,6 +91,9 @@ class Cluster(Generic[D]):
     def _tick(self, index: int) -> None:
         now_s, vrrp = self._clock.now_s, self._vrrp
         self._clock.at(now_s + vrrp.advert_s, self._tick, index)
+        for cable in vrrp.shared_macs:
+            if self._follows[cable] == index and not self.has_link(index, cable):
+                self._flooding.add(cable)
         if not self._is_eligible(index):
             self._resign_if_unfit(index)
             self._heard_s[index] = now_s
@@ -119,4 +130,8 @@ class Cluster(Generic[D]):
         self._announced_s[index] = self._clock.now_s
         for cable in self._vrrp.cables:
             if self.has_link(index, cable):
-                self._follows[cable] = index
+                self._teach(cable, index)
+
+    def _teach(self, cable: Cable, index: int) -> None:
+        self._follows[cable] = index
+        self._flooding.discard(cable)
