@@ -7,7 +7,7 @@ import pytest
 from tests.seeded.invariants import violations
 from tests.seeded.plans import Fault, Plan, plan_of, shrink
 
-QUICK_SEEDS = range(100)
+QUICK_SEEDS = range(200)
 SOAK_FAULTS, SOAK_PARTS = 100_000, 20
 
 

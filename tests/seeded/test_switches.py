@@ -29,3 +29,9 @@ def test_when_a_whole_network_fails_nobody_takes_over_and_nothing_is_lost():
     world = ride(Fault(2.0, 0.8, "network", "down", host=1))
     assert len(world.waysides.cluster.takeovers_s) == len(world.trains[0].cluster.takeovers_s) == 1
     assert missing(world) == []
+
+
+def test_nobody_hands_over_to_a_standby_whose_heartbeats_have_stopped():
+    world = ride(Fault(2.0, 2.0, "wayside", "crash", host=1), Fault(2.2, 0.8, "network", "down"))
+    assert len(world.waysides.cluster.takeovers_s) == 1
+    assert missing(world) == []

@@ -25,6 +25,8 @@ _HEARTBEAT_EVERY_S = 0.095
 _WEAKER_S = 0.095
 """How long a host is the weaker before it hands over. A fault that strikes both hosts does not
 show on both at the same moment."""
+_LATELY_S = 0.2
+"""Two heartbeats. An older word of the partner's links is no reason to hand over to it."""
 _DRAIN_S = 0.2
 """The longest drain. Every train waits meanwhile, and half of a message's life must be left."""
 _YIELD_S = 0.5
@@ -254,7 +256,9 @@ class PairHost:
 
     def _hand_over_if_weaker(self, links_up: int, now_s: float) -> None:
         partner, own = self.partner(now_s), replace(self._own, links_up=links_up)
-        if not (self.is_active and partner and partner.would_do_better_than(own)):
+        is_lately_heard = now_s - self._partner_heard_s < _LATELY_S
+        is_weaker = partner and is_lately_heard and partner.would_do_better_than(own)
+        if not (self.is_active and is_weaker):
             self._weaker_since_s = NEVER
         elif now_s - self._weaker_since_s > _WEAKER_S:
             # A host with no link has nothing to lose, so neither a drain nor a hold-down delays it.
