@@ -11,6 +11,7 @@ from userfiles.names import printable_lines
 
 _COMMANDS = (
     "check",
+    "init",
     "key",
     "lab",
     "map",

@@ -20,15 +20,20 @@ def findings(interface: str, supplicant_wanted: bool) -> Iterator[str]:
             yield f"{interface}: {program} may be managing it. Run `{mend}`."
 
 
+def network_manager_file(interface: str) -> tuple[Path, list[str]]:
+    """The path and the lines of a file that makes NetworkManager leave the interface alone."""
+    lines = ["[keyfile]", f"unmanaged-devices+=interface-name:{interface}"]
+    return Path(f"/etc/NetworkManager/conf.d/railhop-{interface}.conf"), lines
+
+
 def _mend(
     program: str, arguments: list[str], interface: str, supplicant_wanted: bool
 ) -> str | None:
     if program in _UNITS:
         return f"sudo systemctl mask --now {_UNITS[program]}"
     if program == "NetworkManager" and not _is_unmanaged(interface):
-        lines = ["[keyfile]", f"unmanaged-devices+=interface-name:{interface}"]
-        file = mends.file(f"/etc/NetworkManager/conf.d/railhop-{interface}.conf", lines)
-        return f"{file} && sudo nmcli general reload"
+        path, lines = network_manager_file(interface)
+        return f"{mends.file(str(path), lines)} && sudo nmcli general reload"
     is_on_this_radio = interface in arguments or f"-i{interface}" in arguments
     if program == "wpa_supplicant" and is_on_this_radio and not supplicant_wanted:
         units = f"wpa_supplicant@{interface} railhop-supplicant@{interface}"
