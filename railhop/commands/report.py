@@ -18,15 +18,20 @@ def command(folder: Path, out: Path, as_json: bool, **options: Any) -> None:
 
     The options in metres and dBm are for a store, as in `railhop map`.
     """
-    from railhop.reports import line_page, loading, race_page, trip_page
-    from surveys.store import Store
     from userfiles.files import write_whole
 
     if (folder / "store.json").exists():
+        from railhop.reports import line_page
+        from surveys.store import Store
+
         page = line_page.build(Store(folder), MapOptions(**options))
     elif (folder / "race.json").exists():
+        from railhop.reports import race_page
+
         page = race_page.build(folder)
     else:
+        from railhop.reports import loading, trip_page
+
         trips = sorted(path.parent for path in folder.glob("seed-*/trip.json"))
         if trips:
             from testbed.trip_folder import read_summary

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +74,20 @@ class Journey:
         spell = self.spells[-1]
         spell.to_s, spell.lost, spell.late = time_s, spell.lost + lost, spell.late + late
         return spell
+
+    def count_handoffs(self) -> int:
+        """Associations after each radio's first, as in a trip's result.
+
+        An observer joins no AP, so its count is of the joins that it would have begun.
+        """
+        if self.observed:
+            return len(self.handoffs)
+        count = 0
+        for changes in self.aps.values():
+            since_first_join = dropwhile(lambda ap: ap is None, (ap for _, ap in changes))
+            # A daemon that has restarted names again the AP that the radio is still on.
+            count += sum(ap not in (None, before) for before, ap in pairwise(since_first_join))
+        return count
 
     def ap_at(self, radio: int, time_s: float) -> str | None:
         return next((ap for at_s, ap in reversed(self.aps[radio]) if at_s <= time_s), None)

@@ -23,7 +23,7 @@ def build(name: str, journeys: list[Journey]) -> Page:
     source = "a train's record"
     figures: dict[str, object] = {
         "Lost": lost,
-        "Handoffs": sum(len(j.handoffs) for j in journeys),
+        "Handoffs": sum(j.count_handoffs() for j in journeys),
         "Duration": f"{first.end_s:.0f} s",
     }
     verdict = (
