@@ -45,9 +45,13 @@ _WAYSIDE_NETWORK = """\
 [Match]
 Name={interface}
 
+[Link]
+RequiredForOnline=no
+
 [Network]
 {addresses}
 ConfigureWithoutCarrier=yes
+LinkLocalAddressing=no
 """
 
 
