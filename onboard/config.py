@@ -207,7 +207,17 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             all_have_one = getattr(self, key) or all(getattr(radio, key) for radio in self.radios)
             require(all_have_one, key, "missing. Add this key, or give each radio its own.")
         _require_network(self.ssid or None, self.wifi_channels)
-        for key in ("interface", "address", "wayside"):
+        waysides = [radio.wayside for radio in self.radios]
+        each_has_its_own_wayside = len(set(waysides)) == len(waysides)
+        require(
+            each_has_its_own_wayside,
+            "radios",
+            f"the wayside {waysides[0]} appears 2 times. SCTP tells its paths apart by the "
+            "wayside's address, so each radio needs a subnet of its own, with one wayside address "
+            "in it. Both subnets can be laid over one LAN: `railhop init` writes the files for "
+            "that, and docs/desk.md shows how.",
+        )
+        for key in ("interface", "address"):
             require_distinct(filter(None, (getattr(r, key) for r in self.radios)), "radios", key)
         require_distinct((ap.name for ap in self.access_points), "access_points", "name")
         require_distinct((ap.bssid for ap in self.access_points), "access_points", "bssid")

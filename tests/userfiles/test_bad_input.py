@@ -39,6 +39,7 @@ transitions:
         (b"model: \xff\xff", ":1: not utf-8 text"),
         (TRAIN.replace("ssid", "sid"), "sid: unknown key. Did you mean ssid?"),
         (TRAIN.replace("10.2.0.1}", "10.1.0.1}"), "the wayside 10.1.0.1 appears 2 times"),
+        (TRAIN.replace("10.2.0.1}", "10.1.0.1}"), "laid over one LAN: `railhop init` writes"),
         (TRAIN.replace("10.2.0.11", "10.2.0"), ":8: radios[1].address: '10.2.0' is not"),
         (TRAIN.replace("11]", "15]"), "wifi_channels[2]: there is no channel 15"),
         (TRAIN.replace("ssid", "# "), "ssid: missing. Add this key, or give each radio its own."),
