@@ -19,6 +19,7 @@ def print_status(status: Status, clear: bool) -> None:
         table = Table(
             "Radio", "AP", "Signal", "Level", "Age", "State", "Path", "Round trip", box=None
         )
+        table.columns[1].no_wrap = True  # Two BSSIDs may differ only in their last digit.
         for radio in status.radios:
             readings = (
                 _shown(radio.rss_dbm, ".0f", " dBm"),
