@@ -18,9 +18,10 @@ _UNESCAPE = codecs.getdecoder("unicode_escape")
 
 
 def socket_of(interface: str, supplicant_dir: str) -> Path:
-    """The socket of Railhop's own unit if there is one, or else that in the configured folder."""
-    own = OWN_DIR / interface
-    return own if os.path.exists(own) else Path(supplicant_dir, interface)
+    """The socket of Railhop's own unit if that is in use, or else that in the configured folder."""
+    own, configured = OWN_DIR / interface, Path(supplicant_dir, interface)
+    unit_is_starting = os.path.exists(OWN_DIR) and not os.path.exists(configured)
+    return own if os.path.exists(own) or unit_is_starting else configured
 
 
 class Control:
