@@ -11,7 +11,7 @@ from itertools import combinations
 
 from onboard.config import RADIO_NAMES
 from onboard.radios.wifi_channels import require_channel
-from trainlink.routed import subnet_of
+from trainlink.routing_config import subnet_of
 from trainlink.settings import is_train_name
 from userfiles.errors import InputError
 from userfiles.names import printable
