@@ -14,7 +14,7 @@ demo: setup
 
 test:
 	@scripts/setup build-essential chromium curl git iperf3 iputils-ping libsctp-dev \
-		nftables python3-dev systemd udev
+		nftables python3-dev udev
 	@scripts/promtool
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 

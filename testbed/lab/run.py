@@ -160,7 +160,7 @@ def _require_host(trip: Trip, options: Options) -> None:
     if trip.scenario.line.security != "open":
         require_tools("wpa_supplicant")
     if trip.scenario.has_a_pair:
-        require_tools("keepalived")
+        require_tools("keepalived", "systemd-networkd")
     if trip.scenario.line.security == "wpa2-eap":
         require_tools("openssl")
     if options.native and options.kernel:

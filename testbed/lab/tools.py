@@ -5,7 +5,8 @@ import shutil
 
 from userfiles.errors import InputError
 
-PATH = os.environ.get("PATH", "") + ":/usr/sbin:/usr/bin:/sbin:/bin"
+PATH = os.environ.get("PATH", "") + ":/usr/sbin:/usr/bin:/sbin:/bin:/usr/lib/systemd:/lib/systemd"
+"""A user's own PATH often lacks the administrator's programs, and never has systemd's daemons."""
 
 _PACKAGES = {
     "apt-get": "apt",
@@ -19,6 +20,7 @@ _PACKAGES = {
     "openssl": "openssl",
     "qemu-system-x86_64": "qemu-system-x86",
     "setpriv": "util-linux",
+    "systemd-networkd": "systemd",
     "tcpdump": "tcpdump",
     "wpa_supplicant": "wpasupplicant",
     "unshare": "util-linux",
