@@ -1,5 +1,6 @@
 """A radio and its driver. Each cost is as the lab's kernel has it."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -68,7 +69,7 @@ class SimRadio:
         allowed = sorted((HT_RATES[index] for index in mcs), key=lambda rate: rate.needs_db)
         return [
             (
-                rate.needs_db + _RATE_MARGIN_DB if top else -1000.0,
+                rate.needs_db + _RATE_MARGIN_DB if top else -math.inf,
                 _attempts(allowed, top),
             )
             for top, rate in reversed(list(enumerate(allowed)))
