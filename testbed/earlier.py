@@ -66,13 +66,10 @@ def _scanned(ride: trip.Trip, names: list[str]) -> Samples:
         random.uniform(0, min(SCAN_EVERY_S, ride.duration_s)), ride.duration_s, SCAN_EVERY_S
     )
     steps = (times_s / STEP_S).astype(int)
-    air, heard = (
-        Air(ride.scenario, ride.signals, ride.seed),
-        np.full((len(steps), len(names)), False),
-    )
-    reported_dbm = np.full(heard.shape, np.nan, np.float32)
+    air = Air(ride.scenario, ride.signals, ride.seed)
+    heard_scans, heard_aps, heard_dbm = [], [], []
     for ap, stretch in enumerate(ride.signals.stretches):
-        scans = slice(*np.searchsorted(steps, (stretch.first, stretch.end)))
+        scans = np.arange(*np.searchsorted(steps, (stretch.first, stretch.end)))
         rss_dbm = ride.rss_dbm(0, ap)[steps[scans] - stretch.first]
         if signal.fading != "none":
             rays = (
@@ -80,16 +77,18 @@ def _scanned(ride: trip.Trip, names: list[str]) -> Samples:
             )
             rss_dbm += 20 * np.log10(np.hypot(rays[0] + signal.direct_share**0.5, rays[1]))
         needs_dbm = signal.sensitivity_dbm + rises_db(air, ap, times_s[scans])
-        heard[scans, ap] = rss_dbm - needs_dbm > random.logistic(0, SLOPE_DB, len(rss_dbm))
-        reported_dbm[scans, ap] = rss_dbm.round().clip(max=-1)
+        is_heard = rss_dbm - needs_dbm > random.logistic(0, SLOPE_DB, len(rss_dbm))
+        heard_scans.append(scans[is_heard])
+        heard_aps.append(np.full(is_heard.sum(), ap))
+        heard_dbm.append(rss_dbm[is_heard].round().clip(max=-1))
     # An AP without a row in a scan was missed, so a scan needs a row only if it missed them all.
-    has_a_row = heard.copy()
-    has_a_row[:, 0] |= ~heard.any(axis=1)
-    scan, aps = np.nonzero(has_a_row)
+    empty_scans = np.flatnonzero(np.bincount(np.concatenate(heard_scans), None, len(steps)) == 0)
+    scan_of_row = np.concatenate([*heard_scans, empty_scans])
+    by_time = np.argsort(scan_of_row, kind="stable")
     return Samples(
         names,
-        aps,
-        times_s[scan],
-        ride.positions_m[steps[scan]] + ride.feed_offsets_m[0],
-        np.where(heard[scan, aps], reported_dbm[scan, aps], np.nan).astype(float),
+        np.concatenate([*heard_aps, np.zeros_like(empty_scans)])[by_time],
+        times_s[scan_of_row[by_time]],
+        ride.positions_m[steps[scan_of_row[by_time]]] + ride.feed_offsets_m[0],
+        np.concatenate([*heard_dbm, np.full(len(empty_scans), np.nan)])[by_time],
     )

@@ -1,5 +1,7 @@
 """One train's ride beside the air that it had: what could be saved, and why a message was not."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,7 @@ from policies.arrays import Floats
 from testbed import propagation
 from testbed.air.links import Air, Spell
 from testbed.air.signals import SILENT_DBM, STEP_S
+from testbed.fault import Fault
 from testbed.outcome import Ride
 from testbed.trip import Trip
 
@@ -27,7 +30,7 @@ _RESTART_S = 2.0
 def rises_db(air: Air, ap: int, times_s: Floats) -> Floats:
     if (rise := air.rises[ap]) is None:
         return np.zeros(len(times_s))
-    return np.array(rise.levels_db)[np.searchsorted(rise.times_s, times_s, "right")]
+    return np.asarray(rise.levels_db)[np.searchsorted(rise.times_s, times_s, "right")]
 
 
 class Hindsight:
@@ -43,6 +46,8 @@ class Hindsight:
             for burst in air.bursts
             if burst.to_s > self._left_s and burst.from_s < self._left_s + trip.duration_s
         ]
+        self._passings_s = np.array(self.passings).reshape(-1, 2)
+        self._bursts_s = np.array([(each.from_s, each.to_s) for each in self.bursts]).reshape(-1, 2)
         self._times_s = np.arange(trip.signals.steps, dtype=np.float64) * STEP_S
         shape = trip.scenario.train.radios, trip.signals.steps
         self._aps, self._is_scanning = np.full(shape, -1), np.full(shape, False)
@@ -97,8 +102,12 @@ class Hindsight:
             return "a weak signal"
         return "a queue" if self._trip.scenario.signal.fading == "none" else "a deep fade"
 
+    @cached_property
+    def _faults(self) -> list[tuple[float, Fault]]:
+        return self._trip.faults()
+
     def _fault(self, sent_s: float) -> str | None:
-        for at_s, fault in self._trip.faults():
+        for at_s, fault in self._faults:
             since_s = sent_s + self._left_s + self._deadline_s - at_s
             if fault.kind.endswith("-restart"):
                 explains = 0 <= since_s < (fault.for_s or 0) + _RESTART_S
@@ -110,8 +119,9 @@ class Hindsight:
             if explains:
                 return f"the fault {fault.kind}"
         held = self._aps[:, self._lately(sent_s)]
-        for spell in (*self._air.weakened, *self._air.cut):
-            if spell.ap in held and spell.from_s <= sent_s + self._left_s < spell.until_s:
+        for ap in np.unique(held[held >= 0]):
+            spells = *self._air.weakened[ap], *self._air.cut[ap]
+            if any(spell.from_s <= sent_s + self._left_s < spell.until_s for spell in spells):
                 return "a failed AP"
         return None
 
@@ -121,16 +131,13 @@ class Hindsight:
         oncoming = self._trip.scenario.oncoming
         a_train_could_matter = oncoming and self._best_db[during].max() + oncoming.loss_db > 0
 
-        def overlaps(from_s: float, to_s: float) -> bool:
-            return from_s - self._deadline_s < sent_s < to_s
+        def overlapping(spans_s: Floats) -> NDArray[np.bool_]:
+            return (spans_s[:, 0] - self._deadline_s < sent_s) & (sent_s < spans_s[:, 1])
 
-        found = ["a passing train" for passing in self.passings if overlaps(*passing)]
-        found = found[:1] if a_train_could_matter else []
-        found += {
-            f"interference on channel {burst.channel}"
-            for burst in self.bursts
-            if burst.channel in held and overlaps(burst.from_s, burst.to_s)
-        }
+        a_train_is_passing = a_train_could_matter and overlapping(self._passings_s).any()
+        found = ["a passing train"] if a_train_is_passing else []
+        disturbed = {self.bursts[at].channel for at in np.flatnonzero(overlapping(self._bursts_s))}
+        found += [f"interference on channel {channel}" for channel in disturbed & held]
         return " and ".join(sorted(found)) or None
 
     def _add_link(self, train: int, radio: int, ap: int) -> None:
@@ -139,12 +146,12 @@ class Hindsight:
         times_s = self._times_s[steps]
         margin_db = self._trip.rss_dbm(train * signals.radios_per_train + radio, ap)
         margin_db -= air.sensitivity_dbm + rises_db(air, ap, times_s + self._left_s)
-        for spell in air.weakened:
-            margin_db -= spell.by_db * (spell.ap == ap) * self._covers(spell, times_s)
+        for spell in air.weakened[ap]:
+            margin_db -= spell.by_db * self._covers(spell, times_s)
         self._best_db[steps] = np.maximum(self._best_db[steps], margin_db)
         is_its_path = self._aps[radio, steps] == ap
-        for spell in air.cut:
-            is_its_path &= ~((spell.ap == ap) & self._covers(spell, times_s))
+        for spell in air.cut[ap]:
+            is_its_path &= ~self._covers(spell, times_s)
         self._own_db[radio, steps][is_its_path] = margin_db[is_its_path]
 
     def _has_standby(self) -> NDArray[np.bool_]:

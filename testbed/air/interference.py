@@ -1,6 +1,7 @@
 """Bursts of interference, drawn from a trip's seed. Each covers its channel all along the line."""
 
 import random
+from array import array
 from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -36,8 +37,8 @@ class Rise:
     def __init__(self, its_bursts: Sequence[Burst]) -> None:
         edges = [(each.from_s, False, each.rise_db) for each in its_bursts]
         edges += [(each.to_s, True, each.rise_db) for each in its_bursts]
-        self.times_s: list[float] = []
-        self.levels_db = [0.0]
+        self.times_s = array("d")
+        self.levels_db = array("d", [0.0])
         """Before the first of `times_s`, and after each."""
         active_db: list[float] = []
         for time_s, ends, rise_db in sorted(edges):

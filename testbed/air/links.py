@@ -35,7 +35,6 @@ class Fate(NamedTuple):
 class Spell(NamedTuple):
     """Of an AP's fault."""
 
-    ap: int
     from_s: float
     until_s: float
     by_db: float = 0.0
@@ -47,8 +46,10 @@ class Air:
         self.channels = [ap.channel for ap in aps]
         self.sensitivity_dbm = signal.sensitivity_dbm
         self.radios_per_train = signals.radios_per_train
-        self.weakened: list[Spell] = []
-        self.cut: list[Spell] = []
+        self.weakened: list[list[Spell]] = [[] for _ in aps]
+        """By AP, when its signal is weak or gone."""
+        self.cut: list[list[Spell]] = [[] for _ in aps]
+        """By AP, when it forwards no data."""
         self.deaf: set[int] = set()
         """Radios that neither hear nor are heard."""
         trains = [number for number in range(train.count) for _ in train.offsets_m]
@@ -87,8 +88,8 @@ class Air:
         if not stretch.first <= step < stretch.end or radio in self.deaf:
             return SILENT_DBM
         dbm: float = self._dbm[radio * self._row_length + stretch.at + step - stretch.first]
-        for spell in self.weakened:
-            if spell.ap == ap and spell.from_s <= time_s < spell.until_s:
+        for spell in self.weakened[ap]:
+            if spell.from_s <= time_s < spell.until_s:
                 dbm -= spell.by_db
         return dbm
 
@@ -104,21 +105,18 @@ class Air:
         return self.rss_dbm(radio, ap, time_s) + luck_db > self.sensitivity_dbm - _CLEAR_DB
 
     def forwards(self, ap: int, time_s: float) -> bool:
-        for spell in self.cut:
-            if spell.ap == ap and spell.from_s <= time_s < spell.until_s:
-                return False
-        return True
+        cuts = self.cut[ap]
+        return not cuts or not any(cut.from_s <= time_s < cut.until_s for cut in cuts)
 
     def strike(self, fault: Fault, serving_ap: int, time_s: float) -> None:
         """Begin a fault of an AP, or of a network's."""
         if fault.kind == "network-down":
-            until_s = time_s + fault.lasts_s
-            aps = self._line.aps_of(fault.network)
-            self.weakened += [Spell(ap, time_s, until_s, -SILENT_DBM) for ap in aps]
+            for ap in self._line.aps_of(fault.network):
+                self.weakened[ap].append(Spell(time_s, time_s + fault.lasts_s, -SILENT_DBM))
             return
         ap = serving_ap if fault.ap == "serving" else self._names.index(fault.ap or "")
-        spell = Spell(ap, time_s, time_s + fault.lasts_s, fault.by_db or -SILENT_DBM)
-        (self.cut if fault.kind == "backhaul-cut" else self.weakened).append(spell)
+        spell = Spell(time_s, time_s + fault.lasts_s, fault.by_db or -SILENT_DBM)
+        (self.cut if fault.kind == "backhaul-cut" else self.weakened)[ap].append(spell)
 
     def draw_for(self, *frame: int) -> None:
         """Tie the next draws to these numbers, so that they do not depend on the draws before."""
