@@ -50,6 +50,7 @@ def cached(package: str = STOCK) -> Kernel:
         with (cache / "lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not kernel.folder.exists():
+                _require_apt(kernel)
                 partial = Kernel(cache / "partial")
                 shutil.rmtree(partial.folder, ignore_errors=True)
                 _fetch(partial, package)
@@ -63,8 +64,17 @@ def cached(package: str = STOCK) -> Kernel:
     return kernel
 
 
+def _require_apt(kernel: Kernel) -> None:
+    if not (find_tool("apt-get") and find_tool("dpkg-deb")):
+        raise InputError(
+            "the lab's VM boots Debian's kernel, and this system has no apt to fetch it with. "
+            f"Run `make setup` on Debian, and copy ~/.cache/railhop/{kernel.folder.name} from "
+            f"there into {kernel.folder.parent}. Or use `railhop lab --native`, or `railhop sim`."
+        )
+
+
 def _fetch(kernel: Kernel, package: str) -> None:
-    require_tools("apt-get", "dpkg-deb", "depmod")
+    require_tools("depmod")
     kernel.folder.mkdir()
     image = _image_package(package)
     print(f"Fetching {image} and busybox-static for the lab.", file=sys.stderr)

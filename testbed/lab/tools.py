@@ -5,13 +5,12 @@ import shutil
 
 from userfiles.errors import InputError
 
-PATH = os.environ.get("PATH", "") + ":/usr/sbin:/usr/bin:/sbin:/bin:/usr/lib/systemd:/lib/systemd"
+_SYSTEM_PATH = "/usr/sbin:/usr/bin:/sbin:/bin:/usr/lib/systemd:/lib/systemd"
 """A user's own PATH often lacks the administrator's programs, and never has systemd's daemons."""
+PATH = f"{os.environ.get('PATH', '')}:{os.environ.get('SYSTEM_PATH', _SYSTEM_PATH)}"
 
 _PACKAGES = {
-    "apt-get": "apt",
     "depmod": "kmod",
-    "dpkg-deb": "dpkg",
     "hostapd": "hostapd",
     "ip": "iproute2",
     "iw": "iw",
