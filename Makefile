@@ -22,8 +22,8 @@ quick: setup
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not vm and not slow and not soak"
 
 soak:
-	@scripts/setup curl nftables user-mode-linux
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m soak -rP
+	@scripts/setup curl debootstrap git nftables user-mode-linux
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m soak -rP
 
 lint: setup
 	$(BIN)/ruff check .
