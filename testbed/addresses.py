@@ -35,7 +35,9 @@ def cab_address(train: int, cab: int) -> str:
 
 
 def ap_mac(ap: int) -> bytes:
-    return bytes([2, 0, 0, 0, 0, ap + 1])
+    """The fifth byte tells an AP from a train's radio, so the number's high byte is the fourth."""
+    high, low = divmod(ap + 1, 256)
+    return bytes([2, 0, 0, high, 0, low])
 
 
 def radio_mac(radio: int) -> bytes:

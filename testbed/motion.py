@@ -10,10 +10,15 @@ from policies.maps.profile import HEADING
 from testbed import trace
 from testbed.air.signals import STEP_S
 from testbed.scenario import Scenario
-from userfiles.errors import InputError
 
-_LONGEST_S = 1_000_000
-"""Its steps still fit in memory."""
+
+@dataclass(frozen=True)
+class Marks:
+    """Times and places, between which the train moves evenly."""
+
+    times_s: Floats
+    places_m: Floats
+    recording: trace.Recording | None = None
 
 
 @dataclass(frozen=True)
@@ -30,27 +35,22 @@ class Motion:
 
 @lru_cache(maxsize=2)
 def motion_of(scenario: Scenario) -> Motion:
-    recording = None
-    if scenario.signal.trace:
-        names = [ap.name for ap in scenario.line.access_points]
-        recording = trace.load(scenario.signal.trace, names)
-    marks_s, marks_m = (
-        (recording.samples.time_s, recording.samples.position_m)
-        if recording
-        else _timetable(scenario)
-    )
-    duration_s = float(marks_s[-1])
-    if duration_s > _LONGEST_S:
-        raise InputError(
-            f"line.length_m: a ride of {duration_s:.0f} s is too long to hold. "
-            "Shorten the line, or raise train.speed_kmh."
-        )
+    marks = marks_of(scenario)
+    duration_s = float(marks.times_s[-1])
     times_s = np.arange(int(duration_s / STEP_S) + 2) * STEP_S
-    return Motion(duration_s, np.interp(times_s, marks_s, marks_m), recording)
+    return Motion(duration_s, np.interp(times_s, marks.times_s, marks.places_m), marks.recording)
 
 
-def _timetable(scenario: Scenario) -> tuple[Floats, Floats]:
-    """Times and places, between which the train moves evenly."""
+def marks_of(scenario: Scenario) -> Marks:
+    """They take no more room for a long ride than for a short one."""
+    if not scenario.signal.trace:
+        return _timetable(scenario)
+    names = [ap.name for ap in scenario.line.access_points]
+    recording = trace.load(scenario.signal.trace, names)
+    return Marks(recording.samples.time_s, recording.samples.position_m, recording)
+
+
+def _timetable(scenario: Scenario) -> Marks:
     train, length_m = scenario.train, scenario.line.length_m or 0.0
     heading = HEADING[train.direction]
     start_m = 0.0 if train.direction == "up" else length_m
@@ -58,12 +58,13 @@ def _timetable(scenario: Scenario) -> tuple[Floats, Floats]:
     laps_m = [heading * lap * length_m for lap in range(train.laps)]
     stops = [(lap_m + stop.at_m, stop.for_s) for lap_m in laps_m for stop in train.stops]
     stops.sort(reverse=train.direction == "down")
-    times_s, places_m = [0.0], [start_m]
+    times_s, places_m = [np.zeros(1)], [np.array([start_m])]
     for at_m, for_s in (*stops, (end_m, 0.0)):
-        run_s, run_m = _run(scenario, abs(at_m - places_m[-1]))
-        times_s += [*(times_s[-1] + run_s), times_s[-1] + run_s[-1] + for_s]
-        places_m += [*(places_m[-1] + heading * run_m), at_m]
-    return np.array(times_s), np.array(places_m)
+        left_s, left_m = times_s[-1][-1], places_m[-1][-1]
+        run_s, run_m = _run(scenario, abs(at_m - left_m))
+        times_s += [left_s + run_s, np.array([left_s + run_s[-1] + for_s])]
+        places_m += [left_m + heading * run_m, np.array([at_m])]
+    return Marks(np.concatenate(times_s), np.concatenate(places_m))
 
 
 def _run(scenario: Scenario, length_m: float) -> tuple[Floats, Floats]:

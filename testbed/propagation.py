@@ -20,12 +20,10 @@ from testbed.air.signals import (
 )
 from testbed.motion import Motion, motion_of
 from testbed.scenario import AccessPoint, Oncoming, Scenario
-from userfiles.errors import InputError
 
 BLOCKS_WITHIN_M = 100.0
 """Further from the radio, a train no longer hides the AP. Chosen."""
 
-_MAX_SAMPLES = 100_000_000
 _GRID_M = 1.0
 _REACH_SIGMAS, _REACH_FADE_DB = 3.0, 5.0
 """An AP is in reach while a shadow and a fade as kind as these would make it heard. Beyond, fewer
@@ -35,6 +33,7 @@ _FADE_WAVELENGTHS = 4096
 _LIGHT_M_PER_US = 299.792
 
 Table = NDArray[np.float32]
+Steps = NDArray[np.intp]
 
 
 class Passing(NamedTuple):
@@ -46,8 +45,8 @@ class Passing(NamedTuple):
 
 def signals(scenario: Scenario, seed: int, with_fades: bool = True) -> Signals:
     train, motion = scenario.train, motion_of(scenario)
-    stretches, lasting = _lasting(scenario)
-    table = np.repeat(lasting[None], train.count, axis=0)
+    stretches = stretches_of(scenario)
+    table = np.repeat(_lasting(scenario)[None], train.count, axis=0)
     for number, radio in np.ndindex(train.count, len(train.offsets_m)):
         rows = [
             table[number, radio, each.at : each.at + each.end - each.first] for each in stretches
@@ -79,26 +78,40 @@ def passings(scenario: Scenario, seed: int, train: int) -> list[Passing]:
 
 
 @lru_cache(maxsize=2)
-def _lasting(scenario: Scenario) -> tuple[list[Stretch], Table]:
-    """What is the same on every trip, with a row for each radio."""
-    train, motion, stretches, at = scenario.train, motion_of(scenario), [], 0
+def stretches_of(scenario: Scenario) -> list[Stretch]:
+    """For each AP, from the first step at which it is in reach to the last."""
+    motion, stretches, at = motion_of(scenario), [], 0
+    onward_m = motion.heading * motion.positions_m
     for ap in scenario.line.access_points:
-        near = np.flatnonzero(
-            np.abs(_to_ap_m(scenario, ap, motion.positions_m)) <= _reach_m(scenario)
-        )
-        first, end = (int(near[0]), int(near[-1]) + 1) if len(near) else (0, 0)
+        first, end = _steps_in_reach(scenario, onward_m, motion.heading * ap.position_m)
         stretches.append(Stretch(first, end, at))
         at += end - first
-    radios = len(train.offsets_m)
-    if at * radios * train.count > _MAX_SAMPLES:
-        raise InputError(
-            f"line.length_m: a ride of {motion.duration_s:.0f} s past {len(stretches)} APs is too "
-            "long to hold. Shorten the line, or raise train.speed_kmh."
+    return stretches
+
+
+def _steps_in_reach(scenario: Scenario, onward_m: Floats, ap_m: float) -> tuple[int, int]:
+    """Both places are measured in the direction of travel, so a timetable's only ever rise."""
+    if scenario.signal.trace:
+        return 0, len(onward_m)
+    from_m, to_m = ap_m - reach_m(scenario), ap_m + reach_m(scenario)
+    if ring_m := scenario.line.ring_m:  # The AP comes round again with each lap.
+        from_m, to_m = (
+            from_m + ring_m * math.ceil((onward_m[0] - to_m) / ring_m),
+            to_m + ring_m * math.floor((onward_m[-1] - from_m) / ring_m),
         )
-    table = np.empty((radios, at), np.float32)
+    first, end = int(onward_m.searchsorted(from_m)), int(onward_m.searchsorted(to_m, "right"))
+    return (first, end) if first < end else (0, 0)
+
+
+@lru_cache(maxsize=2)
+def _lasting(scenario: Scenario) -> Table:
+    """What is the same on every trip, with a row for each radio."""
+    motion, stretches = motion_of(scenario), stretches_of(scenario)
+    radios = len(scenario.train.offsets_m)
+    table = np.empty((radios, sum(each.end - each.first for each in stretches)), np.float32)
     for index, (ap, stretch) in enumerate(zip(scenario.line.access_points, stretches, strict=True)):
         steps = slice(stretch.first, stretch.end)
-        places_m = np.array([_places_m(scenario, motion, n)[steps] for n in range(radios)])
+        places_m = np.array([_places_m(scenario, motion, n, steps) for n in range(radios)])
         if motion.recording:
             times_s = (np.arange(stretch.first, stretch.end) * STEP_S).clip(max=motion.duration_s)
             mean_dbm = motion.recording.rss_dbm(ap.name, times_s)
@@ -107,11 +120,11 @@ def _lasting(scenario: Scenario) -> tuple[list[Stretch], Table]:
             mean_dbm = _path_loss_dbm(scenario, distance_m)
         shadow_db = _fixed_shadowing_db(scenario, index, places_m)
         table[:, stretch.at : stretch.at + stretch.end - stretch.first] = mean_dbm + shadow_db
-    return stretches, table
+    return table
 
 
-def _places_m(scenario: Scenario, motion: Motion, radio: int) -> Floats:
-    return motion.positions_m - motion.heading * scenario.train.offsets_m[radio]
+def _places_m(scenario: Scenario, motion: Motion, radio: int, steps: slice | Steps) -> Floats:
+    return motion.positions_m[steps] - motion.heading * scenario.train.offsets_m[radio]
 
 
 def _to_ap_m(scenario: Scenario, ap: AccessPoint, places_m: Floats) -> Floats:
@@ -121,7 +134,8 @@ def _to_ap_m(scenario: Scenario, ap: AccessPoint, places_m: Floats) -> Floats:
     return ap.position_m - places_m
 
 
-def _reach_m(scenario: Scenario) -> float:
+def reach_m(scenario: Scenario) -> float:
+    """How far from an AP the train's front can be while one of its radios may still hear it."""
     signal = scenario.signal
     if signal.rss_at_1m_dbm is None or signal.exponent is None:
         return math.inf
@@ -184,14 +198,18 @@ def _block(
     """Weaken each link while the oncoming train is between the radio and the AP."""
     motion, oncoming = motion_of(scenario), scenario.oncoming
     assert oncoming
-    places_m = _places_m(scenario, motion, radio)
     nose_m = ahead_m + scenario.train.offsets_m[radio]
     near = np.flatnonzero(
         (nose_m < BLOCKS_WITHIN_M) & (nose_m + oncoming.length_m > -BLOCKS_WITHIN_M)
     )
+    if not len(near):
+        return
     for ap, stretch, row in zip(scenario.line.access_points, stretches, rows, strict=True):
+        is_in_reach_meanwhile = stretch.first <= near[-1] and near[0] < stretch.end
+        if not is_in_reach_meanwhile:
+            continue
         steps = near[(near >= stretch.first) & (near < stretch.end)]
-        to_ap_m = motion.heading * _to_ap_m(scenario, ap, places_m[steps])
+        to_ap_m = motion.heading * _to_ap_m(scenario, ap, _places_m(scenario, motion, radio, steps))
         has_come_between = nose_m[steps] < to_ap_m.clip(min=0)
         has_not_left = nose_m[steps] + oncoming.length_m > to_ap_m.clip(max=0)
         row[steps[has_come_between & has_not_left] - stretch.first] -= oncoming.loss_db

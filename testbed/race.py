@@ -14,6 +14,7 @@ import numpy as np
 
 from testbed import configs, trip_folder
 from testbed.lab import run as lab
+from testbed.limits import require_few_trips, require_memory_to_simulate
 from testbed.scenario import Scenario
 from testbed.score import Result, Tally
 from testbed.sim import run as sim
@@ -106,12 +107,15 @@ def run(
     progress: Callable[[str, float], None],
 ) -> Race:
     """An entrant is a policy or a rival. `NAME/1` rides with one radio."""
+    require_few_trips(seeds)
     choices = {}
     for entrant in entrants:
         choice = replace(
             shared, policy=entrant.removesuffix("/1"), radios=1 if entrant.endswith("/1") else None
         )
         (sim if engine == "sim" else lab).require_runnable(choice.fitted(scenario), choice)
+        if engine == "sim":
+            require_memory_to_simulate(choice.fitted(scenario), is_recorded=out is not None)
         choices[entrant] = choice
     if out:
         trip_folder.make_room(out)

@@ -32,6 +32,10 @@ JOIN_MS = 43.0
 """What a roam takes on the lab's kernel, with no help."""
 LONGEST_RIDE = 3.0
 """A driven train that takes this many times its timetable is counted as arriving then."""
+MAX_APS = 500
+"""100 km of line, with an AP each 200 m."""
+MAX_PCS = 8
+"""On all trains together. The line's address plan gives each zone ten addresses on a subnet."""
 
 _Decibels = Annotated[float, Meta(ge=0, le=200)]
 _Delay = Annotated[float, Meta(ge=0, le=500)]
@@ -52,7 +56,7 @@ class AccessPoint(Section, frozen=True):
 
 
 class Line(Section, frozen=True):
-    access_points: Annotated[tuple[AccessPoint, ...], Meta(min_length=1, max_length=200)]
+    access_points: Annotated[tuple[AccessPoint, ...], Meta(min_length=1)]
     length_m: Positive | None = None
     backbone_delay_ms: _Delay | Annotated[tuple[_Delay, ...], Meta(min_length=1, max_length=2)] = (
         2.0
@@ -75,6 +79,10 @@ class Line(Section, frozen=True):
     """The mark that both daemons give the link's packets."""
 
     def __post_init__(self) -> None:
+        aps = len(self.access_points)
+        require(
+            aps <= MAX_APS, "access_points", f"{aps} APs, where the limit is {MAX_APS}. List fewer."
+        )
         require_dscp(self.dscp)
         has_aps = self.mode != "ocb" or self.qos_map == "none"
         require(has_aps, "qos_map", "the lab's roadside units take none. Remove it.")
@@ -137,7 +145,7 @@ class Train(Section, frozen=True):
     radio_spacing_m: NotNegative = 0.0
     position_error_m: NotNegative = 0.0
     max_mcs: Annotated[int, Meta(ge=0, le=7)] = MAX_MCS
-    count: Annotated[int, Meta(ge=1, le=8)] = 1
+    count: Annotated[int, Meta(ge=1, le=MAX_PCS)] = 1
     """Trains that ride the line one after another."""
     headway_s: NotNegative = 30.0
     join_ms: Annotated[float, Meta(ge=1, le=1000)] = JOIN_MS
@@ -154,7 +162,8 @@ class Train(Section, frozen=True):
     """What its position feed calls the line."""
 
     def __post_init__(self) -> None:
-        require(self.count * self.cabs <= 8, "count", "the line has room for 8 PCs. Lower it.")
+        has_room = self.count * self.cabs <= MAX_PCS
+        require(has_room, "count", f"the line has room for {MAX_PCS} PCs. Lower it.")
 
     @property
     def offsets_m(self) -> list[float]:

@@ -13,6 +13,8 @@ from policies.maps.profile import Direction
 from testbed import propagation
 from testbed.air.signals import STEP_S, Signals
 from testbed.fault import Fault
+from testbed.limits import require_within_limits
+from testbed.memory import explains_lack_of_memory
 from testbed.motion import motion_of
 from testbed.scenario import Scenario
 
@@ -71,7 +73,9 @@ class Trip:
         return float(reached.argmax() * STEP_S) if reached.any() else float("inf")
 
 
+@explains_lack_of_memory
 def prepare(scenario: Scenario, seed: int, with_fades: bool = True) -> Trip:
+    require_within_limits(scenario)
     motion, train = motion_of(scenario), scenario.train
     signals = propagation.signals(scenario, seed, with_fades)
     offsets_m = np.random.default_rng([seed, 2]).normal(0, train.position_error_m, train.count)

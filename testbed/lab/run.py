@@ -24,6 +24,8 @@ from testbed.lab import HungError, LabError, evidence, kernel, phases, vm
 from testbed.lab import plan as plans
 from testbed.lab.tools import require_tools
 from testbed.lab.watch import watch
+from testbed.limits import require_within_lab_limits
+from testbed.memory import explains_lack_of_memory
 from testbed.scenario import JOIN_MS, Scenario
 from testbed.score import Tally
 from testbed.trip import FIX_EVERY_S, Trip
@@ -64,6 +66,7 @@ class Options:
     """The Debian package to boot, in place of the stock one."""
 
 
+@explains_lack_of_memory
 def ride(trip: Trip, options: Options, out: Path, progress: Progress) -> Tally:
     plan = _plan(trip, options)
     _require_host(trip, options)
@@ -113,6 +116,7 @@ def _plan(trip: Trip, options: Options) -> plans.Plan:
 
 
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
+    require_within_lab_limits(scenario)
     if choice.policy in configs.RIVALS:
         _require_fit_for_a_rival(scenario)
     else:

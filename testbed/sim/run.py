@@ -7,6 +7,8 @@ from onboard.core import events
 from onboard.records import record_file
 from testbed import configs, trip_folder
 from testbed.fault import Fault
+from testbed.limits import require_few_trips, require_memory_to_simulate, require_within_limits
+from testbed.memory import explains_lack_of_memory
 from testbed.outcome import Ride
 from testbed.scenario import Scenario
 from testbed.score import Result, Tally
@@ -68,6 +70,7 @@ class Simulation:
 
 
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
+    require_within_limits(scenario)
     if scenario.has_a_slow_driver:
         raise InputError(
             "only the lab has train.driver_delay_ms and driver-hang. Use `railhop lab`."
@@ -85,6 +88,7 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
         raise InputError("driving: prp has only an echo, and drives no train. Remove this key.")
 
 
+@explains_lack_of_memory
 def ride(scenario: Scenario, choice: configs.Choice, seed: int, out: Path | None) -> Tally:
     simulation = Simulation(prepare(scenario, seed), choice, recording=out is not None)
     rides, tally = simulation.run(), Tally(choice.policy)
@@ -105,7 +109,9 @@ def run(
     scenario: Scenario, choice: configs.Choice, seeds: Sequence[int], out: Path | None
 ) -> Result:
     """With several seeds, each trip's record goes in a folder of its own under `out`."""
+    require_few_trips(seeds)
     require_runnable(scenario, choice)
+    require_memory_to_simulate(scenario, is_recorded=out is not None)
     if out:
         trip_folder.make_room(out)
     total = Tally(choice.policy)
