@@ -18,7 +18,8 @@ test:
 	@scripts/promtool
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-quick: setup
+quick:
+	@scripts/setup build-essential
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not vm and not slow and not soak"
 
 soak:

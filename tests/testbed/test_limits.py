@@ -17,6 +17,8 @@ MANUAL = Path(__file__).parents[2] / "docs" / "lab.md"
 CAP_BYTES = 10**9
 RUNAWAY_CPU_S = 60
 """Ends a command that has begun to ride. A refusal takes a second or two."""
+RUNAWAY_WALL_S = 600
+"""Ends a race that waits for a worker which that limit has ended."""
 
 
 def capped(*arguments, folder):
@@ -28,7 +30,13 @@ def capped(*arguments, folder):
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-m", "railhop", *map(str, arguments)]
     return subprocess.run(
-        command, cwd=folder, env=environment, preexec_fn=cap, capture_output=True, text=True
+        command,
+        cwd=folder,
+        env=environment,
+        preexec_fn=cap,
+        capture_output=True,
+        text=True,
+        timeout=RUNAWAY_WALL_S,
     )
 
 
