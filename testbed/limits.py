@@ -31,7 +31,7 @@ MAX_STOPS, MAX_DRIVEN_STOPS = 10_000, 1_000
 MAX_FAULTS, MAX_SOURCES = 1_000, 100
 """Each fault and each source of interference slows the whole ride."""
 MAX_TRAIN_SECONDS = 100_000
-"""A day's service and some more. The record of a second takes about 25 kB until it is written."""
+"""A day's service and some more. With its record, a second takes 50 kB until the trip ends."""
 MAX_REQUESTS = 2_000_000
 """The longest ride at the default period. Each request is kept until the trip is scored."""
 MAX_BULK_GB = 20
