@@ -311,9 +311,9 @@ class Scenario(Section, frozen=True):
             require(exists, f"faults[{index}].network", "no AP has one. Give each AP its network.")
             of_waysides = fault.kind.startswith("wayside-")
             has_two = self.line.standby if of_waysides else self.train.cabs == 2
-            needs_two = fault.kind.endswith(("-cable", "-split", "-switch"))
             mend = "line.standby: true" if of_waysides else "train.cabs: 2"
-            require(has_two or not needs_two, f"faults[{index}].kind", f"needs `{mend}`. Set that.")
+            is_possible = has_two or not fault.needs_a_pair
+            require(is_possible, f"faults[{index}].kind", f"needs `{mend}`. Set that.")
 
     @property
     def has_a_pair(self) -> bool:

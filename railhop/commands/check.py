@@ -120,7 +120,9 @@ def _model(file: Path) -> None:
 def _scenario(file: Path) -> None:
     from testbed import scenario, trip
 
-    trip.prepare(scenario.load(str(file)), seed=1)
+    loaded = scenario.load(str(file))
+    with blaming(file):
+        trip.prepare(loaded, seed=1)
 
 
 def _table(file: Path) -> None:

@@ -30,6 +30,7 @@ RECOVERY_S = {
     "cab-deaf": 1.2,
     "wayside-cable": 0.8,
     "cab-cable": 0.8,
+    "wayside-bounce": 1.2,
     "radio-down": 0.9,
     "network-down": 0.9,
     "ap-down": 0.9,
@@ -40,13 +41,14 @@ USUAL_RECOVERY_S, JITTER_S = 0.6, 0.2
 
 def drawn(kind, chance):
     fault = {"kind": kind}
-    if not kind.endswith(("-switch", "-restart")):
+    if not kind.endswith(("-switch", "-restart", "-networkd", "-bounce")):
         fault["for_s"] = round(chance.uniform(*LASTS_S), 3)
     if kind in ("ap-down", "ap-weak", "backhaul-cut"):
         fault["ap"] = "serving"
     if kind in ("radio-down", "driver-hang"):
         fault["radio"] = chance.choice(["serving", "front", "rear"])
-    if kind == "network-down" or (kind == "wayside-cable" and chance.random() < 0.5):
+    needs_a_network = kind in ("network-down", "wayside-bounce")
+    if needs_a_network or (kind == "wayside-cable" and chance.random() < 0.5):
         fault["network"] = chance.choice(["red", "blue"])
     if kind == "ap-weak":
         fault["by_db"] = chance.randint(10, 40)
