@@ -14,16 +14,17 @@ demo: setup
 
 test:
 	@scripts/setup build-essential chromium curl git iperf3 iputils-ping libsctp-dev \
-		nftables python3-dev systemd udev
+		nftables python3-dev udev
 	@scripts/promtool
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-quick: setup
+quick:
+	@scripts/setup build-essential
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not vm and not slow and not soak"
 
 soak:
-	@scripts/setup curl nftables user-mode-linux
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m soak -rP
+	@scripts/setup curl debootstrap git nftables user-mode-linux
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m soak -rP
 
 lint: setup
 	$(BIN)/ruff check .

@@ -5,12 +5,12 @@ import shutil
 
 from userfiles.errors import InputError
 
-PATH = os.environ.get("PATH", "") + ":/usr/sbin:/usr/bin:/sbin:/bin"
+_SYSTEM_PATH = "/usr/sbin:/usr/bin:/sbin:/bin:/usr/lib/systemd:/lib/systemd"
+"""A user's own PATH often lacks the administrator's programs, and never has systemd's daemons."""
+PATH = f"{os.environ.get('PATH', '')}:{os.environ.get('SYSTEM_PATH', _SYSTEM_PATH)}"
 
 _PACKAGES = {
-    "apt-get": "apt",
     "depmod": "kmod",
-    "dpkg-deb": "dpkg",
     "hostapd": "hostapd",
     "ip": "iproute2",
     "iw": "iw",
@@ -19,6 +19,7 @@ _PACKAGES = {
     "openssl": "openssl",
     "qemu-system-x86_64": "qemu-system-x86",
     "setpriv": "util-linux",
+    "systemd-networkd": "systemd",
     "tcpdump": "tcpdump",
     "wpa_supplicant": "wpasupplicant",
     "unshare": "util-linux",
