@@ -24,9 +24,9 @@ from testbed.lab import capture
 from testbed.lab import plan as lab_plan
 from testbed.trip_folder import read_summary, read_surroundings
 from tests.test_alerts import STATUSES, exported
-from trainlink import fleet
 from trainlink.pair.fitness import Fitness, runtime_dir
 from trainlink.process import key_files
+from trainlink.protocol import fleet
 from userfiles import yamlfile
 from wayside import loading as wayside_loading
 from wayside.config import WaysideConfig
@@ -325,7 +325,7 @@ def test_a_keepalived_file_of_0_2_tracks_the_file_that_the_daemon_writes(
     fitness = Fitness(role)
     deadline_s = time.monotonic() + 30  # Another process writes it.
     while not (is_written := (tmp_path / tracked.name).exists()) and time.monotonic() < deadline_s:
-        fitness.vouch(True)
+        fitness.report_health(True)
         time.sleep(0.01)
     fitness.close()
     assert is_written
