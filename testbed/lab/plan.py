@@ -37,7 +37,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     on_train: str | None = None
     on_wayside: str | None = None
     sources: dict[str, str] = {}
-    """By role, the folder of another release to run that daemon from."""
+    """By role or by host, the folder of another release to run that daemon from."""
 
     @property
     def radios(self) -> int:

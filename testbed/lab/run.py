@@ -61,7 +61,7 @@ class Options:
     native: bool = False
     store: Path | None = None
     sources: dict[str, Path] = field(default_factory=dict)
-    """By role, the folder of another release to run that daemon from."""
+    """By role or by host, the folder of another release to run that daemon from."""
     kernel: str | None = None
     """The Debian package to boot, in place of the stock one."""
 

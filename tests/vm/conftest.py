@@ -25,9 +25,14 @@ def shared_vm(request, machine, monkeypatch):
 
 @pytest.fixture(scope="session")
 def release_0_1(tmp_path_factory):
-    if not release.is_in_history():
-        pytest.skip("this clone is shallow. `git fetch --unshallow` brings release 0.1")
-    return release.unpack(tmp_path_factory.mktemp("release"))
+    return release.unpack("0.1", tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture
+def second_hosts_from_0_2(tmp_path_factory, monkeypatch):
+    folder = release.unpack("0.2", tmp_path_factory.mktemp("release"))
+    sources = dict.fromkeys(("wayside-2", "train-1-cab-2"), folder)
+    monkeypatch.setattr(run, "Options", partial(OPTIONS, sources=sources))
 
 
 @pytest.fixture(autouse=True)

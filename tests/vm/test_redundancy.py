@@ -149,6 +149,20 @@ def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):
     assert "The trip of train-1 (cab 2)" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.usefixtures("second_hosts_from_0_2")
+def test_pairs_with_one_host_of_release_0_2_switch_both_ways_and_lose_nothing(tmp_path):
+    """Each release of the cab's daemon carries the traffic to each release of the wayside's."""
+    kinds = ("wayside-switch", "cab-switch") * 2
+    outcome = through(tmp_path, 5, *((0.5 + at, kind, {}) for at, kind in enumerate(kinds)))
+    assert active(outcome, "wayside") == ["wayside", *["wayside-2"] * 2, *["wayside"] * 2]
+    assert active(outcome, "onboard") == [*["train-1"] * 2, *["train-1-cab-2"] * 2, "train-1"]
+    for cost in outcome.costs:
+        assert_costs(cost, 0, 200)
+    for cab, its_release in (("train-1", "0.3"), ("train-1-cab-2", "0.2")):
+        [record] = (outcome.trip.folder / cab / "record").iterdir()
+        assert f'"release":"{its_release}' in record.read_text().partition("\n")[0]
+
+
 def test_the_standby_cab_leaves_an_ap_before_it_is_out_of_reach(tmp_path):
     """red1 reaches 690 m, and the second cab is 100 m behind the train's head."""
     scenario = shortened(shipped("redundant-line"), 850)

@@ -36,8 +36,8 @@ class Daemons:
         self._plan, self._programs, self._live = plan, programs, live
         self._pcs = [pc.name for pc in hosts.pcs(plan.scenario)]
         self._helpers: dict[str, list[Program]] = {}
-        self._spares: dict[str, Program] = {}
-        """By role."""
+        self._spares: dict[tuple[str, str | None], Program] = {}
+        """By what `_code_of` gives."""
         self._relays: dict[str, list[Program]] = {}
         """By host, a rival's for its restarts."""
         self._traps: dict[str, socket.socket] = {}
@@ -61,12 +61,12 @@ class Daemons:
                 programs.expect_held(relay)
         else:  # A pair's are forked too, which saves loading each role twice.
             forked = everyone if plan.scenario.has_a_pair else restarting
-            for role, host in {role_of(host): host for host in forked}.items():
-                self._spares[role] = self._load(host, _SPARE)
-                programs.answer_of(self._spares[role])
+            for code, host in {self._code_of(host): host for host in forked}.items():
+                self._spares[code] = self._load(host, _SPARE)
+                programs.answer_of(self._spares[code])
         for host in everyone:
             Path(runtime_dir(host)).mkdir()
-            if role_of(host) in self._spares:
+            if self._code_of(host) in self._spares:
                 self.start_again(host)
             else:
                 self.running[host] = self._load(host, "railhop")
@@ -95,7 +95,7 @@ class Daemons:
             role, folder = role_of(host), self._live / host
             order = host, self._environment(host), folder / f"{role}.yaml"
             self.running[host] = self._programs.fork(
-                f"railhop {role}", self._spares[role], order, folder / f"{role}.log"
+                f"railhop {role}", self._spares[self._code_of(host)], order, folder / f"{role}.log"
             )
             self._set_trap(host)
         self.running[host].signal(signal.SIGCONT)
@@ -115,6 +115,11 @@ class Daemons:
         logs = [(self._live / pc / "onboard.log").read_text() for pc in self._pcs]
         return all(after in log and text in log[log.index(after) :] for log in logs)
 
+    def _code_of(self, host: str) -> tuple[str, str | None]:
+        """The daemon's role, and the folder of another release if it is to run from one."""
+        role, sources = role_of(host), self._plan.sources
+        return role, sources.get(host) or sources.get(role)
+
     def _load(self, host: str, module: str) -> Program:
         """With the priority and the environment that the systemd units give."""
         role, folder = role_of(host), self._live / host
@@ -125,14 +130,14 @@ class Daemons:
             arguments[:0] = _SLOW_DRIVER, self._plan.scenario.train.driver_delay_ms
         environment = [f"{name}={value}" for name, value in self._environment(host).items()]
         program = [*PYTHON, *arguments]
-        if source := self._plan.sources.get(role):
+        if source := self._code_of(host)[1]:
             environment.append(f"PYTHONPATH={source}")
             if module == _SPARE:  # That release has none of its own.
                 file = Path(__file__).with_name("spare.py")
                 program = [sys.executable, "-P", file, *arguments[1:]]
         command = ["nice", "-n", "-10", "env", *environment, *program]
         if module == _SPARE:
-            log = self._live / "lab" / f"spare-{role}.log"
+            log = self._live / "lab" / f"spare-{host}.log"
             return self._programs.start("the spare", command, log, piped=True)
         return self._programs.start(
             f"railhop {role}", command, folder / f"{role}.log", namespace=host
