@@ -8,18 +8,19 @@ from typing import Protocol
 
 from onboard.core import events
 from testbed.sim.clock import Clock
+from testbed.sim.hosts.host import RESTART_S
 from testbed.sim.radio import SimRadio
-from testbed.sim.rider import FORWARDING_S, RESTART_S
 from trainlink.protocol.rtt import NEVER
 from trainlink.protocol.session import Session
 from trainlink.protocol.wire import Frame, Kind, Message, Paths, session_number
 from trainlink.settings import Channel
 
 CONTROL, BULK = Channel(1), Channel(2, "bulk")
+BULK_BYTES = 1200
 
 _HEADERS_BYTES = 180
 """Railhop's, SCTP's with its acknowledgement, IP's and 802.11's."""
-_SACK_BYTES = 82
+SACK_BYTES = 82
 """Nothing answers an acknowledgement, so SCTP's own acknowledgement of it is a frame by itself."""
 _CHANNELS = {CONTROL.id: CONTROL, BULK.id: BULK}
 
@@ -63,7 +64,6 @@ class SimLink:
         self,
         name: str,
         radios: Sequence[SimRadio],
-        delays_ms: Sequence[float],
         clock: Clock,
         ends: Ends,
     ) -> None:
@@ -74,7 +74,7 @@ class SimLink:
         self.control_sent: list[tuple[float, int, int]] = []
         """The time, session and sequence number of each transmission of a control message."""
         self._radios, self._clock, self._ends = radios, clock, ends
-        self._one_way_s = [delay_ms / 1000 + FORWARDING_S for delay_ms in delays_ms]
+        self._one_way_s = [radio.one_way_s for radio in radios]
         self._wayside_up_s = 0.0
 
     def offer(self, channel: Channel, payload: bytes) -> None:
@@ -116,7 +116,7 @@ class SimLink:
             self._clock.at(now_s + self._one_way_s[path], self._ends.handle, refusal)
             return
         if frame.kind is Kind.ACK:
-            self._radios[path].carry(_SACK_BYTES, True)
+            self._radios[path].carry(SACK_BYTES, True)
         message, _ = session.receive(frame, path, now_s)
         named = session.peer_paths is not session.paths
         session.use(session.peer_paths)
@@ -128,7 +128,7 @@ class SimLink:
 
     def _reach_train(self, path: int, frame: Frame) -> None:
         if frame.kind is Kind.ACK:
-            self._radios[path].carry(_SACK_BYTES, False)
+            self._radios[path].carry(SACK_BYTES, False)
         message, round_trip_s = self.train.session.receive(frame, path, self._clock.now_s)
         if message is not None:
             self._ends.at_train(message)

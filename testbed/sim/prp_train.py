@@ -1,9 +1,9 @@
 """A simulated train that runs the rival `prp` in Railhop's place."""
 
-from onboard.core import events
 from testbed import prp
+from testbed.sim.hosts.host import RESTART_S
 from testbed.sim.line import Line
-from testbed.sim.rider import FORWARDING_S, RESTART_S, Rider
+from testbed.sim.rider import Rider
 from testbed.sim.supplicant import SimSupplicant
 
 _HEADERS_BYTES = prp.HEADER_BYTES + 62
@@ -15,20 +15,14 @@ class PrpTrain(Rider):
     def __init__(self, index: int, line: Line) -> None:
         super().__init__(index, line)
         scenario = line.trip.scenario
-        self._supplicants = [
+        for radio, above_db in zip(self.radios, prp.SCAN_BELOW_DB, strict=True):
             SimSupplicant(radio, line, scenario.signal.sensitivity_dbm + above_db)
-            for radio, above_db in zip(self.radios, prp.SCAN_BELOW_DB, strict=True)
-        ]
         self._asker = prp.Asker(min(scenario.line.delays_ms), scenario.traffic.deadline_ms)
         self._answerer = prp.Answerer()
-        self._one_way_s = [delay_ms / 1000 + FORWARDING_S for delay_ms in scenario.line.delays_ms]
         self._size_bytes = scenario.traffic.bytes + _HEADERS_BYTES
         self._sent: list[tuple[float, int, int]] = []
         self._wayside_up_s = self._timer_s = 0.0
         self._paths.append((-1.0, (0, 1)))
-
-    def handle(self, event: events.RadioEvent) -> None:
-        self._supplicants[event.radio].handle(event)
 
     def restart_wayside(self, after_s: float) -> None:
         self._wayside_up_s = self._clock.now_s + after_s + RESTART_S
@@ -45,9 +39,9 @@ class PrpTrain(Rider):
 
     def _send_up(self, tries: list[prp.Try]) -> None:
         for each in tries:
-            for radio, one_way_s in zip(self.radios, self._one_way_s, strict=True):
+            for radio in self.radios:
                 self._count(radio.ap, _TRAIN, each)
-                radio.carry(self._size_bytes, False, one_way_s, self._reach_wayside, each)
+                radio.carry(self._size_bytes, False, radio.one_way_s, self._reach_wayside, each)
         if (due_s := self._asker.due_s) != self._timer_s:
             self._timer_s = due_s
             self._clock.at(due_s, self._retry)
@@ -55,10 +49,10 @@ class PrpTrain(Rider):
     def _reach_wayside(self, heard: prp.Try) -> None:
         now_s = self._clock.now_s
         if now_s >= self._wayside_up_s and self._answerer.is_new(heard):
-            for radio, one_way_s in zip(self.radios, self._one_way_s, strict=True):
+            for radio in self.radios:
                 self._count(radio.ap, _WAYSIDE, heard)
                 frame = self._size_bytes, True, 0.0, self._reach_train, heard
-                self._clock.at(now_s + one_way_s, radio.carry, *frame)
+                self._clock.at(now_s + radio.one_way_s, radio.carry, *frame)
 
     def _reach_train(self, answer: prp.Try) -> None:
         if self._asker.is_first_answer(answer):

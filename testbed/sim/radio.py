@@ -12,6 +12,8 @@ from testbed.sim.clock import DEPARTURE_S
 from testbed.sim.line import Line
 
 BEACON_S = 0.1024
+FORWARDING_S = 0.0003
+"""Through a program and its kernel, one way."""
 
 _ACTIVE_CHANNEL_S, _OWN_CHANNEL_S, _PASSIVE_CHANNEL_S = 0.064, 0.033, 0.110
 _SCAN_EXTRA_S = 0.011
@@ -33,9 +35,7 @@ _RATE_LAG_S, _RATE_MARGIN_DB = 0.3, 1.0
 
 
 class SimRadio:
-    def __init__(
-        self, number: int, line: Line, streams: int, emit: Callable[[events.RadioEvent], None]
-    ) -> None:
+    def __init__(self, number: int, line: Line, streams: int) -> None:
         """`number` counts through all the trains."""
         train = line.trip.scenario.train
         self.number, self.index = number, number % train.radios
@@ -45,7 +45,11 @@ class SimRadio:
         """From its AP's channel. Meanwhile frames wait at both ends."""
         self.airtime_s = 0.0
         self._air, self._channels, self._clock = line.air, line.channels, line.clock
-        self._aps, self._emit = line.trip.scenario.line.access_points, emit
+        self.emit: Callable[[events.RadioEvent], None] = lambda _: None
+        self.one_way_s = line.trip.scenario.line.delays_ms[self.index] / 1000 + FORWARDING_S
+        """Between its AP and the wayside's daemon."""
+        self._aps = line.trip.scenario.line.access_points
+        self._deaf_until_s = 0.0
         self._is_passive, self._max_mcs = train.passive_scan, train.max_mcs
         self._roam_s = train.join_ms / 1000
         self._join_s = self._roam_s - _LEAVE_S * min(train.join_ms / JOIN_MS, 1)
@@ -60,6 +64,10 @@ class SimRadio:
         self._dwell_s = _PASSIVE_CHANNEL_S if train.passive_scan else _ACTIVE_CHANNEL_S
         self._downward = self._chains(rates.advertised_mcs(streams, train.max_mcs))
         self.use_gain(None)
+
+    @property
+    def ap_name(self) -> str | None:
+        return None if self.ap is None else self._aps[self.ap].name
 
     def use_gain(self, gain: float | None) -> None:
         self._upward = self._chains(rates.mcs_for(gain, self._max_mcs))
@@ -99,7 +107,8 @@ class SimRadio:
         """Before it gives an AP up, the kernel sends it two empty frames."""
         now_s = self._checked_s = self._clock.now_s
         attempts = _RETRIED * _LAST_CHANCES
-        return self._air.transmit(self.number, ap, now_s - DEPARTURE_S, 28, attempts).acknowledged
+        fate = self._air.transmit(self.number, ap, now_s - DEPARTURE_S, 28, attempts)
+        return fate.acknowledged and now_s >= self._deaf_until_s
 
     def carry(
         self,
@@ -111,7 +120,7 @@ class SimRadio:
     ) -> None:
         """Put a data frame on the air now. If it arrives, `action` follows `then_s` later."""
         ap, air, clock = self.ap, self._air, self._clock
-        if ap is None:
+        if ap is None or clock.now_s < self._deaf_until_s:
             return
         if clock.now_s < self._away_until_s:
             clock.at(
@@ -143,7 +152,7 @@ class SimRadio:
     def scan(self, channels: tuple[int, ...]) -> None:
         now_s = self._clock.now_s
         if now_s < self._down_until_s:
-            self._clock.at(now_s, self._emit, events.ScanDone(self.index, ()))
+            self._clock.at(now_s, self.emit, events.ScanDone(self.index, ()))
             return
         stays = self.ap is not None and channels == (self._aps[self.ap].channel,)
         dwell_s = _OWN_CHANNEL_S if stays and not self._is_passive else self._dwell_s
@@ -158,7 +167,7 @@ class SimRadio:
                 if (rss_dbm := self._find(index, from_s, dwell_s)) is not None:
                     self._known_s[index] = now_s
                     found.append(events.Found(ap.name, ap.channel, round(rss_dbm)))
-        self._clock.at(end_s, self._emit, events.ScanDone(self.index, channels, tuple(found)))
+        self._clock.at(end_s, self.emit, events.ScanDone(self.index, channels, tuple(found)))
 
     def join(self, name: str) -> None:
         time_s = self._clock.now_s + (0.0 if self.ap is None else self._roam_s - self._join_s)
@@ -176,6 +185,10 @@ class SimRadio:
         self._down_until_s = self._clock.now_s + for_s
         self._drop("disconnected, 802.11 reason 3")
         self._known_s.clear()
+
+    def go_deaf(self, for_s: float) -> None:
+        """It neither hears nor is heard, and its driver says nothing of that."""
+        self._deaf_until_s = self._clock.now_s + for_s
 
     def _find(self, ap: int, from_s: float, dwell_s: float) -> float | None:
         """By the answer to a probe, or by a beacon that falls within the visit."""
@@ -195,7 +208,7 @@ class SimRadio:
         fate = self._air.transmit(
             self.number, ap, time_s - DEPARTURE_S, _MANAGEMENT_BYTES, attempts
         )
-        return fate.rss_dbm if fate.arrived else None
+        return fate.rss_dbm if fate.arrived and time_s >= self._deaf_until_s else None
 
     def _handshake(self, ap: int, time_s: float) -> tuple[bool, float]:
         """Whether it succeeds, and when it is over."""
@@ -215,13 +228,13 @@ class SimRadio:
         if join != self._joins:
             return
         if ap is None:
-            self._emit(events.JoinFailed(self.index, "802.11 status 1"))
+            self.emit(events.JoinFailed(self.index, "802.11 status 1"))
             return
         now_s = self._clock.now_s
         self.ap, self._beacon_s = ap, now_s + BEACON_S / 2
         self._heard_s, self._heard_dbm = now_s, self.rss_dbm(ap, now_s)
         self.associations.append((now_s, ap))
-        self._emit(events.Joined(self.index, self._aps[ap].name))
+        self.emit(events.Joined(self.index, self._aps[ap].name))
 
     def _hear(self, rss_dbm: float | None, time_s: float) -> None:
         if rss_dbm is not None:
@@ -236,7 +249,7 @@ class SimRadio:
 
     def _drop(self, cause: str) -> None:
         self._part()
-        self._clock.at(self._clock.now_s, self._emit, events.Left(self.index, cause))
+        self._clock.at(self._clock.now_s, self.emit, events.Left(self.index, cause))
 
 
 def _attempts(allowed: list[Rate], top: int) -> list[Rate]:

@@ -3,18 +3,14 @@
 import math
 import random
 from abc import ABC, abstractmethod
+from itertools import chain
+from pathlib import Path
 
-from onboard.core import events
 from testbed.fault import Fault
 from testbed.outcome import Request, Ride
 from testbed.sim.clock import DEPARTURE_S
 from testbed.sim.line import Line
 from testbed.sim.radio import SimRadio
-
-FORWARDING_S = 0.0003
-"""Through a program and its kernel, one way."""
-RESTART_S = 0.4
-"""For the wayside's process to start."""
 
 
 class Rider(ABC):
@@ -22,9 +18,13 @@ class Rider(ABC):
         trip, count = line.trip, line.trip.scenario.train.radios
         self.start_s = DEPARTURE_S + index * trip.signals.headway_s
         self.end_s = self.start_s + trip.duration_s
-        self.radios = [
-            SimRadio(index * count + n, line, streams, self.handle) for n in range(count)
+        cabs = trip.scenario.train.cabs
+        self.radios_by_cab = [
+            [SimRadio(pc * count + n, line, streams) for n in range(count)]
+            for pc in range(index * cabs, (index + 1) * cabs)
         ]
+        self.radios = self.radios_by_cab[0]
+        """A ride's associations, paths and scans are those of the first cab."""
         self._index, self._line, self._trip, self._clock = index, line, trip, line.clock
         self._requests: list[Request] = []
         self._paths: list[tuple[float, tuple[int, ...]]] = []
@@ -33,12 +33,6 @@ class Rider(ABC):
         """The daemon's, the feed's and the application's beats have no common phase."""
         self._period_s = trip.scenario.traffic.period_ms / 1000
         line.clock.at(self.start_s, self._depart)
-
-    @abstractmethod
-    def handle(self, event: events.RadioEvent) -> None: ...
-
-    @abstractmethod
-    def restart_wayside(self, after_s: float) -> None: ...
 
     @abstractmethod
     def _send(self, number: int) -> None:
@@ -62,30 +56,37 @@ class Rider(ABC):
             airtime_s=self._airtime_s,
         )
 
+    def records(self) -> dict[Path, bytes]:
+        """By its place in the trip's folder, each record that the train's daemons have kept."""
+        return {}
+
     def strike(self, fault: Fault) -> None:
-        """Of an AP or a radio. Of two radios that carry, the stronger is the serving one."""
+        self._strike_the_air(fault, self.radios, self._paths[-1][1] if self._paths else ())
+
+    def _strike_the_air(self, fault: Fault, radios: list[SimRadio], paths: tuple[int, ...]) -> None:
+        """An AP or a radio. Of two radios that carry, the stronger is the serving one."""
         now_s = self._clock.now_s
-        carrying = [self.radios[path] for _, paths in self._paths[-1:] for path in paths]
+        carrying = [radios[path] for path in paths]
         serving = max(
-            carrying or self.radios,
+            carrying or radios,
             key=lambda r: -math.inf if r.ap is None else r.rss_dbm(r.ap, now_s),
         )
         if fault.is_in_the_air:
             last_ap = next((ap for _, ap in reversed(serving.associations) if ap is not None), 0)
             self._line.air.strike(fault, last_ap, now_s - DEPARTURE_S)
         elif fault.radio:
-            radio = serving if fault.radio == "serving" else self.radios[fault.radio == "rear"]
+            radio = serving if fault.radio == "serving" else radios[fault.radio == "rear"]
             radio.go_down(fault.lasts_s)
 
     def _depart(self) -> None:
-        for radio in self.radios:
+        for radio in chain(*self.radios_by_cab):
             radio.airtime_s = 0.0
         self._clock.at(self.start_s + self._phase() * self._period_s, self._ask)
 
     def _ask(self) -> None:
         now_s = self._clock.now_s
         if now_s > self.end_s:
-            self._airtime_s = sum(radio.airtime_s for radio in self.radios)
+            self._airtime_s = sum(radio.airtime_s for radio in chain(*self.radios_by_cab))
             return
         self._clock.at(now_s + self._period_s, self._ask)
         self._requests.append(Request(now_s - self.start_s))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from onboard.core import events
-from onboard.records import record_file
 from testbed import configs, trip_folder
 from testbed.fault import Fault
 from testbed.limits import require_few_trips, require_memory_to_simulate, require_within_limits
@@ -14,6 +13,8 @@ from testbed.scenario import Scenario
 from testbed.score import Result, Tally
 from testbed.sim.clock import DEPARTURE_S
 from testbed.sim.driving import DrivenTrain
+from testbed.sim.hosted_train import EchoingZc, HostedTrain
+from testbed.sim.hosts.faults import strike_a_host
 from testbed.sim.line import Line
 from testbed.sim.prp_train import PrpTrain
 from testbed.sim.rider import Rider
@@ -34,6 +35,7 @@ class Simulation:
     ) -> None:
         self._line = Line(trip)
         self.trip, self.air, self.clock = trip, self._line.air, self._line.clock
+        self._zc = EchoingZc(self._line) if _needs_hosts(trip.scenario) else None
         self.trains: list[Rider] = []
         for index in range(trip.scenario.train.count):
             self.trains.append(self._train(index, choice, recording))
@@ -48,6 +50,8 @@ class Simulation:
     def _train(self, index: int, choice: configs.Choice, recording: bool) -> Rider:
         if choice.policy == "prp":
             return PrpTrain(index, self._line)
+        if self._zc:
+            return HostedTrain(index, self._line, choice, self._zc, recording)
         scenario = self.trip.scenario
         parts = index, self._line, configs.onboard(scenario, index, choice), recording
         ahead = next((each for each in self.trains[-1:] if isinstance(each, DrivenTrain)), None)
@@ -57,16 +61,27 @@ class Simulation:
         return train
 
     def _strike(self, fault: Fault) -> None:
-        if fault.kind == "onboard-restart":
-            raise InputError(
-                "faults: only the lab can restart the train's daemon. Use `railhop lab`."
-            )
-        if fault.kind != "wayside-restart":
+        if self._zc and fault.kind == "network-down":
+            self._zc.waysides.cluster.cut(fault.network or "", fault.lasts_s)
+        if not fault.kind.startswith("wayside-"):
             self.trains[0].strike(fault)
-            return
-        self._line.outages.failed.clear()
-        for train in self.trains:
-            train.restart_wayside(fault.for_s or 0.0)
+        elif self._zc:
+            strike_a_host(self._zc.waysides.cluster, fault)
+        else:
+            self._line.outages.failed.clear()
+            for train in self.trains:
+                assert isinstance(train, SimTrain | PrpTrain)
+                train.restart_wayside(fault.for_s or 0.0)
+
+
+def _needs_hosts(scenario: Scenario) -> bool:
+    """Otherwise `SimLink` stands in for both daemons, which is faster."""
+    faults = (each.is_of_a_host or each.kind == "onboard-restart" for each in scenario.faults)
+    return scenario.has_a_pair or any(faults)
+
+
+def _needs_linux(fault: Fault) -> bool:
+    return fault.kind.endswith(("-networkd", "-bounce")) or bool(fault.link_down_after_ms)
 
 
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
@@ -75,10 +90,14 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
         raise InputError(
             "only the lab has train.driver_delay_ms and driver-hang. Use `railhop lab`."
         )
-    if scenario.has_a_pair or any(fault.is_of_a_host for fault in scenario.faults):
+    if any(map(_needs_linux, scenario.faults)):
         raise InputError(
-            "only the lab has line.standby, train.cabs and the faults of their hosts. "
-            "Use `railhop lab`."
+            "faults: only the lab has networkd, a bounce and link_down_after_ms. Use `railhop lab`."
+        )
+    if _needs_hosts(scenario) and (choice.policy == "prp" or scenario.driving):
+        raise InputError(
+            "prp and driven trains are simulated without pairs and the faults of hosts. "
+            "Remove line.standby, train.cabs and those faults."
         )
     if choice.policy not in configs.RIVALS:
         choice.require_policy(scenario)
@@ -95,10 +114,8 @@ def ride(scenario: Scenario, choice: configs.Choice, seed: int, out: Path | None
     tally.add(simulation.trip, rides, simulation.air)
     if out:
         for train in simulation.trains:
-            if not isinstance(train, SimTrain):
-                continue
-            lines = record_file.encode([train.header]) + record_file.encode(train.entries or [])
-            write_whole(out / train.header.train / "record" / "simulated.jsonl", lines)
+            for file, lines in train.records().items():
+                write_whole(out / file, lines)
         trip_folder.write(
             out, "sim", DEPARTURE_S, simulation.trip, rides, simulation.air, tally.result()
         )

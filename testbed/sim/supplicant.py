@@ -32,6 +32,7 @@ class SimSupplicant:
         self._scan_s, self._scanned_s = line.clock.now_s, -math.inf
         self._unscanned: list[int] = []
         self._found: dict[str, float] = {}
+        radio.emit = self.handle
         self._listen()
 
     def handle(self, event: events.RadioEvent) -> None:

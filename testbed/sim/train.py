@@ -15,13 +15,11 @@ from testbed.fault import Fault
 from testbed.faulty_feed import FaultyFeed
 from testbed.outcome import Ride
 from testbed.sim.line import Line
-from testbed.sim.link import BULK, CONTROL, SimLink
+from testbed.sim.link import BULK, BULK_BYTES, CONTROL, SimLink
 from testbed.sim.rider import Rider
 from testbed.trip import FIX_EVERY_S
 from trainlink.protocol import daemon_messages, fleet
 from trainlink.protocol.wire import OWN_CHANNEL, Message
-
-_BULK_BYTES = 1200
 
 
 class SimTrain(Rider):
@@ -34,8 +32,9 @@ class SimTrain(Rider):
         )
         self.entries: list[record_file.Entry] | None = [] if recording else None
         self.controller = Controller(policy, config.settings())
-        delays_ms = line.trip.scenario.line.delays_ms
-        self.link = SimLink(self.header.train, self.radios, delays_ms, clock, self)
+        for radio in self.radios:
+            radio.emit = self.handle
+        self.link = SimLink(self.header.train, self.radios, clock, self)
         self._bulk_bytes = self._bulk_sent = 0
         self._ap_reports, self._position_feed = ApReports(), FaultyFeed()
         clock.at(clock.now_s + self._phase() * EPOCH_S, self._tick)
@@ -44,6 +43,10 @@ class SimTrain(Rider):
 
     def ride(self) -> Ride:
         return replace(super().ride(), bulk_bytes=self._bulk_bytes)
+
+    def records(self) -> dict[Path, bytes]:
+        lines = record_file.encode([self.header]) + record_file.encode(self.entries or [])
+        return {Path(self.header.train, "record", "simulated.jsonl"): lines}
 
     def strike(self, fault: Fault) -> None:
         if fault.kind.startswith("position-"):
@@ -135,7 +138,7 @@ class SimTrain(Rider):
     def _send(self, number: int) -> None:
         now_s, traffic = self._clock.now_s, self._trip.scenario.traffic
         self.link.offer(CONTROL, number.to_bytes(8).ljust(traffic.bytes))
-        while self._bulk_sent * _BULK_BYTES < traffic.bulk_mbps * 1e6 / 8 * (now_s - self.start_s):
+        while self._bulk_sent * BULK_BYTES < traffic.bulk_mbps * 1e6 / 8 * (now_s - self.start_s):
             self._bulk_sent += 1
-            self.link.offer(BULK, bytes(_BULK_BYTES))
+            self.link.offer(BULK, bytes(BULK_BYTES))
         self.link.train.flush()

@@ -50,6 +50,13 @@ class Cluster(Generic[D]):
     def is_master(self, index: int) -> bool:
         return self._is_master[index] and not self.hosts[index].has("no power")
 
+    def active_host(self) -> int:
+        """Failing one, a host that has power."""
+        ranks = [
+            (not each.has("no power"), self._is_master[at]) for at, each in enumerate(self.hosts)
+        ]
+        return ranks.index(max(ranks))
+
     def has_link(self, index: int, cable: Cable) -> bool:
         return self.hosts[index].is_on(cable) and not self._outages[cable]
 

@@ -60,6 +60,15 @@ class Equipment(Protocol):
         """One of the train's daemons has read this message."""
 
 
+class Observer(Protocol):
+    def see_start(self, run: "SimPc") -> None: ...
+
+    def see_step(self, run: "SimPc", event: events.Event, commands: list[events.Command]) -> None:
+        """The controller has handled an event."""
+
+    def see_datagram(self, run: "SimPc", path: int, is_downward: bool, data: bytes) -> None: ...
+
+
 class Cabs:
     def __init__(
         self,
@@ -74,6 +83,7 @@ class Cabs:
         self.waysides, self.configs, self.radios = waysides, configs, radios
         self.equipment, self.phase = equipment, phase
         self.key_files = [keys] * len(configs)
+        self.observer: Observer | None = None
         self.runs: list[SimPc] = []
         self.cluster = Cluster(waysides.clock, CABS, len(configs), self._start)
 
@@ -84,13 +94,15 @@ class Cabs:
             daemon.process.run(daemon.offer, channel, flow, payload, self.waysides.clock.now_s)
 
     def _start(self, index: int) -> "SimPc":
-        self.runs.append(SimPc(self, index))
-        return self.runs[-1]
+        self.runs.append(run := SimPc(self, index))
+        if self.observer:
+            self.observer.see_start(run)
+        return run
 
 
 class SimPc:
     def __init__(self, cabs: Cabs, index: int) -> None:
-        self._cabs, self._index = cabs, index
+        self._cabs, self.cab, self.started_s = cabs, index, cabs.waysides.clock.now_s
         self._config, self._radios = config, radios = cabs.configs[index], cabs.radios[index]
         self._host, self._waysides = cabs.cluster.hosts[index], cabs.waysides
         self.process = process = Process(cabs.waysides.clock)
@@ -115,9 +127,9 @@ class SimPc:
         self.pair = SimPair(cabs.cluster, index, process, cab) if config.pair else None
 
         for number, radio in enumerate(radios):
-            radio.emit = lambda event: process.run(self._hear_radio, event)
+            radio.emit = lambda event: process.run(self.take_event, event)
             if radio.ap_name:
-                process.after(0.0, self._hear_radio, events.Joined(number, radio.ap_name))
+                process.after(0.0, self.take_event, events.Joined(number, radio.ap_name))
         process.every(EPOCH_S, self._epoch, cabs.phase() * EPOCH_S)
         process.every(HELLO_EVERY_S, self._greet, cabs.phase() * HELLO_EVERY_S)
 
@@ -129,11 +141,14 @@ class SimPc:
     def end(self) -> None:
         for socket in self._sockets:
             socket.close()
-        self._cabs.cluster.notice_unfitness(self._index)
+        self._cabs.cluster.notice_unfitness(self.cab)
         self.client.link.close()
 
+    def take_event(self, event: events.Event, now_s: float) -> None:
+        self.emit(event)
+
     def reload(self, now_s: float) -> None:
-        self.client.use_keys(self._cabs.key_files[self._index], now_s)
+        self.client.use_keys(self._cabs.key_files[self.cab], now_s)
 
     def offer(
         self, channel: Channel, flow: int, payload: bytes, arrived_s: float, now_s: float
@@ -160,13 +175,16 @@ class SimPc:
             return
         now_s = self.process.clock.now_s
         while self._inbox:
-            for command in self.controller.handle(self._inbox[0], round(now_s, 6)):
+            commands = self.controller.handle(self._inbox[0], round(now_s, 6))
+            if self._cabs.observer:
+                self._cabs.observer.see_step(self, self._inbox[0], commands)
+            for command in commands:
                 self._obey(command, now_s)
             self._inbox.popleft()
 
     def deliver(self, messages: list[Message]) -> None:
         for message in messages:
-            self._cabs.equipment.take(self._index, message)
+            self._cabs.equipment.take(self.cab, message)
 
     def hear(self, said: DaemonMessage) -> None:
         match said:
@@ -183,6 +201,10 @@ class SimPc:
         pass
 
     # The paths, for the sockets.
+
+    def note(self, path: int, is_downward: bool, data: bytes) -> None:
+        if self._cabs.observer:
+            self._cabs.observer.see_datagram(self, path, is_downward, data)
 
     def up(self, path: int, size_bytes: int, action: Action, *arguments: Any) -> None:
         if not self._host.has("no power"):
@@ -213,9 +235,6 @@ class SimPc:
     def _link_is_up(self) -> bool:
         delivers_nothing = self.client.session.delivers_nothing(self.process.clock.now_s)
         return any(radio.ready for radio in self.controller.radios) and not delivers_nothing
-
-    def _hear_radio(self, event: events.RadioEvent, now_s: float) -> None:
-        self.emit(event)
 
     def _epoch(self, now_s: float) -> None:
         for radio in self._radios:

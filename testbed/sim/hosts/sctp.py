@@ -22,6 +22,9 @@ class Receiver(Protocol):
 class Paths(Protocol):
     """The paths between one of a train's PCs and the waysides' shared addresses."""
 
+    def note(self, path: int, is_downward: bool, data: bytes) -> None:
+        """A datagram is being sent."""
+
     def up(self, path: int, size_bytes: int, action: Action, *arguments: Any) -> None:
         """If the packet arrives, the action is given the index of the wayside, and the path."""
 
@@ -97,6 +100,8 @@ class WaysideSocket(_Socket):
         self.wayside, self._far, self._primary = wayside, far, far.opened_by
 
     def _transmit(self, path: int, data: bytes | None) -> None:
+        if data:
+            self._far.paths.note(path, True, data)
         size_bytes = _HEADERS_BYTES + len(data or b"")
         self._far.paths.down(self.wayside, path, size_bytes, self._far.take, path, data)
 
@@ -156,6 +161,8 @@ class TrainSocket(_Socket):
             super()._read(path, data, now_s)
 
     def _transmit(self, path: int, data: bytes | None) -> None:
+        if data:
+            self.paths.note(path, False, data)
         self.paths.up(path, _HEADERS_BYTES + len(data or b""), self._reach_a_wayside, data)
 
     def _reach_a_wayside(self, wayside: int, path: int, data: bytes | None) -> None:

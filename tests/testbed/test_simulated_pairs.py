@@ -1,0 +1,74 @@
+"""`railhop sim` on a line with everything twice."""
+
+import json
+
+import pytest
+
+from tests.lines import line, shipped, shortened
+
+SPEED_MPS = 80 / 3.6
+
+
+def redundant_line(kind, **keys):
+    """Five such faults, each at another moment of the traffic's period."""
+    scenario = shortened(shipped("redundant-line"), 270)
+    scenario["survey"]["trips"] = 3
+    lasts = {} if kind.endswith(("-switch", "-restart")) else {"for_s": 0.5}
+    places_m = ((1 + 2.21 * number) * SPEED_MPS for number in range(5))
+    return scenario | {"faults": [{"at_m": m, "kind": kind, **lasts, **keys} for m in places_m]}
+
+
+@pytest.fixture
+def simulate(cli, write, tmp_path):
+    def run(scenario):
+        cli.run("sim", write(scenario), "--out", tmp_path / "out")
+        return json.loads((tmp_path / "out" / "trip.json").read_text())["result"]
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("kind", "labs_gap_ms"),
+    [("wayside-down", 148), ("cab-down", 167), ("wayside-switch", 150), ("cab-switch", 67)],
+)
+def test_the_longest_gap_is_within_a_third_of_the_labs(kind, labs_gap_ms, simulate):
+    result = simulate(redundant_line(kind))
+    assert result["longest_gap_ms"] == pytest.approx(labs_gap_ms, rel=1 / 3)
+    assert (result["lost"] == 0) == kind.endswith("-switch")
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["wayside-hang", "wayside-cable", "wayside-restart", "cab-hang", "cab-cable", "cab-deaf"],
+)
+def test_the_standby_takes_over_before_a_fault_of_half_a_second_is_over(kind, simulate):
+    result = simulate(redundant_line(kind))
+    assert 60 < result["longest_gap_ms"] < 500
+    assert result["duplicates_delivered"] == 0
+
+
+def test_each_run_of_each_cab_leaves_a_record_that_replays(simulate, cli, tmp_path):
+    simulate(redundant_line("onboard-restart"))
+    records = [[*(tmp_path / "out" / cab).glob("record/*")] for cab in ("train-1", "train-1-cab-2")]
+    assert [len(each) for each in records] == [4, 3]
+    cli.run("replay", tmp_path / "out" / "train-1-cab-2" / "record")
+    cli.run("report", tmp_path / "out", "-o", tmp_path / "report.html")
+    assert "The trip of train-1 (cab 2)" in (tmp_path / "report.html").read_text()
+
+
+def test_a_lone_wayside_that_loses_power_is_missed_until_it_is_back(simulate):
+    faults = [{"at_m": 20, "kind": "wayside-down", "for_s": 1}]
+    result = simulate(line([0, 100], survey={"trips": 0}, faults=faults))
+    assert 1400 < result["longest_gap_ms"] < 1800
+
+
+@pytest.mark.parametrize(
+    ("scenario", "words", "expected"),
+    [
+        (redundant_line("wayside-bounce", network="red"), [], "only the lab has networkd"),
+        (redundant_line("cab-cable", link_down_after_ms=750), [], "only the lab has networkd"),
+        (redundant_line("cab-down"), ["--policy", "prp"], "simulated without pairs"),
+    ],
+)
+def test_what_the_simulated_hosts_lack_is_refused(scenario, words, expected, cli, write):
+    assert expected in cli.refusal("sim", write(scenario), *words)
