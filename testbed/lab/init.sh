@@ -19,6 +19,14 @@ mount -t devtmpfs devtmpfs /root/dev
 mount -t tmpfs tmpfs /root/run
 mkdir -p /root/dev/shm /root/run/job
 mount -t tmpfs tmpfs /root/dev/shm
+# A daemon lists these folders as it starts. 9p keeps no listing, so one that restarts in mid-trip
+# would wait for the host while the VM's clock ran on.
+for folder in /usr/lib/modprobe.d /etc/modprobe.d; do
+    if [ -d /host$folder ]; then
+        mount -t tmpfs -o mode=755 tmpfs /root$folder
+        cp -a /host$folder/. /root$folder || true
+    fi
+done
 ln -s /proc/self/fd /root/dev/fd
 ln -s fd/1 /root/dev/stdout
 ln -s fd/2 /root/dev/stderr
