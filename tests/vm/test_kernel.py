@@ -60,6 +60,10 @@ def test_the_check(tmp_path):
     run_in_guest("test_check.py", tmp_path)
 
 
+def test_the_wifi_class(tmp_path):
+    run_in_guest("test_wifi_class.py", tmp_path)
+
+
 def test_the_daemons(tmp_path, request):
     source = [f"SOURCE={request.getfixturevalue('release_0_1')}"] if release.UNDER_TEST else []
     run_in_guest("test_daemons.py", tmp_path, *source)

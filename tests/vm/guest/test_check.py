@@ -12,7 +12,7 @@ from testbed.lab.guest.feed import inside
 from testbed.lab.guest.processes import run
 from testbed.lab.guest.trackside import PASSPHRASE
 from tests.conftest import Cli
-from tests.vm.guest.yard import KEY, TRAIN, Yard, on_train, plan_with, status_at, wait
+from tests.vm.guest.yard import KEY, TRAIN, Yard, on_train, status_at, wait
 from trainlink import keys
 from trainlink.process import key_files
 from userfiles import yamlfile
@@ -168,24 +168,3 @@ def test_both_daemons_start_with_no_address_and_take_each_up_when_it_comes(yard)
         network.ip(TRAIN, f"address add 10.{path}.0.11/24 dev {radio}")
         assert wait(lambda at=path - 1: status_at(TRAIN, "onboard").radios[at].path != "down", 3)
     assert status_at(TRAIN, "onboard").troubles == status_at("wayside", "wayside").troubles == []
-
-
-def test_an_ap_that_sends_control_as_best_effort_is_named_and_another_dscp_cures_it(yard):
-    for daemon in [each for each in yard.programs.vital if each.name in ("onboard", "wayside")]:
-        yard.programs.stop(daemon)
-    yard.aps.stop_all([])
-    yard.plan = plan_with(security="wpa2", qos_map="rfc8325")
-    yard.switch_on()
-    config = configs.wayside(yard.plan.scenario, own_zc=False)
-    wayside = yard.start_daemon("wayside", "wayside", config)
-    found = check(yard, "--link", status=1)["findings"]
-    assert [finding.partition(",")[0] for finding in found] == [
-        f"{radio}: its AP does not send DSCP cs6 in Wi-Fi's voice class"
-        for radio in ("front", "rear")
-    ]
-    yard.programs.stop(wayside)
-    yard.start_daemon("wayside", "wayside", replace(config, dscp="EF"))
-    paths = check(yard, "--link", dscp=46)["paths"]
-    assert [(path["voice_class_down"], path["class_kept_up"]) for path in paths] == [
-        (True, True)
-    ] * 2
