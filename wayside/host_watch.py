@@ -11,7 +11,7 @@ from ipaddress import IPv4Address
 
 from trainlink.process.worker import Worker
 from trainlink.settings import parse_endpoint
-from trainlink.sockets import local, rtnetlink
+from trainlink.sockets import arp, local, rtnetlink
 from wayside.config import WaysideConfig
 from wayside.core.needs import Needs, Survey
 
@@ -45,6 +45,10 @@ class HostWatch:
         """Begin a survey. One that fails, as for lack of descriptors, changes nothing."""
         if not self._worker.backlog:
             self._worker.ask(partial(self._survey, is_active, train_addresses), self._needs.take)
+
+    def announce(self) -> None:
+        """Of the shared addresses, only keepalived knows the ZC side's. So all are announced."""
+        self._worker.ask(arp.announce_every_address, None, _warn_of_no_announcement)
 
     def _survey(self, is_active: bool, train_addresses: list[str]) -> Survey:
         """In the worker's thread."""
@@ -89,6 +93,10 @@ class HostWatch:
                 rtnetlink.add_route(route)
                 log.warning("something had removed one of keepalived's routes, which is back")
         self._source_routes |= present
+
+
+def _warn_of_no_announcement(cause: str) -> None:
+    log.warning("cannot announce the shared addresses (%s). See docs/redundancy.md", cause)
 
 
 def _subnet_of(address: str) -> str:

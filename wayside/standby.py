@@ -88,7 +88,10 @@ class WaysidePair:
         return self._server.is_drained()
 
     def obey(self, step: pair.Step, now_s: float) -> None:
-        self._server.obey(step, now_s)
+        if isinstance(step, pair.Announce):
+            self._watch.announce()
+        else:
+            self._server.obey(step, now_s)
 
     def take_unsent(self, now_s: float) -> Iterable[tuple[Addressee, Pending]]:
         return self._server.trains.take_unsent(now_s)

@@ -10,15 +10,10 @@ QUIET_S = 1.4
 """Without traffic, so that every message's life ends and the sweep counts it."""
 
 
-def violations(plan, announces=True):
-    """Runs the plan, and returns a sentence for each way in which it went wrong.
-
-    `announces` excuses the one known violation, which test_seeds.py has a test for.
-    """
+def violations(plan):
+    """Runs the plan, and returns a sentence for each way in which it went wrong."""
     world = World(plan)
     served_from_s = last_repair_s(plan) + BRAKES_AFTER_S
-    if announces:
-        world.clock.at(DEPARTURE_S + last_repair_s(plan), world.announce_where_astray)
     world.run(served_from_s + SERVED_FOR_S, QUIET_S)
     return [
         *misdeliveries(world),

@@ -91,13 +91,6 @@ class World:
         self._zc.is_sending = False
         self.clock.run_until(self.clock.now_s + then_quietly_for_s)
 
-    def announce_where_astray(self):
-        """After a split, a network can follow a host that has since failed. So keepalived's next
-        announcement, which may be 30 s away, is brought forward."""
-        for site, place in [(self.waysides, "wayside"), *((cabs, "cab") for cabs in self.trains)]:
-            if any((fault.place, fault.kind) == (place, "split") for fault in self.plan.faults):
-                site.cluster.announce_where_astray()
-
     def _train(self, train, cabs):
         its_configs = [cab_config(train, cab, cabs) for cab in range(cabs)]
         equipment, chance = traffic.Equipment(train, self.ledger), self._chance

@@ -111,6 +111,11 @@ class LetGo:
 
 
 @dataclass(frozen=True)
+class Announce:
+    """Tell the networks that the shared addresses are here."""
+
+
+@dataclass(frozen=True)
 class ForwardUnsent:
     """Hand the messages that have not been sent to the partner."""
 
@@ -120,7 +125,7 @@ class Log:
     text: str
 
 
-Step = TakeRole | BeginToDrain | LetGo
+Step = TakeRole | BeginToDrain | LetGo | Announce
 """What the wayside or the cab has to do about its own traffic."""
 Action = Step | ForwardUnsent | Log | Heartbeat
 """A heartbeat is to be sent."""
@@ -141,6 +146,7 @@ class PairHost:
         self._weaker_since_s = NEVER
         self._quiet_until_s = now_s + _STARTING_S
         """No trouble is reported before this."""
+        self._is_the_only_active = False
         self._own = Heartbeat()
         self._own_sent_s = -NEVER
         self._partner = Heartbeat()
@@ -207,6 +213,7 @@ class PairHost:
             self._step(Event.TIMED_OUT, now_s)
         self._follow(facts.has_shared_address, now_s)
         self._hand_over_if_weaker(facts.links_up, now_s)
+        self._announce_if_the_doubt_is_over(now_s)
         self._send_heartbeat(facts, now_s)
         if partner and not self.is_active and (partner.is_active or not self.is_fit):
             self._actions.append(ForwardUnsent())
@@ -255,9 +262,8 @@ class PairHost:
             self._partner_heard_s = -NEVER
 
     def _hand_over_if_weaker(self, links_up: int, now_s: float) -> None:
-        partner, own = self.partner(now_s), replace(self._own, links_up=links_up)
-        is_lately_heard = now_s - self._partner_heard_s < _LATELY_S
-        is_weaker = partner and is_lately_heard and partner.would_do_better_than(own)
+        own = replace(self._own, links_up=links_up)
+        is_weaker = self._hears_the_partner(now_s) and self._partner.would_do_better_than(own)
         if not (self.is_active and is_weaker):
             self._weaker_since_s = NEVER
         elif now_s - self._weaker_since_s > _WEAKER_S:
@@ -266,6 +272,17 @@ class PairHost:
             self._hand_over(event, "since the standby is better connected", now_s)
         else:
             self._weaker_since_s = min(self._weaker_since_s, now_s)
+
+    def _announce_if_the_doubt_is_over(self, now_s: float) -> None:
+        """A partner that was active, or silent, may have drawn a network to itself meanwhile."""
+        was_the_only_active = self._is_the_only_active
+        partner_stands_by = self._hears_the_partner(now_s) and not self._partner.is_active
+        self._is_the_only_active = self.is_active and partner_stands_by
+        if self._is_the_only_active and not was_the_only_active:
+            self._actions.append(Announce())
+
+    def _hears_the_partner(self, now_s: float) -> bool:
+        return now_s - self._partner_heard_s < _LATELY_S
 
     def _send_heartbeat(self, facts: Facts, now_s: float) -> None:
         heartbeat = Heartbeat(

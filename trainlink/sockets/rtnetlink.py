@@ -1,4 +1,4 @@
-"""The kernel's routes and ARP entries, as bytes. Each call may block, and may raise OSError.
+"""The kernel's addresses, routes and ARP entries. Each call may block, and may raise OSError.
 
 pyroute2 would hold Python's lock for milliseconds at each call, and cannot put a route in front of
 one that has the same destination.
@@ -12,6 +12,9 @@ from typing import NamedTuple
 
 from trainlink.sockets import netlink
 
+_GET_ADDRESS, _LOCAL = 22, 2
+_ADDRESS = struct.Struct("=B3xi")
+"""Its family and its interface."""
 _NEW_ROUTE, _GET_ROUTE, _NEW_NEIGHBOUR, _GET_NEIGHBOUR = 24, 26, 28, 30
 _REPLACE, _CREATE = 0x100, 0x400
 _HEADER = struct.Struct("=IHH8x")
@@ -53,6 +56,14 @@ def routes_from(sources: Iterable[str]) -> set[bytes]:
 def add_route(route: bytes) -> None:
     """One that `routes_from` has given. It goes in front of any other for its destination."""
     _ask(_NEW_ROUTE, netlink.ACK | _CREATE, route)
+
+
+def interfaces_by_address() -> dict[str, int]:
+    found = {}
+    for answer in _ask(_GET_ADDRESS, netlink.DUMP, _ADDRESS.pack(socket.AF_INET, 0)):
+        if address := netlink.first(answer[_ADDRESS.size :], _LOCAL):
+            found[socket.inet_ntoa(address)] = _ADDRESS.unpack_from(answer)[1]
+    return found
 
 
 def neighbours() -> list[Neighbour]:

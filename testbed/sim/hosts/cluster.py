@@ -24,7 +24,7 @@ class Vrrp(NamedTuple):
 
 
 WAYSIDES = Vrrp(("red", "blue", "ethernet"), ("red", "blue"), 0.01, (1.0, 30.0))
-CABS = Vrrp(("ethernet",), (), 0.02, (5.0, 5.0))
+CABS = Vrrp(("ethernet",), (), 0.02, (1.0, 1.0))
 
 
 class Cluster(Generic[D]):
@@ -77,12 +77,11 @@ class Cluster(Generic[D]):
         self._outages[what] += 1
         self._clock.at(self._clock.now_s + for_s, self._outages.subtract, [what])
 
-    def announce_where_astray(self) -> None:
-        """The only master announces itself now, if a network follows the other host."""
-        if sum(self._is_master) == 1 and not all(
-            self._is_master[i] for i in self._follows.values()
-        ):
-            self._announce(self._is_master.index(True))
+    def announce(self, index: int) -> None:
+        """By gratuitous ARP, if this host has the shared addresses."""
+        for cable in self._vrrp.cables:
+            if self._is_master[index] and self.has_link(index, cable):
+                self._teach(cable, index)
 
     def notice_unfitness(self, index: int) -> None:
         if self.is_a_pair and self._is_master[index]:
@@ -120,24 +119,23 @@ class Cluster(Generic[D]):
     def _take_over(self, index: int) -> None:
         self._is_master[index] = True
         self.takeovers_s.append(self._clock.now_s)
-        self._announce(index)
+        self._refresh(index)
         self._advertise(index)
 
     def _advertise(self, index: int) -> None:
         now_s, other = self._clock.now_s, 1 - index
         if now_s - self._announced_s[index] > self._vrrp.announce_every_s[index]:
-            self._announce(index)
+            self._refresh(index)
         if self._adverts_pass():
             self._heard_s[other] = now_s
             if self._is_master[other]:  # Of two masters, the one of the lower priority gives way.
                 self._is_master[1], self._heard_s[1] = False, now_s
-                self._announce(0)
+                self._refresh(0)
 
-    def _announce(self, index: int) -> None:
+    def _refresh(self, index: int) -> None:
+        """keepalived's own announcement."""
         self._announced_s[index] = self._clock.now_s
-        for cable in self._vrrp.cables:
-            if self.has_link(index, cable):
-                self._teach(cable, index)
+        self.announce(index)
 
     def _teach(self, cable: Cable, index: int) -> None:
         self._follows[cable] = index

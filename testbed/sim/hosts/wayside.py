@@ -148,7 +148,10 @@ class SimWayside:
         return self.server.is_drained()
 
     def obey(self, step: pair.Step, now_s: float) -> None:
-        self.server.obey(step, now_s)
+        if isinstance(step, pair.Announce):
+            self._site.cluster.announce(self._index)
+        else:
+            self.server.obey(step, now_s)
 
     def take_unsent(self, now_s: float) -> Iterable[tuple[Addressee, Pending]]:
         return self.server.trains.take_unsent(now_s)

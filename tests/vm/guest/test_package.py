@@ -339,6 +339,7 @@ def test_the_manual_adds_a_standby_wayside_and_switches_to_it(traffic, yard, tmp
     os.kill(int(shown("wayside", "MainPID")), signal.SIGKILL)
     assert wait(lambda: (pair := pair_at("wayside", "wayside")) and pair.standby_ready)
     assert (pair_at("wayside-2", "wayside").active, wait(both_kinds_pass, 5)) == (True, True)
+    assert "cannot announce" not in journal("wayside")
     WAYSIDES.extend([first, second])
 
 
