@@ -11,6 +11,7 @@ from onboard.core import events
 from onboard.core.diagnosis import Diagnosis
 from onboard.core.dialling import EVERY_S, Attempt, Dialler
 from onboard.core.fast_reconnect import FastReconnect
+from onboard.core.hang_watch import HangWatch
 from trainlink.keys import Keys
 from trainlink.protocol import daemon_messages, fleet
 from trainlink.protocol.connection import Arrival, Connection
@@ -128,6 +129,7 @@ class Client:
         self._round_trips_s: dict[int, float] = {}
         """By path, those that the controller has yet to hear of."""
         self._fast_reconnect = FastReconnect(scheduler, self._try_the_standby, host.emit)
+        self._hang_watch = HangWatch()
         self._answer_timer = Timer(scheduler, self._answer)
         self._pause_timer = Timer(scheduler, self._probe_while_paused)
 
@@ -143,6 +145,12 @@ class Client:
         self.link.close()
 
     # What the controller and the daemon ask for.
+
+    def end_epoch(self, now_s: float) -> events.Tick:
+        """What has gone wrong on the link since the last call."""
+        retried, lost, overdue = self.session.take_troubles(now_s)
+        wayside_hangs = self._hang_watch.only_the_kernel_has_answered(self.link.connection)
+        return events.Tick(retried, lost, overdue, wayside_hangs)
 
     def use(self, paths: Paths, now_s: float) -> None:
         self._paths = paths

@@ -108,7 +108,7 @@ class Controller:
             radio.link_delay_s, radio.draining = link_delay_s, False
             if self.paths.carrying == (radio.index,):
                 radio.carried_s = now_s
-            radio.end_epoch(radio.index in tick.overdue, now_s)
+            radio.end_epoch(radio.index in tick.overdue, tick.wayside_hangs, now_s)
         commands = self._survey(self.navigation.reckoned_m(now_s), now_s)
         line = self.routes.handoff_map
         self.navigation.ring_m = line.ring_m if line and line.ring_m else self._ring_m

@@ -24,6 +24,8 @@ class Tick(_Entry, frozen=True):
     """Applications' control messages whose life ended in it, unanswered."""
     overdue: tuple[int, ...] = ()
     """The paths on which an answer was overdue in it."""
+    wayside_hangs: bool = False
+    """The wayside's kernel has answered in it and its daemon has not, so no path is to blame."""
 
 
 class Reading(_Entry, frozen=True):

@@ -266,8 +266,11 @@ class RadioState:
         if self.ready:
             self._unanswered = 0
 
-    def end_epoch(self, was_overdue: bool, now_s: float) -> None:
-        self.delivery.end_epoch(was_overdue, now_s if self.scanning else self.scan_s, now_s)
+    def end_epoch(self, was_overdue: bool, wayside_hangs: bool, now_s: float) -> None:
+        has_failed = was_overdue and not wayside_hangs
+        self.delivery.end_epoch(has_failed, now_s if self.scanning else self.scan_s, now_s)
+        if wayside_hangs and self.phase is Phase.PROVING:
+            self._since_s = now_s  # Its AP's time to prove itself has not begun.
         self.hearing.expire(now_s)
         if self.ready or self._ready_s is None:
             self._ready_s = now_s
@@ -279,7 +282,8 @@ class RadioState:
         if now_s > self._join_until_s:
             self._join_failed("timed out", now_s)
         if self.overdue >= _PROBES_TO_DEAD:
-            self.doubt("probes unanswered", now_s)
+            cause = "the wayside's daemon hangs" if wayside_hangs else "probes unanswered"
+            self.doubt(cause, now_s)
 
     def take_probe(self, carrying: bool, retried: bool, now_s: float) -> bool:
         """Whether to probe the path in this epoch."""

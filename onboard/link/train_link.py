@@ -95,8 +95,7 @@ class TrainLink:
         return self.uplink.window(path)
 
     def tick(self) -> events.Tick:
-        """The end of an epoch, with what went wrong on the link in it."""
-        return events.Tick(*self.session.take_troubles(now_s()))
+        return self.uplink.client.end_epoch(now_s())
 
     def probe(self, path: int) -> None:
         now, timing = now_s(), self.session.timing(path)

@@ -21,6 +21,10 @@ C_NAMES = {
     "Paddrthlds": ("sctp_paddrthlds", "spt_"),
     "Paddrparams": ("sctp_paddrparams", "spp_"),
     "Paddrinfo": ("sctp_paddrinfo", "spinfo_"),
+    "AssocStats": (
+        "sctp_assoc_stats",
+        "sas_assoc_id sas_obs_rto_ipaddr sas_maxrto sas_isacks sas_ictrlchunks",
+    ),
     "Prim": ("sctp_prim", "ssp_"),
     "Sndrcvinfo": ("sctp_sndrcvinfo", "sinfo_"),
 }
@@ -34,6 +38,7 @@ FROM_LIBC = "-Dsockaddr_storage=__kernel_sockaddr_storage", "-DMSG_FIN=0x200"
 )
 def test_each_struct_is_laid_out_as_in_c(bits, word, thresholds_bytes, monkeypatch):
     monkeypatch.setattr(ctypes, "c_ulong", word)
+    monkeypatch.setattr(ctypes, "c_uint64", word * (64 // bits))  # i386 aligns it as a word.
     structs, claims = runpy.run_path(sctp_structs.__file__), []
     assert ctypes.sizeof(structs["Paddrthlds"]) == thresholds_bytes
     for name, (c_name, naming) in C_NAMES.items():

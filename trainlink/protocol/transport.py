@@ -47,6 +47,9 @@ class Transport(Protocol):
     def has_room_for_bulk(self) -> bool:
         """Half of the transport's buffer is kept for control."""
 
+    def control_chunks_received(self) -> int:
+        """The acknowledgements and heartbeats that have come from the peer's kernel so far."""
+
     def readdress(self, old: str | None, new: str | None) -> str | None:
         """Change one of this host's own addresses. Returns why it could not, if so."""
 

@@ -110,6 +110,9 @@ class Association:
     def window_packets(self, address: str) -> int:
         return sctp_options.path_info(self._socket, (address, self._peer_port)).window_packets
 
+    def control_chunks_received(self) -> int:
+        return sctp_options.control_chunks_received(self._socket)
+
     def confirm(self, address: str) -> None:
         """Until a heartbeat has confirmed an address, the kernel sends its data elsewhere."""
         if not sctp_options.path_info(self._socket, (address, self._peer_port)).is_confirmed:

@@ -91,6 +91,11 @@ class SctpTransport:
     def has_room_for_bulk(self) -> bool:
         return not self.association.is_half_full()
 
+    def control_chunks_received(self) -> int:
+        with suppress(OSError):
+            return self.association.control_chunks_received()
+        return 0
+
     def readdress(self, old: str | None, new: str | None) -> str | None:
         try:
             self.association.readdress(old, new)

@@ -18,7 +18,7 @@ _GET_PEER_ADDR_INFO, _DELAYED_SACK, _MAX_BURST, _PEER_ADDR_THLDS = 15, 16, 20, 3
 _RECVNXTINFO, _PR_SUPPORTED, _STREAM_SCHEDULER, _STREAM_SCHEDULER_VALUE = 33, 113, 123, 124
 _ASCONF_SUPPORTED, _AUTH_SUPPORTED = 128, 129
 _HB_DISABLE, _HB_DEMAND, _PMTUD_DISABLE, _SACKDELAY_ENABLE = 2, 4, 16, 32
-_STATUS = 14
+_STATUS, _GET_ASSOC_STATS = 14, 112
 _PRIORITY_SCHEDULER = 1
 _UNCONFIRMED = 3
 _SNDRCV, _UNORDERED_ON_PATH_WITH_TTL = 1, 0x01 | 0x02 | 0x10
@@ -78,6 +78,11 @@ def path_info(sock: socket.socket, peer: tuple[str, int]) -> PathInfo:
     info = structs.Paddrinfo(0, _sockaddr(peer))
     _read(sock, _GET_PEER_ADDR_INFO, info)
     return PathInfo(info.state != _UNCONFIRMED, max(1, info.cwnd // max(info.mtu, 1)))
+
+
+def control_chunks_received(sock: socket.socket) -> int:
+    _read(sock, _GET_ASSOC_STATS, stats := structs.AssocStats())
+    return int(stats.ictrlchunks)
 
 
 def heartbeat(peer: tuple[str, int]) -> Option:

@@ -1,7 +1,17 @@
 """The structs of linux/sctp.h. ctypes lays them out by C's rules for this machine."""
 
 import socket
-from ctypes import Structure, c_int32, c_ubyte, c_uint8, c_uint16, c_uint32, c_ulong, sizeof
+from ctypes import (
+    Structure,
+    c_int32,
+    c_ubyte,
+    c_uint8,
+    c_uint16,
+    c_uint32,
+    c_uint64,
+    c_ulong,
+    sizeof,
+)
 
 _PACKED = 1
 """In the header these are `packed, aligned(4)`."""
@@ -97,6 +107,16 @@ class Paddrinfo(Structure):
         ("srtt", c_uint32),
         ("rto", c_uint32),
         ("mtu", c_uint32),
+    )
+
+
+class AssocStats(Structure):
+    _fields_ = (
+        ("assoc_id", c_int32),
+        ("obs_rto_ipaddr", SockaddrStorage),
+        ("maxrto", c_uint64),
+        ("other_counters", c_uint64 * 13),
+        ("ictrlchunks", c_uint64),
     )
 
 

@@ -240,7 +240,7 @@ class SimPc:
         for radio in self._radios:
             if reading := radio.read():
                 self.emit(reading)
-        self.emit(events.Tick(*self.client.session.take_troubles(now_s)))
+        self.emit(self.client.end_epoch(now_s))
         if self._requests:
             self._requests.ask_if_due(now_s)
 

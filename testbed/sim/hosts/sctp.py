@@ -1,5 +1,6 @@
 """A simulated association. Railhop sets SCTP up to pass each datagram once, on the path that it
-names, so little of it is left: opening in two round trips, and the ABORT that ends it."""
+names, so little of it is left: opening in two round trips, the ABORT that ends it, and the SACKs
+of a wayside whose daemon hangs. At other times SACKs ride with the daemon's answers."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from trainlink.protocol.transport import Datagram, Transport
 _HEADERS_BYTES = 130
 """SCTP's with its acknowledgement, IP's and 802.11's."""
 _OPENING_BYTES = 300
+SACK_BYTES = 82
 
 
 class Receiver(Protocol):
@@ -37,6 +39,8 @@ class _Socket(Transport):
     def __init__(self, process: Process, receiver: Receiver, peer_addresses: Sequence[str]) -> None:
         self.process, self.peer_addresses = process, peer_addresses
         self.is_closed = False
+        self.sacks = 0
+        """Those that have come alone."""
         self._receiver, self._primary = receiver, 0
 
     def send(
@@ -63,6 +67,9 @@ class _Socket(Transport):
 
     def has_room_for_bulk(self) -> bool:
         return True
+
+    def control_chunks_received(self) -> int:
+        return self.sacks
 
     def readdress(self, old: str | None, new: str | None) -> str | None:
         return "a simulated radio keeps its address"
@@ -98,6 +105,11 @@ class WaysideSocket(_Socket):
     ) -> None:
         super().__init__(process, server, far.own_addresses)
         self.wayside, self._far, self._primary = wayside, far, far.opened_by
+
+    def take(self, path: int, data: bytes | None) -> None:
+        if data and self.process.is_hung and not self.is_closed:
+            self._far.paths.down(self.wayside, path, SACK_BYTES, self._far.count_a_sack)
+        super().take(path, data)
 
     def _transmit(self, path: int, data: bytes | None) -> None:
         if data:
@@ -155,6 +167,9 @@ class TrainSocket(_Socket):
                 then(self, has_connected, now_s)
 
         self.paths.up(path, _HEADERS_BYTES, take_init)
+
+    def count_a_sack(self) -> None:
+        self.sacks += 1
 
     def _read(self, path: int, data: bytes | None, now_s: float) -> None:
         if self._is_open:
