@@ -42,7 +42,9 @@ def _simulated() -> Iterator[str]:
     train.fix = fix  # type: ignore[method-assign]
     for hours in (1, 4, 8):
         simulation.clock.run_until(train.start_s + hours * 3600)
-        size_kb = _size_kb(train.controller, train.link.train.session, train.link.wayside.session)
+        [pc], [wayside] = train.cabs.runs, train.cabs.waysides.runs
+        sessions = pc.client.session, *(each.session for each in wayside.server.trains)
+        size_kb = _size_kb(pc.controller, *sessions)
         yield (
             f"after {hours} simulated hours: the controller and both sessions hold {size_kb:.0f} kB"
         )

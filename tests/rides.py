@@ -1,5 +1,7 @@
 """Simulated rides for tests that look inside the record."""
 
+from itertools import chain
+
 import msgspec
 
 from testbed.configs import Choice
@@ -19,5 +21,5 @@ class SimTrip:
         self.result = msgspec.to_builtins(tally.result())
 
     def entries(self, kind, train="train-1"):
-        entries = self.simulation.trains[int(train[-1]) - 1].entries
+        entries = chain(*self.simulation.trains[int(train[-1]) - 1].entries.values())
         return [(at_s - DEPARTURE_S, entry) for at_s, entry in entries if isinstance(entry, kind)]

@@ -149,7 +149,7 @@ class Client:
     def end_epoch(self, now_s: float) -> events.Tick:
         """What has gone wrong on the link since the last call."""
         retried, lost, overdue = self.session.take_troubles(now_s)
-        wayside_hangs = self._hang_watch.only_the_kernel_has_answered(self.link.connection)
+        wayside_hangs = self._hang_watch.end_epoch(self.link.connection, now_s)
         return events.Tick(retried, lost, overdue, wayside_hangs)
 
     def use(self, paths: Paths, now_s: float) -> None:
@@ -226,6 +226,7 @@ class Client:
     def received(self, transport: Transport, datagrams: list[Datagram], now_s: float) -> None:
         connection = self.link.connection
         assert connection
+        self._hang_watch.hear_the_daemon()
         opening = connection.handshake.opening()
         if arrivals := connection.read(datagrams, now_s):
             self._take_frames(arrivals, now_s)

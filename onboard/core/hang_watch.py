@@ -5,28 +5,44 @@ Neither answers. But the wayside's kernel goes on acknowledging what its daemon 
 
 from trainlink.protocol.connection import Connection
 
-_CHUNKS_OF_PROOF = 2
-"""One chunk proves nothing: the acknowledgement of the train's last frame may come at the very
+_CHUNKS_TO_SUSPECT = 2
+"""One chunk shows nothing: the acknowledgement of the train's last frame may come at the very
 start of a fade."""
+_CHUNKS_TO_BE_SURE = 16
+"""A fade takes the daemon's answers and the kernel's alike, and would not spare so many of one."""
+_SURE_FOR_S = 0.5
+"""The kernel is not heard while the train replaces a silent connection. That takes two round trips,
+and a third until the first acknowledgement."""
 
 
 class HangWatch:
     def __init__(self) -> None:
         self._connection: Connection | None = None
-        self._heard_s = 0.0
-        """When the daemon had last been heard, at the end of the epoch before."""
-        self._chunks_before_the_silence = 0
-        self._chunks_before_this_epoch = 0
+        self._chunks_counted = 0
+        """Of that connection, at the end of the epoch before."""
+        self._daemon_has_spoken = False
+        """In this epoch."""
+        self._chunks_in_the_silence = 0
+        self._kernel_heard_s = 0.0
 
-    def only_the_kernel_has_answered(self, connection: Connection | None) -> bool:
-        """Call this at the end of each epoch."""
-        if connection is None:
+    def hear_the_daemon(self) -> None:
+        self._daemon_has_spoken = True
+
+    def end_epoch(self, connection: Connection | None, now_s: float) -> bool:
+        """Returns whether the daemon seems to hang."""
+        new_chunks = self._take_new_chunks(connection)
+        if self._daemon_has_spoken:
+            self._daemon_has_spoken, self._chunks_in_the_silence = False, 0
             return False
-        chunks = connection.transport.control_chunks_received()
-        daemon_has_spoken = connection is not self._connection or connection.heard_s > self._heard_s
-        if daemon_has_spoken:
-            self._chunks_before_the_silence = chunks
-        kernel_has_spoken = chunks > self._chunks_before_this_epoch
-        self._connection, self._heard_s = connection, connection.heard_s
-        self._chunks_before_this_epoch = chunks
-        return kernel_has_spoken and chunks - self._chunks_before_the_silence >= _CHUNKS_OF_PROOF
+        self._chunks_in_the_silence += new_chunks
+        if new_chunks:
+            self._kernel_heard_s = now_s
+            return self._chunks_in_the_silence >= _CHUNKS_TO_SUSPECT
+        was_sure = self._chunks_in_the_silence >= _CHUNKS_TO_BE_SURE
+        return was_sure and now_s - self._kernel_heard_s < _SURE_FOR_S
+
+    def _take_new_chunks(self, connection: Connection | None) -> int:
+        counted = self._chunks_counted if connection is self._connection else 0
+        self._connection = connection
+        self._chunks_counted = connection.transport.control_chunks_received() if connection else 0
+        return max(self._chunks_counted - counted, 0)

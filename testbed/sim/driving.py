@@ -7,21 +7,37 @@ is stale: when none has come in time, or the last rested on an old report of the
 
 import math
 import struct
+from collections.abc import Sequence
+from itertools import chain
 
 from msgspec.structs import replace
 
-from onboard.config import OnboardConfig
 from onboard.core import events
 from policies.control.model import Control
+from testbed.configs import Choice
 from testbed.outcome import Handling, Ride
 from testbed.scenario import LONGEST_RIDE, Driving
 from testbed.sim.line import Line
-from testbed.sim.link import CONTROL
 from testbed.sim.train import SimTrain
-from trainlink.protocol.wire import Message
+from testbed.sim.zc import SimZc
 
 _STEP_S = 0.05
+_BODY_AT = 8
+"""A message begins with its number."""
+_REPORT, _REPORT_MARK = struct.Struct("cH"), b"R"
+"""The mark, and the train's index."""
 _AUTHORITY = struct.Struct("d?")
+"""Where it ends, and whether that rests on a fresh report of the train ahead."""
+
+
+def answer_to(request: bytes, trains: Sequence["DrivenTrain"]) -> bytes:
+    """The ZC's. It echoes what is no report."""
+    mark, index = _REPORT.unpack_from(request, _BODY_AT)
+    return _overwrite(request, trains[index].authority()) if mark == _REPORT_MARK else request
+
+
+def _overwrite(message: bytes, body: bytes) -> bytes:
+    return message[:_BODY_AT] + body + message[_BODY_AT + len(body) :]
 
 
 class DrivenTrain(SimTrain):
@@ -30,10 +46,11 @@ class DrivenTrain(SimTrain):
         ahead: "DrivenTrain | None",
         index: int,
         line: Line,
-        config: OnboardConfig,
+        choice: Choice,
+        zc: SimZc,
         recording: bool,
     ) -> None:
-        super().__init__(index, line, config, recording)
+        super().__init__(index, line, choice, zc, recording)
         driving = line.trip.scenario.driving or Driving()
         self.end_s = self.start_s + LONGEST_RIDE * line.trip.duration_s
         self.report = -math.inf, 0.0
@@ -55,26 +72,23 @@ class DrivenTrain(SimTrain):
         speed_mps = round(max((planned.speed_mps or 0.0) - self._error_mps, 0.0), 2)
         return replace(planned, speed_mps=speed_mps, speed_error_mps=round(self._error_mps, 2))
 
-    def at_wayside(self, message: Message) -> bytes | None:
-        if message.channel != CONTROL.id:
-            return super().at_wayside(message)
+    def authority(self) -> bytes:
+        """The ZC has this train's report, and tells it how far it may go."""
         now_s = self._clock.now_s
         self.report = now_s, self._travelled_m()
         limit_m, informed = math.inf, True
         if self._ahead and now_s < self._ahead.end_s:
             heard_s, limit_m = self._ahead.report
             informed = now_s - heard_s <= self._stale_s
-        return (
-            message.payload[:8]
-            + _AUTHORITY.pack(limit_m, informed)
-            + message.payload[8 + _AUTHORITY.size :]
-        )
+        return _AUTHORITY.pack(limit_m, informed)
 
-    def at_train(self, message: Message) -> None:
-        super().at_train(message)
-        if message.channel == CONTROL.id:
-            self._limit_m, self._informed = _AUTHORITY.unpack_from(message.payload, 8)
-            self._authority_s = self._clock.now_s
+    def _request(self, number: int) -> bytes:
+        return _overwrite(super()._request(number), _REPORT.pack(_REPORT_MARK, self._index))
+
+    def _take_answer(self, payload: bytes) -> None:
+        super()._take_answer(payload)
+        self._limit_m, self._informed = _AUTHORITY.unpack_from(payload, _BODY_AT)
+        self._authority_s = self._clock.now_s
 
     def _travelled_m(self) -> float:
         return abs(self._trip.position_m(self._timetable_s) - self._trip.position_m(0))
@@ -103,7 +117,7 @@ class DrivenTrain(SimTrain):
             self._error_mps = min(self._error_mps - effort * _STEP_S, planned_mps)
         cost = control.error_weight * self._error_mps**2 + control.effort_weight * effort**2
         self._cost += cost * _STEP_S / control.period_s
-        for radio in self.radios:
+        for radio in chain(*self.radios_by_cab):
             self._line.air.behind_s[radio.number] = (
                 now_s + _STEP_S - self.start_s - self._timetable_s
             )

@@ -4,7 +4,6 @@ from testbed.air.channels import Channels
 from testbed.air.links import Air
 from testbed.sim.clock import DEPARTURE_S, Clock
 from testbed.trip import Trip
-from wayside.fleet.outages import Outages
 
 _WARM_UP_S = 2.0
 """For both radios to find an AP, even by passive scans and slow joins."""
@@ -15,4 +14,3 @@ class Line:
         self.trip, self.air = trip, Air(trip.scenario, trip.signals, trip.seed)
         self.channels = Channels(self.air)
         self.clock = Clock(DEPARTURE_S - _WARM_UP_S)
-        self.outages = Outages()

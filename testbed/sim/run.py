@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from onboard.core import events
 from testbed import configs, trip_folder
 from testbed.fault import Fault
 from testbed.limits import require_few_trips, require_memory_to_simulate, require_within_limits
@@ -12,13 +11,13 @@ from testbed.outcome import Ride
 from testbed.scenario import Scenario
 from testbed.score import Result, Tally
 from testbed.sim.clock import DEPARTURE_S
-from testbed.sim.driving import DrivenTrain
-from testbed.sim.hosted_train import EchoingZc, HostedTrain
-from testbed.sim.hosts.faults import strike_a_host
+from testbed.sim.driving import DrivenTrain, answer_to
+from testbed.sim.hosts.faults import strike_a_wayside
 from testbed.sim.line import Line
 from testbed.sim.prp_train import PrpTrain
 from testbed.sim.rider import Rider
 from testbed.sim.train import SimTrain
+from testbed.sim.zc import SimZc
 from testbed.trip import Trip, prepare
 from userfiles.errors import InputError
 from userfiles.files import write_whole
@@ -35,10 +34,17 @@ class Simulation:
     ) -> None:
         self._line = Line(trip)
         self.trip, self.air, self.clock = trip, self._line.air, self._line.clock
-        self._zc = EchoingZc(self._line) if _needs_hosts(trip.scenario) else None
         self.trains: list[Rider] = []
-        for index in range(trip.scenario.train.count):
-            self.trains.append(self._train(index, choice, recording))
+        self._zc: SimZc | None = None
+        """None for `prp`, which runs in place of both daemons."""
+        indexes = range(trip.scenario.train.count)
+        if choice.policy == "prp":
+            self.trains += (PrpTrain(index, self._line) for index in indexes)
+        elif trip.scenario.driving:
+            self._add_driven_trains(choice, recording)
+        else:
+            self._zc = zc = SimZc(self._line)
+            self.trains += (SimTrain(at, self._line, choice, zc, recording) for at in indexes)
         for at_s, fault in trip.faults():
             self.clock.at(DEPARTURE_S + at_s, self._strike, fault)
 
@@ -47,18 +53,13 @@ class Simulation:
             self.clock.run_until(self.clock.now_s + _AFTERMATH_S)
         return [train.ride() for train in self.trains]
 
-    def _train(self, index: int, choice: configs.Choice, recording: bool) -> Rider:
-        if choice.policy == "prp":
-            return PrpTrain(index, self._line)
-        if self._zc:
-            return HostedTrain(index, self._line, choice, self._zc, recording)
-        scenario = self.trip.scenario
-        parts = index, self._line, configs.onboard(scenario, index, choice), recording
-        ahead = next((each for each in self.trains[-1:] if isinstance(each, DrivenTrain)), None)
-        train = DrivenTrain(ahead, *parts) if scenario.driving else SimTrain(*parts)
-        if handoff_map := choice.handoff_map(scenario):
-            train.handle(events.NewMap(handoff_map))
-        return train
+    def _add_driven_trains(self, choice: configs.Choice, recording: bool) -> None:
+        driven: list[DrivenTrain] = []
+        self._zc = zc = SimZc(self._line, lambda request: answer_to(request, driven))
+        for index in range(self.trip.scenario.train.count):
+            ahead = driven[-1] if driven else None
+            driven.append(DrivenTrain(ahead, index, self._line, choice, zc, recording))
+        self.trains += driven
 
     def _strike(self, fault: Fault) -> None:
         if self._zc and fault.kind == "network-down":
@@ -66,22 +67,16 @@ class Simulation:
         if not fault.kind.startswith("wayside-"):
             self.trains[0].strike(fault)
         elif self._zc:
-            strike_a_host(self._zc.waysides.cluster, fault)
+            strike_a_wayside(self._zc.waysides, fault)
         else:
-            self._line.outages.failed.clear()
             for train in self.trains:
-                assert isinstance(train, SimTrain | PrpTrain)
+                assert isinstance(train, PrpTrain)
                 train.restart_wayside(fault.for_s or 0.0)
 
 
-def _needs_hosts(scenario: Scenario) -> bool:
-    """Otherwise `SimLink` stands in for both daemons, which is faster."""
+def _needs_railhops_hosts(scenario: Scenario) -> bool:
     faults = (each.is_of_a_host or each.kind == "onboard-restart" for each in scenario.faults)
     return scenario.has_a_pair or any(faults)
-
-
-def _needs_linux(fault: Fault) -> bool:
-    return fault.kind.endswith(("-networkd", "-bounce")) or bool(fault.link_down_after_ms)
 
 
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
@@ -90,13 +85,9 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
         raise InputError(
             "only the lab has train.driver_delay_ms and driver-hang. Use `railhop lab`."
         )
-    if any(map(_needs_linux, scenario.faults)):
+    if choice.policy == "prp" and _needs_railhops_hosts(scenario):
         raise InputError(
-            "faults: only the lab has networkd, a bounce and link_down_after_ms. Use `railhop lab`."
-        )
-    if _needs_hosts(scenario) and (choice.policy == "prp" or scenario.driving):
-        raise InputError(
-            "prp and driven trains are simulated without pairs and the faults of hosts. "
+            "prp is simulated without pairs and the faults of hosts. "
             "Remove line.standby, train.cabs and those faults."
         )
     if choice.policy not in configs.RIVALS:

@@ -97,6 +97,19 @@ def test_no_radio_moves_because_the_waysides_daemon_is_down():
     assert (result["lost"] > 40, result["handoffs"], result["duplicates_delivered"]) == (True, 0, 0)
 
 
+@pytest.mark.parametrize("policy", ["predictive", "smdp", "map"])
+@pytest.mark.parametrize("delay_ms", [2, 25])
+@pytest.mark.parametrize("for_s", [0.4, 1.5, 4])
+def test_no_radio_moves_because_the_waysides_daemon_hangs(policy, delay_ms, for_s):
+    """The train is nearly standing, with two good APs on offer and two poor ones."""
+    still = {"train": {"speed_kmh": 4}, "line": {"backbone_delay_ms": delay_ms}}
+    faults = [{"at_m": 3, "kind": "wayside-hang", "for_s": for_s}]
+    scenario = line([0, 30, 400, 450], length_m=10, survey={"trips": 2}, faults=faults, **still)
+    trip = SimTrip(scenario, policy)
+    assert trip.result["longest_gap_ms"] > 1000 * for_s
+    assert [join for at_s, join in trip.entries(events.Join) if at_s > 2.7] == []
+
+
 @pytest.mark.parametrize(
     ("changes", "missed"),
     [

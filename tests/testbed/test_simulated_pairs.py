@@ -63,12 +63,33 @@ def test_a_lone_wayside_that_loses_power_is_missed_until_it_is_back(simulate):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "words", "expected"),
+    ("kind", "keys"),
     [
-        (redundant_line("wayside-bounce", network="red"), [], "only the lab has networkd"),
-        (redundant_line("cab-cable", link_down_after_ms=750), [], "only the lab has networkd"),
-        (redundant_line("cab-down"), ["--policy", "prp"], "simulated without pairs"),
+        ("wayside-bounce", {"network": "red", "for_s": None}),
+        ("wayside-bounce", {"network": "blue", "for_s": None}),
+        ("wayside-cable", {"network": "red", "link_down_after_ms": 300}),
+        ("wayside-networkd", {"for_s": None}),
+        ("cab-networkd", {"for_s": None}),
+        ("cab-split", {}),
     ],
 )
-def test_what_the_simulated_hosts_lack_is_refused(scenario, words, expected, cli, write):
-    assert expected in cli.refusal("sim", write(scenario), *words)
+def test_a_fault_that_leaves_the_active_host_a_path_loses_nothing(kind, keys, simulate):
+    result = simulate(redundant_line(kind, **keys))
+    assert (result["lost"], result["duplicates_delivered"]) == (0, 0)
+
+
+@pytest.mark.parametrize("kind", ["wayside-cable", "cab-cable"])
+def test_a_takeover_does_not_wait_for_a_link_that_drops_late(kind, simulate):
+    result = simulate(redundant_line(kind, link_down_after_ms=750, for_s=1.2))
+    assert 100 <= result["longest_gap_ms"] < 250
+
+
+def test_driven_trains_go_on_through_a_takeover(simulate):
+    scenario = redundant_line("wayside-down") | {"driving": {"authority_ms": 1800}}
+    result = simulate(scenario)
+    assert (result["lost"] > 0, result["needless_brakings"]) == (True, 0)
+
+
+def test_prp_has_no_pairs(cli, write):
+    scenario = write(redundant_line("cab-down"))
+    assert "simulated without pairs" in cli.refusal("sim", scenario, "--policy", "prp")

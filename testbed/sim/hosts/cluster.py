@@ -1,12 +1,11 @@
 """One host, or two that share their addresses by VRRP, as the shipped keepalived files have it."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Generic, NamedTuple
 
 from testbed.sim.clock import Clock
-from testbed.sim.hosts.host import Cable, D, Host
+from testbed.sim.hosts.host import ROUTE_TO, Cable, D, Host
 
 _ADVERTS_MISSED = 3
 """A backup takes over when this many adverts have not come."""
@@ -42,7 +41,7 @@ class Cluster(Generic[D]):
         """By network, the host that it last heard announce the shared address."""
         self._flooding: set[Cable] = set()
         """The switches that have forgotten the shared MAC address, as its port has gone down."""
-        self._outages: Counter[str] = Counter()
+        self._outages: dict[str, int] = dict.fromkeys(("split", *vrrp.cables), 0)
         """Of the links between the hosts, and of whole networks."""
         for index in range(size) if self.is_a_pair else ():
             clock.at(clock.now_s + index * vrrp.advert_s / 2, self._tick, index)
@@ -60,6 +59,14 @@ class Cluster(Generic[D]):
     def has_link(self, index: int, cable: Cable) -> bool:
         return self.hosts[index].is_on(cable) and not self._outages[cable]
 
+    def seems_to_have_link(self, index: int, cable: Cable) -> bool:
+        """As the interfaces at both ends of the cable have it."""
+        return self.hosts[index].seems_on(cable) and not self._outages[cable]
+
+    def reaches_the_trains(self, index: int, cable: Cable) -> bool:
+        has_the_route = not self.hosts[index].has(ROUTE_TO[cable])
+        return has_the_route and self._is_master[index] and self.has_link(index, cable)
+
     def owner(self, cable: Cable) -> int | None:
         """The host that takes a packet for the shared address on this network."""
         if cable in self._flooding:
@@ -75,7 +82,7 @@ class Cluster(Generic[D]):
     def cut(self, what: str, for_s: float) -> None:
         """`what` is a whole network, or "split" for every link between the two hosts."""
         self._outages[what] += 1
-        self._clock.at(self._clock.now_s + for_s, self._outages.subtract, [what])
+        self._clock.at(self._clock.now_s + for_s, self._mend, what)
 
     def announce(self, index: int) -> None:
         """By gratuitous ARP, if this host has the shared addresses."""
@@ -87,9 +94,12 @@ class Cluster(Generic[D]):
         if self.is_a_pair and self._is_master[index]:
             self._clock.at(self._clock.now_s + _REACTION_S, self._resign_if_unfit, index)
 
+    def _mend(self, what: str) -> None:
+        self._outages[what] -= 1
+
     def _is_eligible(self, index: int) -> bool:
         host = self.hosts[index]
-        return self._clock.now_s < host.fit_until_s and host.is_on("ethernet")
+        return self._clock.now_s < host.fit_until_s and host.seems_on("ethernet")
 
     def _adverts_pass(self) -> bool:
         return any(map(self.joins_the_hosts, self._vrrp.cables))
@@ -98,7 +108,7 @@ class Cluster(Generic[D]):
         now_s, vrrp = self._clock.now_s, self._vrrp
         self._clock.at(now_s + vrrp.advert_s, self._tick, index)
         for cable in vrrp.shared_macs:
-            if self._follows[cable] == index and not self.has_link(index, cable):
+            if self._follows[cable] == index and not self.seems_to_have_link(index, cable):
                 self._flooding.add(cable)
         if not self._is_eligible(index):
             self._resign_if_unfit(index)

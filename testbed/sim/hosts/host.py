@@ -1,8 +1,7 @@
 """A computer that runs one daemon, and the faults that can strike it. They may overlap."""
 
-from collections import Counter
 from collections.abc import Callable
-from typing import Generic, Literal, Protocol, TypeVar
+from typing import Generic, Literal, Protocol, TypeVar, get_args
 
 from testbed.sim.clock import Clock
 from testbed.sim.hosts.process import Process
@@ -11,8 +10,11 @@ RESTART_S = 0.4
 """For a daemon's process to start."""
 
 Cable = Literal["red", "blue", "ethernet"]
-Impairment = Literal["no power", "stopped", "hung", "refusing kernel"] | Cable
+LostRoute = Literal["no red route", "no blue route"]
+Impairment = Literal["no power", "stopped", "hung", "refusing kernel"] | Cable | LostRoute
 """A cable's name means that the cable is cut."""
+ROUTE_TO: dict[Cable, LostRoute] = {"red": "no red route", "blue": "no blue route"}
+_IMPAIRMENTS = [name for names in get_args(Impairment) for name in get_args(names)]
 
 
 class Daemon(Protocol):
@@ -33,7 +35,9 @@ class Host(Generic[D]):
         self.fit_until_s = 0.0
         """Until this time, the file that keepalived tracks is there."""
         self._start = start
-        self._impairments: Counter[Impairment] = Counter()
+        self._impairments: dict[Impairment, int] = dict.fromkeys(_IMPAIRMENTS, 0)
+        self._cuts_reported_s: dict[Cable, float] = {}
+        """When each interface reports, or has reported, the last cut of its cable."""
         self._starts_s = clock.now_s
         clock.at(clock.now_s, self._start_if_due)
 
@@ -42,6 +46,15 @@ class Host(Generic[D]):
 
     def is_on(self, cable: Cable) -> bool:
         return not (self._impairments["no power"] or self._impairments[cable])
+
+    def seems_on(self, cable: Cable) -> bool:
+        """As its interface has it."""
+        is_unreported = self.clock.now_s < self._cuts_reported_s.get(cable, 0.0)
+        return self.is_on(cable) or (is_unreported and not self.has("no power"))
+
+    def cut(self, cable: Cable, for_s: float, reported_after_s: float) -> None:
+        self._cuts_reported_s[cable] = self.clock.now_s + reported_after_s
+        self.impair(cable, for_s)
 
     def impair(self, impairment: Impairment, for_s: float) -> None:
         self.boots += impairment == "no power" and not self.has(impairment)

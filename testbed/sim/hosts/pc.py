@@ -215,7 +215,7 @@ class SimPc:
         self, wayside: int, path: int, size_bytes: int, action: Action, *arguments: Any
     ) -> None:
         cluster, radio, clock = self._waysides.cluster, self._radios[path], self.process.clock
-        if cluster.is_master(wayside) and cluster.has_link(wayside, NETWORKS[path]):
+        if cluster.reaches_the_trains(wayside, NETWORKS[path]):
             at_the_ap_s = clock.now_s + radio.one_way_s
             clock.at(at_the_ap_s, radio.carry, size_bytes, True, 0.0, action, *arguments)
 

@@ -7,12 +7,20 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from testbed.sim.hosts.process import Action, Process
+from trainlink.protocol import handshake, wire
 from trainlink.protocol.transport import Datagram, Transport
 
-_HEADERS_BYTES = 130
+_HEADERS_BYTES = 102
 """SCTP's with its acknowledgement, IP's and 802.11's."""
 _OPENING_BYTES = 300
 SACK_BYTES = 82
+
+
+def _size_bytes(data: bytes | None) -> int:
+    """On the air. A frame counts with its seal, whether or not the simulated daemons have keys."""
+    if data is None:
+        return _HEADERS_BYTES
+    return _HEADERS_BYTES + len(data) + handshake.OVERHEAD_BYTES * (data[0] == wire.VERSION)
 
 
 class Receiver(Protocol):
@@ -114,7 +122,7 @@ class WaysideSocket(_Socket):
     def _transmit(self, path: int, data: bytes | None) -> None:
         if data:
             self._far.paths.note(path, True, data)
-        size_bytes = _HEADERS_BYTES + len(data or b"")
+        size_bytes = _size_bytes(data)
         self._far.paths.down(self.wayside, path, size_bytes, self._far.take, path, data)
 
 
@@ -178,7 +186,7 @@ class TrainSocket(_Socket):
     def _transmit(self, path: int, data: bytes | None) -> None:
         if data:
             self.paths.note(path, False, data)
-        self.paths.up(path, _HEADERS_BYTES + len(data or b""), self._reach_a_wayside, data)
+        self.paths.up(path, _size_bytes(data), self._reach_a_wayside, data)
 
     def _reach_a_wayside(self, wayside: int, path: int, data: bytes | None) -> None:
         if self._far and self._far.wayside == wayside:

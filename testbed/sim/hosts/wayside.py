@@ -142,7 +142,8 @@ class SimWayside:
     # What the pair needs.
 
     def links_up(self, now_s: float) -> int:
-        return sum(self._site.cluster.has_link(self._index, network) for network in NETWORKS)
+        cluster = self._site.cluster
+        return sum(cluster.seems_to_have_link(self._index, network) for network in NETWORKS)
 
     def is_drained(self) -> bool:
         return self.server.is_drained()
