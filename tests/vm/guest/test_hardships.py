@@ -212,6 +212,9 @@ def test_control_goes_on_with_no_descriptor_at_all(line):
 
 @pytest.mark.parametrize(("short", "other"), [("wayside", "onboard"), ("onboard", "wayside")])
 def test_a_daemon_that_is_out_of_descriptors_says_so_and_connects_again(line, short, other):
+    # A train's daemon that has only just started has yet to open its record, and would say so.
+    open_files = Path(f"/proc/{line.daemons['onboard'].process.pid}/fd")
+    assert wait(lambda: "disk/record/" in run("ls", "-l", open_files))
     with limited(line.daemons[short]):
         assert_troubles(short, "the daemon is out of file descriptors")
         line.start(other)
