@@ -187,7 +187,8 @@ class Wayside:
             self._loop.remove_reader(self._listener)
             return
         if self._pair:
-            self._pair.runner.look()
+            if not self._pair.runner.is_active:
+                self._pair.runner.look()
             if self._pair.runner.is_yielding:
                 association.close()
                 return

@@ -47,6 +47,9 @@ def to_stderr() -> Iterator[None]:
     handler, root = _Handler(), logging.getLogger()
     timed = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s.%(msecs)03d "
     handler.setFormatter(logging.Formatter(f"{timed}%(message)s", "%H:%M:%S"))
+    # No line names its source, thread or process, and looking those up would double its cost.
+    logging._srcfile = None
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     root.addHandler(handler)
     root.setLevel(logging.INFO)
     try:

@@ -20,6 +20,8 @@ OPENING, CHALLENGE, SEALED = b"\xa1", b"\xa2", b"\xa3"
 _NONCE_BYTES, _TAG_BYTES, _COUNTER_BYTES = 16, 16, 8
 PREFIX_BYTES = 1 + _COUNTER_BYTES
 OVERHEAD_BYTES = PREFIX_BYTES + _TAG_BYTES
+_WITH_INNER_PAD = bytes(byte ^ 0x36 for byte in range(256))
+_WITH_OUTER_PAD = bytes(byte ^ 0x5C for byte in range(256))
 
 
 class ForgedError(GarbageError):
@@ -37,10 +39,9 @@ class Tagger:
     """
 
     def __init__(self, key: bytes) -> None:
-        self._inner, self._outer = (
-            hashlib.sha256(bytes(byte ^ pad for byte in key.ljust(64, b"\0")))
-            for pad in (0x36, 0x5C)
-        )
+        block = key.ljust(64, b"\0")
+        self._inner = hashlib.sha256(block.translate(_WITH_INNER_PAD))
+        self._outer = hashlib.sha256(block.translate(_WITH_OUTER_PAD))
 
     def tag(self, body: bytes) -> bytes:
         inner, outer = self._inner.copy(), self._outer.copy()

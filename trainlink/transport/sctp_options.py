@@ -90,6 +90,7 @@ def heartbeat(peer: tuple[str, int]) -> Option:
     return socket.IPPROTO_SCTP, _PEER_ADDR_PARAMS, bytes(demand)
 
 
+@lru_cache(maxsize=1024)
 def primary(peer: tuple[str, int]) -> Option:
     return socket.IPPROTO_SCTP, _PRIMARY_ADDR, bytes(structs.Prim(0, _sockaddr(peer)))
 

@@ -20,7 +20,8 @@ from wayside.config import WaysideRouting
 
 _CONTROL_FIRST_S = 0.06
 """A train that has just connected has control messages waiting, and setting WireGuard up takes both
-ends tens of milliseconds of work. So that begins only when no train has connected for this long."""
+ends tens of milliseconds of work. So that begins only when no train has been connecting for this
+long."""
 _LONGEST_DEFERRAL_S = 1.0
 """Trains that keep connecting delay a peer by no more. Chosen: 200 have connected by then."""
 
@@ -55,6 +56,8 @@ class Routing:
         self._public_key, self._on_change = public_key, on_change
         self._peers: dict[str, _TrainPeer] = {}
         """By the PC's label."""
+        self._labels: dict[bytes, str] = {}
+        """By the peer's public key."""
         self._serving: dict[str, str] = {}
         """By a train's name, the label of the PC that takes its traffic."""
         self._deferral = Timer(scheduler, self._release_peers)
@@ -70,6 +73,7 @@ class Routing:
             if peer.subnet == self.subnet_of(peer.seal.train)
             and peer.seal.is_under(keys.get(peer.seal.train))
         }
+        self._labels = {peer.public_key: label for label, peer in self._peers.items()}
         self._on_change()
 
     def close(self) -> None:
@@ -133,17 +137,19 @@ class Routing:
                 self._on_change()
             if peer.is_in_the_kernel:
                 self._answer(peer, now_s)
-        elif any(other.public_key == key for other in self._peers.values() if other is not peer):
+        elif self._labels.get(key, label) != label:
             refusal = "another train has this one's WireGuard key. Restart it"
             link.say(RouteAnswer(key, refusal), now_s)
         else:
             peering = secrets.randbits(62) + 1
+            self._forget_the_key_of(label)
+            self._labels[key] = label
             self._peers[label] = _TrainPeer(key, seal, subnet, request.path_mtu, peering, link)
             self._deferred_since_s = min(self._deferred_since_s, now_s)
             self.let_control_go_first(now_s)
 
     def let_control_go_first(self, now_s: float) -> None:
-        """A train has connected, so the peers that wait to be set up wait a little longer."""
+        """A train is connecting, so the peers that wait to be set up wait a little longer."""
         if self._deferred_since_s < NEVER:
             latest_s = self._deferred_since_s + _LONGEST_DEFERRAL_S
             self._deferral.start(min(now_s + _CONTROL_FIRST_S, latest_s))
@@ -154,8 +160,13 @@ class Routing:
             self._on_change()
 
     def forget(self, label: str) -> None:
+        self._forget_the_key_of(label)
         if self._peers.pop(label, None):
             self._on_change()
+
+    def _forget_the_key_of(self, label: str) -> None:
+        if peer := self._peers.get(label):
+            del self._labels[peer.public_key]
 
     def _release_peers(self, now_s: float) -> None:
         self._deferred_since_s = NEVER

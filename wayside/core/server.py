@@ -87,6 +87,8 @@ class Server:
         train = self._served.get(transport)
         connection = train.link.connection if train else self._pending[transport].connection
         assert connection
+        if train is None and self._routing:
+            self._routing.let_control_go_first(now_s)
         if arrivals := connection.read(datagrams, now_s):
             if train is None and arrivals[0][0].kind is Kind.TRIAL:  # It stays pending.
                 connection.answer_trial(*arrivals[-1])

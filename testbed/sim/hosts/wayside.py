@@ -105,7 +105,7 @@ class SimWayside:
         self.server.reload(self._site.config, self._site.key_files[self._index], now_s)
 
     def accept(self, socket: WaysideSocket, now_s: float) -> None:
-        if self.pair:
+        if self.pair and not self.pair.driver.host.is_active:
             self.pair.driver.look(now_s)
         if self.pair and not self.pair.driver.host.is_fit:
             socket.close()
