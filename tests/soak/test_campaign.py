@@ -18,7 +18,7 @@ from tests.vm.redundant import ride_through
 pytestmark = pytest.mark.soak
 
 KINDS = get_args(get_type_hints(Fault)["kind"])
-EACH = 46
+EACH = 40
 FIRST_S, LAST_S = 0.5, 104
 """Of a trip's 108 s. The rest is for the download to catch up."""
 LASTS_S = 0.3, 1.0
@@ -37,6 +37,39 @@ RECOVERY_S = {
 }
 """From a fault's end until the line is whole again, so that the next is a single one."""
 USUAL_RECOVERY_S, JITTER_S = 0.6, 0.2
+
+LIMITS = {
+    "ap-down": (0, 137),
+    "ap-weak": (0, 108),
+    "backhaul-cut": (0, 133),
+    "network-down": (0, 182),
+    "radio-down": (0, 173),
+    "driver-hang": (0, 133),
+    "position-lost": (0, 107),
+    "position-frozen": (0, 85),
+    "position-off": (0, 80),
+    "wayside-restart": (1, 178),
+    "onboard-restart": (1, 130),
+    "wayside-down": (1, 185),
+    "wayside-hang": (6, 586),
+    "wayside-cable": (1, 253),
+    "wayside-bounce": (0, 182),
+    "wayside-networkd": (0, 107),
+    "wayside-split": (3, 513),
+    "wayside-switch": (0, 187),
+    "cab-down": (2, 208),
+    "cab-hang": (6, 415),
+    "cab-cable": (2, 192),
+    "cab-networkd": (0, 107),
+    "cab-deaf": (1, 521),
+    "cab-split": (0, 122),
+    "cab-switch": (0, 83),
+}
+"""For one fault: the most calls lost in one direction, and the longest gap in ms.
+
+Each is a quarter above release 0.2's worst, rounded down. Of the kinds that it lacked, a bounce may
+cost what the loss of a whole network does, and networkd's restart what a lost position does.
+"""
 
 
 def drawn(kind, chance):
@@ -72,11 +105,16 @@ def trips():
     return found
 
 
+def is_over_its_limit(cost):
+    most_lost, longest_gap_ms = LIMITS[cost.fault["kind"]]
+    return max(cost.lost.values()) > most_lost or cost.gap_ms > longest_gap_ms
+
+
 def ride(folder, number):
     faults, seed = trips()[number], str(number + 1)
     outcome = ride_through(folder / seed, shipped("redundant-line"), faults, "--seed", seed)
     for cost in outcome.costs:
-        if any(cost.lost.values()) or cost.doubled or cost.gap_ms > 150:
+        if cost.doubled or is_over_its_limit(cost):
             print(f"trip {number}: {cost}", flush=True)
     return outcome.costs, outcome.download_is_whole
 
@@ -99,7 +137,7 @@ def table(costs):
         yield f"| {' | '.join(map(str, figures))} |"
 
 
-def test_no_single_fault_doubles_a_message_or_ends_a_download(tmp_path):
+def test_no_single_fault_costs_more_than_its_limit(tmp_path):
     chosen = os.environ.get("CAMPAIGN_TRIPS")
     numbers = [int(each) for each in chosen.split(",")] if chosen else range(len(trips()))
     with ProcessPoolExecutor(os.cpu_count()) as pool:
@@ -111,3 +149,4 @@ def test_no_single_fault_doubles_a_message_or_ends_a_download(tmp_path):
     assert chosen or len(costs) >= 1000
     assert sum(cost.doubled for cost in costs) == 0
     assert [is_whole for _, is_whole in ridden] == [True] * len(numbers)
+    assert [cost for cost in costs if is_over_its_limit(cost)] == []

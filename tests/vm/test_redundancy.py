@@ -6,7 +6,7 @@ from onboard.core import events
 from tests.lines import line, red_and_blue, shipped, shortened
 from tests.vm.lab import FAST, ROOT, program, ride
 from tests.vm.redundant import ride_through
-from tests.vm.test_real_networks import log_of
+from tests.vm.test_real_networks import log_of, station
 
 pytestmark = pytest.mark.vm
 
@@ -60,10 +60,17 @@ def test_the_standby_wayside_takes_over_and_a_repaired_one_stays_the_standby(tmp
     assert_costs(hung, 7, 450)
     until_the_split_was_mended = log_of(outcome.trip, "wayside-2").rpartition("is the standby")[0]
     assert until_the_split_was_mended.count("this host is active") == 4
-    # Until the takeover, the train cannot tell a hung wayside from two failing paths.
-    told_s = min(at_s for at_s, _ in outcome.trip.entries(events.Takeover) if at_s > hung.at_s)
     blamed_s = [t for t, join in outcome.trip.entries(events.Join) if "badly" in join.reason]
-    assert [at_s for at_s in blamed_s if at_s < hung.at_s or told_s < at_s < network.at_s] == []
+    assert [at_s for at_s in blamed_s if at_s < network.at_s] == []
+
+
+def test_no_radio_moves_while_a_lone_wayside_hangs(tmp_path):
+    """The hang outlasts the 2 s after which the train replaces a silent connection."""
+    faults = [{"at_m": 0.5, "kind": "wayside-hang", "for_s": 3}]
+    trip = ride(tmp_path, station(4.5, faults=faults))
+    assert trip.result["longest_gap_ms"] > 3000
+    assert [join for at_s, join in trip.entries(events.Join) if at_s > 0.5] == []
+    assert "the wayside's daemon hangs" in log_of(trip, "train-1")
 
 
 def test_a_pair_outlasts_what_networkd_and_a_slow_link_do(tmp_path):
@@ -119,6 +126,14 @@ def test_networks_that_reach_different_waysides_agree_again_within_a_second(tmp_
     assert log_of(outcome.trip, "train-1").count("link down") > 3
     # The first wayside's next announcement, and a takeover. There are 20 calls a second each way.
     assert_costs(outcome.costs[0], 20 + 1, 1000 + 150)
+
+
+def test_the_second_wayside_is_found_though_the_first_has_failed_during_a_split(tmp_path):
+    """By then the first has drawn every network back to itself."""
+    split, restart = (0.2, "wayside-split", {"for_s": 1.7}), (1.5, "wayside-restart", {})
+    outcome = through(tmp_path, 4.5, split, restart)
+    assert outcome.standing["wayside"] == "wayside-2"
+    assert outcome.costs[1].gap_ms < 1800
 
 
 def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):
