@@ -4,6 +4,7 @@ import logging
 import os
 import queue
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -11,6 +12,9 @@ from userfiles.names import printable_lines
 
 _MAX_WAITING = 10_000
 """Lines. Chosen: about an hour of a train's handoffs, in a megabyte or two."""
+_LINES_PER_WRITE, _BETWEEN_WRITES_S = 100, 0.02
+"""Waking the thread costs more than the line itself, and a takeover logs one for each train. So
+lines that follow one another closely are written together. Chosen: too soon for a reader to see."""
 _LAST_LINES_S = 2.0
 _STDERR = 2
 
@@ -37,9 +41,23 @@ class _Handler(logging.Handler):
         self._thread.join(_LAST_LINES_S)
 
     def _write(self) -> None:
-        while (line := self._lines.get()) is not None:
-            with suppress(OSError):  # Not by sys.stderr, whose lock the process needs to end.
-                os.write(_STDERR, f"{line}\n".encode(errors="backslashreplace"))
+        while True:
+            lines = [self._lines.get()]
+            while len(lines) < _LINES_PER_WRITE and not self._lines.empty():
+                lines.append(self._lines.get())
+            _write_whole("".join(f"{line}\n" for line in lines if line is not None))
+            if None in lines:
+                return
+            if self._lines.empty():
+                time.sleep(_BETWEEN_WRITES_S)
+
+
+def _write_whole(text: str) -> None:
+    """Not by sys.stderr, whose lock the process needs in order to end."""
+    unwritten = text.encode(errors="backslashreplace")
+    with suppress(OSError):
+        while unwritten:
+            unwritten = unwritten[os.write(_STDERR, unwritten) :]
 
 
 @contextmanager

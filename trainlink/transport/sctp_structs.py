@@ -29,7 +29,9 @@ class SockaddrStorage(Structure):
 
 
 def sockaddr(peer: tuple[str, int]) -> SockaddrStorage:
-    return SockaddrStorage(socket.AF_INET, (*peer[1].to_bytes(2),), (*socket.inet_aton(peer[0]),))
+    """From its bytes, since ctypes fills an array slowly."""
+    fields = bytes(c_uint16(socket.AF_INET)) + peer[1].to_bytes(2) + socket.inet_aton(peer[0])
+    return SockaddrStorage.from_buffer_copy(fields.ljust(sizeof(SockaddrStorage), b"\0"))
 
 
 class Flag(Structure):
