@@ -44,7 +44,7 @@ def build(plan: plans.Plan) -> None:
     scenario, waysides = plan.scenario, hosts.waysides(plan.scenario)
     _silence_ipv6(None)
     for network in {ap.network for ap in scenario.line.access_points}:
-        _add_switch(bridge_of(network))
+        add_switch(bridge_of(network))
     for host in waysides:
         add_host(host)
     if scenario.line.standby:
@@ -89,7 +89,7 @@ def _wire_one_wayside(scenario: Scenario) -> None:
     line, backbones = scenario.line, hosts.backbones(scenario)
     for radio, backbone in enumerate(dict.fromkeys(backbones)):
         port = port_of(WAYSIDE, backbone) if line.has_networks else "trunk"
-        _plug(WAYSIDE, backbone, bridge_of(line.network_of(radio)), port)
+        plug(WAYSIDE, backbone, bridge_of(line.network_of(radio)), port)
         ip(WAYSIDE, f"link set {backbone} address {WAYSIDE_MAC}")
         _retry_arp_quickly(WAYSIDE, backbone)
         delays_ms = (line.delays_ms[radio],) * 2 if line.has_networks else line.delays_ms
@@ -102,7 +102,7 @@ def wire_two_waysides(scenario: Scenario) -> None:
     """They stand in one room, so the backbone's delay is not between them."""
     for radio, backbone in enumerate(hosts.backbones(scenario)):
         room, ends = f"room-{backbone}", (f"trunk-{backbone}", f"uplink-{backbone}")
-        _add_switch(room)
+        add_switch(room)
         bridge = bridge_of(scenario.line.network_of(radio))
         ip(
             None,
@@ -112,7 +112,7 @@ def wire_two_waysides(scenario: Scenario) -> None:
         for end in ends:
             _delay(None, end, (scenario.line.delays_ms[radio],) * 2)
         for host in WAYSIDES:
-            _plug(host, backbone, room, port_of(host, backbone))
+            plug(host, backbone, room, port_of(host, backbone))
             _retry_arp_quickly(host, backbone)
     add_behind_a_pair(WAYSIDES, ZC_ROUTER, ZC_HOST, ZC_ADDRESSES)
 
@@ -133,10 +133,10 @@ def add_behind_a_pair(
     run("ip", "netns", "add", host)
     _silence_ipv6(host)
     switch = f"to-{host}"
-    _add_switch(switch)
-    _plug(host, "eth0", switch, host)
+    add_switch(switch)
+    plug(host, "eth0", switch, host)
     for router in routers:
-        _plug(router, "ethernet", switch, port_of(router, "ethernet"))
+        plug(router, "ethernet", switch, port_of(router, "ethernet"))
     _route_for(host, addresses, gateway, routers)
 
 
@@ -158,11 +158,11 @@ def lead_ports_to_loopback(host: str) -> None:
         )
 
 
-def _add_switch(name: str) -> None:
+def add_switch(name: str) -> None:
     ip(None, f"link add name {name} up type bridge forward_delay 0 mcast_snooping 0")
 
 
-def _plug(host: str, interface: str, switch: str, port: str) -> None:
+def plug(host: str, interface: str, switch: str, port: str) -> None:
     ip(
         None,
         f"link add name {port} up master {switch} type veth peer name {interface} netns {host}",
