@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from testbed import scenario
 from testbed.configs import Choice
 from testbed.fault import Fault
-from testbed.score import longest_gap_s
+from testbed.silences import longest_ms, of_requests
 from testbed.sim.clock import DEPARTURE_S
 from testbed.sim.run import Simulation
 from testbed.trip import prepare
@@ -43,7 +43,7 @@ def fail(kind: str, policy: str, seed: int) -> Outcome | None:
     simulation.clock.run_until(DEPARTURE_S + at_s + FOR_S + AFTERMATH_S + 1)
     requests = simulation.trains[0].ride().requests
     near = [each for each in requests if -1 < each.sent_s - at_s < FOR_S + AFTERMATH_S]
-    return Outcome(at_m, sum(not each.answers_s for each in near), 1000 * longest_gap_s(near))
+    return Outcome(at_m, sum(not each.answers_s for each in near), longest_ms(of_requests(near)))
 
 
 def outcomes(kind: str, policy: str) -> list[Outcome]:

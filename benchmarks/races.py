@@ -1,5 +1,6 @@
 """Both hard lines in the simulator, with shadows and trips that nothing was tuned on."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +10,7 @@ import yaml
 from testbed import race, scenario
 from testbed.configs import Choice
 from testbed.score import Result
+from testbed.silences import distribution_in_words
 
 LINES, FIRST_SEED, TRIPS = (1, 2, 3), 1001, 30
 """Tuning used lines 11 to 18."""
@@ -41,12 +43,18 @@ def variant(name: str, line: int, changes: dict[str, Any]) -> scenario.Scenario:
 def summed(results: list[Result]) -> str:
     """The counts in all, and the rest as a trip's mean."""
     trips = sum(each.trips for each in results)
+    silences: Counter[int] = Counter()
+    for each in results:
+        silences.update(each.silences_over_ms)
 
     def total(key: str) -> float:
         return sum(getattr(each, key) for each in results)
 
     return (
-        f"lost {total('lost')}, late {total('late')}, unsavable {total('unsavable')}, "
+        f"timeouts {total('timeouts')}, silences {distribution_in_words(silences)}, "
+        f"the longest {max(each.longest_gap_ms for each in results):.0f} ms, "
+        f"messages {total('messages')}, lost {total('lost')}, late {total('late')}, "
+        f"unsavable {total('unsavable')}, "
         f"avoidable {total('avoidable')} ({', '.join(str(each.avoidable) for each in results)}), "
         f"air {total('airtime_s') / trips:.1f} s, "
         f"copied {total('copied_share') / len(results):.1%}, "

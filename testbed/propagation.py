@@ -21,9 +21,6 @@ from testbed.air.signals import (
 from testbed.motion import Motion, motion_of
 from testbed.scenario import AccessPoint, Oncoming, Scenario
 
-BLOCKS_WITHIN_M = 100.0
-"""Further from the radio, a train no longer hides the AP. Chosen."""
-
 _GRID_M = 1.0
 _REACH_SIGMAS, _REACH_FADE_DB = 3.0, 5.0
 """An AP is in reach while a shadow and a fade as kind as these would make it heard. Beyond, fewer
@@ -71,9 +68,10 @@ def passings(scenario: Scenario, seed: int, train: int) -> list[Passing]:
     rear_m = max(scenario.train.offsets_m)
     found = []
     for ahead_m in _oncoming(scenario, oncoming, seed, train):
-        gone_m = -BLOCKS_WITHIN_M - oncoming.length_m - rear_m
-        near = np.flatnonzero((ahead_m < BLOCKS_WITHIN_M) & (ahead_m > gone_m))
-        found.append(Passing(float(near[0] * STEP_S), float((near[-1] + 1) * STEP_S)))
+        gone_m = -oncoming.within_m - oncoming.length_m - rear_m
+        near = np.flatnonzero((ahead_m < oncoming.within_m) & (ahead_m > gone_m))
+        if len(near):
+            found.append(Passing(float(near[0] * STEP_S), float((near[-1] + 1) * STEP_S)))
     return sorted(found)
 
 
@@ -200,7 +198,7 @@ def _block(
     assert oncoming
     nose_m = ahead_m + scenario.train.offsets_m[radio]
     near = np.flatnonzero(
-        (nose_m < BLOCKS_WITHIN_M) & (nose_m + oncoming.length_m > -BLOCKS_WITHIN_M)
+        (nose_m < oncoming.within_m) & (nose_m + oncoming.length_m > -oncoming.within_m)
     )
     if not len(near):
         return

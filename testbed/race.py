@@ -35,6 +35,8 @@ class Confidence(msgspec.Struct, frozen=True):
     missed_per_1000: Interval
     copied_share: Interval
     handoffs_per_trip: Interval
+    timeouts_per_trip: Interval | None = None
+    """None only in a race of release 0.1 or 0.2."""
 
 
 class Race(msgspec.Struct, frozen=True, kw_only=True):
@@ -50,23 +52,34 @@ class Race(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def ranked(self) -> list[Result]:
-        return sorted(self.results, key=lambda each: (each.missed_per_1000, each.copied_share))
+        return sorted(self.results, key=lambda each: (each.badness, each.copied_share))
 
     @property
     def verdict(self) -> str:
-        """It names a winner only if that one's interval lies below every other's."""
-        best, *others = self.ranked
+        return " ".join(filter(None, [self._verdict_on_timeouts, self._verdict_on_messages]))
+
+    @property
+    def _verdict_on_timeouts(self) -> str | None:
+        if any(each.timeouts is None for each in self.results):
+            return None
+        if not any(each.timeouts for each in self.results):
+            return "No timeout."
+        return f"Timeouts: {', '.join(f'{each.policy} {each.timeouts}' for each in self.ranked)}."
+
+    @property
+    def _verdict_on_messages(self) -> str:
+        """An entrant is said to miss fewest only if its interval lies below every other's."""
+        best, *others = sorted(self.ranked, key=lambda each: each.missed_per_1000)
         missed = f"{best.lost + best.late} of {best.messages} messages"
         if not others:
             return f"{best.policy} rode alone, and missed {missed}."
         if len(self.seeds) < _TRIPS_TO_TELL:
-            return f"No winner: it takes at least {_TRIPS_TO_TELL} trips to tell."
+            return f"No winner on misses: it takes at least {_TRIPS_TO_TELL} trips to tell."
         intervals = {name: each.missed_per_1000 for name, each in self.confidence.items()}
         level = [e.policy for e in others if intervals[e.policy][0] <= intervals[best.policy][1]]
         if level:
-            return (
-                f"No winner: the intervals do not set {best.policy} apart from {', '.join(level)}."
-            )
+            apart = f"{best.policy} apart from {', '.join(level)}"
+            return f"No winner on misses: the intervals do not set {apart}."
         return f"{best.policy} missed fewest: {missed}, with {best.copied_share:.1%} copies."
 
 
@@ -173,7 +186,7 @@ def _unwind_when_stopped() -> None:
 
 
 def _confidence(trips: list[Result]) -> Confidence:
-    figures = np.array([(r.missed_per_1000, r.copied_share, r.handoffs) for r in trips])
+    figures = np.array([(r.missed_per_1000, r.copied_share, r.handoffs, r.timeouts) for r in trips])
     resampled = figures[
         np.random.default_rng(0).integers(len(trips), size=(_RESAMPLES, len(trips)))
     ]

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from onboard.radios.rates import MAX_MCS
 from onboard.radios.wifi_channels import require_channel
 from testbed.fault import NETWORKS, Fault, Network
+from testbed.silences import DEFAULT_TIMEOUT_MS
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
 from userfiles import yamlfile
@@ -236,6 +237,8 @@ class Oncoming(Section, frozen=True):
     length_m: Annotated[float, Meta(gt=0, le=10_000)]
     speed_kmh: Annotated[float, Meta(ge=0, le=1000)]
     loss_db: _Decibels
+    within_m: Annotated[float, Meta(ge=0, le=10_000)] = 100.0
+    """Further from a radio, a passing train no longer hides an AP. The default is chosen."""
 
 
 class Traffic(Section, frozen=True):
@@ -244,6 +247,8 @@ class Traffic(Section, frozen=True):
     deadline_ms: Positive = 100.0
     bulk_mbps: Annotated[float, Meta(ge=0, le=100)] = 0.0
     """Offered on the bulk channel, beside the control messages."""
+    timeout_ms: Positive = DEFAULT_TIMEOUT_MS
+    """A longer silence brakes the train."""
 
 
 class Survey(Section, frozen=True):

@@ -11,9 +11,10 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple, replace
 
+from testbed import silences
 from testbed.air.links import Air
 from testbed.hindsight import Hindsight
-from testbed.outcome import Handling, Request, Ride
+from testbed.outcome import Handling, Ride
 from testbed.trip import Trip
 
 T = TypeVar("T")
@@ -27,9 +28,13 @@ class RoundTrips(Struct, frozen=True):
     max: float | None
 
 
-class Result(Struct, frozen=True, omit_defaults=True):
+class Result(Struct, frozen=True, omit_defaults=True, kw_only=True):
     policy: str
     trips: int
+    timeouts: int | None = None
+    timeout_ms: float | None = None
+    silences_over_ms: dict[int, int] | None = None
+    """This and the two above are None only in a result of release 0.1 or 0.2."""
     messages: int
     lost: int
     late: int
@@ -63,6 +68,13 @@ class Result(Struct, frozen=True, omit_defaults=True):
 
     @property
     def verdict(self) -> str:
+        if not self.messages or self.timeouts is None or self.timeout_ms is None:
+            return self.verdict_on_messages
+        on_timeouts = silences.timeouts_in_words(self.timeouts, self.timeout_ms)
+        return f"{on_timeouts} {self.verdict_on_messages}"
+
+    @property
+    def verdict_on_messages(self) -> str:
         if not self.messages:
             return "No control message was sent."
         if self.is_flawless:
@@ -76,6 +88,11 @@ class Result(Struct, frozen=True, omit_defaults=True):
     def missed_per_1000(self) -> float:
         return 1000 * (self.lost + self.late) / max(self.messages, 1)
 
+    @property
+    def badness(self) -> tuple[int, float]:
+        """The order of results from best to worst. One timeout outweighs any number of misses."""
+        return self.timeouts or 0, self.missed_per_1000
+
 
 class Tally:
     """Sums rides as they come, so that a long series need not be kept."""
@@ -85,14 +102,16 @@ class Tally:
         self._counts: Counter[str] = Counter()
         self._round_trips_ms: list[float] = []
         self._handlings: list[Handling] = []
-        self._longest_gap_s = self._ridden_s = self._airtime_s = self._standby_s = 0.0
+        self._silences_over_ms: Counter[int] = Counter()
+        self._timeout_ms = silences.DEFAULT_TIMEOUT_MS
+        self._longest_gap_ms = self._ridden_s = self._airtime_s = self._standby_s = 0.0
 
     def add(self, trip: Trip, rides: Sequence[Ride], air: Air) -> None:
         """`air` has had the trip's faults."""
         self._counts["trips"] += 1
         for train, ride in enumerate(rides):
             self._ridden_s += trip.duration_s
-            self._longest_gap_s = max(self._longest_gap_s, longest_gap_s(ride.requests))
+            self._add_silences(ride, trip.scenario.traffic.timeout_ms)
             hindsight = Hindsight(trip, train, ride, air)
             self._counts["unsavable"] += hindsight.count_unsavable(
                 [r.sent_s for r in ride.requests]
@@ -111,7 +130,9 @@ class Tally:
         self._counts += other._counts
         self._round_trips_ms += other._round_trips_ms
         self._handlings += other._handlings
-        self._longest_gap_s = max(self._longest_gap_s, other._longest_gap_s)
+        self._silences_over_ms += other._silences_over_ms
+        self._timeout_ms = other._timeout_ms
+        self._longest_gap_ms = max(self._longest_gap_ms, other._longest_gap_ms)
         self._ridden_s += other._ridden_s
         self._airtime_s += other._airtime_s
         self._standby_s += other._standby_s
@@ -124,7 +145,9 @@ class Tally:
         bulk_mbps = round(counts["bulk_bytes"] * 8e-6 / self._ridden_s, 3)
         result = Result(
             policy=self._policy,
-            longest_gap_ms=round(self._longest_gap_s * 1000, 1),
+            timeout_ms=self._timeout_ms,
+            silences_over_ms={ms: self._silences_over_ms[ms] for ms in silences.THRESHOLDS_MS},
+            longest_gap_ms=self._longest_gap_ms,
             rtt_ms=round_trips,
             copied_share=round(counts["copies"] / max(counts["on_wire"], 1), 5),
             bulk_mbps=bulk_mbps if counts["bulk_bytes"] else None,
@@ -142,6 +165,13 @@ class Tally:
             trip_time_error_s=round(fmean(late_s), 3) + 0.0,
             needless_brakings=sum(brakings),
         )
+
+    def _add_silences(self, ride: Ride, timeout_ms: float) -> None:
+        found = silences.of_requests(ride.requests)
+        self._timeout_ms = timeout_ms
+        self._counts["timeouts"] += len(silences.longer_than(timeout_ms, found))
+        self._silences_over_ms.update(silences.distribution(found))
+        self._longest_gap_ms = max(self._longest_gap_ms, silences.longest_ms(found))
 
     def _add_messages(self, ride: Ride, deadline_ms: float) -> None:
         answered = [request for request in ride.requests if request.answers_s]
@@ -175,6 +205,7 @@ class Tally:
 
 _COUNTED = (
     "trips",
+    "timeouts",
     "messages",
     "lost",
     "late",
@@ -186,15 +217,6 @@ _COUNTED = (
     "interruptions",
     "unsavable",
 )
-
-
-def longest_gap_s(requests: Sequence[Request]) -> float:
-    """Silence before the first answer and after the last counts too."""
-    if not requests:
-        return 0.0
-    answers_s = sorted(request.answers_s[0] for request in requests if request.answers_s)
-    marks_s = [requests[0].sent_s, *answers_s, requests[-1].sent_s]
-    return max(later - earlier for earlier, later in pairwise(marks_s))
 
 
 def _serving_readings_dbm(trip: Trip, train: int, ride: Ride, air: Air) -> list[float]:

@@ -11,9 +11,14 @@ from userfiles.errors import InputError
 @click.command("report", epilog="Example: railhop report runs/demo -o report.html")
 @click.argument("folder", metavar="DIR", type=PATH)
 @click.option("-o", "--out", type=PATH, default="report.html", show_default=True)
+@click.option(
+    "--timeout-ms",
+    type=click.IntRange(min=1),
+    help="The silence that brakes a train, for a record or a trip. By default 1800, or the trip's.",
+)
 @coverage_options
 @json_option
-def command(folder: Path, out: Path, as_json: bool, **options: Any) -> None:
+def command(folder: Path, out: Path, timeout_ms: int | None, as_json: bool, **options: Any) -> None:
     """Draw DIR as one HTML file: a trip, a race, a train's record or a survey store.
 
     The options in metres and dBm are for a store, as in `railhop map`.
@@ -36,9 +41,9 @@ def command(folder: Path, out: Path, as_json: bool, **options: Any) -> None:
         if trips:
             from testbed.trip_folder import read_summary
 
-            folder = max(trips, key=lambda trip: read_summary(trip).result.missed_per_1000)
+            folder = max(trips, key=lambda trip: read_summary(trip).result.badness)
             say(f"Drawing {folder}, the worst of {len(trips)} trips.", err=True)
-        page = trip_page.build(folder.resolve().name, loading.load(folder))
+        page = trip_page.build(folder.resolve().name, loading.load(folder), timeout_ms)
     if out.exists() and out.suffix not in (".html", ".htm"):
         raise InputError(f"{out}: it exists, and is no report. Give -o a name that ends in .html.")
     write_whole(out, page.render())

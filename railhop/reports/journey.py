@@ -12,6 +12,7 @@ from policies.arrays import Floats
 from testbed import trip_folder
 from testbed.air.interference import Burst
 from testbed.hindsight import Span
+from testbed.silences import Silence
 
 _SAME_SPELL_S = 0.3
 _TURN_M = 50.0
@@ -61,6 +62,7 @@ class Journey:
     handoffs: list[Handoff] = field(default_factory=list)
     round_trips_ms: list[tuple[float, float]] = field(default_factory=list)
     spells: list[Spell] = field(default_factory=list)
+    silences: list[Silence] = field(default_factory=list)
     suspects: list[tuple[float, str, str]] = field(default_factory=list)
     routed: list[tuple[float, Routed]] = field(default_factory=list)
     bursts: list[Burst] = field(default_factory=list)
@@ -74,6 +76,12 @@ class Journey:
         spell = self.spells[-1]
         spell.to_s, spell.lost, spell.late = time_s, spell.lost + lost, spell.late + late
         return spell
+
+    def cause_during(self, silence: Silence) -> str:
+        """The cause of most of the misses in that silence."""
+        end_s = silence.from_s + silence.length_ms / 1000
+        during = (s for s in self.spells if s.from_s <= end_s and silence.from_s <= s.to_s)
+        return Spell(silence.from_s, end_s, causes=sum((s.causes for s in during), Counter())).cause
 
     def count_handoffs(self) -> int:
         """Associations after each radio's first, as in a trip's result.

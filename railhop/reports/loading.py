@@ -9,11 +9,13 @@ from statistics import fmean
 
 from onboard.config import RADIO_NAMES
 from onboard.core import events
-from railhop.reports import recorded_cause
+from railhop.reports import recorded_cause, silences
 from railhop.reports.journey import Handoff, Journey
 from railhop.reports.records import Run, runs_by_train
 from testbed import trip_folder
 from testbed.addresses import train_name
+from testbed.outcome import Request
+from testbed.silences import Silence, of_requests
 from trainlink.settings import label_of
 from userfiles.errors import InputError
 from userfiles.files import read_text
@@ -76,25 +78,32 @@ def _from_trip(path: Path) -> list[Journey]:
         if (label := label_of(train_name(index), 2)) in recorded
     ]
     for journey in second_cabs:
-        journey.spells = []  # The scoring has the train's misses, whichever cab they fell on.
+        # The scoring has the train's misses and silences, whichever cab they fell on.
+        journey.spells, journey.silences = [], []
     return [*journeys.values(), *second_cabs]
 
 
 def _add_messages(path: Path, journeys: dict[str, Journey]) -> None:
     rows = csv.DictReader(io.StringIO(read_text(path, max_mb=1000)))
+    requests: dict[str, list[Request]] = {train: [] for train in journeys}
     for row in rows:
         try:
             journey, sent_s = journeys[row["train"]], float(row["sent_s"])
             journey.fixes.append((sent_s, float(row["position_m"])))
             journey.end_s = sent_s
+            requests[row["train"]].append(request := Request(sent_s))
             if row["fate"] != "lost":
-                journey.round_trips_ms.append((sent_s, float(row["rtt_ms"])))
+                round_trip_ms = float(row["rtt_ms"])
+                journey.round_trips_ms.append((sent_s, round_trip_ms))
+                request.answers_s.append(sent_s + round_trip_ms / 1000)
         except (KeyError, ValueError, TypeError):
             raise InputError(f"{path}:{rows.line_num}: damaged. Ride the trip again.") from None
         if row["fate"] != "answered":
             spell = journey.miss(sent_s, row["fate"] == "lost", row["fate"] == "late")
             spell.unsavable += row.get("unsavable") == "1"
             spell.causes.update(filter(None, [row.get("cause")]))
+    for train, journey in journeys.items():
+        journey.silences = of_requests(requests[train])
 
 
 def _from_runs(runs: list[Run], start_s: float) -> Journey:
@@ -110,6 +119,10 @@ def _from_runs(runs: list[Run], start_s: float) -> Journey:
             _add_event(journey, journey.end_s, entry)
             _add_command(journey, journey.end_s, entry)
         _note_standby(journey, journey.end_s, False)
+        journey.silences += [
+            Silence(from_s + shift_s, length_ms)
+            for from_s, length_ms in silences.in_record(run.entries)
+        ]
     return journey
 
 

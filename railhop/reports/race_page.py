@@ -1,5 +1,6 @@
 """The report of a race: the entrants side by side, misses against copies, and where each missed."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import plotly.graph_objects as go
@@ -16,15 +17,15 @@ def build(folder: Path) -> Page:
     firsts = {
         r.policy: loading.load(folder / races.folder_of(r.policy, race.seeds[0]))[0] for r in ranked
     }
-    best, columns = ranked[0], trip_page.figures_of(ranked[0])
-    rows = [(r.policy, _missed(race, r), *trip_page.figures_of(r).values()) for r in ranked]
+    best, figures = ranked[0], [_figures_of(race, result) for result in ranked]
     sections = [
         Section(
             "The entrants",
             "Brackets hold 95% intervals.",
-            ("Entrant", "Missed per 1000", *columns),
-            rows,
+            list(figures[0]),
+            [list(each.values()) for each in figures],
         ),
+        *_silences(ranked),
         Section(
             "Misses against copies",
             "Lower and further left is better.",
@@ -43,6 +44,25 @@ def build(folder: Path) -> Page:
         {"Entrants": len(ranked), "Trips each": len(race.seeds)},
         sections,
     )
+
+
+def _figures_of(race: races.Race, result: Result) -> dict[str, object]:
+    figures: dict[str, object] = {"Entrant": result.policy}
+    if result.timeouts is not None:
+        figures["Timeouts"] = result.timeouts
+    return figures | {"Missed per 1000": _missed(race, result)} | trip_page.figures_of(result)
+
+
+def _silences(ranked: list[Result]) -> Iterator[Section]:
+    """A race of release 0.1 or 0.2 has not counted them."""
+    if thresholds_ms := ranked[0].silences_over_ms:
+        yield Section(
+            "Silences",
+            "The times between two answers, on all trips. "
+            f"One of over {ranked[0].timeout_ms:g} ms is a timeout, and brakes the train.",
+            ("Entrant", *(f"Over {limit_ms} ms" for limit_ms in thresholds_ms)),
+            [(each.policy, *(each.silences_over_ms or {}).values()) for each in ranked],
+        )
 
 
 def _missed(race: races.Race, result: Result) -> str:

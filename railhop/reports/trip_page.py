@@ -1,12 +1,13 @@
-"""The report of a trip: the verdict, the worst places, and then the journey of each train."""
+"""The report of a trip: the verdict, the silences, the worst places, and each train's journey."""
 
 from collections.abc import Iterator
 
 from onboard.config import RADIO_NAMES
-from railhop.reports import routed, trip_figure
+from railhop.reports import routed, silences, trip_figure
 from railhop.reports.journey import Axis, Journey, Spell
 from railhop.reports.page import Page, Section
 from testbed.score import Result
+from testbed.silences import DEFAULT_TIMEOUT_MS, timeouts_in_words
 
 _WORST = 5
 _HELP = (
@@ -15,39 +16,48 @@ _HELP = (
 )
 
 
-def build(name: str, journeys: list[Journey]) -> Page:
-    first = journeys[0]
-    lost, late = (
-        sum(getattr(s, fate) for j in journeys for s in j.spells) for fate in ("lost", "late")
-    )
-    source = "a train's record"
-    figures: dict[str, object] = {
-        "Lost": lost,
-        "Handoffs": sum(j.count_handoffs() for j in journeys),
-        "Duration": f"{first.end_s:.0f} s",
-    }
-    verdict = (
-        f"{lost} control messages from the train went unanswered."
-        if lost
-        else "The wayside acknowledged every control message."
-    )
-    good = not (lost or late)
-    if first.summary:
-        result = first.summary.result
-        source = (
-            f"the {'lab' if first.summary.engine == 'lab' else 'simulator'}, seed "
-            f"{first.summary.seed}"
-        )
-        figures, verdict, good = figures_of(result), result.verdict, result.is_flawless
-    elif first.observed:
+def build(name: str, journeys: list[Journey], timeout_ms: float | None = None) -> Page:
+    """Without `timeout_ms`, a trip has its scenario's timeout, and a record the default one."""
+    first, summary = journeys[0], journeys[0].summary
+    if summary:
+        source = f"the {'lab' if summary.engine == 'lab' else 'simulator'}, seed {summary.seed}"
+        timeout_ms = timeout_ms or summary.scenario.traffic.timeout_ms
+        result = summary.result
+        figures, verdict, good = figures_of(result), result.verdict_on_messages, result.is_flawless
+    else:
+        source, timeout_ms = "a train's record", timeout_ms or DEFAULT_TIMEOUT_MS
+        figures, verdict, good = _judge_record(journeys)
+    sections: list[Section] = []
+    if first.observed:
         verdict = "Railhop only observed. The handoffs marked are those that it would have made."
+    elif not (summary or any(journey.round_trips_ms for journey in journeys)):
+        verdict, good = "The wayside never answered.", False
+    else:
+        timeouts = len(silences.timeouts_of(journeys, timeout_ms))
+        figures = {"Timeouts": timeouts} | figures
+        verdict = f"{timeouts_in_words(timeouts, timeout_ms)} {verdict}"
+        good = good and not timeouts
+        sections += silences.sections(journeys, timeout_ms)
     figures |= routed.figures_of(journeys)
-    sections = [_worst_places(journeys), *_suspects(journeys)]
+    sections += [_worst_places(journeys), *_suspects(journeys)]
     for journey in journeys:
         sections += journey_sections(
             journey, f"The trip of {journey.train}" if journeys[1:] else "The trip"
         )
     return Page(f"{name}: {first.policy}, from {source}", verdict, good, figures, sections)
+
+
+def _judge_record(journeys: list[Journey]) -> tuple[dict[str, object], str, bool]:
+    """The figures, the verdict on the messages, and whether that verdict is good."""
+    lost = sum(spell.lost for journey in journeys for spell in journey.spells)
+    figures: dict[str, object] = {
+        "Lost": lost,
+        "Handoffs": sum(journey.count_handoffs() for journey in journeys),
+        "Duration": f"{journeys[0].end_s:.0f} s",
+    }
+    if lost:
+        return figures, f"{lost} control messages from the train went unanswered.", False
+    return figures, "The wayside acknowledged every control message.", True
 
 
 def figures_of(result: Result) -> dict[str, object]:

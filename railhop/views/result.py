@@ -5,15 +5,19 @@ from rich.table import Table
 from rich.text import Text
 
 from testbed.score import Result
+from testbed.silences import distribution_in_words
 from userfiles.names import printable
 
 
 def print_result(result: Result, title: str) -> None:
     rtt = result.rtt_ms
+    assert result.silences_over_ms
     rows = {
+        "Timeouts": f"{result.timeouts}, where a silence of over {result.timeout_ms:g} ms is one",
+        "Silences": distribution_in_words(result.silences_over_ms),
+        "Longest gap": f"{result.longest_gap_ms:.0f} ms",
         "Messages": f"{result.messages} sent, {result.lost} lost, {result.late} late, "
         f"{result.duplicates_delivered} delivered twice",
-        "Longest gap": f"{result.longest_gap_ms:.0f} ms",
         "Round trip": f"p50 {rtt.p50} ms, p99 {rtt.p99} ms, max {rtt.max} ms" if rtt.max else "-",
         "Copies": f"{result.copied_share:.2%} of messages",
         "Handoffs": f"{result.handoffs}, with {result.ping_pongs} ping-pongs "
@@ -38,5 +42,5 @@ def print_result(result: Result, title: str) -> None:
     Console(highlight=False).print(
         Text(printable(f"{title}: {result.policy}"), "bold"),
         table,
-        Text(result.verdict, "green" if result.is_flawless else "red"),
+        Text(result.verdict, "green" if result.is_flawless and not result.timeouts else "red"),
     )

@@ -102,8 +102,9 @@ def test_a_burst_raises_what_its_channel_needs_and_not_what_is_read():
     assert {fate.rss_dbm for fate in clear + jammed} == {-65}
 
 
-def test_an_oncoming_train_hides_the_ap_ahead_and_then_the_one_behind():
-    oncoming = {"per_trip": 1, "length_m": 120, "speed_kmh": 80, "loss_db": 20}
+@pytest.mark.parametrize(("keys", "within_m"), [({}, 100), ({"within_m": 50}, 50)])
+def test_an_oncoming_train_hides_the_ap_ahead_and_then_the_one_behind(keys, within_m):
+    oncoming = {"per_trip": 1, "length_m": 120, "speed_kmh": 80, "loss_db": 20, **keys}
     plain = line([-200, 1400], length_m=1200, signal=CALM | {"exponent": 3})
     (ride, air), (_, clear) = prepared(plain | {"oncoming": oncoming}), prepared(plain)
     times_s = np.arange(0, ride.duration_s, 0.025).tolist()
@@ -113,8 +114,8 @@ def test_an_oncoming_train_hides_the_ap_ahead_and_then_the_one_behind():
     )
     closing_mps = 160 / 3.6
     for hidden_s in (behind_s, ahead_s):
-        assert len(hidden_s) * 0.025 == pytest.approx((100 + 120) / closing_mps, abs=0.06)
-    assert behind_s[0] - ahead_s[0] == pytest.approx(100 / closing_mps, abs=0.06)
+        assert len(hidden_s) * 0.025 == pytest.approx((within_m + 120) / closing_mps, abs=0.06)
+    assert behind_s[0] - ahead_s[0] == pytest.approx(within_m / closing_mps, abs=0.06)
     [passing] = propagation.passings(ride.scenario, 1, 0)
     assert passing == pytest.approx((ahead_s[0], behind_s[-1]), abs=0.06)
 

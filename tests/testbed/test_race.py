@@ -20,8 +20,12 @@ def test_a_race_gives_each_entrant_the_trips_that_sim_would(cli, write, tmp_path
 @pytest.mark.parametrize(
     ("faults", "trips", "verdict"),
     [
-        ([], 3, "No winner: the intervals do not set "),
-        ([{"at_m": 50, "kind": "radio-down", "radio": "front"}], 2, "No winner: it takes"),
+        ([], 3, "No timeout. No winner on misses: the intervals do not set "),
+        (
+            [{"at_m": 50, "kind": "radio-down", "radio": "front"}],
+            2,
+            "on misses: it takes at least",
+        ),
         ([{"at_m": 50, "kind": "radio-down", "radio": "front"}], 3, "smdp missed fewest: 0 of "),
     ],
     ids=["a tie", "too few trips", "a clear lead"],
@@ -32,7 +36,7 @@ def test_a_race_names_a_winner_only_where_its_intervals_show_one(
     options = "--policies", "best-snr/1,smdp", "--trips", trips, "--out", tmp_path / "race"
     assert verdict in cli.run("race", write(line([0, 100], faults=faults)), *options).stdout
     report = cli.json("report", tmp_path / "race", "-o", tmp_path / "race.html")
-    assert report["verdict"].startswith(verdict)
+    assert verdict in report["verdict"]
 
 
 @pytest.mark.slow
