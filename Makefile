@@ -1,6 +1,7 @@
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
-.PHONY: bench deb setup demo test quick soak lint
+.PHONY: bench deb setup demo test test-tools thorough quick soak lint
 
 setup:
 	@scripts/setup
@@ -12,19 +13,24 @@ demo: setup
 	$(BIN)/railhop lab routed-line --out runs/demo
 	$(BIN)/railhop report runs/demo -o runs/demo/report.html
 
-test:
+test-tools:
 	@scripts/setup build-essential chromium curl git iperf3 iputils-ping libsctp-dev \
 		nftables python3-dev udev
 	@scripts/promtool
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+test: test-tools
+	$(PYTEST) --dist loadgroup
+
+thorough: test-tools
+	$(PYTEST) --dist loadgroup -m thorough
 
 quick:
 	@scripts/setup build-essential
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not vm and not slow and not soak"
+	$(PYTEST) -m "not vm and not slow and not soak"
 
 soak:
 	@scripts/setup curl debootstrap git nftables user-mode-linux
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m soak -rP
+	$(PYTEST) --dist loadgroup -m soak -rP
 
 lint: setup
 	$(BIN)/ruff check .

@@ -147,6 +147,18 @@ def test_the_rear_radio_may_fail(policy, cli, write):
     assert race["results"][0]["lost"] == 0
 
 
+@pytest.mark.parametrize("seed", range(1, 11))
+def test_an_ap_that_fails_soon_after_a_radio_loses_nothing(seed):
+    faults = [
+        {"at_m": 200, "kind": "backhaul-cut", "ap": "serving", "for_s": 0.6},
+        {"at_m": 270, "kind": "radio-down", "radio": "serving", "for_s": 0.5},
+        {"at_m": 370, "kind": "ap-down", "ap": "serving", "for_s": 0.5},
+        {"at_m": 400, "kind": "position-lost", "for_s": 3},
+    ]
+    scenario = line([0, 550], length_m=495, train={"speed_kmh": 160}, faults=faults)
+    assert SimTrip(scenario, "predictive", seed).result["lost"] == 0
+
+
 def test_a_radio_whose_partner_is_out_of_order_roams_alone():
     faults = [{"at_m": 100, "kind": "radio-down", "radio": "rear"}]
     trip = SimTrip(line([0, 600, 1200], faults=faults), "predictive")

@@ -7,6 +7,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import pytest
 import yaml
 
 from onboard.records import record_file
@@ -15,6 +16,11 @@ from tests.conftest import Cli
 ROOT = Path(__file__).parents[2]
 RAILHOP = [sys.executable, "-m", "railhop"]
 FAST = {"speed_kmh": 160}
+
+
+def thorough(*values):
+    """A case of a parametrized test that only `make thorough` runs."""
+    return pytest.param(*values, marks=pytest.mark.thorough)
 
 
 @dataclass

@@ -9,7 +9,7 @@ from testbed.lab.run import compile_source
 from tests.vm import release
 from tests.vm.test_kernel import run_in_guest
 
-pytestmark = [pytest.mark.vm, pytest.mark.own_vm]
+pytestmark = [pytest.mark.vm, pytest.mark.own_vm, pytest.mark.thorough]
 
 LAPTOPS_PACKAGES = ("network-manager", "sudo")
 

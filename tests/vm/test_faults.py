@@ -43,14 +43,12 @@ def test_faults_of_every_kind_are_ridden_through_and_the_record_replays(trip, cl
     assert cli.json("replay", trip.folder)["identical"]
 
 
-@pytest.mark.parametrize("seed", range(1, 6))
-def test_an_ap_that_fails_soon_after_a_radio_loses_nothing(seed, trip, tmp_path):
-    if seed != 1:
-        scenario = line([0, 550], length_m=495, train=FAST, faults=FAULTS[:4])
-        trip = ride(tmp_path, scenario, "--seed", str(seed))
+def test_an_ap_that_fails_soon_after_a_radio_loses_nothing(trip):
+    """tests/testbed/test_sim.py has the same faults on more seeds."""
     assert not lost_m(trip, to_m=495)
 
 
+@pytest.mark.thorough
 def test_a_seed_rides_the_same_trip_again(trip, tmp_path):
     def handoffs(ridden):
         return [(joined.radio, joined.ap) for _, joined in ridden.entries(events.Joined)]

@@ -81,6 +81,7 @@ def test_the_hardships(tmp_path):
 
 
 @pytest.mark.own_vm
+@pytest.mark.thorough
 def test_the_package(tmp_path):
     """With pysctp compiled, as where it has no wheel. Every other test has the wheel."""
     subprocess.run(["env", "PYSCTP=source", release.ROOT / "packaging/build", tmp_path], check=True)

@@ -47,6 +47,7 @@ def test_an_interrupted_lab_leaves_no_vm_and_no_scratch_files(number, tmp_path):
     assert not list(scratch.iterdir())
 
 
+@pytest.mark.thorough
 def test_the_lab_runs_from_a_wheel_outside_the_checkout(tmp_path, write):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(

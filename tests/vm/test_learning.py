@@ -9,6 +9,7 @@ from tests.vm.lab import FAST, ride
 pytestmark = pytest.mark.vm
 
 
+@pytest.mark.thorough
 def test_a_weakened_ap_is_planned_around_and_the_train_behind_is_told(tmp_path):
     trip = ride(tmp_path, weak_ap.SCENARIO, "--policy", "map")
     weak_ap.assert_replanned_and_shared(trip)

@@ -27,6 +27,7 @@ def test_the_transmit_rate_follows_the_chosen_stream_count(tmp_path, cli):
     assert checked == {1, 2}
 
 
+@pytest.mark.thorough
 def test_control_crosses_a_cell_on_one_radio(tmp_path):
     scenario = line([0, 600], length_m=700, train=FAST | {"radios": 1})
     result = ride(tmp_path, scenario, "--policy", "control").result

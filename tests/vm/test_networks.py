@@ -2,7 +2,7 @@ import pytest
 
 from onboard.core import events
 from tests.lines import assert_all_answered, line
-from tests.vm.lab import FAST, program, ride
+from tests.vm.lab import FAST, program, ride, thorough
 
 pytestmark = pytest.mark.vm
 
@@ -16,10 +16,10 @@ def with_one_roam(**changes):
 @pytest.mark.parametrize(
     ("changes", "algorithms"),
     [
-        ({"security": "wpa2"}, {OPEN_SYSTEM}),
+        thorough({"security": "wpa2"}, {OPEN_SYSTEM}),
         ({"security": "wpa2-ft"}, {OPEN_SYSTEM, FAST_TRANSITION}),
-        ({"security": "wpa2-eap"}, {OPEN_SYSTEM}),
-        ({"security": "wpa3"}, {SAE}),
+        thorough({"security": "wpa2-eap"}, {OPEN_SYSTEM}),
+        thorough({"security": "wpa3"}, {SAE}),
         ({"mode": "ocb"}, set()),
     ],
     ids=["wpa2", "wpa2-ft", "wpa2-eap", "wpa3", "ocb"],
@@ -32,6 +32,7 @@ def test_a_roam_loses_nothing_on_any_kind_of_network(changes, algorithms, tmp_pa
     assert {row.split()[2] for row in on_the_air} == algorithms
 
 
+@pytest.mark.thorough
 def test_a_users_program_finds_only_hosts_among_the_namespaces(tmp_path):
     """`ip address` prints an error for anything else that it finds in /run/netns."""
     scenario = line([0], length_m=40, train=FAST, line={"security": "wpa2-eap"})
@@ -56,6 +57,7 @@ def test_a_new_address_joins_the_live_association(tmp_path):
 
 
 @pytest.mark.parametrize("rival", ["wpa-supplicant", "plain-sctp", "mptcp"])
+@pytest.mark.thorough
 def test_a_rival_roams_and_carries_the_traffic(rival, tmp_path):
     result = ride(
         tmp_path,

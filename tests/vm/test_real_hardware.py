@@ -6,7 +6,7 @@ import pytest
 
 from onboard.core import events
 from tests.lines import assert_all_answered, line
-from tests.vm.lab import FAST, program, ride
+from tests.vm.lab import FAST, program, ride, thorough
 from tests.vm.test_real_networks import log_of, play, station
 
 pytestmark = pytest.mark.vm
@@ -17,7 +17,7 @@ def with_roams(train=None, faults=(), **keys):
     return line([0, 200, 400], length_m=450, signal={"rss_at_1m_dbm": 18}, **keys)
 
 
-@pytest.mark.parametrize("radio", ["front", "rear"])
+@pytest.mark.parametrize("radio", ["front", thorough("rear")])
 def test_slow_drivers_and_one_that_hangs_make_no_message_late(radio, tmp_path):
     hang = {"at_m": 100, "kind": "driver-hang", "radio": radio, "for_s": 5}
     trip = ride(tmp_path, with_roams({"driver_delay_ms": 25}, [hang]))
@@ -81,6 +81,7 @@ def test_ocb_takes_a_channel_width(tmp_path):
 
 
 @pytest.mark.own_vm
+@pytest.mark.thorough
 def test_another_kernel_is_booted(tmp_path):
     telling = "--on-wayside", f"uname -r; exec {program('zone_controller')}"
     trip = ride(tmp_path, with_roams(), "--kernel", "linux-image-6.12-amd64", *telling)

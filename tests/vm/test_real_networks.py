@@ -11,7 +11,7 @@ from scapy.utils import rdpcap
 from onboard.core import events
 from testbed.lab import capture
 from tests.lines import assert_all_answered, line
-from tests.vm.lab import FAST, program, ride
+from tests.vm.lab import FAST, program, ride, thorough
 
 pytestmark = pytest.mark.vm
 
@@ -72,6 +72,7 @@ def test_a_slew_of_the_hosts_clock_moves_no_stamp_on_the_wire(tmp_path):
         assert (last_s - first_s) / stamped_s == pytest.approx(1.083, abs=0.005)
 
 
+@pytest.mark.thorough
 def test_a_ride_that_follows_a_slew_in_one_vm_keeps_its_record_by_the_wall_clock(tmp_path):
     for name in ("slewed", "next"):
         (tmp_path / name).mkdir()
@@ -88,7 +89,7 @@ def test_a_firewall_at_each_end_admits_a_path_that_it_has_forgotten(tmp_path):
     assert not lost(found, "loaded", "spare idle", "failed over")
 
 
-@pytest.mark.parametrize("delay_ms", [1, 10, 150, [2, 100]], ids=str)
+@pytest.mark.parametrize("delay_ms", [1, thorough(10), thorough(150), thorough([2, 100])], ids=str)
 def test_every_size_and_every_burst_arrives_while_the_radios_roam(delay_ms, tmp_path):
     # Beyond 64 kB a burst may take a further round trip, for which 500 ms leave no room at 150.
     scene = f"sizes_and_bursts {120 if delay_ms == 150 else 200}"
@@ -99,7 +100,9 @@ def test_every_size_and_every_burst_arrives_while_the_radios_roam(delay_ms, tmp_
         assert max(found["2000"] + found["8192"] + found["20"]) < 100
 
 
-@pytest.mark.parametrize(("delay_ms", "more_ms"), [([2, 102], 0), ([50, 150], 0), (2, 60)], ids=str)
+@pytest.mark.parametrize(
+    ("delay_ms", "more_ms"), [([2, 102], 0), thorough([50, 150], 0), thorough(2, 60)], ids=str
+)
 def test_a_slower_spare_stays_ready_and_takes_over(delay_ms, more_ms, tmp_path):
     _, found = play(tmp_path, f"slower_spare {more_ms}", station(delay_ms=delay_ms))
     assert found["spare"] == ["spare"]
@@ -161,7 +164,7 @@ def test_a_smaller_mtu_is_named(tmp_path):
     assert "MTU" in log_of(trip, "train-1")
 
 
-@pytest.mark.parametrize("old", [None, "onboard", "wayside"])
+@pytest.mark.parametrize("old", [None, thorough("onboard"), thorough("wayside")])
 def test_a_message_reaches_its_own_application_or_none_across_restarts(old, from_0_1, tmp_path):
     from_0_1(*filter(None, [old]))
     # The old end restarts last, or it would have forgotten what could go astray.

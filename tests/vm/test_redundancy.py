@@ -128,6 +128,7 @@ def test_networks_that_reach_different_waysides_agree_again_within_a_second(tmp_
     assert_costs(outcome.costs[0], 20 + 1, 1000 + 150)
 
 
+@pytest.mark.thorough
 def test_the_second_wayside_is_found_though_the_first_has_failed_during_a_split(tmp_path):
     """By then the first has drawn every network back to itself."""
     split, restart = (0.2, "wayside-split", {"for_s": 1.7}), (1.5, "wayside-restart", {})
@@ -178,6 +179,7 @@ def test_pairs_with_one_host_of_release_0_2_switch_both_ways_and_lose_nothing(tm
         assert f'"release":"{its_release}' in record.read_text().partition("\n")[0]
 
 
+@pytest.mark.thorough
 def test_the_standby_cab_leaves_an_ap_before_it_is_out_of_reach(tmp_path):
     """red1 reaches 690 m, and the second cab is 100 m behind the train's head."""
     scenario = shortened(shipped("redundant-line"), 850)
@@ -204,6 +206,7 @@ def test_a_switch_loses_nothing_by_the_udp_ports_and_both_waysides_get_the_trip(
         assert not list(store.glob("inbox/for-partner/*"))
 
 
+@pytest.mark.thorough
 def test_a_switch_is_as_quick_when_the_first_aborts_are_lost(tmp_path):
     scenario = line([0], length_m=150, train=FAST, line={"standby": True})
     scenario["train"] = FAST | {
@@ -224,6 +227,7 @@ def test_a_switch_is_as_quick_when_the_first_aborts_are_lost(tmp_path):
     assert result["longest_gap_ms"] <= 150 + 2 * 30  # Each lost one costs a round of asking.
 
 
+@pytest.mark.thorough
 def test_a_takeover_works_behind_firewalls_on_secured_networks(tmp_path):
     scenario = red_and_blue(110)
     scenario["line"] |= {"standby": True, "security": "wpa2"}
@@ -243,6 +247,7 @@ def test_a_takeover_works_behind_firewalls_on_secured_networks(tmp_path):
     assert result["longest_gap_ms"] <= 150
 
 
+@pytest.mark.thorough
 def test_one_radio_roams_on_while_the_others_network_stays_down(tmp_path):
     scenario = red_and_blue(520) | {
         "faults": [{"at_m": 30, "kind": "network-down", "network": "blue"}]

@@ -7,7 +7,7 @@ import pytest
 from onboard.core import events
 from policies.interface import EPOCH_S
 from tests.lines import assert_all_answered
-from tests.vm.lab import ROOT, program, ride
+from tests.vm.lab import ROOT, program, ride, thorough
 from tests.vm.test_real_hardware import with_roams
 from tests.vm.test_real_networks import POLICIES, found_in, log_of, station
 
@@ -90,7 +90,9 @@ FIREWALLS = " && ".join(
 
 
 @pytest.mark.parametrize(
-    ("between", "mtu"), [(FIREWALLS, 1440), (BLACK_HOLE, 1216)], ids=["firewalls", "black hole"]
+    ("between", "mtu"),
+    [(FIREWALLS, 1440), thorough(BLACK_HOLE, 1216)],
+    ids=["firewalls", "black hole"],
 )
 def test_unchanged_tools_work_both_ways_and_segments_fit(between, mtu, tmp_path):
     _, found = play(tmp_path, "tools", None, "--on-wayside", between)
@@ -101,7 +103,7 @@ def test_unchanged_tools_work_both_ways_and_segments_fit(between, mtu, tmp_path)
     assert found["from the PC"] == found["from the wayside"] == 1
 
 
-@pytest.mark.parametrize("way", ["down", "up"])
+@pytest.mark.parametrize("way", ["down", thorough("up")])
 def test_a_transfer_at_full_speed_outlasts_handoffs_and_a_radio_and_delays_no_control(
     way, tmp_path
 ):
@@ -164,6 +166,7 @@ def test_the_rest_is_secret_and_both_kinds_follow_the_key_and_outlast_a_flush(tm
 
 
 @pytest.mark.parametrize("old", ["onboard", "wayside"])
+@pytest.mark.thorough
 def test_a_peer_of_release_0_1_keeps_its_ports_and_is_named(old, from_0_1, tmp_path):
     from_0_1(old)
     _, found = play(tmp_path, "troubles", station(), "--policy", "best-snr", *NO_ZC)

@@ -15,6 +15,7 @@ from trainlink.protocol import handshake, wire
 pytestmark = pytest.mark.vm
 
 
+@pytest.mark.thorough
 def test_smdp_rides_down_the_line_and_loses_nothing(tmp_path):
     scenario = line([0, 500, 1000], (13, 36, 4), train=FAST | {"direction": "down"})
     trip = ride(tmp_path, scenario, "--policy", "smdp", "--seed", "7")
@@ -101,6 +102,7 @@ def test_the_gateway_routes_a_zcs_answers_to_the_right_train(tmp_path):
     assert len({request.split()[0] for request in requests}) == 2
 
 
+@pytest.mark.thorough
 def test_the_recorded_drive_loses_nothing(tmp_path, outside):
     result = ride(tmp_path, outside("scenarios/recorded-drive.yaml")).result
     assert (result["messages"], result["lost"]) == (pytest.approx(1000, abs=1), 0)
