@@ -18,7 +18,7 @@ with atheris.instrument_imports(include=["policies", "trainlink", "userfiles"]):
     from policies.smdp import table as smdp
     from policies.smdp.model import SmdpModel, Window
     from trainlink import keys
-    from trainlink.protocol import fleet, handshake, wire
+    from trainlink.protocol import fleet, handshake, wire, wire_v2
     from trainlink.protocol.session import Session
     from userfiles.errors import InputError
 
@@ -36,6 +36,8 @@ def try_wire(data: bytes) -> None:
         session.receive(frame, 0, 1.0)
         for _, answer in session.poll(1.0):
             wire.encode(answer)
+    with suppress(wire.GarbageError):
+        assert wire_v2.encode(wire_v2.decode(data, "t1")) == data
 
 
 def try_table(data: bytes) -> None:
@@ -55,6 +57,7 @@ def seeds(target: str) -> list[bytes]:
         frame = wire.Frame(wire.Kind.CONTROL, "t1", 1, 2, wire.Paths((0, 1)), 3, 4, (5,), 6, 500)
         return [
             wire.encode(frame),
+            wire_v2.encode(frame),
             handshake.TrainHandshake(KEYS).opening(),
             fleet.encode(fleet.Hello(1, {}, [])),
         ]

@@ -206,7 +206,7 @@ class Client:
         self._opened_by = self._dialler.succeed(transport)
         self._opening_took_s = now_s - self._opened_by.began_s
         self._step(Event.CONNECTED)
-        handshake = TrainHandshake(self.keys) if self.keys else Handshake()
+        handshake = TrainHandshake(self.keys, offers_version_2=True) if self.keys else Handshake()
         self.link.attach(Connection(transport, handshake, self.session.counts, now_s))
         # The first path goes alone for three round trips. Behind NAT the other could have the
         # association aborted before the wayside could say why.

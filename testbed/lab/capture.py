@@ -12,7 +12,7 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from trainlink.protocol import handshake, wire
+from trainlink.protocol import handshake, wire, wire_v2
 from trainlink.settings import CONTROL_PORT
 
 _FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
@@ -97,5 +97,12 @@ def _frames(packet: bytes) -> Iterator[wire.Frame]:
             and packet.startswith(handshake.SEALED, at + 16)
         ):
             with suppress(wire.GarbageError):  # A user's program may speak SCTP too.
-                yield wire.decode(packet[at + 16 + handshake.PREFIX_BYTES : at + length])
+                yield frame_in(packet[at + 16 : at + length])
         at += max(4, (length + 3) & ~3)
+
+
+def frame_in(sealed: bytes) -> wire.Frame:
+    """Of either version. From the first fragment of a long frame, only the header is right."""
+    data = handshake.content_of(sealed)
+    is_version_2 = data.startswith(bytes([wire_v2.VERSION]))
+    return wire_v2.decode(data, train="") if is_version_2 else wire.decode(data)

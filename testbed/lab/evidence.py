@@ -39,12 +39,13 @@ def _ride(
     name, end_s = train_name(index), start_s + plan.duration_s
     pcs = [pc for pc in hosts.pcs(plan.scenario) if pc.train == index]
     train = _captured(folder, [pc.name for pc in pcs])
+    sessions = {frame.session for _, frame in train.sent}
     copies: Counter[object] = Counter(
         (frame.session, frame.sequence)
         for time_s, frame in train.sent + wayside.sent
         if frame.kind is Kind.CONTROL
         and frame.message.channel in (1, PACKET_CHANNEL)
-        and frame.train == name
+        and (frame.session in sessions or frame.peer in sessions)
         and start_s <= time_s <= end_s
     )
     if plan.rival:

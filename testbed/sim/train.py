@@ -24,7 +24,7 @@ from testbed.sim.line import Line
 from testbed.sim.rider import Rider
 from testbed.sim.zc import IP_HEADER_BYTES, ZC_ADDRESS, SimZc, packet
 from testbed.trip import FIX_EVERY_S
-from trainlink.protocol import handshake, wire
+from trainlink.protocol import handshake, wire, wire_v2
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.settings import Channel, label_of
 
@@ -32,7 +32,8 @@ CONTROL, BULK = Channel(1), Channel(2, "bulk")
 _ROUTED = Channel(PACKET_CHANNEL)
 _BULK_BYTES = 1200
 _FRAME_HEAD = struct.Struct("!xB3xB2xQ8xI")
-"""A frame's kind, channel, session and sequence number, for less work than decoding it whole."""
+"""A frame's kind, channel, session and sequence number in version 1, which daemons without keys
+speak. Reading only these is less work than decoding the frame."""
 
 
 class SimTrain(Rider):
@@ -128,8 +129,11 @@ class SimTrain(Rider):
         if run.client.keys:
             if not data.startswith(handshake.SEALED):
                 return
-            data = data[handshake.PREFIX_BYTES :]
-        kind, channel, session, sequence = _FRAME_HEAD.unpack_from(data)
+            frame = wire_v2.decode(handshake.content_of(data), train="")
+            kind, channel = frame.kind, frame.message.channel
+            session, sequence = frame.session, frame.sequence
+        else:
+            kind, channel, session, sequence = _FRAME_HEAD.unpack_from(data)
         if kind == wire.Kind.ACK:  # Nothing answers this, so its SACK is a frame by itself.
             self.radios_by_cab[run.cab][path].carry(SACK_BYTES, not is_downward)
         elif kind == wire.Kind.CONTROL and channel != wire.OWN_CHANNEL:

@@ -8,9 +8,10 @@ from scapy.layers.sctp import SCTPChunkData
 from scapy.utils import PcapReader
 
 from onboard.core import events
+from testbed.lab.capture import frame_in
 from tests.lines import assert_all_answered, assert_flawless, line
 from tests.vm.lab import FAST, program, ride
-from trainlink.protocol import handshake, wire
+from trainlink.protocol import handshake
 
 pytestmark = pytest.mark.vm
 
@@ -38,7 +39,7 @@ def departures(capture, start_s):
                 and packet[CookedLinuxV2].pkttype == 4
                 and bytes(packet[SCTPChunkData].data).startswith(handshake.SEALED)
             ):
-                frame = wire.decode(bytes(packet[SCTPChunkData].data)[handshake.PREFIX_BYTES :])
+                frame = frame_in(bytes(packet[SCTPChunkData].data))
                 if frame.message.channel == 1:
                     first_s.setdefault(frame.sequence, float(packet.time) - start_s)
                     copies[frame.sequence].append((packet[CookedLinuxV2].ifindex, packet[IP].dst))

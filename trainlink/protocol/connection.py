@@ -4,7 +4,7 @@ from collections import Counter
 
 from msgspec.structs import replace
 
-from trainlink.protocol import wire
+from trainlink.protocol import wire, wire_v2
 from trainlink.protocol.handshake import ForgedError, Handshake
 from trainlink.protocol.transport import Datagram, Transport
 
@@ -23,6 +23,15 @@ class Connection:
         self.heard_s = now_s
         """When the last true frame came, or the handshake's answer."""
         self._counts = counts
+
+    @property
+    def speaks_version_2(self) -> bool:
+        return self.handshake.wire_version == wire_v2.VERSION
+
+    def seal(self, frame: wire.Frame) -> bytes:
+        """The frame as this connection sends it."""
+        encode = wire_v2.encode if self.speaks_version_2 else wire.encode
+        return self.handshake.close(encode(frame))
 
     def read(self, datagrams: list[Datagram], now_s: float) -> list[Arrival]:
         """A step of the handshake is answered here, and is no frame."""
@@ -51,21 +60,25 @@ class Connection:
             frame = wire.Frame(
                 wire.Kind.NOTICE, about.train, 1, about.session, wire.Paths(), 0, message=text
             )
-            self.greet(self.handshake.close(wire.encode(frame)), address)
+            self.greet(self.seal(frame), address)
 
     def answer_trial(self, trial: wire.Frame, address: str) -> None:
         """In a packet as long as the trial's, so that the same MTU is tried both ways."""
         length = max(len(trial.message.payload) - wire.SACK_BYTES, 0)
         text = wire.Message(payload=address.encode().ljust(length, b"\0")[:length])
         answer = replace(trial, peer=trial.session, echo_us=trial.stamp_us, message=text)
-        data = self.handshake.close(wire.encode(answer))
-        self.transport.send_uncut(data, address, UNMEASURED_LIFE_MS)
+        self.transport.send_uncut(self.seal(answer), address, UNMEASURED_LIFE_MS)
 
     def _frame_in(self, data: bytes, source: str) -> wire.Frame | None:
         opened, answer = self.handshake.open(data)
         if answer:
             self.greet(answer, source)
-        frame = None if opened is None else wire.decode(opened)
-        if frame and self.handshake.seal and frame.train != self.handshake.seal.train:
+        if opened is None:
+            return None
+        seal = self.handshake.seal
+        if seal and self.speaks_version_2:
+            return wire_v2.decode(opened, seal.train)
+        frame = wire.decode(opened)
+        if seal and frame.train != seal.train:
             raise ForgedError
         return frame

@@ -4,6 +4,9 @@ The train opens with its name, a nonce and the ids of its keys. The wayside answ
 of one that it has too, and a nonce of its own. HKDF (RFC 5869) turns that key and the whole
 exchange into one key for each direction. So a frame from an earlier association, or one that is
 reflected to its sender, has the wrong tag. Within an association, a counter stops replays.
+
+A train offers version 2 of the wire as if it were one more key, which an older wayside passes over.
+The wayside accepts in the sealed part of its answer. So nobody between can change the outcome.
 """
 
 import hashlib
@@ -12,6 +15,7 @@ import secrets
 from collections.abc import Mapping
 
 from trainlink.keys import ID_BYTES, Keys
+from trainlink.protocol import wire, wire_v2
 from trainlink.protocol.replay_window import ReplayWindow
 from trainlink.protocol.wire import GarbageError
 
@@ -20,6 +24,10 @@ OPENING, CHALLENGE, SEALED = b"\xa1", b"\xa2", b"\xa3"
 _NONCE_BYTES, _TAG_BYTES, _COUNTER_BYTES = 16, 16, 8
 PREFIX_BYTES = 1 + _COUNTER_BYTES
 OVERHEAD_BYTES = PREFIX_BYTES + _TAG_BYTES
+_OFFER_OF_VERSION_2 = b"wire" + bytes([wire_v2.VERSION])
+_NO_OPTIONS = bytes(3)
+"""These bytes are kept for options, such as encryption. With them an offer is as long as an id."""
+_ACCEPTANCE_OF_VERSION_2 = bytes([wire_v2.VERSION]) + _NO_OPTIONS
 _WITH_INNER_PAD = bytes(byte ^ 0x36 for byte in range(256))
 _WITH_OUTER_PAD = bytes(byte ^ 0x5C for byte in range(256))
 
@@ -50,6 +58,16 @@ class Tagger:
         return outer.digest()[:_TAG_BYTES]
 
 
+def content_of(sealed: bytes) -> bytes:
+    """For those who watch a link and have no key. Nothing is checked."""
+    return sealed[PREFIX_BYTES:-_TAG_BYTES]
+
+
+def tunnel_key_of(secret: bytes) -> bytes:
+    """WireGuard's pre-shared key. It is the same on every association under this secret."""
+    return hmac.digest(secret, b"railhop wireguard", "sha256")
+
+
 class Seal:
     def __init__(self, train: str, secret: bytes, exchange: bytes, at_train: bool) -> None:
         self.train, self._secret = train, secret
@@ -69,8 +87,7 @@ class Seal:
         return self._secret == keys.secrets[0]
 
     def tunnel_key(self) -> bytes:
-        """WireGuard's pre-shared key. It is the same on every association under this secret."""
-        return hmac.digest(self._secret, b"railhop wireguard", "sha256")
+        return tunnel_key_of(self._secret)
 
     def close(self, frame: bytes) -> bytes:
         self._counter += 1
@@ -90,6 +107,7 @@ class Handshake:
     """One end of one association. This one passes everything, for a link without keys."""
 
     seal: Seal | None = None
+    wire_version = wire.VERSION
 
     def opening(self) -> bytes | None:
         """What must be sent, and answered, before any frame can be."""
@@ -115,10 +133,12 @@ class _Keyed(Handshake):
 
 
 class TrainHandshake(_Keyed):
-    def __init__(self, keys: Keys) -> None:
+    def __init__(self, keys: Keys, offers_version_2: bool = False) -> None:
         self._keys, name = keys, keys.train.encode()
         nonce = secrets.token_bytes(_NONCE_BYTES)
         self._opening = OPENING + nonce + bytes([len(name)]) + name + b"".join(keys.by_id())
+        if offers_version_2:
+            self._opening += _OFFER_OF_VERSION_2 + _NO_OPTIONS
         self._challenge = b""
 
     def opening(self) -> bytes | None:
@@ -133,7 +153,8 @@ class TrainHandshake(_Keyed):
         if (secret := self._keys.by_id().get(head[1 : 1 + ID_BYTES])) is None:
             raise ForgedError
         seal = Seal(self._keys.train, secret, self._opening + head, at_train=True)
-        seal.open(data[len(head) :])
+        if seal.open(data[len(head) :]) == _ACCEPTANCE_OF_VERSION_2:
+            self.wire_version = wire_v2.VERSION
         self.seal, self._challenge = seal, data
         return None, None
 
@@ -155,8 +176,11 @@ class WaysideHandshake(_Keyed):
         ids_at = name_at + int.from_bytes(opening[name_at - 1 : name_at])
         keys = self._known.get(opening[name_at:ids_at].decode(errors="replace"))
         ours = keys.by_id() if keys else {}
-        offered = (opening[at : at + ID_BYTES] for at in range(ids_at, len(opening), ID_BYTES))
+        offered = [opening[at : at + ID_BYTES] for at in range(ids_at, len(opening), ID_BYTES)]
         if keys and (key_id := next((each for each in offered if each in ours), None)):
             head = CHALLENGE + key_id + secrets.token_bytes(_NONCE_BYTES)
             self.seal = Seal(keys.train, ours[key_id], opening + head, at_train=False)
-            self._opening, self._challenge = opening, head + self.seal.close(b"")
+            acceptance = b""
+            if any(each.startswith(_OFFER_OF_VERSION_2) for each in offered):
+                self.wire_version, acceptance = wire_v2.VERSION, _ACCEPTANCE_OF_VERSION_2
+            self._opening, self._challenge = opening, head + self.seal.close(acceptance)

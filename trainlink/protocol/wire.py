@@ -1,12 +1,20 @@
-"""The wire format: one frame in each SCTP message. docs/formats.md has the layout."""
+"""Frames, and version 1 of their format: one frame in each SCTP message.
+
+`wire_v2.py` has version 2, and docs/formats.md the layout of both.
+"""
 
 import struct
+from collections.abc import Container
 from enum import IntEnum
 
 from msgspec import Struct
 
 VERSION = 1
-MAX_PATHS = 2
+MAX_PATHS = 8
+OWN_PATHS = range(2)
+"""The paths by a PC's own radios. Version 1 knows no others."""
+RELAYED_PATHS = range(2, 4)
+"""The paths by the other cab's radios, in the order of that cab's own paths."""
 MAX_PAYLOAD_BYTES = 8192
 MAX_ACKS = 255
 OWN_CHANNEL = 255
@@ -19,8 +27,8 @@ LEAST_TRIAL_BYTES = SACK_BYTES + len("255.255.255.255")
 _NEWER_THAN_0_1 = 1 << 63
 """Release 0.1 leaves the top bit of its session numbers clear, and ignores it in its peer's."""
 _HEADER = struct.Struct("!BBBBBBHQQIQQH")
-_ACKS = [struct.Struct(f"!{count}I") for count in range(MAX_ACKS + 1)]
-"""By their number."""
+ACK_LISTS = [struct.Struct(f"!{count}I") for count in range(MAX_ACKS + 1)]
+"""The layout of a frame's acknowledgements, by their number."""
 MAX_FRAME_BYTES = _HEADER.size + 255 + 4 * MAX_ACKS + MAX_PAYLOAD_BYTES
 
 
@@ -50,11 +58,19 @@ class Paths(Struct, frozen=True):
     carrying: tuple[int, ...] = ()
     """Every control message goes on each of these, and bulk on the first."""
     spare: tuple[int, ...] = ()
-    """These work too, and take a message that has gone unanswered."""
+    """These work too, and take a message that has gone unanswered. The likeliest comes first."""
 
     @property
     def working(self) -> tuple[int, ...]:
         return self.carrying + self.spare
+
+    def among(self, usable: Container[int]) -> "Paths":
+        """Without the other paths. If none is left to carry, the first spare does."""
+        if all(path in usable for path in self.working):
+            return self
+        carrying = tuple(path for path in self.carrying if path in usable)
+        spare = tuple(path for path in self.spare if path in usable)
+        return Paths(carrying, spare) if carrying else Paths(spare[:1], spare[1:])
 
 
 class Message(Struct, frozen=True):
@@ -75,7 +91,7 @@ class Frame(Struct, frozen=True):
     """The receiver's session as the sender knows it, or 0."""
     paths: Paths
     stamp_us: int
-    """When this copy left, on the sender's clock. Its lowest bit is the path that it left by."""
+    """When this copy left, on the sender's clock. Its lowest bits are the path it left by."""
     echo_us: int = 0
     """The stamp of the frame that has just come by this path, or 0."""
     acks: tuple[int, ...] = ()
@@ -84,6 +100,8 @@ class Frame(Struct, frozen=True):
     lifetime_ms: int = 0
     """What was left of the message's life at `stamp_us`."""
     message: Message = Message()
+    is_relayed: bool = False
+    """Set if the frame travels on the association of the other cab."""
 
 
 class GarbageError(ValueError):
@@ -103,7 +121,7 @@ _PATH_CODES = {
     Paths((1, 0)): 0b1110,
 }
 _PATHS = {code: paths for paths, code in _PATH_CODES.items()}
-_KINDS = {kind.value: kind for kind in Kind}
+KINDS = {kind.value: kind for kind in Kind}
 
 
 def session_number(numbering: int, run: int) -> int:
@@ -126,7 +144,7 @@ def encode(frame: Frame) -> bytes:
     header = _HEADER.pack(
         VERSION,
         frame.kind,
-        _PATH_CODES[frame.paths],
+        _PATH_CODES[frame.paths] if frame.paths in _PATH_CODES else _own_paths_code(frame.paths),
         len(train),
         len(frame.acks),
         message.channel,
@@ -138,7 +156,12 @@ def encode(frame: Frame) -> bytes:
         frame.echo_us,
         frame.lifetime_ms,
     )
-    return header + train + _ACKS[len(frame.acks)].pack(*frame.acks) + message.payload
+    return header + train + ACK_LISTS[len(frame.acks)].pack(*frame.acks) + message.payload
+
+
+def _own_paths_code(paths: Paths) -> int:
+    """A session has relayed paths for a moment longer if an older wayside has just taken over."""
+    return _PATH_CODES[paths.among(OWN_PATHS)]
 
 
 def decode(data: bytes) -> Frame:
@@ -148,9 +171,9 @@ def decode(data: bytes) -> Frame:
         session, peer, sequence, stamp_us, echo_us, lifetime_ms = fields[7:]
         acks_at = _HEADER.size + name_bytes
         train = data[_HEADER.size : acks_at].decode()
-        acks = _ACKS[ack_count].unpack_from(data, acks_at)
+        acks = ACK_LISTS[ack_count].unpack_from(data, acks_at)
         message = Message(channel, flow, data[acks_at + 4 * ack_count :])
-        kind, paths = _KINDS[kind], _PATHS[paths]
+        kind, paths = KINDS[kind], _PATHS[paths]
     except (struct.error, UnicodeDecodeError, KeyError):
         raise GarbageError("malformed frame") from None
     if version != VERSION:

@@ -199,7 +199,7 @@ class Train:
                     return path
             return None
         claim = frame.message.payload
-        if not claim or claim[0] >= wire.MAX_PATHS:
+        if not claim or claim[0] not in wire.OWN_PATHS:
             return None
         if claim[1:] != source.encode():
             self._complain_of_source(connection, frame, source)

@@ -1,0 +1,64 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from trainlink.keys import Keys
+from trainlink.protocol import wire, wire_v2
+from trainlink.protocol.handshake import ForgedError, TrainHandshake, WaysideHandshake
+from trainlink.protocol.wire import Frame, Kind, Message, Paths
+
+KEYS = Keys("t1", [bytes(32)])
+FRAME = Frame(
+    Kind.CONTROL, "t1", 1, 2, Paths((3,), (0, 7)), 3, 4, (5,), 6, 7, Message(8, 9, b"x"), True
+)
+HEADER = bytes.fromhex(
+    "02 01 1230700000 0000000000000001 0000000000000002"
+    "0000000000000003 0000000000000004 01 00000005"
+)
+VERSION_2 = HEADER + bytes.fromhex("01 08 0009 00000006 0007 0000 ffff 78")
+
+
+def test_version_2_of_the_wire_format_stays_as_it_is():
+    assert wire_v2.encode(FRAME) == VERSION_2
+    assert wire_v2.decode(VERSION_2, "t1") == FRAME
+
+
+def test_a_frame_that_only_answers_is_its_header():
+    answer = replace(FRAME, kind=Kind.ACK, sequence=0, lifetime_ms=0, message=Message())
+    assert wire_v2.encode(answer) == HEADER
+    assert wire_v2.decode(HEADER, "t1") == answer
+
+
+@given(st.permutations(range(8)), st.integers(1, 8), st.integers(0, 7))
+def test_eight_paths_keep_their_order(numbers, carrying, spare):
+    paths = Paths(tuple(numbers[:carrying]), tuple(numbers[carrying : carrying + spare]))
+    assert wire_v2.decode(wire_v2.encode(replace(FRAME, paths=paths)), "t1").paths == paths
+
+
+@given(st.integers(0, len(VERSION_2)), st.binary(max_size=4), st.integers(0, len(VERSION_2)))
+def test_damaged_bytes_are_garbage_or_exactly_one_frame(at, noise, length):
+    data = (VERSION_2[:at] + noise + VERSION_2[at + len(noise) :])[:length]
+    try:
+        frame = wire_v2.decode(data, "t1")
+    except wire.GarbageError:
+        return
+    assert wire_v2.encode(frame) == data
+
+
+def test_version_1_names_only_the_paths_that_it_knows():
+    assert wire.decode(wire.encode(FRAME)).paths == Paths((0,))
+
+
+@pytest.mark.parametrize(("offers", "version"), [(True, 2), (False, 1)])
+def test_the_ends_agree_on_version_2_if_the_train_offers_it(offers, version):
+    train, wayside = TrainHandshake(KEYS, offers), WaysideHandshake({"t1": KEYS})
+    train.open(wayside.open(train.opening())[1])
+    assert (train.wire_version, wayside.wire_version) == (version, version)
+
+
+def test_an_offer_cannot_be_removed_on_the_way():
+    train, wayside = TrainHandshake(KEYS, offers_version_2=True), WaysideHandshake({"t1": KEYS})
+    _, challenge = wayside.open(train.opening()[:-8])
+    with pytest.raises(ForgedError):
+        train.open(challenge)
