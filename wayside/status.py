@@ -10,9 +10,9 @@ def status_of(train: Train, routing: Routing | None, now_s: float) -> TrainStatu
     subnet = routing and routing.subnet_of(train.name)
     return TrainStatus(
         train.name,
-        connected=train.link.connection is not None,
+        connected=train.is_connected,
         heard_s_ago=round(now_s - train.heard_s, 3),
-        paths=[train.link.addresses[path] for path in carrying],
+        paths=[address for path in carrying if (address := train.address_on(path))],
         round_trip_ms=round(1000 * session.timing(carrying[0] if carrying else 0).mean_s, 2),
         delivered=session.counts["delivered"],
         link_up=bool(carrying) and not session.delivers_nothing(now_s),

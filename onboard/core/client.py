@@ -1,9 +1,10 @@
 """The train's end of the link, as a state machine. docs/architecture.md has its diagram.
 
 It connects when a path is first probed, and again after a loss. The session outlives all that.
+The states are those of this PC's own connection. The other cab may relay frames in any of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
@@ -12,15 +13,24 @@ from onboard.core.diagnosis import Diagnosis
 from onboard.core.dialling import EVERY_S, Attempt, Dialler
 from onboard.core.fast_reconnect import FastReconnect
 from onboard.core.hang_watch import HangWatch
+from onboard.core.path_numbers import PathNumbers
 from trainlink.keys import Keys
 from trainlink.protocol import daemon_messages, fleet
 from trainlink.protocol.connection import Arrival, Connection
 from trainlink.protocol.daemon_messages import DaemonMessage, Pause, Paused
-from trainlink.protocol.handshake import Handshake, TrainHandshake
-from trainlink.protocol.link import APPLICATION_FIRST_S, Link
+from trainlink.protocol.handshake import Handshake, TrainHandshake, tunnel_key_of
+from trainlink.protocol.link import APPLICATION_FIRST_S, Link, Relay
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import Datagram, Scheduler, Timer, Transport
-from trainlink.protocol.wire import OWN_CHANNEL, Kind, Message, Paths
+from trainlink.protocol.wire import (
+    OWN_CHANNEL,
+    OWN_PATHS,
+    RELAYED_PATHS,
+    Frame,
+    Kind,
+    Message,
+    Paths,
+)
 from trainlink.settings import Timers
 
 _SILENCE_S = 2.0
@@ -113,10 +123,16 @@ class Client:
         self.link.addresses = {path: each.wayside_address for path, each in enumerate(ends)}
         self.own_addresses = [each.own_address for each in ends]
         self.diagnosis = Diagnosis([each.interface for each in ends])
+        self.numbers = PathNumbers(len(ends))
+        self.pass_on: Callable[[int, Frame], None] = lambda *_: None
+        """Takes each frame that has come for the other cab, and the path that it came by."""
         self._cab, self._host = cab, host
+        self._is_relayed = False
+        """Set while the wayside is known to answer through the other cab."""
+        self._relay_doubted_s = 0.0
         self._path_of = {address: path for path, address in self.link.addresses.items()}
         self._paths = Paths()
-        """The controller's choice. The session gets it only while the link is up."""
+        """The controller's choice. The session gets those of its paths that are up."""
         self._waiting_probes: set[int] = set()
         """The paths to probe as soon as that is possible."""
         self._dialler = Dialler(self._connect)
@@ -138,9 +154,21 @@ class Client:
         """The wayside has answered on the present connection."""
         return self.state in _SERVED
 
+    @property
+    def is_served(self) -> bool:
+        """The wayside has answered on the present connection, or through the other cab."""
+        return self.is_up or self._is_relayed
+
+    def tunnel_key(self) -> bytes | None:
+        """Without a connection, the other cab's is taken to be under the newest key."""
+        if self.link.connection and (seal := self.link.connection.handshake.seal):
+            return seal.tunnel_key()
+        return tunnel_key_of(self.keys.secrets[0]) if self.keys else None
+
     def close(self, now_s: float) -> None:
         self._fast_reconnect.stop()
         self.session.expect_a_standby(False)  # So that none is looked for.
+        self._is_relayed = False
         self._hang_up("stopping", now_s)
         self.link.close()
 
@@ -150,16 +178,30 @@ class Client:
         """What has gone wrong on the link since the last call."""
         retried, lost, overdue = self.session.take_troubles(now_s)
         wayside_hangs = self._hang_watch.end_epoch(self.link.connection, now_s)
-        return events.Tick(retried, lost, overdue, wayside_hangs)
+        return events.Tick(retried, lost, self.numbers.radios_of(overdue), wayside_hangs)
 
     def use(self, paths: Paths, now_s: float) -> None:
-        self._paths = paths
-        if self.is_up:
-            self.link.use(paths, now_s)
+        """`paths` are in the controller's numbers. A new order of the spares can wait."""
+        before, self._paths = self._paths, self.numbers.paths_of(paths)
+        has_same_spares = set(before.spare) == set(self._paths.spare)
+        self._use_what_is_up(now_s)
+        if before.carrying != self._paths.carrying or not has_same_spares:
             self.session.announce()
+
+    def use_relay(self, relay: Relay | None, now_s: float) -> None:
+        """The other cab can relay from now on, or no longer can."""
+        self.link.other_cab = relay
+        self._doubt_the_relay(now_s)
+        if relay:
+            self.session.relay_reconnected()
+        self.link.flush(now_s)
 
     def probe(self, path: int, now_s: float) -> None:
         """The probe leaves with the link's next flush."""
+        if path in RELAYED_PATHS:
+            if self.link.reaches(path):
+                self.session.probe(path)
+            return
         connection, own_address = self.link.connection, self.own_addresses[path]
         if connection and now_s - connection.heard_s > _SILENCE_S:
             if not self.is_up:
@@ -229,19 +271,38 @@ class Client:
         self._hang_watch.hear_the_daemon()
         opening = connection.handshake.opening()
         if arrivals := connection.read(datagrams, now_s):
-            self._take_frames(arrivals, now_s)
+            self._take_arrivals(arrivals, now_s)
         elif opening != connection.handshake.opening():
             connection.heard_s = now_s
             self._go_on_with_the_handshake(now_s)
             self._answer(now_s)
 
     def ended(self, transport: Transport, cause: str, now_s: float) -> None:
+        """The wayside may be gone for both cabs, so nothing is relayed until it answers again."""
+        self._doubt_the_relay(now_s)
         self._hang_up(cause, now_s)
+        if self.link.other_cab:
+            self.link.flush(now_s)
+
+    def received_by_relay(self, frame: Frame, its_path: int, now_s: float) -> None:
+        """`its_path` is the other cab's own number for the path."""
+        self._hang_watch.hear_the_daemon()
+        self._take_frames([(frame, RELAYED_PATHS[its_path])], now_s)
 
     def _step(self, event: Event) -> bool:
         """Returns whether the event has changed the state."""
         before, self.state = self.state, TRANSITIONS.get((self.state, event), self.state)
         return self.state is not before
+
+    def _use_what_is_up(self, now_s: float) -> None:
+        up = [*(OWN_PATHS if self.is_up else ()), *(RELAYED_PATHS if self._is_relayed else ())]
+        self.link.use(self._paths.among(up), now_s)
+
+    def _doubt_the_relay(self, now_s: float) -> None:
+        self._is_relayed, self._relay_doubted_s = False, now_s
+        self._use_what_is_up(now_s)
+        for path in RELAYED_PATHS:
+            self.probe(path, now_s)
 
     # Connecting.
 
@@ -288,26 +349,38 @@ class Client:
 
     # Receiving.
 
-    def _take_frames(self, arrivals: list[Arrival], now_s: float) -> None:
-        session, messages, round_trips_s = self.session, [], {}
+    def _take_arrivals(self, arrivals: list[Arrival], now_s: float) -> None:
+        own, has_only_relayed = [], True
         for frame, source in arrivals:
             path = self._path_of.get(source)
-            if path is None or frame.train != session.train:
-                session.counts["misrouted"] += 1
+            has_only_relayed &= frame.is_relayed
+            if path is None or frame.train != self.session.train:
+                self.session.counts["misrouted"] += 1
             elif frame.kind is Kind.NOTICE:
                 self._hear_notice(frame.message.payload, path, now_s)
             else:
                 self.link.heard_on(path, now_s)
-                message, round_trip_s = session.receive(frame, path, now_s)
-                if message is not None:
-                    messages.append(message)
-                if round_trip_s is not None:
-                    round_trips_s[path] = round(round_trip_s, 6)
-        is_routine = messages and self.is_up and round_trips_s.keys() <= set(self._paths.carrying)
+                if frame.is_relayed:
+                    self.pass_on(path, frame)
+                else:
+                    own.append((frame, path))
+        if not has_only_relayed:
+            self._take_frames(own, now_s)
+
+    def _take_frames(self, frames: list[tuple[Frame, int]], now_s: float) -> None:
+        messages, round_trips_s = [], {}
+        for frame, path in frames:
+            message, round_trip_s = self.session.receive(frame, path, now_s)
+            if message is not None:
+                messages.append(message)
+            if round_trip_s is not None:
+                round_trips_s[path] = round(round_trip_s, 6)
+        carrying = self.session.paths.carrying
+        is_routine = messages and carrying and round_trips_s.keys() <= set(carrying)
         self._round_trips_s |= round_trips_s
         self._host.deliver([each for each in messages if each.channel != OWN_CHANNEL])
-        if round_trips_s and self._step(Event.ANSWERED):
-            self._come_up(now_s)
+        for path, round_trip_s in round_trips_s.items():
+            self._take_proof(path, now_s - round_trip_s, now_s)
         for message in messages:
             if message.channel == OWN_CHANNEL:
                 self._dispatch(daemon_messages.decode(message), now_s)
@@ -333,10 +406,20 @@ class Client:
         if not self.is_up:
             self._host.emit(events.LinkDown("the wayside does not serve it", refused=True))
 
+    def _take_proof(self, path: int, asked_s: float, now_s: float) -> None:
+        """The wayside has answered on the path."""
+        if path in OWN_PATHS:
+            if self._step(Event.ANSWERED):
+                self._host.log("link up")
+                self._fast_reconnect.succeed()
+                self._come_up(now_s)
+        elif self.link.other_cab and not self._is_relayed and asked_s >= self._relay_doubted_s:
+            self._is_relayed = True
+            self._come_up(now_s)
+
     def _come_up(self, now_s: float) -> None:
-        self._host.log("link up")
-        self._fast_reconnect.succeed()
-        self.use(self._paths, now_s)
+        self._use_what_is_up(now_s)
+        self.session.announce()
         self._host.on_up()
 
     def _answer(self, now_s: float) -> None:
@@ -344,8 +427,9 @@ class Client:
         self._answer_timer.stop()
         round_trips_s, self._round_trips_s = self._round_trips_s, {}
         for path, round_trip_s in round_trips_s.items():
-            self.diagnosis.answered(path)
-            self._host.emit(events.PathReply(path, round_trip_s))
+            if path in OWN_PATHS:
+                self.diagnosis.answered(path)
+            self._host.emit(events.PathReply(self.numbers.radio_of(path), round_trip_s))
         if self._waiting_probes and self.is_up:
             self._send_waiting_probes(now_s)
         if self.state is State.DRAINING and self.session.is_settled:
@@ -383,6 +467,7 @@ class Client:
         self._round_trips_s.clear()
         self._pause_timer.stop()
         self.link.detach()
+        self._use_what_is_up(now_s)
         if was_up:
             self._host.log(f"link down ({cause})")
             self._look_for_the_standby(cause, now_s)
@@ -390,7 +475,8 @@ class Client:
             self._host.emit(events.LinkDown(cause))
 
     def _look_for_the_standby(self, cause: str, now_s: float) -> None:
-        if self.session.peer_has_a_standby and self._paths.carrying:
+        wayside_may_be_gone = not self._is_relayed
+        if self.session.peer_has_a_standby and self._paths.carrying and wayside_may_be_gone:
             round_trip_s = self.session.timing(self._paths.carrying[0]).mean_s
             self._fast_reconnect.begin(cause, round_trip_s, now_s)
         else:
@@ -399,7 +485,7 @@ class Client:
     def _try_the_standby(self, is_first: bool, now_s: float) -> None:
         """The first try is by the leading path. Later ones take each in turn."""
         if not self.is_up:
-            self._waiting_probes = set() if is_first else set(self._paths.working)
+            self._waiting_probes = set() if is_first else set(self._paths.working) & {*OWN_PATHS}
         for path in self._paths.working:
             if self.session.timing(path).answered_s <= self._closed_s:
                 self.probe(path, now_s)

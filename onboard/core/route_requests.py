@@ -48,7 +48,7 @@ class RouteRequests:
         return [self._answer.refusal] if self._answer and self._answer.refusal else []
 
     def ask(self, now_s: float) -> None:
-        if self._client.is_up and self.public_key and not self.wayside_is_old:
+        if self._client.is_served and self.public_key and not self.wayside_is_old:
             self._asked_s, self._is_answered = now_s, False
             subnet, is_active = str(self._subnet), self._is_active()
             request = RouteRequest(subnet, self.public_key, self.path_mtu, is_active)
@@ -60,10 +60,10 @@ class RouteRequests:
 
     def hear(self, answer: RouteAnswer) -> Peers | None:
         """Returns the peer that WireGuard should have, if the answer names one."""
-        self._is_answered, connection = True, self._client.link.connection
-        if answer.to_key != self.public_key or connection is None:
+        self._is_answered = True
+        if answer.to_key != self.public_key:
             return None
-        self._answer, seal = answer, connection.handshake.seal
-        if answer.refusal or seal is None:
+        self._answer, tunnel_key = answer, self._client.tunnel_key()
+        if answer.refusal or tunnel_key is None:
             return None
-        return {answer.public_key: Peer(seal.tunnel_key(), answer.peering, _ANYWHERE)}
+        return {answer.public_key: Peer(tunnel_key, answer.peering, _ANYWHERE)}

@@ -1,15 +1,18 @@
 """Runs a session over whichever connection is up, and keeps the transport from getting in its way.
 
-The rules here follow from how SCTP treats two paths. docs/architecture.md has the reasons.
+A frame for one of the other cab's radios goes to the relay, to leave by that cab's connection.
+The other rules here follow from how SCTP treats two paths. docs/architecture.md has the reasons.
 """
 
 from collections.abc import Callable
+from typing import Protocol
 
 from trainlink.protocol import daemon_messages, wire
 from trainlink.protocol.connection import UNMEASURED_LIFE_MS, Connection
 from trainlink.protocol.daemon_messages import DaemonMessage
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import LONGEST_CHUNK_LIFE_MS, Scheduler, Timer
+from trainlink.protocol.wire import OWN_PATHS, RELAYED_PATHS
 from trainlink.settings import Timers
 
 APPLICATION_FIRST_S = 0.001
@@ -28,6 +31,15 @@ _ROUND_TRIPS_BETWEEN_LOSSES = 3
 those brings a SACK. They multiply until a whole round trip has passed without a new loss."""
 
 
+class Relay(Protocol):
+    """The other cab's link. Each path is named by that cab's own number for it."""
+
+    def can_relay(self, path: int) -> bool: ...
+
+    def relay(self, path: int, frame: wire.Frame, life_ms: int, now_s: float) -> None:
+        """`life_ms` is how long the sender will wait for the frame's answer."""
+
+
 class Link:
     """The sending half of one end: what the session wants sent goes out, and its timer is kept."""
 
@@ -43,6 +55,7 @@ class Link:
         self.addresses: dict[int, str] = {}
         """The peer's address on each path."""
         self.connection: Connection | None = None
+        self.other_cab: Relay | None = None
         self._probe = probe or (lambda path, _: session.probe(path))
         self._timers = timers
         self._timer = Timer(scheduler, self.flush)
@@ -80,9 +93,28 @@ class Link:
         self.flush(now_s)
 
     def use(self, paths: wire.Paths, now_s: float) -> None:
-        if paths.carrying and paths.carrying[:1] != self.session.paths.carrying[:1]:
+        has_a_new_leader = paths.carrying and paths.carrying[:1] != self.session.paths.carrying[:1]
+        if has_a_new_leader and paths.carrying[0] in OWN_PATHS:
             self._make_primary(paths.carrying[0], now_s)
         self.session.use(paths)
+
+    def reaches(self, path: int) -> bool:
+        """Whether a frame for this path would leave."""
+        if path in RELAYED_PATHS:
+            return bool(self.other_cab and self.other_cab.can_relay(RELAYED_PATHS.index(path)))
+        return self.connection is not None and path in self.addresses
+
+    def can_relay(self, path: int) -> bool:
+        connection = self.connection
+        return connection is not None and connection.speaks_version_2 and path in self.addresses
+
+    def relay(self, path: int, frame: wire.Frame, life_ms: int, now_s: float) -> None:
+        """Send a frame of the other cab's session. This link keeps nothing of it."""
+        if self.connection and self.can_relay(path):
+            life_ms = max(life_ms, self._chunk_life_ms(path, frame.kind, now_s))
+            self._send(self.connection, path, frame, life_ms, now_s)
+            if path != self._primary:
+                self._forgive_reordering(self.connection, path)
 
     def heard_on(self, path: int, now_s: float) -> None:
         """The kernel's own chunks take the primary path, so a quiet one must give way."""
@@ -107,8 +139,12 @@ class Link:
             if is_dead and frame.kind is not wire.Kind.PROBE and self._leaves_out(path, now_s):
                 continue
             if connection and path in self.addresses:
-                self._send(connection, path, frame, now_s)
+                life_ms = self._chunk_life_ms(path, frame.kind, now_s)
+                self._send(connection, path, frame, life_ms, now_s)
                 beside_primary = beside_primary if path == self._primary else path
+            elif self.other_cab and frame.is_relayed:
+                life_ms = self._measured_life_ms(path)
+                self.other_cab.relay(RELAYED_PATHS.index(path), frame, life_ms, now_s)
         if connection and beside_primary is not None:
             self._forgive_reordering(connection, beside_primary)
         if session.due_s != self._timer.due_s:
@@ -120,24 +156,27 @@ class Link:
             self._timer.start(now_s + APPLICATION_FIRST_S)
 
     def _leaves_out(self, dead: int, now_s: float) -> bool:
-        """Whether to leave a frame out. While the other path has the messages, a few will do."""
-        other = self.session.timing(1 - dead)
-        if 1 - dead not in self.session.paths.carrying or other.is_in_doubt(now_s):
+        """Whether to leave a frame out. While another path has the messages, a few will do."""
+        others = (self.session.timing(path) for path in self.session.paths.carrying if path != dead)
+        other = next((each for each in others if not each.is_in_doubt(now_s)), None)
+        if other is None:
             return False
         if now_s < self._next_try_s:
             return True
         self._next_try_s = now_s + _ROUND_TRIPS_BETWEEN_LOSSES * other.retry_s
         return False
 
-    def _send(self, connection: Connection, path: int, frame: wire.Frame, now_s: float) -> None:
+    def _send(
+        self, connection: Connection, path: int, frame: wire.Frame, life_ms: int, now_s: float
+    ) -> None:
         is_bulk = frame.kind is wire.Kind.BULK
         if not connection.transport.send(
-            connection.handshake.close(wire.encode(frame)),
+            connection.seal(frame),
             self.addresses[path],
-            self._chunk_life_ms(path, frame.kind, now_s),
+            life_ms,
             frame.message.channel,
             is_bulk,
-            is_bulk and not self.session.bulk_may_be_too_long(now_s),
+            is_bulk and not (frame.is_relayed or self.session.bulk_may_be_too_long(now_s)),
         ):
             self.session.counts["send failed"] += 1
 

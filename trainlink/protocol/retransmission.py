@@ -1,8 +1,9 @@
 """The messages that wait to be sent or acknowledged, and the paths on which each is due.
 
 A control message goes once on every carrying path, including one that starts to carry while it is
-pending. When an answer is overdue on a path, it goes there again, and on the spare too. Each path
-keeps its own time for that. Bulk takes only the leading path, as fast as its window allows.
+pending. When an answer is overdue on a path, it goes there again, and on the likeliest spare too.
+When one is overdue again, it goes on every spare. Each path keeps its own time for that.
+Bulk takes only the leading path, as fast as its window allows.
 
 A frame that fails holds its channel twenty times as long as one that arrives. So retries go by the
 clock only while a message is young and the path has not fallen silent. Otherwise each must be
@@ -82,8 +83,8 @@ class SendQueue:
         self.retried = False
         """Set when anything is sent again. The session clears it at each epoch."""
         self.bulk_retried_s = -NEVER
-        self.wary_until_s = 0.0
-        """Until this time, new messages take the spare too."""
+        self._proven_spare, self._proven_until_s = 0, 0.0
+        """Until this time, new messages take this spare too."""
         self.bulk_window = BulkWindow()
         self.control_bytes = 0
         """Of the control messages that await their acknowledgement."""
@@ -157,6 +158,9 @@ class SendQueue:
             saved + 1 if saved < _SAVED_RETRIES else _SAVED_RETRIES
         )
 
+    def also_use(self, spare: int, until_s: float) -> None:
+        self._proven_spare, self._proven_until_s = spare, until_s
+
     def acknowledge(self, sequence: int) -> None:
         if pending := self._sent.get(sequence):
             self._remove(pending)
@@ -207,7 +211,9 @@ class SendQueue:
 
     def _start_control(self, now_s: float, due: Due) -> None:
         paths = self._paths
-        first_paths = paths.working if now_s < self.wary_until_s else paths.carrying
+        first_paths = paths.carrying
+        if now_s < self._proven_until_s and self._proven_spare in paths.spare:
+            first_paths += (self._proven_spare,)
         control = self._control
         while control and len(due) < _FRAMES_PER_TURN and self._has_one_alive(control, now_s):
             has_room = self.control_bytes + self._bulk_bytes < _MAX_BYTES_UNDER_WAY
@@ -243,6 +249,8 @@ class SendQueue:
         if carrying and pending.kind is Kind.BULK:
             carrying, spare = (_ANY_PATH,), ()
         is_overdue = any(now_s >= self._overdue_s(pending, path) for path in pending.tries)
+        has_tried_a_spare = any(path in pending.tries for path in spare)
+        tries_before = len(pending.tries)
         next_s = NEVER
         for path in carrying + spare:
             arrives_s = now_s + self._timings[self._real(path)].mean_s / 2
@@ -250,7 +258,9 @@ class SendQueue:
                 continue
             if path in pending.tries:
                 next_s = min(next_s, self._retry_if_overdue(pending, path, now_s, due))
-            elif path in carrying or is_overdue:
+                continue
+            has_its_new_path = len(pending.tries) > tries_before and not has_tried_a_spare
+            if path in carrying or (is_overdue and not has_its_new_path):
                 next_s = min(next_s, self._send_if_allowed(pending, path, now_s, due))
         self._review_at(pending, next_s)
 

@@ -1,8 +1,8 @@
 """One end of a train's conversation with the wayside. It outlives any SCTP association.
 
 A message stays in the send queue until the peer acknowledges it or its life runs out. The receiver
-delivers the first copy that is still within that life. A message that arrives by the spare shows
-that the other path is failing, so its answer goes on both.
+delivers the first copy that is still within that life. A message that arrives by a spare shows
+that the carrying path is failing, so its answer goes on both.
 
 Every frame is answered on the path that it came by, so an answer proves that path both ways, and
 measures it.
@@ -20,6 +20,7 @@ from trainlink.protocol.wire import (
     MAX_ACKS,
     MAX_PATHS,
     OWN_CHANNEL,
+    RELAYED_PATHS,
     Frame,
     Kind,
     Message,
@@ -194,6 +195,10 @@ class Session:
         self._may_meet_a_past_peer = True
         self._failover.resume()
 
+    def relay_reconnected(self) -> None:
+        """The same for the other cab's association. A pause goes on until a new peer is met."""
+        self._may_meet_a_past_peer = True
+
     def has_replaced(self, peer: int) -> bool:
         return peer != self.peer and peer in self._peers
 
@@ -253,6 +258,7 @@ class Session:
         if len(self._peers) > _PAST_PEERS:
             del self._peers[next(iter(self._peers))]
         self._owed.clear()
+        self._failover.resume()
         self._queue.give_up_sent()  # The old peer may have delivered those, and this cannot know.
         return True
 
@@ -293,7 +299,7 @@ class Session:
         self._counters.delivered(frame.message.channel)
         came_by_the_spare = path not in frame.paths.carrying
         if came_by_the_spare:
-            self._queue.wary_until_s = now_s + self._timings[path].retry_s
+            self._queue.also_use(path, until_s=now_s + self._timings[path].retry_s)
         return True
 
     def _measure(self, path: int, now_s: float) -> None:
@@ -328,4 +334,5 @@ class Session:
             sequence,
             lifetime_ms,
             message,
+            path in RELAYED_PATHS,
         )

@@ -16,7 +16,7 @@ from trainlink.protocol.wire import Frame, Kind, Notice
 from wayside.config import WaysideConfig
 from wayside.core.host import WaysideHost
 from wayside.core.routing import Routing
-from wayside.core.train import Train
+from wayside.core.train import OnPaths, Train
 from wayside.core.trains import Trains
 
 SWEEP_EVERY_S = 0.5
@@ -92,8 +92,11 @@ class Server:
         if arrivals := connection.read(datagrams, now_s):
             if train is None and arrivals[0][0].kind is Kind.TRIAL:  # It stays pending.
                 connection.answer_trial(*arrivals[-1])
+            elif train is None and arrivals[0][0].is_relayed:  # A cab relays once it is served.
+                self._counts["refused"] += 1
             elif train := train or self._admit(connection, *arrivals[0], now_s):
-                train.receive(connection, arrivals, now_s)
+                if relayed := train.receive(connection, arrivals, now_s):
+                    self._take_relayed(train, relayed, now_s)
                 self.trains.review(train.name, now_s)
         if pending := self._pending.get(transport):
             pending.messages_left -= len(datagrams)
@@ -105,7 +108,7 @@ class Server:
         if self._pending.pop(transport, None):
             transport.close()
         elif train := self._served.pop(transport, None):
-            train.detach(cause)
+            self._detach(train, cause, now_s)
             self.trains.review(train.name, now_s)
 
     def sweep(self, now_s: float) -> None:
@@ -115,6 +118,9 @@ class Server:
                 self.ended(connection.transport, f"silent for {limit_s:g} s", now_s)
         self.trains.expire(now_s)
         for train in self.trains:
+            is_only_relayed = train.is_connected and train.link.connection is None
+            if is_only_relayed and now_s - train.heard_s > _SILENCE_S:
+                train.detach(f"silent for {_SILENCE_S:g} s")
             if now_s - train.heard_s > _FORGET_S:
                 self.trains.remove(train)
                 self._host.forget(train.label)
@@ -143,9 +149,35 @@ class Server:
     def _hang_up_on_all(self, cause: str, now_s: float) -> None:
         """No cab is chosen anew, or its train's packets would be sent just before it is cut off."""
         while self._served:
-            self._served.pop(next(iter(self._served))).detach(cause)
+            self._detach(self._served.pop(next(iter(self._served))), cause, now_s)
         for transport in list(self._pending):
             self.ended(transport, cause, now_s)
+
+    def _detach(self, train: Train, cause: str, now_s: float) -> None:
+        train.detach(cause)
+        if other_cab := self.trains.other_cab_of(train):
+            other_cab.detach_relay(cause, now_s)
+
+    def _take_relayed(self, relay: Train, frames: OnPaths, now_s: float) -> None:
+        """The relaying cab has shown the train's key, so the other needs no connection."""
+        train = self.trains.other_cab_of(relay)
+        if not relay.cab or (train is None and len(self.trains) >= self._config.max_trains):
+            self._counts["refused"] += 1
+            return
+        train = train or self._add(relay.name, 1 if relay.cab > 1 else 2, now_s)
+        is_of_another_run = any(frame.session != train.session.peer for frame, _ in frames)
+        if is_of_another_run and (old := train.link.connection):
+            if train.is_alive(now_s):
+                self._counts["refused"] += 1
+                return
+            self.ended(old.transport, "the train connected again", now_s)
+        train.attach_relay(relay, now_s)
+        train.take_frames(frames, now_s)
+
+    def _add(self, name: str, cab: int, now_s: float) -> Train:
+        train = Train(name, cab, self._config, self._routing, self._scheduler, self._host, now_s)
+        self.trains.add(train)
+        return train
 
     def _admit(
         self, connection: Connection, first: Frame, source: str, now_s: float
@@ -158,9 +190,7 @@ class Server:
             connection.notify(first, source, Notice.TOO_MANY_TRAINS)
             self.ended(connection.transport, "too many trains", now_s)
             return None
-        if train is None:
-            needs = self._config, self._routing, self._scheduler, self._host
-            self.trains.add(train := Train(first.train, cab, *needs, now_s))
+        train = train or self._add(first.train, cab, now_s)
         if objection := train.objection_to(first.session, now_s):
             # It stays pending and goes on probing, so it is served as soon as the name is free.
             self._counts["refused"] += 1

@@ -7,17 +7,21 @@ from enum import Enum, auto
 from trainlink.protocol import daemon_messages, wire
 from trainlink.protocol.connection import Arrival, Connection
 from trainlink.protocol.daemon_messages import Pause, Paused, RouteAnswer, RouteRequest
+from trainlink.protocol.handshake import Seal
 from trainlink.protocol.link import Link
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.rtt import NEVER
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import Scheduler
-from trainlink.protocol.wire import Frame, Kind, Message, Notice, Paths
+from trainlink.protocol.wire import RELAYED_PATHS, Frame, Kind, Message, Notice
 from trainlink.settings import label_of
 from wayside.config import WaysideChannel, WaysideConfig
 from wayside.core.host import WaysideHost
 from wayside.core.routing import Routing
 from wayside.core.twins import NAME_HELD_S, Twins
+
+OnPaths = list[tuple[Frame, int]]
+"""Frames, each with the path that it has come by."""
 
 _SHOWN_S = 5.0
 """A trouble stays in view this long after its last sign, across the train's reconnections."""
@@ -30,6 +34,7 @@ _OLD_TRAIN = "it runs release 0.1, which cannot route. Upgrade it"
 class State(Enum):
     DISCONNECTED = auto()
     SERVED = auto()
+    """By its own connection, by the other cab's, or by both."""
     DRAINING = auto()
     """Asked to pause for a planned switch."""
     PAUSED = auto()
@@ -75,6 +80,8 @@ class Train:
         number = wire.session_number(secrets.randbits(31), secrets.randbits(32))
         self.session = Session(name, number, at_wayside=True)
         self.link = Link(self.session, config.timers, scheduler)
+        self._relaying_cab: Train | None = None
+        """The other cab, while it relays this one's frames."""
         self._routing, self._host = routing, host
         self._gateway = host.gateway_for(self.label, self.link)
         self._numbering: int | None = None
@@ -97,13 +104,24 @@ class Train:
         return wire.is_release_0_1(self.session.peer)
 
     @property
+    def is_connected(self) -> bool:
+        return self.state is not State.DISCONNECTED
+
+    @property
     def is_drained(self) -> bool:
         is_paused_and_settled = self.state is State.PAUSED and self.session.is_settled
         return self.state is State.DISCONNECTED or is_paused_and_settled
 
     def is_alive(self, now_s: float) -> bool:
         """A PC that loses power leaves its connection open, so that alone shows nothing."""
-        return self.state is not State.DISCONNECTED and now_s - self.heard_s < NAME_HELD_S
+        return self.is_connected and now_s - self.heard_s < NAME_HELD_S
+
+    def address_on(self, path: int) -> str | None:
+        """Of the radio that the path leads to, whichever cab has it."""
+        if path not in RELAYED_PATHS:
+            return self.link.addresses.get(path)
+        relay = self._relaying_cab
+        return relay.address_on(RELAYED_PATHS.index(path)) if relay else None
 
     def troubles(self, now_s: float) -> list[str]:
         found = self.session.troubles(now_s)
@@ -119,28 +137,43 @@ class Train:
         """Why a run of the train's daemon may not take the name now."""
         if self.session.has_replaced(session):  # So it has outlived its successor's start.
             self._twins.seen_s = now_s
-        if self.state is State.DISCONNECTED or session == self.session.peer:
+        if self.link.connection is None or session == self.session.peer:
             return None
         return self._twins.objection_to(session, self.heard_s, now_s)
 
     def attach(self, connection: Connection, cab: int, now_s: float) -> None:
-        self._step(Event.ADMITTED)
-        self.cab = cab
+        if not self.is_connected:
+            self._admit(cab, now_s)
         self.link.attach(connection)
         self.link.addresses.clear()
-        self.session.expect_a_standby(cab > 0)
-        self._take_role(not cab, now_s)
         self._host.log(f"{self.label}: connected")
 
+    def attach_relay(self, other_cab: "Train", now_s: float) -> None:
+        if not self.is_connected:
+            self._admit(self.cab or 1, now_s)
+            self.session.reconnected()
+            self._host.log(f"{self.label}: connected through the other cab")
+        self._relaying_cab, self.link.other_cab = other_cab, other_cab.link
+
+    def detach_relay(self, cause: str, now_s: float) -> None:
+        """The other cab's connection has ended."""
+        if self._relaying_cab and self.link.connection is None:
+            self.detach(cause)
+        elif self._relaying_cab:
+            self._relaying_cab = self.link.other_cab = None
+            self._follow_the_paths(now_s)
+
     def detach(self, cause: str) -> None:
+        """The relay is given up too, as the daemon may be dead. Its next frame restores it."""
         self._step(Event.CLOSED)
         self.link.detach()
+        self._relaying_cab = self.link.other_cab = None
         self.is_active = False
         self._host.log(f"{self.label}: disconnected ({cause})")
 
     def pause(self, now_s: float) -> None:
         """Before a planned switch. Release 0.1 cannot be asked to, and goes on sending."""
-        if self.state is State.DISCONNECTED:
+        if not self.is_connected:
             return
         self._step(Event.PAUSE_ASKED)
         self.session.pause(now_s)
@@ -149,32 +182,61 @@ class Train:
         else:
             self.link.say(Pause(), now_s)
 
-    def receive(self, connection: Connection, arrivals: list[Arrival], now_s: float) -> None:
-        link, session = self.link, self.session
-        self.heard_s, zc_may_answer = now_s, False
+    def receive(self, connection: Connection, arrivals: list[Arrival], now_s: float) -> OnPaths:
+        """Returns the frames that this cab has only relayed, each with the other cab's path."""
+        self.heard_s = now_s
+        own: OnPaths = []
+        relayed: OnPaths = []
         for frame, source in arrivals:
             path = self._path_of(connection, frame, source) if frame.train == self.name else None
             if path is None:
-                session.counts["misrouted"] += 1
-                continue
+                self.session.counts["misrouted"] += 1
+            elif frame.is_relayed:
+                relayed.append((frame, RELAYED_PATHS[path]))
+                self.link.heard_on(path, now_s)
+            else:
+                own.append((frame, path))
+        if own:
+            self.take_frames(own, now_s)
+        return relayed
+
+    def take_frames(self, frames: OnPaths, now_s: float) -> None:
+        """Of this cab's session, whichever connection they have come by."""
+        link, session = self.link, self.session
+        self.heard_s, zc_may_answer = now_s, False
+        for frame, path in frames:
             peer = session.peer
             message, _ = session.receive(frame, path, now_s)
             if session.peer != peer:
                 self._follow_the_numbering()
             if session.peer_paths is not session.paths:
-                link.use(self._known(session.peer_paths), now_s)
-            link.heard_on(path, now_s)
+                self._follow_the_paths(now_s)
+            if not frame.is_relayed:
+                link.heard_on(path, now_s)
             if message is None:
                 continue
             if message.channel == wire.OWN_CHANNEL:
-                self._dispatch(connection, frame, source, now_s)
+                self._dispatch(frame, path, now_s)
                 zc_may_answer = False
             else:
                 zc_may_answer = self._deliver(message, now_s) and frame.kind is Kind.CONTROL
-        if zc_may_answer and len(arrivals) == 1:
+        if zc_may_answer and len(frames) == 1:
             link.flush_after_the_application(now_s)
         else:
             link.flush(now_s)
+
+    @property
+    def _seal(self) -> Seal | None:
+        """Of this cab's connection or, failing that, of the one that relays for it."""
+        relay = self._relaying_cab
+        connection = self.link.connection or (relay and relay.link.connection)
+        return connection.handshake.seal if connection else None
+
+    def _admit(self, cab: int, now_s: float) -> None:
+        self._step(Event.ADMITTED)
+        self.cab = cab
+        self.session.expect_a_standby(cab > 0)
+        self._take_role(not cab, now_s)
 
     def _step(self, event: Event) -> None:
         self.state = TRANSITIONS.get((self.state, event), self.state)
@@ -193,7 +255,7 @@ class Train:
 
     def _path_of(self, connection: Connection, frame: Frame, source: str) -> int | None:
         """A probe names its path and the address that it was meant to leave from."""
-        if frame.kind is not Kind.PROBE:
+        if frame.kind is not Kind.PROBE or frame.is_relayed:
             for path, address in self.link.addresses.items():
                 if address == source:
                     return path
@@ -223,11 +285,12 @@ class Train:
             )
             connection.notify(probe, source, Notice.WRONG_SOURCE, source)
 
-    def _known(self, paths: Paths) -> Paths:
-        known = self.link.addresses
-        if all(path in known for path in paths.working):
-            return paths
-        return Paths(tuple(path for path in paths.carrying if path in known))
+    def _follow_the_paths(self, now_s: float) -> None:
+        """Those that the train has named, as far as they lead anywhere yet."""
+        named = self.session.peer_paths
+        self.link.use(
+            named.among([path for path in named.working if self.link.reaches(path)]), now_s
+        )
 
     def _deliver(self, message: Message, now_s: float) -> bool:
         """An application's message. Returns whether it has gone to a ZC."""
@@ -253,14 +316,14 @@ class Train:
             self.claimed_s = now_s
         return True
 
-    def _dispatch(self, connection: Connection, frame: Frame, source: str, now_s: float) -> None:
+    def _dispatch(self, frame: Frame, path: int, now_s: float) -> None:
         """A message from the train's daemon."""
         match said := daemon_messages.decode(frame.message):
             case Paused():
                 self._step(Event.PAUSE_CONFIRMED)
-            case RouteRequest() if self._routing and connection.handshake.seal:
+            case RouteRequest() if self._routing and (seal := self._seal):
                 self._take_role(said.is_active, now_s)
-                self._routing.hear(self.label, connection.handshake.seal, said, self.link, now_s)
+                self._routing.hear(self.label, seal, said, self.link, now_s)
             case RouteRequest():
                 self.link.say(RouteAnswer(said.public_key, _NO_ROUTING), now_s)
             case None | Pause() | RouteAnswer():
@@ -268,5 +331,10 @@ class Train:
             case _:
                 if not self._host.hear_fleet(self.label, said, self.link):
                     self.session.counts["garbage"] += 1
-                if now_s - self._twins.seen_s < _SHOWN_S:  # So with each hello, once a second.
-                    connection.notify(frame, source, Notice.TWIN)
+                self._warn_of_a_twin(frame, path, now_s)
+
+    def _warn_of_a_twin(self, hello: Frame, path: int, now_s: float) -> None:
+        """With each of the train's hellos, and so once a second."""
+        has_a_twin = now_s - self._twins.seen_s < _SHOWN_S
+        if has_a_twin and self.link.connection and path in self.link.addresses:
+            self.link.connection.notify(hello, self.link.addresses[path], Notice.TWIN)

@@ -46,6 +46,9 @@ class Trains:
     def get(self, name: str, cab: int) -> Train | None:
         return self._cabs.get(name, {}).get(cab > 1)
 
+    def other_cab_of(self, train: Train) -> Train | None:
+        return self.get(train.name, 1 if train.cab > 1 else 2)
+
     def add(self, train: Train) -> None:
         self._cabs.setdefault(train.name, {})[train.cab > 1] = train
 
@@ -68,7 +71,7 @@ class Trains:
         for packet in routed:
             name = self._routing.owner_of(packets.destination_of(packet))
             train = self._serving.get(name or "")
-            is_connected = train is not None and train.link.connection is not None
+            is_connected = train is not None and train.is_connected
             if name is None or (train and is_connected and train.runs_release_0_1):
                 self._counters.give_up(channel.frame_kind, channel.id, "not routed")
                 continue
@@ -115,7 +118,7 @@ class Trains:
             self._serve_by(cab, before)
         if self._waiting:
             for train in cabs:
-                if train.link.connection:
+                if train.is_connected:
                     self._send_what_waits(train, now_s)
 
     def _is_rightly_addressed(self, addressee: Addressee, message: wire.Message) -> bool:
