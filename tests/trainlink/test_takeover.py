@@ -35,6 +35,17 @@ def test_a_held_message_goes_as_soon_as_the_same_wayside_answers():
     assert carry(train, wayside, 2.055) == [b"held"]
 
 
+def test_nothing_is_held_from_a_peer_that_answers_by_another_path():
+    """Until a heartbeat has confirmed an address, the kernel sends its frames to another."""
+    train, wayside, _ = with_a_standby()
+    offer(train, b"first", 2.0)
+    [(_, frame)] = train.poll(2.0)
+    wayside.receive(frame, 1, 2.04)
+    carry(wayside, train, 2.045)
+    offer(train, b"second", 2.05)
+    assert carry(train, wayside, 2.05) == [b"second"]
+
+
 def test_nothing_is_held_for_a_wayside_without_a_standby():
     train, wayside = pair(Paths((0,)))
     offer(train, b"first", 2.0)

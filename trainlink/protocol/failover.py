@@ -23,6 +23,8 @@ class Failover:
         self.peer_has_a_standby = False
         self.resume_s = NEVER
         """When the pause for a planned switch ends by itself. NEVER if there is no pause."""
+        self.answered_astray_s = -NEVER
+        """When the peer last answered a frame by another path than it was sent on."""
         self._timings = timings
         self._next_probe_s = 0.0
 
@@ -37,8 +39,12 @@ class Failover:
         self.resume_s = NEVER
 
     def peer_may_be_gone(self, paths: Paths, now_s: float) -> bool:
-        working = paths.working
-        return bool(working) and all(self._timings[path].is_overdue(now_s) for path in working)
+        """An answer that comes by another path proves no path, but shows that the peer lives."""
+        working, silent_s = paths.working, now_s - self.answered_astray_s
+        return bool(working) and all(
+            self._timings[path].is_overdue(now_s) and silent_s > self._timings[path].retry_s
+            for path in working
+        )
 
     def holds(self, channel: int, paths: Paths, now_s: float) -> bool:
         """Whether a new message on this channel has to wait. A pause lets the daemons' own pass."""

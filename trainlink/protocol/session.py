@@ -269,6 +269,8 @@ class Session:
         round_trip_s = now_s - frame.echo_us / 1e6
         # The kernel may have sent one of the two frames again, by the other path.
         went_and_came_by_this_path = frame.echo_us and frame.echo_us % MAX_PATHS == path
+        if frame.echo_us and not went_and_came_by_this_path:
+            self._failover.answered_astray_s = now_s
         if not went_and_came_by_this_path or round_trip_s < 0:
             return None
         self._timings[path].answered(round_trip_s, path in self.paths.spare, now_s)
