@@ -182,9 +182,12 @@ class SimRadio:
         self._clock.at(time_s, self._end_join, ap if is_found else None, self._joins)
 
     def go_down(self, for_s: float) -> None:
+        """As a real radio does, it reports that its interface is down, and that it is back."""
         self._down_until_s = self._clock.now_s + for_s
         self._drop("disconnected, 802.11 reason 3")
         self._known_s.clear()
+        for at_s in (self._clock.now_s, self._down_until_s):
+            self._clock.at(at_s, self._report_fault)
 
     def go_deaf(self, for_s: float) -> None:
         """It neither hears nor is heard, and its driver says nothing of that."""
@@ -246,6 +249,10 @@ class SimRadio:
             self._known_s[self.ap] = self._heard_s
             self.ap, self._parted_s = None, self._clock.now_s
             self.associations.append((self._clock.now_s, None))
+
+    def _report_fault(self) -> None:
+        is_down = self._clock.now_s < self._down_until_s
+        self.emit(events.RadioFault(self.index, "is down" if is_down else None))
 
     def _drop(self, cause: str) -> None:
         self._part()
