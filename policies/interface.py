@@ -64,13 +64,17 @@ class RadioView(Struct, frozen=True, kw_only=True):
     scanned_channels: tuple[int, ...] = ()
     """Of the last scan that has ended."""
     out_of_order: bool = False
-    """It can neither scan nor join, so its partner has to roam alone. It may still have a path."""
+    """It can neither scan nor join, so its partner has to roam alone. It may still have a path.
+
+    Every radio is shown so to the standby cab's policy, while the active cab steers them.
+    """
     foreign: frozenset[str] = frozenset()
     """The APs that are known to be of another network than the one that this radio keeps to."""
     stranded: bool = False
     """Its own network has given it no path for a while, so its partner has to roam alone."""
     excused: bool = False
     """A standby is taking over, so what has lately gone unanswered was not this path's fault."""
+    in_other_cab: bool = False
 
     @property
     def snr_db(self) -> float | None:
@@ -124,6 +128,8 @@ class Decision(Struct, frozen=True, kw_only=True):
     """Something for the log and the record, such as a change of plan."""
     look_for: str | None = None
     """An AP whose channel the radios in `scan` should take, if that is known, and not the next."""
+    spares: tuple[int, ...] = ()
+    """The other radios, in the order in which to retry a message. By default it is by number."""
 
 
 class Policy(Protocol):
@@ -134,3 +140,8 @@ class Policy(Protocol):
 def streams_of(policy: Policy) -> int:
     """The most spatial streams that a policy will ask for."""
     return int(getattr(policy, "streams", 1))
+
+
+def max_radios_of(policy: Policy) -> int:
+    """A policy sees the other cab's radios only if its `max_radios` has room for them all."""
+    return int(getattr(policy, "max_radios", 0))

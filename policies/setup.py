@@ -19,9 +19,11 @@ class Setup(Struct, frozen=True):
     sensitivity_dbm: float = -85.0
     copy_price: float = COPY_PRICE
     deadline_ms: float = DEADLINE_MS
+    shares_radios: bool = False
+    """The other cab's radios may come beside this PC's own `radios`."""
 
     def require_two_radios(self) -> None:
-        if self.radios != 2:
+        if self.radios != 2 and not self.shares_radios:
             raise InputError(
                 f"policy: {self.name} needs two radios. Add one, or choose another policy."
             )

@@ -3,6 +3,7 @@
 from policies.interface import Decision, Observation
 from policies.roaming.beliefs import Beliefs
 from policies.roaming.roles import MARGIN_DB
+from policies.roaming.team import wish_for
 
 _SAFE_DB = 22.0
 """With this margin it stays, and does not look. Chosen: at 80 km/h, some seconds before a link
@@ -30,7 +31,6 @@ def decide(
     }
     best = max(margins_db, key=margins_db.__getitem__, default=None)
     if best and margins_db[best] > own_db + MARGIN_DB:
-        aps = (None, best) if index else (best, None)
         why = f"{best} is stronger than {radio.ap}, and the other radio's network is down"
-        return Decision(paths=paths, aps=aps, reason=why)
+        return Decision(paths=paths, aps=wish_for(index, best), reason=why)
     return Decision(paths=paths, scan=(index,), reason=reason) if rested_s > _REST_S else None

@@ -10,6 +10,7 @@ from policies.interface import Observation, RadioView, Sighting
 from policies.roaming import risk
 from policies.roaming.shortfalls import Shortfalls
 from policies.roaming.survey import Survey
+from policies.roaming.team import MAX_RADIOS, others_of
 from policies.roaming.track import Track
 
 _STALE_DB = -8.0
@@ -17,7 +18,7 @@ _STALE_DB = -8.0
 _MISSED_DB = -5.0
 """The margin of an AP that a scan has missed, at the most."""
 _NOT_FIRST_HAND_DB = 3.0
-"""Taken off what only the map or the other radio says, so that a radio's own word counts more."""
+"""Taken off what only the map or another radio says, so that a radio's own word counts more."""
 _LEAST_ROOM_DB = 4.0
 """In air that hardly fades, a link would count as safe up to the very edge of its cell. So what
 the spread lacks of this comes off a margin. An AP that the radio is on and that is still to come
@@ -38,14 +39,16 @@ class Beliefs:
         """The deviation of a true margin from the believed one."""
         self._sensitivity_dbm = sensitivity_dbm
         self._survey, self._shortfalls = Survey(sensitivity_dbm), Shortfalls()
-        self._tracks: tuple[dict[str, Track], ...] = {}, {}
-        self._scanned_s = [-math.inf] * 2
-        self._sought: list[str | None] = [None, None]
+        self._tracks_by_radio: list[dict[str, Track]] = [{} for _ in range(MAX_RADIOS)]
+        self._tracks = self._tracks_by_radio[:2]
+        """Of the radios that the policy sees now."""
+        self._scanned_s = [-math.inf] * MAX_RADIOS
+        self._sought: list[str | None] = [None] * MAX_RADIOS
         self._scatter_db2 = _FIRST_SCATTER_DB**2
         self._seen = Observation(time_s=0.0, radios=())
 
     def update(self, seen: Observation) -> None:
-        self._seen = seen
+        self._seen, self._tracks = seen, self._tracks_by_radio[: len(seen.radios)]
         self._survey.follow(seen)
         self._shortfalls.expire(seen.time_s)
         for index, radio in enumerate(seen.radios):
@@ -64,7 +67,7 @@ class Beliefs:
 
     def known(self, index: int) -> set[str]:
         """The APs that the radio might join."""
-        anyones = {*self._tracks[0], *self._tracks[1], *self._survey.near}
+        anyones = set(self._survey.near).union(*self._tracks)
         return anyones - self._seen.radios[index].foreign
 
     def is_behind(self, index: int, ap: str) -> bool:
@@ -102,17 +105,26 @@ class Beliefs:
         return risk.link(ap, channel, margin_db, self.spread_db)
 
     def _channel(self, ap: str) -> int | None:
-        front, rear = self._tracks[0].get(ap), self._tracks[1].get(ap)
-        return (front and front.channel) or (rear and rear.channel) or None
+        for tracks in self._tracks:
+            if (track := tracks.get(ap)) and track.channel:
+                return track.channel
+        return None
 
     def _forecast_dbm(self, index: int, ap: str) -> float:
         now_s = self._seen.time_s
         map_dbm = self._survey.ahead_dbm(ap, self._seen.radios[index].offset_m)
         if own := self._tracks[index].get(ap):
             return own.forecast_dbm(map_dbm, now_s)
-        if partners := self._tracks[1 - index].get(ap):
-            return partners.forecast_dbm(map_dbm, now_s) - _NOT_FIRST_HAND_DB
+        for other in self._nearest_first(index):
+            if anothers := self._tracks[other].get(ap):
+                return anothers.forecast_dbm(map_dbm, now_s) - _NOT_FIRST_HAND_DB
         return -math.inf if map_dbm is None else map_dbm - _NOT_FIRST_HAND_DB
+
+    def _nearest_first(self, index: int) -> list[int]:
+        radios, others = self._seen.radios, others_of(self._seen, index)
+        if len(others) > 1:
+            others.sort(key=lambda other: abs(radios[other].offset_m - radios[index].offset_m))
+        return others
 
     def _hear(self, index: int, ap: str, sighting: Sighting) -> Track:
         track, rss_dbm = self._tracks[index].get(ap), sighting.rss_dbm

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from policies.interface import Observation, RadioView
+from policies.interface import Observation
 from policies.roaming import risk
 from policies.roaming.beliefs import Beliefs
 from policies.roaming.moves import Prospects
+from policies.roaming.team import MAX_RADIOS, others_of, partner_of
 
 _REST_S = 0.25
 """At least, after a scan that took a radio away. One takes 75 ms, so a standby is there 3/4 of
@@ -35,19 +36,23 @@ class Look(NamedTuple):
 class Lookout:
     def __init__(self, beliefs: Beliefs) -> None:
         self._beliefs = beliefs
-        self._sought_s, self._swept_s = [-math.inf] * 2, [-math.inf] * 2
+        self._sought_s, self._swept_s = [-math.inf] * MAX_RADIOS, [-math.inf] * MAX_RADIOS
         self._channels: set[int] = set()
 
     def choose(
-        self, seen: Observation, free: list[int], prospects: Sequence[Prospects], at_risk: float
+        self,
+        seen: Observation,
+        free: list[int],
+        prospects: Sequence[Prospects],
+        risks: Sequence[float],
     ) -> Look | None:
-        """`free` are the radios that may leave their channel."""
+        """`free` are the radios that may leave their channel. The other two are by radio."""
         for index in free:
             if (hope := prospects[index].hope) and self._may_seek(seen, index):
                 self._sought_s[index] = seen.time_s
                 self._beliefs.seek(index, hope.ap)
                 return Look(index, hope.ap)
-        look = self._routine(seen, free, at_risk) if free else None
+        look = self._routine(seen, free, risks) if free else None
         if look:
             self._beliefs.seek(look.radio, None)
         return look
@@ -62,27 +67,28 @@ class Lookout:
         must_sweep = radio.ap is None or radio.lost
         return not must_sweep or now_s - self._swept_s[index] < _SWEEP_EVERY_S
 
-    def _routine(self, seen: Observation, free: list[int], at_risk: float) -> Look | None:
+    def _routine(self, seen: Observation, free: list[int], risks: Sequence[float]) -> Look | None:
         for index in free:
             if seen.radios[index].lost:
                 return Look(index)
-        front, rear = seen.radios
-        if self._must_rest(front if front.scanned_s > rear.scanned_s else rear, seen.time_s):
-            return None
-        fails = self._fails(seen, 0), self._fails(seen, 1)
+        rested = [index for index in free if not self._must_rest(seen, index)]
+        fails = [self._fails(seen, index) for index in range(len(seen.radios))] if rested else []
         best, most_due = None, 1.0
-        for index in free:
-            radio, is_needed = seen.radios[index], fails[1 - index] * (1 - fails[index])
-            risked_s = min(seen.time_s - radio.scanned_s, _STALEST_S) * max(at_risk, _LEAST_RISK)
+        for index in rested:
+            radio, at_risk = seen.radios[index], max(risks[index], _LEAST_RISK)
+            is_needed = math.prod([fails[at] for at in others_of(seen, index)]) * (1 - fails[index])
+            risked_s = min(seen.time_s - radio.scanned_s, _STALEST_S) * at_risk
             price_s = _SCAN_PRICE_S * (_LEADING_TIMES if index in seen.paths[:1] else 1)
             due = risked_s / (price_s + _EXPOSURE_S * is_needed)
             if radio.ready and due > most_due:
                 best, most_due = Look(index), due
         return best
 
-    def _must_rest(self, last: RadioView, now_s: float) -> bool:
-        """A scan of the radio's own channel takes it nowhere, so one of another may follow."""
-        if now_s - last.scanned_s >= _REST_S:
+    def _must_rest(self, seen: Observation, index: int) -> bool:
+        """After its own scan or its partner's, unless that was of the channel that it was on."""
+        first, second = (seen.radios[at] for at in sorted((index, partner_of(seen, index))))
+        last = first if first.scanned_s > second.scanned_s else second
+        if seen.time_s - last.scanned_s >= _REST_S:
             return False
         self._channels.update(last.scanned_channels)
         own = last.heard.get(last.ap or "")

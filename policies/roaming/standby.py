@@ -1,4 +1,4 @@
-"""Roams both radios, for every policy that has two. It keeps a standby path that works."""
+"""Roams the radios, for every policy that has two or more. It keeps a spare path that works."""
 
 import math
 
@@ -7,6 +7,7 @@ from policies.roaming import alone, moves
 from policies.roaming.beliefs import Beliefs
 from policies.roaming.lookout import Lookout
 from policies.roaming.moves import Move, Prospects
+from policies.roaming.team import MAX_RADIOS, others_of, partner_of, wish_for
 
 _FIRST_JOIN_S, _JOIN_WEIGHT = 0.2, 0.25
 """A roam on mac80211 takes about this long. The train's own then count, each by this much."""
@@ -26,19 +27,23 @@ class Standby:
     def __init__(self, sensitivity_dbm: float) -> None:
         self.beliefs = Beliefs(sensitivity_dbm)
         self._lookout = Lookout(self.beliefs)
-        self._held: list[str | None] = [None, None]
-        self._held_since_s = [-math.inf] * 2
+        self._held: list[str | None] = [None] * MAX_RADIOS
+        self._held_since_s = [-math.inf] * MAX_RADIOS
         self._left: dict[str, None] = {}
-        self._prospects, self._weighed_s = [Prospects()] * 2, [-math.inf] * 2
-        self._risk, self._join_s = 1.0, _FIRST_JOIN_S
-        self._is_moving = [False, False]
+        self._prospects = [Prospects()] * MAX_RADIOS
+        self._weighed_s = [-math.inf] * MAX_RADIOS
+        self._risks = [1.0] * MAX_RADIOS
+        """By radio, the risk that was last found for it or for its partner."""
+        self._join_s = _FIRST_JOIN_S
+        self._is_moving = [False] * MAX_RADIOS
 
     def look(self, seen: Observation) -> None:
         self.beliefs.update(seen)
         for index, radio in enumerate(seen.radios):
             if radio.ap != (old := self._held[index]):
                 self._held[index], self._held_since_s[index] = radio.ap, seen.time_s
-                self._prospects, self._is_moving[index] = [Prospects()] * 2, bool(old and radio.ap)
+                self._prospects = [Prospects()] * MAX_RADIOS
+                self._is_moving[index] = bool(old and radio.ap)
                 if old and self.beliefs.is_behind(index, old):
                     self._left[old] = None
                 if len(self._left) > _REMEMBERED:
@@ -52,8 +57,9 @@ class Standby:
         self, seen: Observation, paths: tuple[int, ...], reason: str, pinned: int | None = None
     ) -> Decision:
         """The radio `pinned` stays where it is."""
+        stranded = sum([radio.stranded for radio in seen.radios])
         for index, radio in enumerate(seen.radios):
-            is_alone = seen.radios[1 - index].stranded and radio.ready and index != pinned
+            is_alone = radio.ready and stranded == len(seen.radios) - 1 and index != pinned
             has_settled = seen.time_s - self._held_since_s[index] > _SETTLE_S
             if (
                 is_alone
@@ -61,26 +67,27 @@ class Standby:
                 and (step := alone.decide(seen, self.beliefs, index, paths, reason))
             ):
                 return step
-        free = [index for index in (0, 1) if index != pinned and self._may_move(seen, index)]
-        movable = [i for i in (0, 1) if i in free or (i != pinned and _falters(seen.radios[i]))]
+        unpinned = [index for index in range(len(seen.radios)) if index != pinned]
+        free = [index for index in unpinned if self._may_move(seen, index)]
+        movable = [index for index in unpinned if index in free or _falters(seen.radios[index])]
         self._weigh_one(seen, movable)
         wishes = [self._prospects[index].move for index in movable]
         if in_reach := [
             move for move in wishes if move and move.ap in seen.radios[move.radio].heard
         ]:
             move = max(in_reach)
-            aps = (None, move.ap) if move.radio else (move.ap, None)
+            aps = wish_for(move.radio, move.ap)
             return Decision(paths=paths, aps=aps, reason=self._why(seen, move))
-        if look := self._lookout.choose(seen, free, self._prospects, self._risk):
+        if look := self._lookout.choose(seen, free, self._prospects, self._risks):
             return Decision(paths=paths, scan=(look.radio,), look_for=look.ap, reason=reason)
         return Decision(paths=paths, reason=reason)
 
     def _may_move(self, seen: Observation, index: int) -> bool:
-        radio, partner = seen.radios[index], seen.radios[1 - index]
+        radio = seen.radios[index]
         if radio.scanning or radio.out_of_order:
             return False
         if radio.ready:
-            return (partner.ready and not partner.scanning) or partner.out_of_order
+            return _can_be_spared(seen, index)
         is_settling = seen.time_s - self._held_since_s[index] < _SETTLE_S + 2 * radio.round_trip_s
         return radio.ap is None or (radio.silent_s > 0 and not is_settling)
 
@@ -102,10 +109,11 @@ class Standby:
             self._prospects[index] = moves.weigh(
                 seen, self.beliefs, index, self._left, self._join_s
             )
-            self._risk, self._weighed_s[index] = self._prospects[index].risk, seen.time_s
+            self._risks[index] = self._risks[partner_of(seen, index)] = self._prospects[index].risk
+            self._weighed_s[index] = seen.time_s
 
     def _why(self, seen: Observation, move: Move) -> str:
-        radio, partner = seen.radios[move.radio], seen.radios[1 - move.radio]
+        radio, partner = seen.radios[move.radio], seen.radios[partner_of(seen, move.radio)]
         found = f"{move.ap} is heard at {radio.heard[move.ap].mean_dbm:.0f} dBm"
         if radio.ap is None:
             return f"{found}, and the radio has no AP"
@@ -116,6 +124,15 @@ class Standby:
         if radio.ap == partner.ap:
             return f"{found}, and both radios are on {radio.ap}"
         return f"{found}, and {radio.ap} at {radio.mean_dbm:.0f} dBm"
+
+
+def _can_be_spared(seen: Observation, index: int) -> bool:
+    """Two radios of one cab that both work are never away at once, as the other cab may fail."""
+    others = [seen.radios[other] for other in others_of(seen, index)]
+    partner = seen.radios[partner_of(seen, index)]
+    has_a_stand_in = any(other.ready and not other.scanning for other in others)
+    partner_is_away = partner.ready and partner.scanning
+    return (has_a_stand_in and not partner_is_away) or all(each.out_of_order for each in others)
 
 
 def _falters(radio: RadioView) -> bool:

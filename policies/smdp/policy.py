@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from policies.baselines import BestSnr
 from policies.interface import Decision, Observation, RadioView
 from policies.roaming.roles import Roles
 from policies.roaming.standby import Standby
@@ -13,12 +14,18 @@ _WORDS = {BEHIND: "use the AP behind", AHEAD: "use the AP ahead", BOTH: "use bot
 
 
 class SmdpPolicy:
+    max_radios = 2
+    """The table chooses between two paths. They may be one in each cab."""
+
     def __init__(self, setup: Setup) -> None:
         setup.require_two_radios()
         self._table = TABLE_FILE.load(Path(setup.table or DEFAULT_TABLE))
         self._roles, self._standby = Roles(), Standby(setup.sensitivity_dbm)
+        self._alone = BestSnr(setup)
 
     def decide(self, seen: Observation) -> Decision:
+        if len(seen.radios) == 1:
+            return self._alone.decide(seen)
         self._standby.look(seen)
         behind, ahead = self._roles.behind_and_ahead(seen)
         has_a_choice = seen.paths and all(radio.ready for radio in seen.radios)
