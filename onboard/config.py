@@ -47,6 +47,11 @@ from userfiles.schema import (
 RADIO_NAMES = ("front", "rear")
 
 
+def radio_names(own_radios: int) -> tuple[str, ...]:
+    """By the controller's numbers, which go on from a cab's own radios to the other cab's."""
+    return (*RADIO_NAMES[:own_radios], *(f"partner-{name}" for name in RADIO_NAMES))
+
+
 def _require_network(ssid: str | None, wifi_channels: tuple[int, ...]) -> None:
     is_an_ssid = ssid is None or 0 < len(ssid.encode()) <= 32
     require(is_an_ssid, "ssid", "is no SSID. Give 1 to 32 bytes.")
@@ -137,6 +142,7 @@ class CabPairing(Pairing, frozen=True, kw_only=True):
     cab: Literal[1, 2]
     gateway: str
     """The address by which the train's equipment knows its router. The active cab has it."""
+    share_radios: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -260,6 +266,10 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
         return self.pair.cab if self.pair else 0
 
     @property
+    def shares_radios(self) -> bool:
+        return self.pair is not None and self.pair.share_radios
+
+    @property
     def listening_addresses(self) -> list[str]:
         listeners = (*self.channels, self.position, self.metrics)
         return [listener.address for listener in listeners if listener]
@@ -289,6 +299,7 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             ssids if len(set(ssids)) > 1 else (),
             own_channels if any(own_channels) else (),
             self.position.ring_m,
+            ssids[0] if len(set(ssids)) == 1 else "",
         )
 
     def policy_setup(self, folder: Path) -> Setup:
@@ -302,4 +313,5 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             self.sensitivity_dbm,
             self.copy_price,
             self.deadline_ms,
+            self.shares_radios,
         )

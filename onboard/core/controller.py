@@ -2,11 +2,14 @@
 
 Each epoch it asks the policy, and grants as much of the decision as three rules allow:
 
-1. Make before break. A path is ready only after an end-to-end reply on it. Of two radios, the
-   only one that works is never scanned from or moved, unless the other is out of order or its
-   network is down. One that falters may move.
+1. Make before break. A path is ready only after an end-to-end reply on it. The only radio that
+   works is never scanned from or moved, unless the others are out of order or their network is
+   down. One that falters may move.
 2. Every reading has an age. Stale, absent or impossible values count as missing.
 3. A dead path is left at once, whatever the policy says and without waiting for the epoch.
+
+While two cabs share their radios, the other cab's follow this one's in number. Every one of them
+can carry data, but the policy sees the other cab's only while one cab steers them all.
 """
 
 from onboard.core import events
@@ -18,7 +21,7 @@ from onboard.core.radio_state import Phase, RadioState
 from onboard.core.routes import Routes
 from onboard.core.sampling import Sampling
 from onboard.core.settings import Settings
-from policies.interface import EPOCH_S, FALTERING, Decision, Observation, Policy
+from policies.interface import EPOCH_S, FALTERING, Decision, Observation, Policy, max_radios_of
 from policies.maps.profile import HEADING
 from trainlink.protocol.wire import Paths
 
@@ -43,11 +46,31 @@ class Controller:
         self.policy, self._sampling = policy, Sampling()
         self._wished: dict[int, str] = {}
         self._is_in_a_takeover = False
+        self._sharing = events.Sharing()
         self._configure(settings)
 
-    def _configure(self, settings: Settings) -> None:
+    @property
+    def own_radios(self) -> list[RadioState]:
+        return self.radios[: self.own_settings.radios]
+
+    @property
+    def policy_takes_every_radio(self) -> bool:
+        return len(self.radios) <= max_radios_of(self.policy)
+
+    @property
+    def _seen_radios(self) -> list[RadioState]:
+        """Those that the policy sees."""
+        sees_both_cabs = self._sharing.steers != "own" and self.policy_takes_every_radio
+        return self.radios if sees_both_cabs else self.own_radios
+
+    def _configure(self, own_settings: Settings) -> None:
+        self.own_settings = own_settings
+        settings = own_settings.with_more_radios(self._sharing.partners_radios)
         self._observing, self._ring_m = settings.observing, settings.ring_m
         self._networks.configure(settings)
+        if len(self.radios) != settings.radios:
+            others = range(own_settings.radios, settings.radios)
+            self.radios = self.own_radios + [RadioState(at, settings, True) for at in others]
         for radio in self.radios:
             radio.configure(settings)
 
@@ -65,11 +88,8 @@ class Controller:
                 self._networks.take_map(event.handoff_map)
             case events.News():
                 self.watch.hear(event, now_s)
-            case events.LinkDown():
-                return self._lose_the_link(event, now_s)
-            case events.Takeover():
-                self._is_in_a_takeover = event.is_under_way
-                self._excuse_the_paths(now_s)
+            case events.LinkDown() | events.Takeover() | events.Sharing() | events.Steered():
+                return self._hear_link(event, now_s)
             case events.Reloaded():
                 self._configure(event.settings)
             case events.Routed():
@@ -78,12 +98,44 @@ class Controller:
                 return self._hear_radio(event, now_s)
         return []
 
+    def _hear_link(self, event: events.LinkEvent, now_s: float) -> list[Command]:
+        match event:
+            case events.LinkDown():
+                return self._lose_the_link(event, now_s)
+            case events.Takeover():
+                self._is_in_a_takeover = event.is_under_way
+                self._excuse_the_paths(now_s)
+                return []
+            case events.Sharing():
+                return self._share(event)
+            case events.Steered():
+                return self._follow_the_other_cab(event.command, now_s)
+
+    def _share(self, sharing: events.Sharing) -> list[Command]:
+        before, self._sharing = self._sharing, sharing
+        if sharing.partners_radios != before.partners_radios:
+            self._configure(self.own_settings)
+        return self._settle()
+
+    def _follow_the_other_cab(
+        self, command: events.Scan | events.Join, now_s: float
+    ) -> list[Command]:
+        """Note what one of its radios has begun, or do with one of these what it asks."""
+        radio = self.radios[command.radio]
+        is_busy = radio.scanning or radio.phase is Phase.JOINING or not radio.takes_commands
+        if is_busy and not radio.is_in_the_other_cab:
+            return []
+        if isinstance(command, events.Scan):
+            radio.begin_scan(command.channels, now_s)
+        else:
+            radio.begin_join(command.ap, now_s)
+        return self._settle() + ([] if radio.is_in_the_other_cab else [command])
+
     def _lose_the_link(self, event: events.LinkDown, now_s: float) -> list[Command]:
         if event.radio is None:
             self._is_in_a_takeover = False
-        for radio in self.radios:
-            if event.radio in (None, radio.index):
-                radio.doubt(event.cause, now_s, blameless=event.refused)
+        for radio in self.own_radios if event.radio is None else [self.radios[event.radio]]:
+            radio.doubt(event.cause, now_s, blameless=event.refused)
         return self._settle()
 
     def _excuse_the_paths(self, now_s: float) -> None:
@@ -91,6 +143,8 @@ class Controller:
             radio.excuse(now_s)
 
     def _hear_radio(self, event: events.RadioEvent, now_s: float) -> list[Command]:
+        if event.radio >= len(self.radios):  # A late reply by a cab that has fallen silent since.
+            return []
         radio = self.radios[event.radio]
         radio.take(event, now_s, self.navigation.odometer_m(now_s))
         if isinstance(event, events.ScanDone):
@@ -116,14 +170,15 @@ class Controller:
         self.decision = self.policy.decide(self._observation(position_m, now_s))
         if self.decision.note:
             commands.append(events.Note(self.decision.note))
-        moves = [move for radio in self.radios if (move := self._move(radio, now_s))]
+        steered = [] if self._sharing.steers == "nothing" else self._seen_radios
+        moves = [move for radio in steered if (move := self._move(radio, now_s))]
         # The data leaves a radio before the radio leaves its AP.
         commands += self._settle() + moves
         for radio in self.radios:
             carrying = radio.index in self.paths.carrying
             # A path that is not known to work is tried on one stream.
             gain = self.decision.multiplexing_gain if carrying and radio.ready else None
-            if gain != radio.gain:
+            if gain != radio.gain and not radio.is_in_the_other_cab:
                 radio.gain = gain
                 commands.append(events.UseGain(radio.index, gain))
             if radio.take_probe(carrying, tick.retried, now_s):
@@ -131,11 +186,12 @@ class Controller:
         return commands
 
     def _observation(self, position_m: float | None, now_s: float) -> Observation:
-        foreign = self._networks.foreign
+        foreign, radios = self._networks.foreign, self._seen_radios
+        steers = self._sharing.steers != "nothing"
         return Observation(
             time_s=now_s,
-            radios=tuple([radio.view(now_s, foreign[radio.index]) for radio in self.radios]),
-            paths=self.paths.carrying,
+            radios=tuple([radio.view(now_s, foreign[radio.index], steers) for radio in radios]),
+            paths=tuple([index for index in self.paths.carrying if index < len(radios)]),
             position_m=position_m,
             speed_mps=self.navigation.speed_mps,
             speed_error_mps=None if position_m is None else self.navigation.fix.speed_error_mps,
@@ -147,10 +203,13 @@ class Controller:
         )
 
     def _survey(self, position_m: float | None, now_s: float) -> list[Command]:
-        """Place the epoch's samples on the track, and hold them against the map."""
+        """Place the epoch's samples on the track, and hold them against the map.
+
+        Each cab does so for its own radios, by its own position feed.
+        """
         commands: list[Command] = []
         direction = self.navigation.direction
-        for radio in self.radios:
+        for radio in self.own_radios:
             behind_m = radio.offset_m * HEADING[direction] if direction else 0.0
             place_m = None if position_m is None else round(position_m - behind_m, 2)
             ssid = self._networks.ssid_of(radio.index)
@@ -160,6 +219,7 @@ class Controller:
                     commands.append(sample)
                     commands += self._on_another_route(self.routes.weigh(sample, direction, now_s))
                 commands += self.watch.judge(sample, direction, now_s)
+        for radio in self.radios:
             radio.hearing.samples.clear()
         self.watch.expire(now_s)
         return commands
@@ -224,13 +284,13 @@ class Controller:
         if radio.scanning or radio.phase is Phase.JOINING:
             return False
         has_nothing_to_lose = not radio.ready
-        partners = (other for other in self.radios if other is not radio)
-        return has_nothing_to_lose or all(
-            partner.can_stand_in or partner.out_of_order or partner.stranded for partner in partners
-        )
+        others = [other for other in self._seen_radios if other is not radio]
+        has_a_stand_in = any(other.can_stand_in for other in others)
+        has_none_to_wait_for = all(other.out_of_order or other.stranded for other in others)
+        return has_nothing_to_lose or has_a_stand_in or has_none_to_wait_for
 
     def _search_rest_s(self, radio: RadioState) -> float:
-        if any(other.ready for other in self.radios):
+        if any(other.ready for other in self._seen_radios):
             return _REST_WITH_PARTNER_S
         must_probe_its_ap = radio.associated
         searches_in_vain = radio.fruitless_scans > _EAGER_SCANS
@@ -252,8 +312,8 @@ class Controller:
         ready = [radio.index for radio in self.radios if radio.ready]
         if not ready:
             # With nothing better, paths that have only just stopped answering are worth trying.
-            known = self.paths.working
-            return Paths(tuple([index for index in known if self.radios[index].associated]))
+            associated = [radio.index for radio in self.radios if radio.associated]
+            return Paths(tuple([index for index in self.paths.working if index in associated]))
         # A radio that is away from its AP, or about to leave it, leads only if there is no other.
         away = [radio.index for radio in self.radios if radio.scanning or radio.draining]
         usable = [index for index in ready if index not in away] or ready
@@ -261,14 +321,25 @@ class Controller:
         if granted:  # A copy that waits out a scan may still be in time, so copying goes on.
             scanning = [i for i in ready if i not in usable and not self.radios[i].draining]
             granted += [index for index in scanning if index in wanted]
-        still_usable = [index for index in self.paths.carrying if index in usable]
-        # If no wish can be granted, one path carries: where possible, one that does already.
-        carrying = granted or (still_usable or usable)[:1]
-        return Paths(tuple(carrying), tuple([index for index in ready if index not in carrying]))
+        preferred = [index for index in dict.fromkeys(self.decision.spares) if index in usable]
+        ranked = list(dict.fromkeys([*preferred, *usable, *ready]))
+        carrying = granted or [self._stand_in(ranked[: len(usable)])]
+        return Paths(tuple(carrying), tuple([index for index in ranked if index not in carrying]))
+
+    def _stand_in(self, usable: list[int]) -> int:
+        """The path that carries if no wish can be granted. `usable` is ranked, best first.
+
+        One that carries already goes on, unless the policy could not see it and so choose another.
+        """
+        seen = [index for index in usable if index < len(self._seen_radios)] or usable
+        return next((index for index in self.paths.carrying if index in seen), seen[0])
 
     def _why(self, paths: Paths) -> str:
         if paths.carrying == self.paths.carrying:
-            return "the spare path is ready" if paths.spare else "the spare path is not ready"
+            if len(paths.spare) == len(self.paths.spare):
+                return "another spare path is likelier to deliver"
+            has_gained_one = len(paths.spare) > len(self.paths.spare)
+            return "the spare path is ready" if has_gained_one else "the spare path is not ready"
         if paths.carrying == self.decision.paths:
             return self.decision.reason
         if not any(radio.ready for radio in self.radios):

@@ -1,10 +1,10 @@
 """What the controller is told, and what it answers. Trip records store both as they are."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from onboard.core.settings import Settings
+from onboard.core.settings import RadioSetup, Settings
 from policies.maps.handoff_map import HandoffMap
 from policies.maps.profile import Direction
 from policies.setup import Setup
@@ -99,7 +99,7 @@ class PathReply(_Entry, frozen=True):
 class LinkDown(_Entry, frozen=True):
     cause: str
     radio: int | None = None
-    """If only one path is concerned."""
+    """If only one path is concerned. Otherwise it is this PC's own connection."""
     refused: bool = False
     """No AP is to blame, as when the wayside's host has answered and its daemon has not."""
 
@@ -148,11 +148,6 @@ class Routed(_Entry, frozen=True):
     rest_bytes_received: int = 0
 
 
-_JoinEvent = Authenticating | Joined | JoinFailed | Left
-RadioEvent = Reading | ScanDone | _JoinEvent | RadioFault | RadioChannels | PathReply
-Event = Tick | RadioEvent | LinkDown | Takeover | Reloaded | Position | NewMap | News | Routed
-
-
 class Scan(_Entry, frozen=True):
     radio: int
     channels: tuple[int, ...]
@@ -163,6 +158,26 @@ class Join(_Entry, frozen=True):
     ap: str
     reason: str
     leaving: str | None = None
+
+
+class Sharing(_Entry, frozen=True):
+    """Which of the other cab's radios this cab can use. They follow its own in number."""
+
+    partners_radios: tuple[RadioSetup, ...] = ()
+    steers: Literal["own", "both cabs", "nothing"] = "own"
+    """Whose radios this cab's policy moves. It is "nothing" while the other cab steers them all."""
+
+
+class Steered(_Entry, frozen=True):
+    """The other cab's controller has given this command, for one of its radios or one of these."""
+
+    command: Scan | Join
+
+
+_JoinEvent = Authenticating | Joined | JoinFailed | Left
+RadioEvent = Reading | ScanDone | _JoinEvent | RadioFault | RadioChannels | PathReply
+LinkEvent = LinkDown | Takeover | Sharing | Steered
+Event = Tick | RadioEvent | LinkEvent | Reloaded | Position | NewMap | News | Routed
 
 
 class Probe(_Entry, frozen=True):

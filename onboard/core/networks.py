@@ -14,7 +14,7 @@ class Networks:
     """What a radio has found outranks the config and the map, which may be out of date."""
 
     def __init__(self, settings: Settings) -> None:
-        self.foreign: list[frozenset[str]] = [frozenset()] * settings.radios
+        self.foreign: list[frozenset[str]] = []
         """By radio."""
         self._surveyed: Mapping[str, str] = {}
         self._found: dict[str, tuple[str | None, int]] = {}
@@ -26,7 +26,7 @@ class Networks:
         return self._settings.ssids[radio] if self._settings.ssids else None
 
     def configure(self, settings: Settings) -> None:
-        self._settings = settings
+        self._settings, self.foreign = settings, [frozenset()] * settings.radios
         self._sort()
 
     def take_map(self, handoff_map: HandoffMap) -> None:

@@ -61,8 +61,8 @@ class Phase(StrEnum):
 
 
 class RadioState:
-    def __init__(self, index: int, settings: Settings) -> None:
-        self.index = index
+    def __init__(self, index: int, settings: Settings, is_in_the_other_cab: bool = False) -> None:
+        self.index, self.is_in_the_other_cab = index, is_in_the_other_cab
         self.phase = Phase.IDLE
         self.ap: str | None = None
         self.hearing = Hearing()
@@ -141,7 +141,9 @@ class RadioState:
         """A path that is merely idle has nothing unanswered."""
         return 0.0 if self.ready and not self._unanswered else now_s - self._replied_s
 
-    def view(self, now_s: float, foreign: frozenset[str] = frozenset()) -> RadioView:
+    def view(
+        self, now_s: float, foreign: frozenset[str] = frozenset(), may_be_steered: bool = True
+    ) -> RadioView:
         own = self.hearing.fresh(self.ap, now_s)
         heard = dict(self.hearing.sightings)
         refused, until_s = self._refused
@@ -165,10 +167,11 @@ class RadioState:
             round_trip_s=self.round_trip_s,
             scanned_s=self.scan_s,
             scanned_channels=self._scanned_channels,
-            out_of_order=self.out_of_order,
+            out_of_order=self.out_of_order or not may_be_steered,
             foreign=foreign,
             stranded=self.stranded,
             excused=now_s == self._excused_s,
+            in_other_cab=self.is_in_the_other_cab,
         )
 
     def _silent_s(self, now_s: float) -> float:

@@ -1,0 +1,38 @@
+"""What two cabs tell each other in order to share their radios.
+
+Every radio's number in these messages is the sender's: its own radios first, then its partner's.
+"""
+
+import struct
+from typing import Annotated
+
+import msgspec
+
+from onboard.core import events
+from onboard.core.settings import RadioSetup
+from trainlink.protocol.wire import OWN_PATHS
+
+RADIO_NEWS, RELAYED_FRAME = 5, 6
+"""Topics on the link to the partner."""
+
+RELAY_HEADER = struct.Struct("!BH")
+"""Before a relayed frame: the path of the cab that has the radio, and the frame's life in ms. That
+life is 0 for a frame that has come from the wayside."""
+
+
+class CabReport(msgspec.Struct, frozen=True, tag=True):
+    """How one cab stands. It is sent after every epoch, and when the cab's connection changes."""
+
+    radios: Annotated[tuple[RadioSetup, ...], msgspec.Meta(min_length=1, max_length=len(OWN_PATHS))]
+    standing: tuple[events.RadioEvent, ...]
+    """The events that a partner needs who has missed all earlier ones."""
+    readings: tuple[events.Reading, ...]
+    wire_version: int
+    """Of the cab's last connection to the wayside, or 0 before its first."""
+    can_relay: bool
+    hears_the_partner: bool
+    wants_to_steer_both: bool
+
+
+RadioNews = CabReport | events.RadioEvent | events.LinkDown | events.Scan | events.Join
+"""A scan or a join is the news that one has begun or, for the receiver's radio, a request."""
