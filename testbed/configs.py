@@ -57,7 +57,9 @@ class Choice:
 
     def fitted(self, scenario: Scenario) -> Scenario:
         """With as many radios as this choice rides with. A lone one is the front one."""
-        radios = RIVALS.get(self.policy) or self.radios or scenario.train.radios
+        takes_any_layout = self.policy == "prp" and scenario.train.cabs == 2
+        rivals_radios = None if takes_any_layout else RIVALS.get(self.policy)
+        radios = rivals_radios or self.radios or scenario.train.radios
         faults = tuple(fault for fault in scenario.faults if radios == 2 or fault.radio != "rear")
         return replace(scenario, train=replace(scenario.train, radios=radios), faults=faults)
 
@@ -78,6 +80,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> Onb
         cab=2 if cab else 1,
         partner=cab_address(train, 1 - cab),
         gateway=on_train_ethernet(train, 1),
+        share_radios=scenario.train.share_radios,
     )
     line, zoned = scenario.line, any(ap.zone for ap in scenario.line.access_points)
     routing = TrainRouting(subnet=_subnet(train), wayside_subnets=(ZC_SUBNET,), control=_CONTROL)

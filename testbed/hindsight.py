@@ -49,7 +49,7 @@ class Hindsight:
         self._passings_s = np.array(self.passings).reshape(-1, 2)
         self._bursts_s = np.array([(each.from_s, each.to_s) for each in self.bursts]).reshape(-1, 2)
         self._times_s = np.arange(trip.signals.steps, dtype=np.float64) * STEP_S
-        shape = trip.scenario.train.radios, trip.signals.steps
+        shape = trip.signals.radios_per_train, trip.signals.steps
         self._aps, self._is_scanning = np.full(shape, -1), np.full(shape, False)
         self._last_aps = np.zeros(shape, int)
         """Each radio's AP or, while it has none, the one before."""
@@ -62,7 +62,7 @@ class Hindsight:
         self._best_db, self._own_db = np.full(shape[1], SILENT_DBM), np.full(shape, SILENT_DBM)
         line = trip.scenario.line
         for radio in range(shape[0]):
-            for ap in line.aps_of(line.network_of(radio)):
+            for ap in line.aps_of(line.network_of(radio % trip.scenario.train.radios)):
                 self._add_link(train, radio, ap)
 
     def is_unsavable(self, sent_s: float) -> bool:

@@ -1,6 +1,6 @@
-"""The rival `prp`, as both engines run it: each message on both radios, until it is answered.
+"""The rival `prp`, as both engines run it: each message on every radio, until it is answered.
 
-wpa_supplicant roams each radio. The wayside answers every try once, on both radios, and the train
+wpa_supplicant roams each radio. The wayside answers every try once, on every radio, and the train
 delivers the first answer. docs/race.md says how the settings were tuned.
 """
 
@@ -19,6 +19,11 @@ LATE_ANSWER_S = 1.0
 
 _REMEMBERED = 1024
 """Tries that the wayside has answered: far more than one message's life holds."""
+
+
+def scan_below_db(radios: int) -> tuple[int, ...]:
+    """By radio, through both cabs."""
+    return SCAN_BELOW_DB * (radios // 2)
 
 
 class Try(NamedTuple):

@@ -15,14 +15,14 @@ class PrpTrain(Rider):
     def __init__(self, index: int, line: Line) -> None:
         super().__init__(index, line)
         scenario = line.trip.scenario
-        for radio, above_db in zip(self.radios, prp.SCAN_BELOW_DB, strict=True):
+        for radio, above_db in zip(self.radios, prp.scan_below_db(len(self.radios)), strict=True):
             SimSupplicant(radio, line, scenario.signal.sensitivity_dbm + above_db)
         self._asker = prp.Asker(min(scenario.line.delays_ms), scenario.traffic.deadline_ms)
         self._answerer = prp.Answerer()
         self._size_bytes = scenario.traffic.bytes + _HEADERS_BYTES
         self._sent: list[tuple[float, int, int]] = []
         self._wayside_up_s = self._timer_s = 0.0
-        self._paths.append((-1.0, (0, 1)))
+        self._paths.append((-1.0, tuple(range(len(self.radios)))))
 
     def restart_wayside(self, after_s: float) -> None:
         self._wayside_up_s = self._clock.now_s + after_s + RESTART_S

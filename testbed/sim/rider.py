@@ -23,8 +23,8 @@ class Rider(ABC):
             [SimRadio(pc * count + n, line, streams) for n in range(count)]
             for pc in range(index * cabs, (index + 1) * cabs)
         ]
-        self.radios = self.radios_by_cab[0]
-        """A ride's associations, paths and scans are those of the first cab."""
+        self.radios = list(chain(*self.radios_by_cab))
+        """A ride numbers them in this order."""
         self._index, self._line, self._trip, self._clock = index, line, trip, line.clock
         self._requests: list[Request] = []
         self._paths: list[tuple[float, tuple[int, ...]]] = []
@@ -45,14 +45,17 @@ class Rider(ABC):
     def ride(self) -> Ride:
         start_s = self.start_s
         sent = [each[1:] for each in self._transmissions() if start_s <= each[0] <= self.end_s]
-        joins = [(t - start_s, r.index, ap) for r in self.radios for t, ap in r.associations]
+        numbered = list(enumerate(self.radios))
+        joins = [(t - start_s, at, ap) for at, radio in numbered for t, ap in radio.associations]
         return Ride(
             requests=self._requests,
             associations=sorted(joins, key=lambda join: join[0]),
             paths=self._paths,
             messages_on_wire=len(set(sent)),
             transmissions=len(sent),
-            scans=[(a - start_s, b - start_s, r.index) for r in self.radios for a, b in r.absences],
+            scans=[
+                (a - start_s, b - start_s, at) for at, radio in numbered for a, b in radio.absences
+            ],
             airtime_s=self._airtime_s,
         )
 
@@ -79,14 +82,14 @@ class Rider(ABC):
             radio.go_down(fault.lasts_s)
 
     def _depart(self) -> None:
-        for radio in chain(*self.radios_by_cab):
+        for radio in self.radios:
             radio.airtime_s = 0.0
         self._clock.at(self.start_s + self._phase() * self._period_s, self._ask)
 
     def _ask(self) -> None:
         now_s = self._clock.now_s
         if now_s > self.end_s:
-            self._airtime_s = sum(radio.airtime_s for radio in chain(*self.radios_by_cab))
+            self._airtime_s = sum(radio.airtime_s for radio in self.radios)
             return
         self._clock.at(now_s + self._period_s, self._ask)
         self._requests.append(Request(now_s - self.start_s))

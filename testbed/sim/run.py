@@ -76,7 +76,7 @@ class Simulation:
 
 def _needs_railhops_hosts(scenario: Scenario) -> bool:
     faults = (each.is_of_a_host or each.kind == "onboard-restart" for each in scenario.faults)
-    return scenario.has_a_pair or any(faults)
+    return scenario.line.standby or any(faults)
 
 
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
@@ -87,8 +87,8 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
         )
     if choice.policy == "prp" and _needs_railhops_hosts(scenario):
         raise InputError(
-            "prp is simulated without pairs and the faults of hosts. "
-            "Remove line.standby, train.cabs and those faults."
+            "prp is simulated without a standby wayside and the faults of hosts. "
+            "Remove line.standby and those faults."
         )
     if choice.policy not in configs.RIVALS:
         choice.require_policy(scenario)

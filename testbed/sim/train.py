@@ -2,6 +2,7 @@
 
 import struct
 from ipaddress import IPv4Address
+from itertools import chain
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -21,6 +22,7 @@ from testbed.sim.hosts.faults import strike_a_host
 from testbed.sim.hosts.pc import Cabs, SimPc
 from testbed.sim.hosts.sctp import SACK_BYTES
 from testbed.sim.line import Line
+from testbed.sim.radio import SimRadio
 from testbed.sim.rider import Rider
 from testbed.sim.zc import IP_HEADER_BYTES, ZC_ADDRESS, SimZc, packet
 from testbed.trip import FIX_EVERY_S
@@ -96,7 +98,11 @@ class SimTrain(Rider):
         else:
             daemon = cluster.hosts[cab].daemon
             carrying = daemon.controller.paths.carrying if daemon else ()
-            self._strike_the_air(fault, self.radios_by_cab[cab], carrying)
+            self._strike_the_air(fault, self._as_numbered_by(cab), carrying)
+
+    def _as_numbered_by(self, cab: int) -> list[SimRadio]:
+        """A cab's controller numbers its own radios first."""
+        return list(chain(*self.radios_by_cab[cab:], *self.radios_by_cab[:cab]))
 
     # The train's equipment.
 
@@ -121,9 +127,11 @@ class SimTrain(Rider):
         if self._is_recording:
             entries = self.entries.setdefault(run, [])
             entries += [(round(now_s, 6), entry) for entry in (event, *commands)]
-        for command in commands if run.cab == 0 else ():
-            if isinstance(command, events.UsePaths):
-                self._paths.append((now_s - self.start_s, command.paths.carrying))
+        for command in commands:
+            if isinstance(command, events.UsePaths) and run.cab == self.cabs.cluster.active_host():
+                radios = self._as_numbered_by(run.cab)
+                carrying = tuple(self.radios.index(radios[at]) for at in command.paths.carrying)
+                self._paths.append((now_s - self.start_s, carrying))
 
     def see_datagram(self, run: SimPc, path: int, is_downward: bool, data: bytes) -> None:
         if run.client.keys:

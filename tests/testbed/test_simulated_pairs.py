@@ -90,6 +90,6 @@ def test_driven_trains_go_on_through_a_takeover(simulate):
     assert (result["lost"] > 0, result["needless_brakings"]) == (True, 0)
 
 
-def test_prp_has_no_pairs(cli, write):
+def test_prp_has_no_standby(cli, write):
     scenario = write(redundant_line("cab-down"))
-    assert "simulated without pairs" in cli.refusal("sim", scenario, "--policy", "prp")
+    assert "simulated without a standby" in cli.refusal("sim", scenario, "--policy", "prp")

@@ -1,6 +1,7 @@
 """A simulated host's `Platform`: its keepalived, and its TCP connection to the partner."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import Protocol
 
 from testbed.sim.hosts.cluster import Cluster
@@ -8,7 +9,7 @@ from testbed.sim.hosts.host import Daemon
 from testbed.sim.hosts.process import Process
 from trainlink.pair.watchdog import HUNG_S
 from trainlink.protocol.pair import PARTNER_SILENT_S
-from trainlink.protocol.pair_driver import FORWARDED, Member, PairDriver
+from trainlink.protocol.pair_driver import FORWARDED, HEARTBEAT, Member, PairDriver
 
 _CROSSING_S = 0.0003
 _RETRY_S = 0.1
@@ -28,6 +29,8 @@ class SimPair:
         """The run of the partner's daemon that the connection leads to."""
         self._unacknowledged: deque[tuple[int, bytes, float]] = deque()
         self._unread_messages = 0
+        self.hear_others: Callable[[int, bytes, float, float], None] = lambda *_: None
+        """Takes a record of the daemon's own: its topic, its content, its age and the time."""
         self.driver = PairDriver(member, self, process, process.clock.now_s)
         process.every(_RETRY_S, self._retry, 0.0)
 
@@ -86,4 +89,7 @@ class SimPair:
 
     def _hear(self, topic: int, content: bytes, sent_s: float, now_s: float) -> None:
         self._unread_messages -= topic == FORWARDED
-        self.driver.hear(topic, content, sent_s, now_s)
+        if topic in (HEARTBEAT, FORWARDED):
+            self.driver.hear(topic, content, sent_s, now_s)
+        else:
+            self.hear_others(topic, content, now_s - sent_s, now_s)

@@ -11,6 +11,7 @@ from onboard.core.cab import Cab
 from onboard.core.client import Client, PathEnds
 from onboard.core.controller import Controller
 from onboard.core.route_requests import RouteRequests
+from onboard.core.sharing import RadioSharing
 from onboard.fleet.ap_reports import HELLO_EVERY_S, ApReports
 from policies import registry
 from policies.interface import EPOCH_S
@@ -125,6 +126,12 @@ class SimPc:
             self._requests = RouteRequests(self.client, subnet, key, self._is_active)
         cab = Cab(self.client, self._link_is_up, self.on_up)
         self.pair = SimPair(cabs.cluster, index, process, cab) if config.pair else None
+        self.sharing = None
+        if self.pair and config.shares_radios:
+            self.sharing = RadioSharing(
+                config.cab, self.controller, self.client, self._is_active, self
+            )
+            self.pair.hear_others = self.sharing.hear
 
         for number, radio in enumerate(radios):
             radio.emit = lambda event: process.run(self.take_event, event)
@@ -180,6 +187,8 @@ class SimPc:
                 self._cabs.observer.see_step(self, self._inbox[0], commands)
             for command in commands:
                 self._obey(command, now_s)
+            if self.sharing:
+                self.sharing.see_step(self._inbox[0], commands, now_s)
             self._inbox.popleft()
 
     def deliver(self, messages: list[Message]) -> None:
@@ -199,6 +208,10 @@ class SimPc:
 
     def log(self, text: str) -> None:
         pass
+
+    def tell_the_partner(self, topic: int, content: bytes) -> None:
+        assert self.pair
+        self.pair.send(topic, content)
 
     # The paths, for the sockets.
 
@@ -251,9 +264,9 @@ class SimPc:
             case events.UsePaths(paths):
                 self.client.use(paths, now_s)
                 self.process.after(0.0, self.client.link.flush)
-            case events.Scan(radio, channels):
+            case events.Scan(radio, channels) if radio < len(self._radios):
                 self._radios[radio].scan(channels)
-            case events.Join(radio, ap):
+            case events.Join(radio, ap) if radio < len(self._radios):
                 self._radios[radio].join(ap)
             case events.UseGain(radio, gain):
                 self._radios[radio].use_gain(gain)
@@ -261,8 +274,8 @@ class SimPc:
                 self._ap_reports.report(ap, failed)
                 self._greet(now_s)
 
-    def _probe(self, path: int, now_s: float) -> None:
-        self.client.probe(path, now_s)
+    def _probe(self, radio: int, now_s: float) -> None:
+        self.client.probe(self.client.numbers.path_of(radio), now_s)
         self.client.link.flush(now_s)
 
     def _greet(self, now_s: float) -> None:
