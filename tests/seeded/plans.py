@@ -32,6 +32,7 @@ class Plan(NamedTuple):
     cabs: tuple[int, ...]
     """By train."""
     faults: tuple[Fault, ...]
+    share_radios: bool = False
 
     @property
     def last_fault_ends_s(self):
@@ -62,7 +63,8 @@ def plan_of(seed):
         host = chance.randrange({"wayside": waysides, "cab": cabs[train], "network": 2}[place])
         size = round(chance.random(), 2)
         faults.append(Fault(round(at_s, 3), round(for_s, 3), place, kind, train, host, size))
-    return Plan(seed, backbone_ms, waysides, cabs, tuple(sorted(faults)))
+    share_radios = chance.random() < 0.5
+    return Plan(seed, backbone_ms, waysides, cabs, tuple(sorted(faults)), share_radios)
 
 
 def _is_for_one(kind):

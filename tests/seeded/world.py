@@ -46,9 +46,12 @@ def wayside_config(plan):
     )
 
 
-def cab_config(train, cab, cabs):
+def cab_config(train, cab, cabs, share_radios):
     pair = CabPairing(
-        cab=cab + 1, partner=cab_address(train, 1 - cab), gateway=on_train_ethernet(train, 1)
+        cab=cab + 1,
+        partner=cab_address(train, 1 - cab),
+        gateway=on_train_ethernet(train, 1),
+        share_radios=share_radios,
     )
     radios = (
         RadioConfig(
@@ -92,7 +95,7 @@ class World:
         self.clock.run_until(self.clock.now_s + then_quietly_for_s)
 
     def _train(self, train, cabs):
-        its_configs = [cab_config(train, cab, cabs) for cab in range(cabs)]
+        its_configs = [cab_config(train, cab, cabs, self.plan.share_radios) for cab in range(cabs)]
         equipment, chance = traffic.Equipment(train, self.ledger), self._chance
         radios = [
             [SteadyRadio(*each, self.clock, chance) for each in enumerate(self._networks)]
