@@ -13,6 +13,7 @@ from onboard.core import events
 from onboard.core.controller import Controller
 from onboard.fleet.client import FleetClient
 from onboard.fleet.outbox import Outbox
+from onboard.link.other_cab import OtherCab
 from onboard.link.train_link import TrainLink
 from onboard.loading import Loaded, kept_map, load
 from onboard.loop import Loop, Parts
@@ -147,7 +148,7 @@ class Onboard:
             round(now_s(), 6),
             release=record_file.RELEASE,
         )
-        writer = link = fleet = None
+        writer = link = fleet = other_cab = None
         if config.record_dir:
             folder, max_bytes = loaded.folder / config.record_dir, config.record_max_mb * 1_000_000
             writer = opened.enter_context(closing(RecordWriter(folder, header, max_bytes)))
@@ -165,7 +166,10 @@ class Onboard:
             )
             opened.callback(link.close)
             fleet = opened.enter_context(closing(self._open_fleet(loaded, header, link)))
-        return Parts(radios, link, fleet, writer)
+            if link.cab and config.shares_radios:
+                client = link.uplink.client
+                other_cab = OtherCab(config.cab, self._controller, client, link.cab, self._emit)
+        return Parts(radios, link, fleet, writer, other_cab)
 
     def _open_fleet(
         self, loaded: Loaded, header: record_file.Header, link: TrainLink

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from onboard.core import events
 from onboard.core.controller import Controller
 from onboard.fleet.client import FleetClient
+from onboard.link.other_cab import OtherCab
 from onboard.link.train_link import TrainLink
 from onboard.radios.radio import Radio
 from onboard.records.log_lines import LogLines
@@ -39,11 +40,12 @@ class Parts:
     link: TrainLink | None
     fleet: FleetClient | None
     writer: RecordWriter | None
+    other_cab: OtherCab | None = None
 
     def troubles(self) -> list[str]:
         found = [trouble for radio in self.radios for trouble in radio.troubles()]
         found += local.troubles(self.radios[0].config.listening_addresses)
-        for part in (self.link, self.fleet, self.writer):
+        for part in (self.link, self.fleet, self.writer, self.other_cab):
             found += part.troubles() if part else []
         return found
 
@@ -53,7 +55,7 @@ class Loop:
         self.handoffs = 0
         self._controller, self._parts = controller, parts
         self._inbox: deque[events.Event] = deque()
-        self._log_lines = LogLines(observing=parts.link is None)
+        self._log_lines = LogLines(len(parts.radios), observing=parts.link is None)
         self._trouble_log = TroubleLog()
         self._epochs = 0
         self._epoch_times_s: deque[float] = deque(maxlen=_TIMED_EPOCHS)
@@ -89,6 +91,8 @@ class Loop:
             if commands:
                 self._obey(commands, now)
                 self._log(commands, now)
+            if self._parts.other_cab:
+                self._parts.other_cab.see_step(self._inbox[0], commands)
             self._inbox.popleft()
 
     def _begin(self) -> None:
@@ -147,9 +151,10 @@ class Loop:
                     link.use(paths)
                     # The data goes the new way already. The wayside is told straight after.
                     self._asyncio.call_soon(link.flush)
-                case events.Scan(radio, channels):
+                # `OtherCab` passes on a scan or a join that is for one of the partner's radios.
+                case events.Scan(radio, channels) if radio < len(radios):
                     radios[radio].scan(channels)
-                case events.Join(radio, ap):
+                case events.Join(radio, ap) if radio < len(radios):
                     link.leaving(radio)
                     radios[radio].join(ap)
                 case events.UseGain(radio, gain):

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from onboard.config import RADIO_NAMES, OnboardConfig
+from onboard.config import OnboardConfig, radio_names
 from onboard.core.controller import Controller
 from onboard.core.radio_state import RadioState
 from onboard.loop import Loop, Parts
@@ -44,8 +44,10 @@ def _radio_status(
     used = "carrying" if radio.index in controller.paths.carrying else "spare"
     doing = ", out of order" if radio.out_of_order else ", scanning" if radio.scanning else ""
     return RadioStatus(
-        name=RADIO_NAMES[radio.index],
-        interface=config.radios[radio.index].interface,
+        name=radio_names(len(config.radios))[radio.index],
+        interface="other cab"
+        if radio.is_in_the_other_cab
+        else config.radios[radio.index].interface,
         ap=view.ap,
         rss_dbm=view.rss_dbm,
         level=None if view.snr_db is None else Levels().level_of(view.snr_db),

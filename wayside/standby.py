@@ -113,7 +113,7 @@ class WaysidePair:
             if is_active:
                 self.runner.send(_ADDRESSES, msgspec.msgpack.encode(addresses))
 
-    def _hear(self, topic: int, content: bytes) -> None:
+    def _hear(self, topic: int, content: bytes, _age_s: float) -> None:
         if topic == _ADDRESSES:
             self._keep_arp_warm(msgspec.msgpack.decode(content, type=_Addresses))
         elif topic == _FLEET:

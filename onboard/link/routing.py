@@ -21,6 +21,7 @@ from trainlink.protocol.peer_table import Peers
 from trainlink.routing import ruleset, wireguard
 from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
+from trainlink.routing.wireguard import Endpoint
 from trainlink.sockets.clock import now_s, wall_ahead_s
 from trainlink.sockets.local import address_in
 
@@ -37,8 +38,10 @@ class TrainRouter:
     ) -> None:
         self._config, self._uplink, self._session = config, uplink, uplink.session
         self._waysides = [radio.wayside for radio in config.radios]
+        self._endpoints = _wireguard_endpoints(config)
         self._subnet, self._far, self._channel = routing.near, routing.far, routing.channel
         self._table = ruleset.whole([self._subnet], self._far, routing.control, _guards(config))
+        self._table += _relaying(config)
         self._router = Router(config.wayside_port, self._session.counts, self._take)
         self._mtu = PathMtu(self._trial)
         self._way = Route(wireguard.mtu_within(self._mtu.bytes), address_in(self._subnet))
@@ -48,9 +51,9 @@ class TrainRouter:
         self._router.on_peers = self._take_peers
         self._peers: Peers = {}
         """The wayside, once the kernel has it as a peer."""
-        self._leading = ""
-        """The wayside's address on the leading path."""
-        self._pointed: tuple[Peers, str] = {}, ""
+        self._leading: Endpoint | None = None
+        """Where WireGuard finds the wayside on the leading path."""
+        self._pointed: tuple[Peers, Endpoint | None] = {}, None
         """The two above, as WireGuard was last pointed by them."""
         self._wall_ahead_s, self._tallied = wall_ahead_s(), self.status()
         self.cab: PairRunner | None = None
@@ -80,7 +83,7 @@ class TrainRouter:
         self._router.deliver(packet)
 
     def lead_by(self, paths: wire.Paths) -> None:
-        leading = self._waysides[paths.carrying[0]] if paths.carrying else self._leading
+        leading = self._endpoints[paths.carrying[0]] if paths.carrying else self._leading
         if leading != self._leading:
             self._leading = leading
             if self._router.worker.backlog < 2:  # Otherwise one that waits will see to it.
@@ -94,7 +97,7 @@ class TrainRouter:
         """Once an epoch."""
         self._requests.ask_if_due(now_s())
         if self._requests.is_granted:
-            self._mtu.measure(self._session.paths.working)
+            self._mtu.measure(self._session.paths.among(wire.OWN_PATHS).working)
             if wireguard.mtu_within(self._mtu.bytes) != self._way.mtu:
                 self._use_way(self._way._replace(mtu=wireguard.mtu_within(self._mtu.bytes)))
                 self._requests.path_mtu = self._mtu.bytes
@@ -150,7 +153,8 @@ class TrainRouter:
         peers, leading = self._peers, self._leading
         if leading and (peers, leading) != self._pointed:
             for key in peers:
-                self._router.pin(ruleset.pin(self._config.wayside_port, self._waysides, leading))
+                port, endpoints = self._config.wayside_port, self._endpoints.values()
+                self._router.pin(ruleset.pin(port, endpoints, leading))
                 self._router.wireguard.point_at(key, leading)
         self._pointed = peers, leading
 
@@ -158,6 +162,26 @@ class TrainRouter:
         if (local := self._uplink.client.own_addresses[path]) is None:
             raise OSError(errno.EADDRNOTAVAIL, "it has no address")
         return Trial(self._config, self._uplink.client.keys, local, self._waysides[path])
+
+
+def _wireguard_endpoints(config: OnboardConfig) -> dict[int, Endpoint]:
+    """By path. For each of the other cab's radios it is a port of that cab, which forwards."""
+    own = {path: (each.wayside, config.wayside_port) for path, each in enumerate(config.radios)}
+    if not (config.pair and config.shares_radios):
+        return own
+    partner, first_port = config.pair.partner, config.pair.port
+    return own | {path: (partner, first_port + at) for at, path in enumerate(wire.RELAYED_PATHS)}
+
+
+def _relaying(config: OnboardConfig) -> str:
+    """This cab's side of those ports."""
+    if not (config.pair and config.shares_radios):
+        return ""
+    waysides = {
+        config.pair.port + path: (radio.wayside, config.wayside_port)
+        for path, radio in enumerate(config.radios)
+    }
+    return ruleset.relaying(config.pair.partner, waysides)
 
 
 def _guards(config: OnboardConfig) -> list[str]:

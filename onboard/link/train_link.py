@@ -15,7 +15,7 @@ from trainlink.process.worker import Worker
 from trainlink.protocol import fleet
 from trainlink.protocol.daemon_messages import DaemonMessage, RouteAnswer
 from trainlink.protocol.packets import PACKET_CHANNEL
-from trainlink.protocol.wire import Message, Paths
+from trainlink.protocol.wire import OWN_PATHS, RELAYED_PATHS, Message, Paths
 from trainlink.sockets.clock import now_s
 
 _BULLETIN_WAIT_S = 3.5
@@ -97,7 +97,11 @@ class TrainLink:
     def tick(self) -> events.Tick:
         return self.uplink.client.end_epoch(now_s())
 
-    def probe(self, path: int) -> None:
+    def probe(self, radio: int) -> None:
+        path = self.uplink.client.numbers.path_of(radio)
+        if path in RELAYED_PATHS:
+            self.uplink.probe(path)
+            return
         now, timing = now_s(), self.session.timing(path)
         self._excuse_if_addressless(path, now)
         self.uplink.probe(path)
@@ -105,10 +109,10 @@ class TrainLink:
         if self._neighbours and (not is_ready or timing.is_in_doubt(now)):
             self._find_next_hop(path, now)
 
-    def use(self, paths: Paths) -> None:
-        self.uplink.use(paths)
+    def use(self, radios: Paths) -> None:
+        self.uplink.use(radios)
         if self.router:
-            self.router.lead_by(paths)
+            self.router.lead_by(self.uplink.client.numbers.paths_of(radios))
 
     def flush(self) -> None:
         self.uplink.flush()
@@ -132,7 +136,7 @@ class TrainLink:
             self._emit(self.router.take_tally())
         if is_a_round:
             answering = self._answering()
-            for path in answering if self._neighbours else ():
+            for path in set(answering).intersection(OWN_PATHS) if self._neighbours else ():
                 self._neighbours[path].learn()
             if not answering:
                 self._wayside_spoke_s = now_s()  # It cannot be expected to.

@@ -1,12 +1,15 @@
 """The controller's commands as lines for people: what changed, where, and why."""
 
-from onboard.config import RADIO_NAMES
+from collections.abc import Sequence
+
+from onboard.config import radio_names
 from onboard.core import events
 from onboard.core.radio_state import Phase
 
 
 class LogLines:
-    def __init__(self, observing: bool = False) -> None:
+    def __init__(self, own_radios: int, observing: bool = False) -> None:
+        self._names = radio_names(own_radios)
         self._would = "would move " if observing else ""
         self._carrying: tuple[int, ...] = ()
 
@@ -14,14 +17,15 @@ class LogLines:
         """None for a command that is routine."""
         match command:
             case events.Join(radio, ap, reason, leaving):
-                change = f"{self._would}{RADIO_NAMES[radio]}: {leaving or 'no AP'} -> {ap}"
+                change = f"{self._would}{self._names[radio]}: {leaving or 'no AP'} -> {ap}"
             # The line of the Join tells the same, and why.
             case events.Transition(new=new) if new.startswith(Phase.JOINING):
                 return None
             case events.Transition(radio, old, new, reason):
-                change = f"{RADIO_NAMES[radio]}: {old} -> {new}"
+                change = f"{self._names[radio]}: {old} -> {new}"
             case events.UsePaths(paths, reason) if paths.carrying != self._carrying:
-                change = f"{self._would}data: {named(self._carrying)} -> {named(paths.carrying)}"
+                old, new = named(self._carrying, self._names), named(paths.carrying, self._names)
+                change = f"{self._would}data: {old} -> {new}"
                 self._carrying = paths.carrying
             case events.Report(ap, failed, reason):
                 change = f"{ap}: {'suspect' if failed else 'recovered'}"
@@ -32,5 +36,5 @@ class LogLines:
         return f"{change}{'' if position_m is None else f' at {position_m:.0f} m'} ({reason})"
 
 
-def named(paths: tuple[int, ...]) -> str:
-    return " and ".join(RADIO_NAMES[path] for path in paths) or "none"
+def named(paths: tuple[int, ...], names: Sequence[str]) -> str:
+    return " and ".join(names[path] for path in paths) or "none"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.config import RADIO_NAMES
 from onboard.core.events import Routed
 from policies.arrays import Floats
 from testbed import trip_folder
@@ -49,6 +50,7 @@ class Journey:
     policy: str
     summary: trip_folder.Summary | None = None
     observed: bool = False
+    radio_names: tuple[str, ...] = RADIO_NAMES
     sensitivity_dbm: float = 0.0
     end_s: float = 0.0
     fixes: list[tuple[float, float]] = field(default_factory=list)

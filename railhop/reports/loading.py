@@ -7,7 +7,7 @@ from bisect import bisect_left
 from pathlib import Path
 from statistics import fmean
 
-from onboard.config import RADIO_NAMES
+from onboard.config import radio_names
 from onboard.core import events
 from railhop.reports import recorded_cause, silences
 from railhop.reports.journey import Handoff, Journey
@@ -110,6 +110,9 @@ def _from_runs(runs: list[Run], start_s: float) -> Journey:
     header = runs[-1].header
     journey = Journey(header.train, header.setup.name, observed=header.settings.observing)
     journey.sensitivity_dbm, last_s = header.setup.sensitivity_dbm, -math.inf
+    if shared := _partners_radios(runs):
+        own = header.settings.radios
+        journey.radio_names = radio_names(own)[: own + shared]
     for run in runs:
         # If the clock was set back between two runs, the later one follows straight on.
         shift_s = max(run.clock_moved_s - start_s, last_s - run.entries[0][0])
@@ -124,6 +127,13 @@ def _from_runs(runs: list[Run], start_s: float) -> Journey:
             for from_s, length_ms in silences.in_record(run.entries)
         ]
     return journey
+
+
+def _partners_radios(runs: list[Run]) -> int:
+    """The most that the other cab has shared."""
+    entries = (entry for run in runs for _, entry in run.entries)
+    counts = (len(each.partners_radios) for each in entries if isinstance(each, events.Sharing))
+    return max(counts, default=0)
 
 
 def _add_event(journey: Journey, time_s: float, entry: object) -> None:
@@ -147,7 +157,7 @@ def _add_command(journey: Journey, time_s: float, entry: object) -> None:
         case events.Sample(ap, rss_dbm, position_m) if rss_dbm is not None:
             journey.signal[ap].append((time_s, position_m, rss_dbm))
         case events.Join(radio, ap, reason, leaving):
-            story = f"{RADIO_NAMES[radio]}: {leaving or 'no AP'} to {ap}, because {reason}"
+            story = f"{journey.radio_names[radio]}: {leaving or 'no AP'} to {ap}, because {reason}"
             journey.handoffs.append(Handoff(time_s, radio, ap, story))
         case events.UsePaths(paths, reason):
             if not journey.paths or journey.paths[-1][1] != paths.carrying:

@@ -11,14 +11,15 @@ from typing import cast
 from msgspec import Struct
 from msgspec.structs import replace
 
-from onboard.config import RADIO_NAMES
+from onboard.config import radio_names
 from onboard.core import events
 from onboard.core.controller import Controller
 from onboard.records.log_lines import named
 from onboard.records.record_file import RELEASE
 from policies import registry
-from policies.interface import Decision, Observation, Policy
+from policies.interface import Decision, Observation, Policy, max_radios_of
 from policies.maps.handoff_map import HandoffMap
+from policies.roaming.team import MAX_RADIOS
 from railhop.reports.records import Run
 
 _SAME_STRETCH_S = 0.5
@@ -118,11 +119,17 @@ def _again(run: Run, log: _Log) -> None:
 class _Shadow:
     """Decides as the record did, and asks the other policy on the side."""
 
-    def __init__(self, other: Policy, log: _Log) -> None:
+    max_radios = MAX_RADIOS
+
+    def __init__(self, other: Policy, own_radios: int, log: _Log) -> None:
+        self._own_radios, self._names = own_radios, radio_names(own_radios)
         self.recorded = Decision(paths=(), reason="")
         self._other, self._log = other, log
 
     def decide(self, seen: Observation) -> Decision:
+        if len(seen.radios) > max(max_radios_of(self._other), self._own_radios):
+            own_paths = tuple(path for path in seen.paths if path < self._own_radios)
+            seen = replace(seen, radios=seen.radios[: self._own_radios], paths=own_paths)
         wish = self._other.decide(seen)
         self._log.result.epochs += 1
 
@@ -134,18 +141,18 @@ class _Shadow:
         if wanted := tuple(sorted(ready.intersection(wish.paths))):
             differ(
                 *(
-                    f"data on {named(paths)}"
+                    f"data on {named(paths, self._names)}"
                     for paths in (tuple(sorted(self.recorded.paths)), wanted)
                 )
             )
         for at, radio in enumerate(seen.radios):
-            targets = ((*each.aps, None, None)[at] for each in (self.recorded, wish))
-            differ(*(f"{RADIO_NAMES[at]} on {ap or radio.ap or 'no AP'}" for ap in targets))
+            targets = ((*each.aps, *[None] * MAX_RADIOS)[at] for each in (self.recorded, wish))
+            differ(*(f"{self._names[at]} on {ap or radio.ap or 'no AP'}" for ap in targets))
         return self.recorded
 
 
 def _instead(run: Run, other: Policy, handoff_map: HandoffMap | None, log: _Log) -> None:
-    shadow, paths = _Shadow(other, log), cast(tuple[int, ...], ())
+    shadow, paths = _Shadow(other, run.header.settings.radios, log), cast(tuple[int, ...], ())
     controller = Controller(shadow, run.header.settings)
     if handoff_map:
         controller.routes.take_map(handoff_map)
@@ -156,7 +163,7 @@ def _instead(run: Run, other: Policy, handoff_map: HandoffMap | None, log: _Log)
             paths = command.paths.carrying if isinstance(command, events.UsePaths) else paths
         joins = {c.radio: c.ap for c in recorded if isinstance(c, events.Join)}
         scans = tuple(c.radio for c in recorded if isinstance(c, events.Scan))
-        aps = joins.get(0), joins.get(1)
+        aps = tuple(map(joins.get, range(MAX_RADIOS)))
         controller.decision = shadow.recorded = Decision(
             paths=paths, aps=aps, scan=scans, reason=""
         )

@@ -6,7 +6,6 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from onboard.config import RADIO_NAMES
 from onboard.records.log_lines import named
 from policies.arrays import Floats
 from railhop.reports import disturbances, routed
@@ -50,8 +49,8 @@ def draw(journey: Journey) -> go.Figure:
         routed.draw(figure, len(_PANELS) + 1, journey, axis)
     if lanes:
         disturbances.draw(figure, len(panels), journey, axis)
-    _name_lanes(figure, 2, [*RADIO_NAMES])
-    _name_lanes(figure, 3, [*RADIO_NAMES, "standby"])
+    _name_lanes(figure, 2, [*journey.radio_names])
+    _name_lanes(figure, 3, [*journey.radio_names, "standby"])
     _name_lanes(figure, 5, ["lost", "late", "unsavable"][: 3 if journey.summary else 2])
     figure.update_yaxes(fixedrange=True)
     figure.update_xaxes(row=len(panels), title=axis.title)
@@ -130,9 +129,10 @@ def _paths(figure: go.Figure, journey: Journey, axis: Axis) -> None:
         for path in paths
     ]
     bars(figure, 3, axis, spans, GREY, "paths")
-    bars(figure, 3, axis, [(from_s, to_s, 2) for from_s, to_s in journey.standby], GOOD, "standby")
+    standby = [(from_s, to_s, len(journey.radio_names)) for from_s, to_s in journey.standby]
+    bars(figure, 3, axis, standby, GOOD, "standby")
     moments = [
-        (t, paths[0] if paths else 0, f"{named(paths)}, because {why}")
+        (t, paths[0] if paths else 0, f"{named(paths, journey.radio_names)}, because {why}")
         for t, paths, why in journey.paths
     ]
     marks(

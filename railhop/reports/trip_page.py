@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from onboard.config import RADIO_NAMES
 from railhop.reports import routed, silences, trip_figure
 from railhop.reports.journey import Axis, Journey, Spell
 from railhop.reports.page import Page, Section
@@ -97,7 +96,7 @@ def _worst_places(journeys: list[Journey]) -> Section:
             troubles = [(0, time_s, f"the slowest answer, {slowest_ms:.0f} ms", "")]
         for size, time_s, what, cause in sorted(troubles, reverse=True)[:_WORST]:
             aps = [
-                f"{RADIO_NAMES[r]} on {journey.ap_at(r, time_s) or 'no AP'}"
+                f"{journey.radio_names[r]} on {journey.ap_at(r, time_s) or 'no AP'}"
                 for r in sorted(journey.aps)
             ]
             places.append(

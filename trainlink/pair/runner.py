@@ -33,10 +33,13 @@ class PairRunner:
         shared: str,
         keys: Keys | None,
         member: Member,
-        hear: Callable[[int, bytes], None] = lambda *_: None,
+        hear: Callable[[int, bytes, float], None] = lambda *_: None,
     ) -> None:
-        """The active host has the address `shared`. `hear` takes the daemon's own topics."""
-        self._shared, self._hear_others = shared, hear
+        """The active host has the address `shared`.
+
+        `hear` takes each record of the daemon's own topics: its topic, its content and its age.
+        """
+        self._shared, self.hear_others = shared, hear
         self._has_keepalived = False
         self._keepalived_seen_s = -NEVER
         self._fitness = Fitness(role)
@@ -108,4 +111,4 @@ class PairRunner:
             self._driver.hear(topic, content, now - age_s, now)
             return
         with suppress(msgspec.DecodeError):  # A later release may say what this one cannot read.
-            self._hear_others(topic, content)
+            self.hear_others(topic, content, age_s)

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from ipaddress import IPv4Network
 
 from trainlink.process.conntrack import Usage
 from trainlink.routing.devices import CONTROL, MARK, REST
+from trainlink.routing.wireguard import Endpoint
 from trainlink.routing_config import ControlRule
 
 TABLE = "ip railhop_routing"
@@ -67,6 +68,19 @@ table {table} {{
 }}
 """
 
+_RELAYING_TEMPLATE = """\
+table {table} {{
+    chain relay_in {{
+        type nat hook prerouting priority dstnat
+        {rules}
+    }}
+    chain relay_out {{
+        type nat hook postrouting priority srcnat
+        {from_the_partner} ct status dnat masquerade random
+    }}
+}}
+"""
+
 
 def whole(
     near: Iterable[IPv4Network],
@@ -89,11 +103,26 @@ def whole(
     )
 
 
-def pin(port: int, addresses: Iterable[str], leading: str) -> str:
+def pin(port: int, endpoints: Iterable[Endpoint], leading: Endpoint) -> str:
     """WireGuard answers wherever its last packet came from. So a straggler on the old path would
     undo a move, unless it seems to have come by the new one."""
-    match = f"ip saddr {{ {', '.join(addresses)} }} udp dport {port}"
-    return f"flush chain {TABLE} pin\nadd rule {TABLE} pin {match} ip saddr set {leading}\n"
+    addresses = ", ".join(dict.fromkeys(address for address, _ in endpoints))
+    match = f"ip saddr {{ {addresses} }} udp dport {port}"
+    change = f"ip saddr set {leading[0]} udp sport set {leading[1]}"
+    return f"flush chain {TABLE} pin\nadd rule {TABLE} pin {match} {change}\n"
+
+
+def relaying(partner: str, waysides: Mapping[int, Endpoint]) -> str:
+    """Forwards the partner's WireGuard packets, by the port of this PC that they are sent to.
+
+    They leave from the radio's own address, since the trackside has no route to the train's.
+    """
+    from_the_partner = f"ip saddr {partner} meta l4proto udp"
+    rules = "\n".join(
+        f"{from_the_partner} udp dport {port} fib daddr type local dnat to {address}:{its_port}"
+        for port, (address, its_port) in waysides.items()
+    )
+    return _RELAYING_TEMPLATE.format(table=TABLE, rules=rules, from_the_partner=from_the_partner)
 
 
 def admission(conntrack: Usage) -> str:

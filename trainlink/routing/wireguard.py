@@ -11,6 +11,9 @@ from ipaddress import IPv4Network
 from trainlink.routing.devices import REST
 from trainlink.sockets.netlink import Family, attribute, first, u32
 
+Endpoint = tuple[str, int]
+"""A peer's address and UDP port."""
+
 OVERHEAD_BYTES = 20 + 8 + 32
 """IP's and UDP's headers, and its own."""
 
@@ -56,9 +59,10 @@ class WireGuard:
     def remove_peer(self, key: bytes) -> None:
         self._set_peer(key, u32(_PEER_FLAGS, _REMOVE))
 
-    def point_at(self, key: bytes, address: str) -> None:
+    def point_at(self, key: bytes, endpoint: Endpoint) -> None:
         """The peer follows when a packet comes. Switching the keepalive on sends one at once."""
-        place = socket.AF_INET, self._port.to_bytes(2), socket.inet_aton(address)
+        address, port = endpoint
+        place = socket.AF_INET, port.to_bytes(2), socket.inet_aton(address)
         existing = u32(_PEER_FLAGS, _UPDATE_ONLY)
         moving = existing + attribute(_ENDPOINT, struct.pack("H2s4s8x", *place))
         self._set_peer(key, moving + _u16(_KEEPALIVE, 0), existing + _u16(_KEEPALIVE, _KEEPALIVE_S))

@@ -1,0 +1,57 @@
+"""Two cabs that use each other's radios, in the simulator."""
+
+import json
+
+import pytest
+
+from onboard.core import events
+from tests.lines import assert_all_answered, line
+from tests.rides import SimTrip
+from tests.testbed.test_simulated_pairs import redundant_line
+
+TWO_CABS = {"cabs": 2, "share_radios": True, "speed_kmh": 160}
+
+
+def sharing(scenario):
+    return scenario | {"train": scenario["train"] | {"share_radios": True}}
+
+
+def two_cabs(radios):
+    return line([0, 600, 1200], line={"routed": True}, train=TWO_CABS | {"radios": radios})
+
+
+def test_a_deaf_cab_loses_nothing_and_stays_active():
+    trip = SimTrip(sharing(redundant_line("cab-deaf")), "predictive")
+    assert (trip.result["lost"], trip.result["duplicates_delivered"]) == (0, 0)
+    assert trip.result["longest_gap_ms"] <= 150
+    assert trip.simulation.trains[0].cabs.cluster.active_host() == 0
+
+
+def test_each_cab_goes_on_with_its_own_radios_when_the_ethernet_between_them_fails():
+    trip = SimTrip(sharing(redundant_line("cab-split")), "predictive")
+    assert (trip.result["lost"], trip.result["duplicates_delivered"]) == (0, 0)
+    assert events.Sharing() in [entry for at_s, entry in trip.entries(events.Sharing) if at_s > 0]
+
+
+@pytest.mark.parametrize("policy", ["predictive", "smdp", "duplicate"])
+def test_one_radio_in_each_cab_hands_off_without_a_miss(policy):
+    trip = SimTrip(two_cabs(radios=1), policy)
+    assert_all_answered(trip.result)
+    assert trip.result["handoffs"] >= 2
+
+
+def test_a_policy_for_two_radios_steers_its_own_cabs_and_has_the_others_as_spares():
+    trip = SimTrip(two_cabs(radios=2), "best-snr")
+    assert_all_answered(trip.result)
+    assert {entry.steers for _, entry in trip.entries(events.Sharing)} == {"own"}
+    assert max(len(entry.paths.working) for _, entry in trip.entries(events.UsePaths)) == 4
+
+
+def test_the_record_replays_and_the_report_names_every_radio(cli, write, tmp_path):
+    out, page = tmp_path / "out", tmp_path / "report.html"
+    cli.run("sim", write(two_cabs(radios=2)), "--out", out)
+    assert json.loads((out / "trip.json").read_text())["result"]["lost"] == 0
+    assert cli.json("replay", out)["identical"]
+    assert not cli.json("replay", out, "--policy", "best-snr")["identical"]
+    cli.run("report", out, "-o", page)
+    assert "partner-rear" in page.read_text()
