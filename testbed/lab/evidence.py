@@ -35,7 +35,7 @@ def _captured(folder: Path, names: Iterable[str]) -> capture.Capture:
 def _ride(
     folder: Path, plan: plans.Plan, index: int, start_s: float, wayside: capture.Capture
 ) -> Ride:
-    """Of two cabs, the associations, the paths and the scans are the first one's."""
+    """Of two cabs, the paths are the first one's."""
     name, end_s = train_name(index), start_s + plan.duration_s
     pcs = [pc for pc in hosts.pcs(plan.scenario) if pc.train == index]
     train = _captured(folder, [pc.name for pc in pcs])
@@ -74,10 +74,7 @@ def _ride(
             (from_s - start_s, to_s - start_s, radio)
             for from_s, to_s, radio in _absences(folder, plan, index)
         ],
-        airtime_s=sum(
-            us for pc in pcs for *_, us in _air_log(folder, plans.AIRTIMES_US, plan, index, pc.cab)
-        )
-        / 1e6,
+        airtime_s=sum(us for *_, us in _air_log(folder, plans.AIRTIMES_US, plan, index)) / 1e6,
         routed_bytes=sum(_routed_bytes(folder / pc.name, start_s, end_s) for pc in pcs),
         bulk_bytes=sum(
             len(datagram.payload)
@@ -152,11 +149,11 @@ def _closed(request: Request, time_s: float) -> bool:
 
 
 def _air_log(
-    folder: Path, name: str, plan: plans.Plan, train: int, cab: int = 0
+    folder: Path, name: str, plan: plans.Plan, train: int
 ) -> Iterator[tuple[float, int, int]]:
-    """One PC's lines of a log of the medium's: the time, the radio and a value."""
+    """One train's lines of a log of the medium's: the time, the radio and a value."""
     for line in (folder / "lab" / name).read_text().splitlines():
         time_s, number, value = line.split()
-        owner, radio = divmod(int(number), plan.scenario.train.radios)
-        if owner == train * plan.scenario.train.cabs + cab:
+        owner, radio = divmod(int(number), plan.signals.radios_per_train)
+        if owner == train:
             yield float(time_s), radio, int(value)

@@ -66,7 +66,10 @@ class Saboteur:
         pair = hosts_struck_by(fault, self._scenario)
         host = max(pair, key=lambda each: (each not in self._off, self._is_active(each)))
         if fault.radio:
-            serving = RADIO_NAMES[radio % self._scenario.train.radios]
+            cab, index = divmod(radio, self._scenario.train.radios)
+            if fault.radio == "serving" and self._scenario.train.share_radios:
+                host = pair[cab]
+            serving = RADIO_NAMES[index]
             mend = self._strike_radio(fault, host, serving if fault.radio == "serving" else None)
         elif fault.kind == "network-down":
             waysides = hosts.waysides(self._scenario)

@@ -276,6 +276,21 @@ def follow():
     return {"arrived_s": arrived_s}
 
 
+def through_the_other_cab():
+    """Both kinds of traffic, while the active cab's own radios are down."""
+    wait_for_both_paths()
+    time.sleep(1)  # For the partner's radios, and for WireGuard's handshake.
+    found = {"radios": [radio["name"] for radio in status()["radios"]], "before": both_kinds()}
+    sh("ip link set front down; ip link set rear down", "train-1")
+    time.sleep(0.3)
+    found |= {"with no radio": both_kinds(), "is active": status()["pair"]["active"]}
+    sh("ip link set front up; ip link set rear up", "train-1")
+    wait_for_both_paths()
+    sh("ip link set front down; ip link set rear down", "train-1-cab-2")
+    time.sleep(0.3)
+    return found | {"afterwards": both_kinds()}
+
+
 def troubles():
     app = Application()
     with at("train-1"):
