@@ -54,6 +54,8 @@ _KERNEL_OPTIONS = (
     # Australia's rules let an AP use all of the lab's channels. A user sets the country likewise.
     "cfg80211.ieee80211_regdom=AU mac80211_hwsim.radios=0"
 )
+_CPU = "max,la57=off"
+"""Without a fifth level of page tables to walk, QEMU runs the guest about a fifth faster."""
 _PASSED_ON = ("HOME", "LANG", "PYTHONPATH", "LD_LIBRARY_PATH", "VIRTUAL_ENV")
 
 
@@ -93,7 +95,7 @@ def prepare(
     shared = str(folder).replace(",", ",,")
     return [
         *("qemu-system-x86_64", "-nodefaults", "-no-reboot", "-display", "none", "-nic", "none"),
-        *("-accel", "tcg", "-icount", "shift=0,sleep=off", "-cpu", "max"),
+        *("-accel", "tcg", "-icount", "shift=0,sleep=off", "-cpu", _CPU),
         *("-smp", "1", "-m", "2G"),
         *("-kernel", str(guest.image), "-initrd", str(guest.initramfs), "-append", _KERNEL_OPTIONS),
         *("-virtfs", "local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap"),
