@@ -50,6 +50,11 @@ def train_address(pc: int, radio: int, zone: int = 0) -> str:
     return f"10.{radio + 1}.0.{pc + 11 + 10 * zone}"
 
 
+def pc_of(address: str) -> int:
+    """The PC that `train_address` gave this address to."""
+    return (int(address.rpartition(".")[2]) - 11) % 10
+
+
 def wayside_address(radio: int) -> str:
     return f"10.{radio + 1}.0.1"
 

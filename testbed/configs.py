@@ -119,7 +119,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> Onb
         copy_price=COPY_PRICE if choice.copy_price is None else choice.copy_price,
         passive_scan=scenario.train.passive_scan,
         ocb_width_mhz=line.ocb_width_mhz,
-        routing=routing if line.routed else None,
+        routing=routing if scenario.is_routed else None,
         pair=pair if scenario.train.cabs == 2 else None,
         deadline_ms=scenario.traffic.deadline_ms,
         record_dir="record",
@@ -134,7 +134,7 @@ def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
         train_name(train): _subnet(train) for train in range(scenario.train.count)
     }
     routing = WaysideRouting(subnets=(ZC_SUBNET,), trains=trains, control=_CONTROL)
-    forwards = own_zc and not scenario.line.routed
+    forwards = own_zc and not scenario.is_routed
     zc = ZC_ADDRESSES[0] if scenario.line.standby else "127.0.0.1"
     pair = WaysidePairing(
         partner=own_addresses(1 - index)[-1], key_file="pair.key", interfaces=NETWORKS
@@ -144,7 +144,7 @@ def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
         addresses=tuple(wayside_address(radio) for radio in range(2)),
         channels=(WaysideChannel(1, forward=control), WaysideChannel(2, "bulk", forward=bulk)),
         key_dir="keys",
-        routing=routing if scenario.line.routed else None,
+        routing=routing if scenario.is_routed else None,
         pair=pair if scenario.line.standby else None,
         dscp=scenario.line.dscp,
     )

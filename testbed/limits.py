@@ -87,7 +87,7 @@ def require_within_lab_limits(scenario: Scenario) -> None:
 
     traffic, ride_s = scenario.traffic, motion.motion_of(scenario).duration_s
     request_bytes = _CAPTURES_OF_A_REQUEST * (traffic.bytes + _HEADERS_BYTES)
-    is_bulk_captured = not scenario.line.routed
+    is_bulk_captured = not scenario.is_routed
     pc_seconds = _train_seconds(scenario, ride_s) * scenario.train.cabs
     kept_bytes = {
         "traffic.period_ms": _requests(scenario, ride_s) * request_bytes,

@@ -294,8 +294,6 @@ class Scenario(Section, frozen=True):
             not (self.signal.trace and self.line.ring), "line.ring", "a trace has none. Remove it."
         )
         require(self.line.ring or self.train.laps == 1, "train.laps", "needs `line.ring: true`.")
-        is_routed = self.line.routed or self.train.cabs == 1
-        require(is_routed, "train.cabs", "two share only routed traffic. Set `line.routed: true`.")
         self._require_sound_events()
 
     def _require_sound_events(self) -> None:
@@ -321,6 +319,11 @@ class Scenario(Section, frozen=True):
             mend = "line.standby: true" if of_waysides else "train.cabs: 2"
             is_possible = has_two or not fault.needs_a_pair
             require(is_possible, f"faults[{index}].kind", f"needs `{mend}`. Set that.")
+
+    @property
+    def is_routed(self) -> bool:
+        """Two cabs share the train's gateway address, so they always route."""
+        return self.line.routed or self.train.cabs == 2
 
     @property
     def has_a_pair(self) -> bool:

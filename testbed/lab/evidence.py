@@ -56,7 +56,7 @@ def _ride(
             if start_s <= time_s <= end_s
         )
     datagrams = train.datagrams
-    if plan.scenario.line.routed:
+    if plan.as_deployed.is_routed:
         datagrams = sorted(
             datagrams + capture.read_ethernet(folder / name / plans.ETHERNET_CAPTURE)
         )
@@ -112,7 +112,7 @@ def _paths(folder: Path, plan: plans.Plan, train: int) -> Iterator[tuple[float, 
         if isinstance(entry, events.UsePaths):
             yield time_s, entry.paths.carrying
     if plan.rival == "prp":
-        yield 0.0, (0, 1)
+        yield 0.0, tuple(range(plan.signals.radios_per_train))
     elif plan.rival:
         yield from ((t, (radio,)) for t, radio, _ in _air_log(folder, plans.STREAMS, plan, train))
 

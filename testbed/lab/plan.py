@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from onboard.core.events import Position
 from testbed.air.signals import Signals
@@ -43,6 +44,16 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     def radios(self) -> int:
         """On all trains together."""
         return self.scenario.train.count * len(self.scenario.train.offsets_m)
+
+    @property
+    def as_deployed(self) -> Scenario:
+        """The line as its daemons have it. A rival runs in the first cab, and does not route."""
+        if self.rival is None:
+            return self.scenario
+        line, train = self.scenario.line, self.scenario.train
+        return replace(
+            self.scenario, line=replace(line, routed=False), train=replace(train, cabs=1)
+        )
 
     def save(self, folder: Path) -> None:
         (folder / FILE).write_bytes(msgspec.msgpack.encode(self))

@@ -118,7 +118,7 @@ def _plan(trip: Trip, options: Options) -> plans.Plan:
 def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
     require_within_lab_limits(scenario)
     if choice.policy in configs.RIVALS:
-        _require_fit_for_a_rival(scenario)
+        _require_fit_for_a_rival(scenario, choice.policy)
     else:
         choice.require_policy(scenario)
     if scenario.train.join_ms < JOIN_MS:
@@ -139,12 +139,14 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
             raise InputError("line.security: an AP at 6 GHz needs wpa3. Set that.")
 
 
-def _require_fit_for_a_rival(scenario: Scenario) -> None:
+def _require_fit_for_a_rival(scenario: Scenario, rival: str) -> None:
     if scenario.line.mode == "ocb":
         raise InputError(
             "line.mode: wpa_supplicant has no OCB mode, so no rival can ride this line."
         )
-    if scenario.line.routed:
+    if scenario.train.cabs == 2 and rival != "prp":
+        raise InputError(f"train.cabs: {rival} cannot use a second cab. Remove it, or race prp.")
+    if scenario.line.routed and scenario.train.cabs == 1:
         raise InputError("line.routed: no rival routes. Remove this key.")
     if scenario.line.standby or any(fault.is_of_a_host for fault in scenario.faults):
         raise InputError("no rival has a standby. Remove line.standby, and the faults of hosts.")
@@ -163,7 +165,7 @@ def _require_host(trip: Trip, options: Options) -> None:
             raise InputError("a rival has only an echo. Drop --on-wayside and --store.")
     if trip.scenario.line.security != "open":
         require_tools("wpa_supplicant")
-    if trip.scenario.has_a_pair:
+    if trip.scenario.has_a_pair and options.choice.policy not in configs.RIVALS:
         require_tools("keepalived", "systemd-networkd")
     if trip.scenario.line.security == "wpa2-eap":
         require_tools("openssl")

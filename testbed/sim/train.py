@@ -167,7 +167,7 @@ class SimTrain(Rider):
     def _send(self, number: int) -> None:
         scenario, ridden_s = self._trip.scenario, self._clock.now_s - self.start_s
         payload = self._request(number)
-        if scenario.line.routed:
+        if scenario.is_routed:
             self.cabs.send(None, _ROUTED, 0, packet(self._address, ZC_ADDRESS, payload))
         else:
             self.cabs.send(0, CONTROL, 0, payload)

@@ -37,6 +37,7 @@ def test_wpa_supplicant_gets_exactly_the_manuals_file(security, row):
         (["lab"], {"channels": [2437]}, "That frequency is written as 6"),
         (["lab"], {"line": {"radius_delay_ms": 5}}, "needs security: wpa2-eap"),
         (["lab", "--policy", "prp"], {"train": {"driver_delay_ms": 5}}, "only Railhop's daemon"),
+        (["lab", "--policy", "mptcp"], {"train": {"cabs": 2}}, "mptcp cannot use a second cab"),
         (["sim"], {"train": {"driver_delay_ms": 5}}, "Use `railhop lab`"),
     ],
 )

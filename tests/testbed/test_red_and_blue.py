@@ -96,7 +96,6 @@ OPEN = shipped("open-line")
         (with_fault(red_and_blue(), "network-down"), "network-down needs this key"),
         (with_fault(OPEN, "wayside-switch"), "needs `line.standby: true`"),
         (with_fault(OPEN, "cab-split"), "needs `train.cabs: 2`"),
-        (changed(OPEN, "train", cabs=2), "Set `line.routed: true`"),
     ],
 )
 def test_a_scenario_that_cannot_be_ridden_says_why(scenario, expected, cli, write):

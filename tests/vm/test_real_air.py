@@ -6,7 +6,7 @@ from onboard.core import events
 from testbed import trip_folder
 from tests.lines import line
 from tests.rides import SimTrip
-from tests.vm.lab import FAST, ride
+from tests.vm.lab import FAST, ride, thorough
 
 pytestmark = pytest.mark.vm
 
@@ -57,3 +57,14 @@ def test_prp_delivers_once_through_a_failure_and_takes_the_air_that_its_stand_in
     assert real.result["copied_share"] > 0.7
     assert real.result["airtime_s"] == pytest.approx(simulated["airtime_s"], rel=0.2)
     assert real.result["handoffs"] == pytest.approx(simulated["handoffs"], abs=1)
+
+
+@pytest.mark.parametrize("radios", [2, thorough(1)])
+def test_prp_sends_by_every_radio_of_both_cabs(radios, tmp_path):
+    """Only the second cab's radios work in the last two seconds."""
+    names = ["front", "rear"][:radios]
+    faults = [{"at_m": 90, "kind": "radio-down", "radio": name} for name in names]
+    scenario = line([0], length_m=180, train=FAST | {"cabs": 2, "radios": radios}, faults=faults)
+    real, simulated = ride(tmp_path, scenario, "--policy", "prp"), SimTrip(scenario, "prp").result
+    assert {row["answers"] for row in real.messages()} == {"1"}
+    assert real.result["airtime_s"] == pytest.approx(simulated["airtime_s"], rel=0.2)

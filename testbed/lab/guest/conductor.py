@@ -54,14 +54,14 @@ class Conductor:
         self._folder, self._live = folder, live
         self._plan = plans.load(folder)
         self._trains = [train_name(index) for index in range(self._plan.scenario.train.count)]
-        self._is_routed = self._plan.scenario.line.routed
+        self._is_routed = self._plan.as_deployed.is_routed
         self._programs = Programs()
         self._agenda = sched.scheduler(time.time)
         self._applications: list[Program] = []
         self._daemons = Daemons(self._plan, self._programs, live)
         self._pcs = hosts.pcs(self._plan.scenario)
         self._waysides = hosts.waysides(self._plan.scenario)
-        self._keepalived = Keepalived(self._plan.scenario, self._programs, live)
+        self._keepalived = Keepalived(self._plan.as_deployed, self._programs, live)
         self._networkd = Networkd(self._programs, live)
         self._log = plans.Log()
         self._cue_s = 0.0
@@ -88,7 +88,7 @@ class Conductor:
         self._medium = programs.start("the medium", command, logs / "medium.log", piped=True)
         programs.answer_of(self._medium)
         network.build(self._plan)
-        self._networkd.start_all(scenario)
+        self._networkd.start_all(self._plan.as_deployed)
         trackside.make_credentials(self._plan)
         _say("stage", "Starting the daemons")
         self._start_captures()

@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 from testbed import hosts
-from testbed.addresses import WAYSIDES, runtime_dir, ssid_of
+from testbed.addresses import WAYSIDES, runtime_dir, ssid_of, train_name
 from testbed.lab.guest import rivals, supplicants
 from testbed.lab.guest.processes import Program, Programs
 from testbed.lab.plan import Plan
@@ -34,7 +34,7 @@ class Daemons:
     def __init__(self, plan: Plan, programs: Programs, live: Path) -> None:
         self.running: dict[str, Program] = {}
         self._plan, self._programs, self._live = plan, programs, live
-        self._pcs = [pc.name for pc in hosts.pcs(plan.scenario)]
+        self._pcs = [pc.name for pc in hosts.pcs(plan.as_deployed)]
         self._helpers: dict[str, list[Program]] = {}
         self._spares: dict[tuple[str, str | None], Program] = {}
         """By what `_code_of` gives."""
@@ -44,16 +44,10 @@ class Daemons:
 
     def load_all(self, restarting: list[str]) -> None:
         """`restarting` names a host once for each time that its daemon may be started again."""
-        plan, programs, line = self._plan, self._programs, self._plan.scenario.line
+        plan, programs = self._plan, self._programs
         if plan.rival:
             rivals.equip_wayside(plan)
-        for pc in self._pcs:
-            if plan.rival:
-                self._helpers[pc] = rivals.equip_train(plan, pc, programs, self._live / pc)
-            elif line.security != "open":
-                ssids = (ssid_of(line.network_of(radio)) for radio in range(2))
-                configs = [supplicants.config_text(line.security, ssid=ssid) for ssid in ssids]
-                self._helpers[pc] = supplicants.start(plan, pc, programs, self._live / pc, configs)
+        self._start_supplicants()
         everyone = *hosts.waysides(plan.scenario), *self._pcs
         if plan.rival:
             for host in restarting:
@@ -108,12 +102,24 @@ class Daemons:
         phases = self._plan.phases
         if host in WAYSIDES:
             return phases.wayside_s + WAYSIDES.index(host) * _SECOND_LATER_S
-        pc = hosts.pcs(self._plan.scenario)[self._pcs.index(host)]
+        pc = hosts.pcs(self._plan.as_deployed)[self._pcs.index(host)]
         return phases.trains_s[pc.train] + pc.cab * _SECOND_LATER_S
 
     def trains_have_said(self, text: str, after: str = "") -> bool:
         logs = [(self._live / pc / "onboard.log").read_text() for pc in self._pcs]
         return all(after in log and text in log[log.index(after) :] for log in logs)
+
+    def _start_supplicants(self) -> None:
+        plan, programs, line = self._plan, self._programs, self._plan.scenario.line
+        for pc in hosts.pcs(plan.scenario):
+            folder = self._live / pc.name
+            if plan.rival:  # Both cabs' supplicants wait for the first cab's relay.
+                started = rivals.equip_pc(plan, pc, programs, folder)
+                self._helpers.setdefault(train_name(pc.train), []).extend(started)
+            elif line.security != "open":
+                ssids = (ssid_of(line.network_of(radio)) for radio in range(2))
+                configs = [supplicants.config_text(line.security, ssid=ssid) for ssid in ssids]
+                self._helpers[pc.name] = supplicants.start(plan, pc.name, programs, folder, configs)
 
     def _code_of(self, host: str) -> tuple[str, str | None]:
         """The daemon's role, and the folder of another release if it is to run from one."""
@@ -125,7 +131,7 @@ class Daemons:
         role, folder = role_of(host), self._live / host
         arguments: list[object] = [module, role, "-c", folder / f"{role}.yaml"]
         if self._plan.rival:
-            arguments = rivals.relay_of(self._plan, role)
+            arguments = rivals.relay_of(self._plan, role, host)
         elif role == "onboard" and self._plan.scenario.has_a_slow_driver:
             arguments[:0] = _SLOW_DRIVER, self._plan.scenario.train.driver_delay_ms
         environment = [f"{name}={value}" for name, value in self._environment(host).items()]

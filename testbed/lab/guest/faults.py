@@ -156,7 +156,8 @@ class Saboteur:
     def _cables(self, host: str) -> list[str]:
         line, is_wayside = self._scenario.line, role_of(host) == "wayside"
         backbones = dict.fromkeys(hosts.backbones(self._scenario)) if is_wayside else {}
-        return [*backbones, *["ethernet"] * (line.routed or (is_wayside and line.standby))]
+        has_ethernet = self._scenario.is_routed or (is_wayside and line.standby)
+        return [*backbones, *["ethernet"] * has_ethernet]
 
     def _cut_power(self, host: str, for_s: float) -> None:
         """The host falls silent at one moment, and comes back as from a boot."""

@@ -53,7 +53,7 @@ def build(plan: plans.Plan) -> None:
         _wire_one_wayside(scenario)
     for pc in hosts.pcs(scenario):
         _equip_pc(plan, pc)
-    if not scenario.line.routed:
+    if not plan.as_deployed.is_routed:
         return
     run("modprobe", "tun")  # A host's own boot makes /dev/net/tun.
     if not scenario.line.standby:

@@ -1,6 +1,8 @@
 """The rival `prp` on real sockets. Each radio has its own, so that none can hold the other up.
 
-Run as `prp_relay wayside`, or `prp_relay onboard BACKBONE_MS DEADLINE_MS`.
+Run as `prp_relay wayside`, or `prp_relay onboard BACKBONE_MS DEADLINE_MS RADIOS CAB...`. Each CAB
+is a network namespace with so many radios. One process uses them all, so the train's Ethernet
+costs this rival nothing.
 """
 
 import os
@@ -14,7 +16,8 @@ from contextlib import suppress
 
 from onboard.config import RADIO_NAMES
 from testbed import prp
-from testbed.addresses import wayside_address
+from testbed.addresses import pc_of, wayside_address
+from testbed.lab.guest.feed import inside
 from trainlink.settings import CONTROL_PORT, DEFAULT_PORT
 
 VOICE_TOS = 0xC0
@@ -34,24 +37,35 @@ def _open(address: Address, device: str = "") -> socket.socket:
 
 
 def wayside() -> None:
-    """A train uses one port on both radios, by which it is known."""
+    """A train uses one port on all its radios, by which it is known."""
     socks = [_open((wayside_address(radio), DEFAULT_PORT)) for radio in range(2)]
     answerers: dict[int, prp.Answerer] = defaultdict(prp.Answerer)
-    addresses: dict[int, dict[socket.socket, Address]] = defaultdict(dict)
+    addresses: dict[int, dict[tuple[socket.socket, int], Address]] = defaultdict(dict)
+    """By train, and then by the path's socket and the cab's PC."""
     print("started", flush=True)
     while True:
         for sock in select.select(socks, [], [])[0]:
             data, (host, port) = sock.recvfrom(65536)
-            addresses[port][sock] = host, port
+            addresses[port][sock, pc_of(host)] = host, port
             if answerers[port].is_new(prp.Try.decode(data)):
-                for path, address in addresses[port].items():
+                for (path, _), address in addresses[port].items():
                     with suppress(OSError):
                         path.sendto(data, address)
 
 
-def train(asker: prp.Asker) -> None:
-    local, front = _open(("127.0.0.1", CONTROL_PORT)), _open(("", 0), RADIO_NAMES[0])
-    radios = [front, _open(front.getsockname(), RADIO_NAMES[1])]
+def _open_radios(radios_per_cab: int, cabs: list[str]) -> dict[socket.socket, Address]:
+    """Each radio's socket, and the wayside's address on its path."""
+    radios, own = {}, ("", 0)
+    for cab in cabs:
+        with inside(cab):
+            for index, name in enumerate(RADIO_NAMES[:radios_per_cab]):
+                sock = _open(own, name)
+                radios[sock], own = (wayside_address(index), DEFAULT_PORT), sock.getsockname()
+    return radios
+
+
+def train(asker: prp.Asker, radios: dict[socket.socket, Address]) -> None:
+    local = _open(("127.0.0.1", CONTROL_PORT))
     sender, is_up = None, False
     print("started", flush=True)
     while True:
@@ -71,9 +85,9 @@ def train(asker: prp.Asker) -> None:
         if not is_up and not ready and wait_s == _GREET_EVERY_S:
             tries.append(asker.ask(b"", time.monotonic()))
         for each in tries + asker.take_due(time.monotonic()):
-            for radio, sock in enumerate(radios):
+            for sock, address in radios.items():
                 with suppress(OSError):  # It has no AP, or is down.
-                    sock.sendto(each.encode(), (wayside_address(radio), DEFAULT_PORT))
+                    sock.sendto(each.encode(), address)
 
 
 if __name__ == "__main__":
@@ -81,4 +95,5 @@ if __name__ == "__main__":
     if sys.argv[1] == "wayside":
         wayside()
     else:
-        train(prp.Asker(float(sys.argv[2]), float(sys.argv[3])))
+        asker = prp.Asker(float(sys.argv[2]), float(sys.argv[3]))
+        train(asker, _open_radios(int(sys.argv[4]), sys.argv[5:]))

@@ -9,7 +9,7 @@ from pathlib import Path
 from onboard.config import RADIO_NAMES
 from onboard.radios.wifi_channels import FREQUENCY_MHZ
 from testbed import hosts, prp
-from testbed.addresses import ssid_of, wayside_address
+from testbed.addresses import ssid_of, train_name, wayside_address
 from testbed.lab.guest import network, relay, supplicants
 from testbed.lab.guest.processes import Program, Programs, run
 from testbed.lab.plan import Plan
@@ -18,9 +18,10 @@ _SCAN_ABOVE_SENSITIVITY_DB = {
     "wpa-supplicant": (20,),
     "plain-sctp": (6, 6),
     "mptcp": (6, 6),
-    "prp": prp.SCAN_BELOW_DB,
+    "prp": prp.scan_below_db(radios=4),
 }
-"""By radio. Below it, wpa_supplicant scans once a second. docs/race.md says how each was chosen."""
+"""By radio, through both cabs. Below this, wpa_supplicant scans once a second. docs/race.md says
+how each was chosen."""
 _SYSCTLS = {
     "wpa-supplicant": {},
     "prp": {},
@@ -38,12 +39,14 @@ _SYSCTLS = {
 }
 
 
-def relay_of(plan: Plan, role: str) -> list[object]:
+def relay_of(plan: Plan, role: str, host: str) -> list[object]:
     """The module that takes the daemon's place, and its arguments."""
     if plan.rival != "prp":
         return ["testbed.lab.guest.relay", plan.rival, role]
     timing_ms = min(plan.scenario.line.delays_ms), plan.scenario.traffic.deadline_ms
-    return ["testbed.lab.guest.prp_relay", role, *timing_ms]
+    pcs = hosts.pcs(plan.scenario)
+    cabs = [pc.name for pc in pcs if train_name(pc.train) == host]
+    return ["testbed.lab.guest.prp_relay", role, *timing_ms, plan.scenario.train.radios, *cabs]
 
 
 def equip_wayside(plan: Plan) -> None:
@@ -52,22 +55,24 @@ def equip_wayside(plan: Plan) -> None:
         run("ip", "-n", network.WAYSIDE, "mptcp", "endpoint", "add", wayside_address(1), "signal")
 
 
-def equip_train(plan: Plan, host: str, programs: Programs, folder: Path) -> list[Program]:
-    _tune(plan, host, list(RADIO_NAMES[: plan.scenario.train.radios]))
+def equip_pc(plan: Plan, pc: hosts.Pc, programs: Programs, folder: Path) -> list[Program]:
+    host, radios = pc.name, RADIO_NAMES[: plan.scenario.train.radios]
+    _tune(plan, host, list(radios))
     if plan.rival == "prp":  # So that a roam waits for no ARP reply, as with Railhop.
         network.ip(
             host,
             *(
                 f"neighbour add {wayside_address(index)} lladdr {network.WAYSIDE_MAC} dev {radio}"
-                for index, radio in enumerate(RADIO_NAMES)
+                for index, radio in enumerate(radios)
             ),
         )
     long_s = prp.SCAN_WHILE_STRONG_S if plan.rival == "prp" else 30
+    thresholds_db = _SCAN_ABOVE_SENSITIVITY_DB[plan.rival or ""][pc.cab * len(radios) :]
     roaming = [
         f'bgscan="simple:1:{round(plan.scenario.signal.sensitivity_dbm + above_db)}:{long_s}"'
-        for above_db in _SCAN_ABOVE_SENSITIVITY_DB[plan.rival or ""]
+        for above_db in thresholds_db[: len(radios)]
     ]
-    for radio in RADIO_NAMES[: plan.scenario.train.radios]:
+    for radio in radios:
         run("ip", "netns", "exec", host, "iw", "dev", radio, "set", "power_save", "off")
     configs = [_supplicant_config(plan, *each) for each in enumerate(roaming)]
     return supplicants.start(plan, host, programs, folder, configs)
