@@ -4,7 +4,7 @@ Each epoch it asks the policy, and grants as much of the decision as three rules
 
 1. Make before break. A path is ready only after an end-to-end reply on it. The only radio that
    works is never scanned from or moved, unless the others are out of order or their network is
-   down. One that falters may move.
+   down. One that falters may move, but of two cabs' radios it waits for one that is moving.
 2. Every reading has an age. Stale, absent or impossible values count as missing.
 3. A dead path is left at once, whatever the policy says and without waiting for the epoch.
 
@@ -246,7 +246,7 @@ class Controller:
             self._wished[radio.index] = ap
             return None if already_noted else command
         falters = radio.ready and not radio.scanning and radio.delivery.share < FALTERING
-        if not (falters or self._may_move(radio)):
+        if not (self._may_move(radio) or (falters and not self._one_of_a_team_is_moving)):
             return None
         # Behind a slow backbone, the wayside goes on using a path for a round trip after the data
         # has left it. A retry would be too late for those messages that went nowhere else.
@@ -288,6 +288,12 @@ class Controller:
         has_a_stand_in = any(other.can_stand_in for other in others)
         has_none_to_wait_for = all(other.out_of_order or other.stranded for other in others)
         return has_nothing_to_lose or has_a_stand_in or has_none_to_wait_for
+
+    @property
+    def _one_of_a_team_is_moving(self) -> bool:
+        """A crowded channel makes every radio on it falter, and they must not all leave at once."""
+        is_a_team = len(self._seen_radios) > len(self.own_radios)
+        return is_a_team and any(radio.phase is Phase.JOINING for radio in self._seen_radios)
 
     def _search_rest_s(self, radio: RadioState) -> float:
         if any(other.ready for other in self._seen_radios):

@@ -39,3 +39,16 @@ def test_the_only_path_may_move_once_it_falters_but_never_scan():
     assert (events.Scan, 0) not in moves(overdue_epoch(bench, 0))
     bench.wish = Decision(paths=(0,), aps=("ap5",), reason="test")
     assert (events.Join, 0) in moves(overdue_epoch(bench, 0))
+
+
+def test_a_radio_that_falters_waits_while_the_rest_of_two_cabs_are_away():
+    bench = Bench(radios=1)
+    bench.max_radios = 4
+    bench.tell(events.Sharing(bench.controller.own_settings.radio_setups(), "both cabs"))
+    bench.connect(0, 1).tick()
+    bench.wish = Decision(paths=(0,), aps=(None, "ap4"), reason="test")
+    assert moves(overdue_epoch(bench)) == [(events.Join, 1)]
+    bench.wish = Decision(paths=(0,), aps=("ap5", "ap4"), reason="test")
+    assert [move for _ in range(3) for move in moves(overdue_epoch(bench, 0))] == []
+    bench.tell(events.JoinFailed(1, "refused"))
+    assert (events.Join, 0) in moves(overdue_epoch(bench, 0))
