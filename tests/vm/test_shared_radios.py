@@ -1,10 +1,15 @@
 """Two cabs that use each other's radios, on the real kernel."""
 
+from bisect import bisect
+
+import numpy as np
 import pytest
 
+from onboard.core import events
 from tests.lines import shipped, shortened
+from tests.vm.lab import ride
 from tests.vm.redundant import ride_through
-from tests.vm.test_real_networks import log_of
+from tests.vm.test_real_networks import POLICIES, log_of, station
 from tests.vm.test_redundancy import SPEED_MPS, active, assert_costs
 from tests.vm.test_routing import NO_ZC, play
 
@@ -14,7 +19,6 @@ pytestmark = pytest.mark.vm
 def sharing_line(seconds):
     scenario = shortened(shipped("redundant-line"), round(seconds * SPEED_MPS))
     scenario["survey"]["trips"], scenario["line"]["standby"] = 3, False
-    scenario["train"]["share_radios"] = True
     return scenario
 
 
@@ -39,3 +43,28 @@ def test_best_effort_traffic_follows_the_leading_path_to_the_other_cab(tmp_path)
     assert found["radios"] == ["front", "rear", "partner-front", "partner-rear"]
     assert found["is active"]
     assert found["before"] == found["with no radio"] == found["afterwards"] == [1, 1]
+
+
+def round_trips_by_path_ms(trip):
+    """Of the messages whose path did not change while they were under way."""
+    changes = trip.entries(events.UsePaths)
+    changes_s, found = [at_s for at_s, _ in changes], {}
+    for message in trip.messages():
+        sent_s, round_trip_ms = float(message["sent_s"]), float(message["rtt_ms"])
+        first, last = (bisect(changes_s, at_s) for at_s in (sent_s, sent_s + round_trip_ms / 1000))
+        if first == last:
+            found.setdefault(changes[first - 1][1].paths.carrying, []).append(round_trip_ms)
+    return found
+
+
+@pytest.mark.thorough
+def test_a_relayed_round_trip_is_at_most_1_5_ms_longer_at_p99(tmp_path):
+    """The cabs stand together, so that their air is alike. The period is no share of an epoch."""
+    scenario = station(36, traffic={"period_ms": 17.3})
+    scenario["train"] |= {"cabs": 2, "cab_spacing_m": 0}
+    trip = ride(tmp_path, scenario, "--policy", f"{POLICIES}:CabsTakeTurns")
+    found = round_trips_by_path_ms(trip)
+    direct_ms, relayed_ms = (np.percentile(found[path,], (50, 99)) for path in (0, 2))
+    print(f"p50 and p99: direct {direct_ms.round(2)} ms, relayed {relayed_ms.round(2)} ms")
+    assert min(len(found[0,]), len(found[2,])) >= 1000
+    assert relayed_ms[1] - direct_ms[1] <= 1.5

@@ -49,3 +49,13 @@ class Restless:
             self.aps[seen.paths[0]] = min({"ap1", "ap2", "ap3"} - set(aps))
             self.settled_s = None
         return Decision(paths=seen.paths[:1], aps=heard(seen, self.aps), reason="restless")
+
+
+class CabsTakeTurns:
+    """Every radio is on ap1. Each cab's front radio carries for a second in turn."""
+
+    max_radios = 4
+
+    def decide(self, seen):
+        lead = 2 * (int(seen.time_s) % 2) if len(seen.radios) == 4 else 0
+        return Decision(paths=(lead,), aps=heard(seen, ["ap1"] * 4), reason="its turn")
