@@ -142,7 +142,7 @@ class CabPairing(Pairing, frozen=True, kw_only=True):
     cab: Literal[1, 2]
     gateway: str
     """The address by which the train's equipment knows its router. The active cab has it."""
-    share_radios: bool = False
+    share_radios: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

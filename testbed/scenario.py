@@ -158,7 +158,7 @@ class Train(Section, frozen=True):
     """Each has a PC with its own radios."""
     cab_spacing_m: NotNegative = 100.0
     """How far the second trails the first."""
-    share_radios: bool = False
+    share_radios: bool = True
     """Whether two cabs use each other's radios."""
     laps: Annotated[int, Meta(ge=1, le=1000)] = 1
     route: Name | None = None

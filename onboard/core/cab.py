@@ -7,6 +7,7 @@ from trainlink.protocol import pair
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.pair_messages import Addressee, Heartbeat
 from trainlink.protocol.retransmission import Pending
+from trainlink.protocol.wire import OWN_PATHS
 
 
 class Cab:
@@ -17,11 +18,15 @@ class Cab:
     ) -> None:
         self._client, self._session = client, client.session
         self._link_is_up, self._on_role = link_is_up, on_role
+        self._is_active = False
         self._is_needed = False
         """Set while the active cab has no path."""
 
     def links_up(self, now_s: float) -> int:
-        return int(self._link_is_up() and not self._session.peer_may_be_gone(now_s))
+        """The partner's radios count for the active cab only: a standby must do without them."""
+        has_its_own_path = any(path in OWN_PATHS for path in self._session.paths.working)
+        reaches_the_wayside = self._link_is_up() and not self._session.peer_may_be_gone(now_s)
+        return int(reaches_the_wayside and (self._is_active or has_its_own_path))
 
     def is_drained(self) -> bool:
         """A switch needs no draining: a cab goes on carrying whatever still reaches it."""
@@ -29,6 +34,7 @@ class Cab:
 
     def obey(self, step: pair.Step, now_s: float) -> None:
         if isinstance(step, pair.TakeRole):
+            self._is_active = step.is_active
             self._on_role()
 
     def on_tick(self, partner: Heartbeat | None, now_s: float) -> None:

@@ -61,14 +61,15 @@ LIMITS = {
     "cab-hang": (6, 415),
     "cab-cable": (2, 192),
     "cab-networkd": (0, 107),
-    "cab-deaf": (1, 521),
+    "cab-deaf": (0, 150),
     "cab-split": (0, 122),
     "cab-switch": (0, 83),
 }
 """For one fault: the most calls lost in one direction, and the longest gap in ms.
 
 Each is a quarter above release 0.2's worst, rounded down. Of the kinds that it lacked, a bounce may
-cost what the loss of a whole network does, and networkd's restart what a lost position does.
+cost what the loss of a whole network does, and networkd's restart what a lost position does. A
+deaf cab's is the requirement for shared radios.
 """
 
 

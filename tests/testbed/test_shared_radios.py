@@ -5,15 +5,12 @@ import json
 import pytest
 
 from onboard.core import events
+from onboard.core.cab import Cab
 from tests.lines import assert_all_answered, line
 from tests.rides import SimTrip
 from tests.testbed.test_simulated_pairs import redundant_line
 
-TWO_CABS = {"cabs": 2, "share_radios": True, "speed_kmh": 160}
-
-
-def sharing(scenario):
-    return scenario | {"train": scenario["train"] | {"share_radios": True}}
+TWO_CABS = {"cabs": 2, "speed_kmh": 160}
 
 
 def two_cabs(radios):
@@ -21,14 +18,14 @@ def two_cabs(radios):
 
 
 def test_a_deaf_cab_loses_nothing_and_stays_active():
-    trip = SimTrip(sharing(redundant_line("cab-deaf")), "predictive")
+    trip = SimTrip(redundant_line("cab-deaf"), "predictive")
     assert (trip.result["lost"], trip.result["duplicates_delivered"]) == (0, 0)
     assert trip.result["longest_gap_ms"] <= 150
     assert trip.simulation.trains[0].cabs.cluster.active_host() == 0
 
 
 def test_each_cab_goes_on_with_its_own_radios_when_the_ethernet_between_them_fails():
-    trip = SimTrip(sharing(redundant_line("cab-split")), "predictive")
+    trip = SimTrip(redundant_line("cab-split"), "predictive")
     assert (trip.result["lost"], trip.result["duplicates_delivered"]) == (0, 0)
     assert events.Sharing() in [entry for at_s, entry in trip.entries(events.Sharing) if at_s > 0]
 
@@ -55,3 +52,14 @@ def test_the_record_replays_and_the_report_names_every_radio(cli, write, tmp_pat
     assert not cli.json("replay", out, "--policy", "best-snr")["identical"]
     cli.run("report", out, "-o", page)
     assert "partner-rear" in page.read_text()
+
+
+def test_a_standby_cab_that_has_only_its_partners_radios_is_not_ready():
+    """The first cab's radios would go with the first cab."""
+    scenario = redundant_line("cab-deaf")
+    scenario["faults"] = [{"at_m": 20, "kind": "cab-deaf"}, {"at_m": 100, "kind": "cab-switch"}]
+    simulation = SimTrip(scenario, "predictive").simulation
+    cluster = simulation.trains[0].cabs.cluster
+    assert cluster.active_host() == 1
+    obstacle = cluster.hosts[1].daemon.pair.driver.host.obstacle(simulation.clock.now_s)
+    assert obstacle == Cab.standby_lacks_links

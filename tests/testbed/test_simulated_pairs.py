@@ -38,12 +38,19 @@ def test_the_longest_gap_is_within_a_third_of_the_labs(kind, labs_gap_ms, simula
 
 
 @pytest.mark.parametrize(
-    "kind",
-    ["wayside-hang", "wayside-cable", "wayside-restart", "cab-hang", "cab-cable", "cab-deaf"],
+    "kind", ["wayside-hang", "wayside-cable", "wayside-restart", "cab-hang", "cab-cable"]
 )
 def test_the_standby_takes_over_before_a_fault_of_half_a_second_is_over(kind, simulate):
     result = simulate(redundant_line(kind))
     assert 60 < result["longest_gap_ms"] < 500
+    assert result["duplicates_delivered"] == 0
+
+
+def test_a_deaf_cab_that_shares_no_radios_hands_over(simulate):
+    scenario = redundant_line("cab-deaf")
+    scenario["train"]["share_radios"] = False
+    result = simulate(scenario)
+    assert 150 < result["longest_gap_ms"] < 500
     assert result["duplicates_delivered"] == 0
 
 

@@ -151,13 +151,12 @@ def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):
         (13.0, "cab-split", {"for_s": 1}),
     )
     down, switch, deaf, cable, killed, hung, network, _ = outcome.costs
-    assert active(outcome, "onboard") == [*["train-1", "train-1-cab-2"] * 3, *["train-1"] * 3]
+    first, second = "train-1", "train-1-cab-2"
+    assert active(outcome, "onboard") == [first, second, first, first, second, first, *[second] * 3]
     for cost in (down, cable, killed):
         assert_costs(cost, 2, 250)
-    for cost in (switch, network):
+    for cost in (switch, deaf, network):
         assert_costs(cost, 0, 150)
-    # A message's period, two unanswered probes, the daemons' 0.1 to 0.2 s, and the switch itself.
-    assert_costs(deaf, 2, 50 + 150 + 200 + 50)
     assert_costs(hung, 7, 450)
     assert "had flushed" not in log_of(outcome.trip, "train-1")  # No route leaves with the gateway.
     assert "two PCs" not in log_of(outcome.trip, "wayside")
