@@ -127,8 +127,8 @@ class Client:
         self.pass_on: Callable[[int, Frame], None] = lambda *_: None
         """Takes each frame that has come for the other cab, and the path that it came by."""
         self._cab, self._host = cab, host
-        self._is_relayed = False
-        """Set while the wayside is known to answer through the other cab."""
+        self._answered_paths: set[int] = set()
+        """Those that the present wayside has answered on. It drops what comes by any other."""
         self._relay_doubted_s = 0.0
         self._path_of = {address: path for path, address in self.link.addresses.items()}
         self._paths = Paths()
@@ -159,6 +159,10 @@ class Client:
         """The wayside has answered on the present connection, or through the other cab."""
         return self.is_up or self._is_relayed
 
+    @property
+    def _is_relayed(self) -> bool:
+        return not self._answered_paths.isdisjoint(RELAYED_PATHS)
+
     def tunnel_key(self) -> bytes | None:
         """Without a connection, the other cab's is taken to be under the newest key."""
         if self.link.connection and (seal := self.link.connection.handshake.seal):
@@ -168,7 +172,7 @@ class Client:
     def close(self, now_s: float) -> None:
         self._fast_reconnect.stop()
         self.session.expect_a_standby(False)  # So that none is looked for.
-        self._is_relayed = False
+        self._answered_paths.clear()
         self._hang_up("stopping", now_s)
         self.link.close()
 
@@ -295,11 +299,11 @@ class Client:
         return self.state is not before
 
     def _use_what_is_up(self, now_s: float) -> None:
-        up = [*(OWN_PATHS if self.is_up else ()), *(RELAYED_PATHS if self._is_relayed else ())]
-        self.link.use(self._paths.among(up), now_s)
+        self.link.use(self._paths.among(self._answered_paths), now_s)
 
     def _doubt_the_relay(self, now_s: float) -> None:
-        self._is_relayed, self._relay_doubted_s = False, now_s
+        self._answered_paths.difference_update(RELAYED_PATHS)
+        self._relay_doubted_s = now_s
         self._use_what_is_up(now_s)
         for path in RELAYED_PATHS:
             self.probe(path, now_s)
@@ -408,19 +412,22 @@ class Client:
 
     def _take_proof(self, path: int, asked_s: float, now_s: float) -> None:
         """The wayside has answered on the path."""
+        if path in self._answered_paths:
+            return
         if path in OWN_PATHS:
-            if self._step(Event.ANSWERED):
+            if has_come_up := self._step(Event.ANSWERED):
                 self._host.log("link up")
                 self._fast_reconnect.succeed()
-                self._come_up(now_s)
-        elif self.link.other_cab and not self._is_relayed and asked_s >= self._relay_doubted_s:
-            self._is_relayed = True
-            self._come_up(now_s)
-
-    def _come_up(self, now_s: float) -> None:
+        elif self.link.other_cab and asked_s >= self._relay_doubted_s:
+            has_come_up = not self._is_relayed
+        else:
+            return
+        self._answered_paths.add(path)
         self._use_what_is_up(now_s)
-        self.session.announce()
-        self._host.on_up()
+        if has_come_up or path in self._paths.working:
+            self.session.announce()
+        if has_come_up:
+            self._host.on_up()
 
     def _answer(self, now_s: float) -> None:
         """Tell the controller of the replies that have come, and acknowledge the messages."""
@@ -467,6 +474,7 @@ class Client:
         self._round_trips_s.clear()
         self._pause_timer.stop()
         self.link.detach()
+        self._answered_paths.difference_update(OWN_PATHS)
         self._use_what_is_up(now_s)
         if was_up:
             self._host.log(f"link down ({cause})")

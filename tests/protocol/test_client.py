@@ -5,6 +5,7 @@ from tests.protocol.network import CONFIG, KEYS, Network, Pc, Wayside
 from trainlink.keys import Keys
 from trainlink.protocol import pair
 from trainlink.protocol.failover import PAUSE_S
+from trainlink.protocol.wire import Paths
 
 
 def connected(**how):
@@ -84,3 +85,18 @@ def test_rotating_a_key_costs_one_reconnection_and_retiring_the_old_one_none():
         network.run(0.5)
         connections.append(len(train.ends))
     assert (connections, train.client.state) == ([2, 2], State.UP)
+
+
+def test_after_a_takeover_no_message_takes_a_path_that_the_new_wayside_does_not_know():
+    """The controller turns to the other radio while the first is still opening the connection."""
+    network, train = connected()
+    train.is_on = False  # The controller sends no probe.
+    network.wayside.server.obey(pair.LetGo(), network.now_s)
+    network.wayside = Wayside(network)
+    network.run(0.003)
+    train.is_on = True
+    train.client.use(Paths((1,), (0,)), network.now_s)
+    network.run(0.1)
+    [served] = network.wayside.server.trains
+    assert served.session.counts["misrouted"] == 0
+    assert train.client.session.paths == Paths((1,), (0,))

@@ -152,7 +152,7 @@ def test_the_second_cab_takes_over_and_is_no_twin(tmp_path, cli):
     )
     down, switch, deaf, cable, killed, hung, network, _ = outcome.costs
     first, second = "train-1", "train-1-cab-2"
-    assert active(outcome, "onboard") == [first, second, first, first, second, first, *[second] * 3]
+    assert active(outcome, "onboard") == [*(first, second, first) * 2, second, second, first]
     for cost in (down, cable, killed):
         assert_costs(cost, 2, 250)
     for cost in (switch, deaf, network):
