@@ -170,7 +170,8 @@ class Controller:
         self.decision = self.policy.decide(self._observation(position_m, now_s))
         if self.decision.note:
             commands.append(events.Note(self.decision.note))
-        steered = [] if self._sharing.steers == "nothing" else self._seen_radios
+        other_cab_steers = self._sharing.steers == "nothing"
+        steered = [] if other_cab_steers else self._seen_radios
         moves = [move for radio in steered if (move := self._move(radio, now_s))]
         # The data leaves a radio before the radio leaves its AP.
         commands += self._settle() + moves
@@ -181,7 +182,7 @@ class Controller:
             if gain != radio.gain and not radio.is_in_the_other_cab:
                 radio.gain = gain
                 commands.append(events.UseGain(radio.index, gain))
-            if radio.take_probe(carrying, tick.retried, now_s):
+            if radio.take_probe(carrying, other_cab_steers, tick.retried, now_s):
                 commands.append(events.Probe(radio.index))
         return commands
 

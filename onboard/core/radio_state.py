@@ -34,6 +34,9 @@ _CARRYING_QUIET_S, _SPARE_QUIET_S = 0.22, 0.42
 """How long a ready path may go without a reply before it is probed. Chosen: the first is just over
 the 0.2 s between movement authorities, so a path in use needs no probes. The spare's is twice
 that, to save air time. Either is probed sooner when a message has gone unanswered."""
+_WATCHED_QUIET_S = 4 * _SPARE_QUIET_S
+"""The same for a spare that the other cab steers, and so probes as well. Chosen: at the usual rate,
+the standby cab's probes would be a tenth of the train's air time."""
 _ROUND_TRIPS_TO_PROVE = 2
 """Beyond the probe's own: ARP, and the heartbeat by which the wayside confirms the address."""
 _ROUND_TRIPS_BETWEEN_VAIN_PROBES = 3
@@ -288,11 +291,12 @@ class RadioState:
             cause = "the wayside's daemon hangs" if wayside_hangs else "probes unanswered"
             self.doubt(cause, now_s)
 
-    def take_probe(self, carrying: bool, retried: bool, now_s: float) -> bool:
-        """Whether to probe the path in this epoch."""
+    def take_probe(self, carrying: bool, is_watched: bool, retried: bool, now_s: float) -> bool:
+        """Whether to probe the path in this epoch. A watched one is also the other cab's care."""
         if not self.associated or self.scanning or self._settings.observing:
             return False
-        usual_s = _CARRYING_QUIET_S if carrying else _SPARE_QUIET_S
+        spare_s = _WATCHED_QUIET_S if is_watched else _SPARE_QUIET_S
+        usual_s = _CARRYING_QUIET_S if carrying else spare_s
         in_doubt = retried or self._unanswered
         quiet_s = EPOCH_S if in_doubt else usual_s
         due = not self.ready or now_s - self._replied_s > quiet_s
