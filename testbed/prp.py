@@ -11,6 +11,8 @@ PATIENCE_S = 0.045
 SCAN_BELOW_DB = 45, 4
 """Above the sensitivity, by radio. Below it, wpa_supplicant scans once a second. So the front
 radio always looks for a better AP, and the rear one stays at home until its own is nearly gone."""
+SCAN_BELOW_WITH_FOUR_DB = 45, 12, 45, 12
+"""With four radios, another nearly always carries, so a rear one can afford to look sooner."""
 SCAN_WHILE_STRONG_S = 300
 """So seldom, because wpa_supplicant gives up the quick scans after as many of them as this."""
 HEADER_BYTES = 5
@@ -23,7 +25,7 @@ _REMEMBERED = 1024
 
 def scan_below_db(radios: int) -> tuple[int, ...]:
     """By radio, through both cabs."""
-    return SCAN_BELOW_DB * (radios // 2)
+    return SCAN_BELOW_WITH_FOUR_DB if radios == 4 else SCAN_BELOW_DB
 
 
 class Try(NamedTuple):

@@ -18,10 +18,8 @@ _SCAN_ABOVE_SENSITIVITY_DB = {
     "wpa-supplicant": (20,),
     "plain-sctp": (6, 6),
     "mptcp": (6, 6),
-    "prp": prp.scan_below_db(radios=4),
 }
-"""By radio, through both cabs. Below this, wpa_supplicant scans once a second. docs/race.md says
-how each was chosen."""
+"""By radio. Below this, wpa_supplicant scans once a second. docs/race.md has the reasons."""
 _SYSCTLS = {
     "wpa-supplicant": {},
     "prp": {},
@@ -67,7 +65,7 @@ def equip_pc(plan: Plan, pc: hosts.Pc, programs: Programs, folder: Path) -> list
             ),
         )
     long_s = prp.SCAN_WHILE_STRONG_S if plan.rival == "prp" else 30
-    thresholds_db = _SCAN_ABOVE_SENSITIVITY_DB[plan.rival or ""][pc.cab * len(radios) :]
+    thresholds_db = _scan_thresholds_db(plan)[pc.cab * len(radios) :]
     roaming = [
         f'bgscan="simple:1:{round(plan.scenario.signal.sensitivity_dbm + above_db)}:{long_s}"'
         for above_db in thresholds_db[: len(radios)]
@@ -76,6 +74,13 @@ def equip_pc(plan: Plan, pc: hosts.Pc, programs: Programs, folder: Path) -> list
         run("ip", "netns", "exec", host, "iw", "dev", radio, "set", "power_save", "off")
     configs = [_supplicant_config(plan, *each) for each in enumerate(roaming)]
     return supplicants.start(plan, host, programs, folder, configs)
+
+
+def _scan_thresholds_db(plan: Plan) -> tuple[int, ...]:
+    """By radio, through both cabs."""
+    if plan.rival == "prp":
+        return prp.scan_below_db(plan.scenario.train.cabs * plan.scenario.train.radios)
+    return _SCAN_ABOVE_SENSITIVITY_DB[plan.rival or ""]
 
 
 def _supplicant_config(plan: Plan, radio: int, roaming: str) -> str:
