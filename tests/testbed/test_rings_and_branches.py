@@ -43,6 +43,7 @@ def assert_nothing_missed(result, record, radios):
     assert not entries(record, "Report")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", ["up", "down"])
 @pytest.mark.parametrize(("policy", "radios"), [("map", 1), ("map", 2), ("predictive", 2)])
 def test_three_laps_of_a_ring_miss_nothing_at_the_seam(
@@ -82,6 +83,7 @@ def arm(name, **train):
     return scenario
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_named", [True, False], ids=["by the feed", "by the APs"])
 @pytest.mark.parametrize(("policy", "radios"), [("map", 1), ("predictive", 2)])
 def test_a_train_takes_each_arm_of_a_branch(policy, radios, is_named, ride, cli, tmp_path):

@@ -18,6 +18,7 @@ def test_a_seed_repeats_its_trip_and_another_seed_does_not(cli):
     assert first == again != other
 
 
+@pytest.mark.slow
 def test_handovers_on_the_dense_line_are_near_the_published_ones(cli):
     for policy, published in (("map", 4), ("threshold", 7), ("location", 20)):
         result = cli.json("sim", "dense-line", "--policy", policy, "--trips", 3)
