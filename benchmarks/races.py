@@ -15,8 +15,11 @@ from testbed.silences import distribution_in_words
 LINES, FIRST_SEED, TRIPS = (1, 2, 3), 1001, 30
 """Tuning used lines 11 to 18."""
 
+Variants = dict[str, tuple[str, dict[str, Any]]]
+"""By a variant's name: the entrants, and the scenario's keys that change."""
+
 _NO_POSITION = {"faults": [{"at_m": 0, "kind": "position-lost"}]}
-FIELDS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
+FIELDS: dict[str, Variants] = {
     "rough-line": {
         "": ("predictive,smdp,duplicate,prp", {}),
         "no map or position": ("predictive", _NO_POSITION | {"survey": {"trips": 0}}),
@@ -29,7 +32,7 @@ FIELDS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
         "25 ms backbone": ("predictive,prp", {"line": {"backbone_delay_ms": 25}}),
     },
 }
-"""By scenario and variant: the entrants, and the keys that change."""
+"""By scenario."""
 
 
 def variant(name: str, line: int, changes: dict[str, Any]) -> scenario.Scenario:
@@ -63,14 +66,18 @@ def summed(results: list[Result]) -> str:
     )
 
 
-def run() -> Iterator[str]:
+def race_variants(name: str, variants: Variants) -> Iterator[str]:
     seeds = range(FIRST_SEED, FIRST_SEED + TRIPS)
+    for how, (entrants, changes) in variants.items():
+        lines = (variant(name, line, changes) for line in LINES)
+        races = [
+            race.run(line, entrants.split(","), Choice(""), "sim", seeds, None, lambda *_: None)
+            for line in lines
+        ]
+        for results in zip(*(each.results for each in races), strict=True):
+            yield f"{name}, {results[0].policy}{how and f', {how}'}: {summed(list(results))}"
+
+
+def run() -> Iterator[str]:
     for name, variants in FIELDS.items():
-        for how, (entrants, changes) in variants.items():
-            lines = (variant(name, line, changes) for line in LINES)
-            races = [
-                race.run(line, entrants.split(","), Choice(""), "sim", seeds, None, lambda *_: None)
-                for line in lines
-            ]
-            for results in zip(*(each.results for each in races), strict=True):
-                yield f"{name}, {results[0].policy}{how and f', {how}'}: {summed(list(results))}"
+        yield from race_variants(name, variants)
