@@ -166,9 +166,9 @@ class Onboard:
             )
             opened.callback(link.close)
             fleet = opened.enter_context(closing(self._open_fleet(loaded, header, link)))
-            if link.cab and config.shares_radios:
+            if link.router and config.shares_radios:
                 client = link.uplink.client
-                other_cab = OtherCab(config.cab, self._controller, client, link.cab, self._emit)
+                other_cab = OtherCab(config.cab, self._controller, client, link.router, self._emit)
         return Parts(radios, link, fleet, writer, other_cab)
 
     def _open_fleet(

@@ -49,6 +49,8 @@ class RadioSharing:
         is_active: Callable[[], bool],
         host: SharingHost,
     ) -> None:
+        self.forwards_best_effort = True
+        """Whether this PC's kernel would pass the partner's best-effort traffic on."""
         self._cab, self._controller, self._client = cab, controller, client
         self._is_active, self._host = is_active, host
         self._own = range(controller.own_settings.radios)
@@ -66,6 +68,9 @@ class RadioSharing:
     @property
     def is_on(self) -> bool:
         return bool(self._sharing.partners_radios)
+
+    def partner_forwards_best_effort(self) -> bool:
+        return self._partner is not None and self._partner.forwards_best_effort
 
     def obstacle(self) -> str | None:
         """Why the radios are not shared, if the wayside is the cause."""
@@ -134,6 +139,7 @@ class RadioSharing:
             can_relay=self._reported_can_relay,
             hears_the_partner=self._partner is not None,
             wants_to_steer_both=self._wants_to_steer_both,
+            forwards_best_effort=self.forwards_best_effort,
         )
         self._readings.clear()
         self._host.tell_the_partner(RADIO_NEWS, msgspec.msgpack.encode(report))

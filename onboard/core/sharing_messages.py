@@ -32,6 +32,8 @@ class CabReport(msgspec.Struct, frozen=True, tag=True):
     can_relay: bool
     hears_the_partner: bool
     wants_to_steer_both: bool
+    forwards_best_effort: bool
+    """False if a firewall on that PC would drop it."""
 
 
 RadioNews = CabReport | events.RadioEvent | events.LinkDown | events.Scan | events.Join

@@ -6,7 +6,8 @@ from onboard.core import events
 from onboard.core.client import Client
 from onboard.core.controller import Controller
 from onboard.core.sharing import RadioSharing
-from trainlink.pair.runner import PairRunner
+from onboard.link.routing import TrainRouter
+from trainlink.routing import firewalls
 from trainlink.sockets.clock import now_s
 
 
@@ -16,16 +17,21 @@ class OtherCab:
         own_cab: int,
         controller: Controller,
         client: Client,
-        pair: PairRunner,
+        router: TrainRouter,
         emit: Callable[[events.Event], None],
     ) -> None:
+        pair = router.cab
+        assert pair
         self._emit, self._pair = emit, pair
+        self._firewall_troubles = list(firewalls.relay_findings())
         self._sharing = RadioSharing(own_cab, controller, client, lambda: pair.is_active, self)
         pair.hear_others = self._hear
+        self._sharing.forwards_best_effort = not self._firewall_troubles
+        router.partner_forwards = self._sharing.partner_forwards_best_effort
 
     def troubles(self) -> list[str]:
         obstacle = self._sharing.obstacle()
-        return [obstacle] if obstacle else []
+        return ([obstacle] if obstacle else []) + self._firewall_troubles
 
     def see_step(self, event: events.Event, commands: list[events.Command]) -> None:
         self._sharing.see_step(event, commands, now_s())

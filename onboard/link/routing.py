@@ -56,6 +56,8 @@ class TrainRouter:
         self._pointed: tuple[Peers, Endpoint | None] = {}, None
         """The two above, as WireGuard was last pointed by them."""
         self._wall_ahead_s, self._tallied = wall_ahead_s(), self.status()
+        self.partner_forwards: Callable[[], bool] = lambda: False
+        """Whether best-effort traffic can follow a path of the other cab."""
         self.cab: PairRunner | None = None
         if pair := config.pair:
             cab = Cab(uplink.client, link_is_up, self._ask)
@@ -83,6 +85,8 @@ class TrainRouter:
         self._router.deliver(packet)
 
     def lead_by(self, paths: wire.Paths) -> None:
+        if not self.partner_forwards():
+            paths = paths.among(wire.OWN_PATHS)
         leading = self._endpoints[paths.carrying[0]] if paths.carrying else self._leading
         if leading != self._leading:
             self._leading = leading

@@ -1,12 +1,10 @@
 """Rule sets in the shapes that Docker and firewalld give them. The VM's tests have a real one."""
 
-from ipaddress import IPv4Network
-
 import pytest
 
 from trainlink.routing.firewalls import blocking
 
-FAR = [IPv4Network("10.200.0.0/24")]
+EXCEPTIONS = ["railhop-", "10.200.0.0/24"]
 
 
 def table(name, hook, policy, *rules):
@@ -26,7 +24,7 @@ def table(name, hook, policy, *rules):
 )
 def test_a_firewall_that_drops_by_default_is_named(rules):
     ruleset = table("ip other", "forward", "accept") + table("inet it", "forward", *rules)
-    assert list(blocking(ruleset, "", FAR)) == ["the nftables table `inet it`"]
+    assert list(blocking(ruleset, "", EXCEPTIONS)) == ["the nftables table `inet it`"]
 
 
 @pytest.mark.parametrize(
@@ -40,9 +38,11 @@ def test_a_firewall_that_drops_by_default_is_named(rules):
     ],
 )
 def test_one_that_lets_routed_traffic_pass_is_not(ruleset):
-    assert list(blocking(ruleset, "", FAR)) == []
+    assert list(blocking(ruleset, "", EXCEPTIONS)) == []
 
 
 def test_the_older_iptables_is_looked_at_too():
-    assert list(blocking("", "-P FORWARD DROP\n", FAR)) == ["iptables-legacy"]
-    assert list(blocking("", "-P FORWARD DROP\n-A FORWARD -i railhop-+ -j ACCEPT\n", FAR)) == []
+    assert list(blocking("", "-P FORWARD DROP\n", EXCEPTIONS)) == ["iptables-legacy"]
+    assert (
+        list(blocking("", "-P FORWARD DROP\n-A FORWARD -i railhop-+ -j ACCEPT\n", EXCEPTIONS)) == []
+    )

@@ -45,6 +45,22 @@ def test_best_effort_traffic_follows_the_leading_path_to_the_other_cab(tmp_path)
     assert found["before"] == found["with no radio"] == found["afterwards"] == [1, 1]
 
 
+@pytest.mark.thorough
+def test_best_effort_traffic_keeps_off_a_partner_whose_firewall_would_drop_it(tmp_path):
+    """The first cab restarts behind the firewall that docs/routing.md shows, as the standby."""
+    rules = tmp_path / "forward.nft"
+    rules.write_text(
+        "table inet host {\n chain forward {\n type filter hook forward priority 0; policy drop\n"
+        ' iifname "railhop-*" accept\n oifname "railhop-*" accept\n }\n}\n'
+    )
+    firewall = "--on-wayside", f"nsenter --net=/run/netns/train-1 nft -f {rules}"
+    restart, policy = (0.2, {"kind": "onboard-restart"}), f"{POLICIES}:OtherCabLeads"
+    outcome = ride_through(tmp_path, sharing_line(5), [restart], *firewall, "--policy", policy)
+    assert "would drop the other cab's best-effort traffic" in log_of(outcome.trip, "train-1")
+    assert "-> partner-front" in log_of(outcome.trip, "train-1-cab-2").partition("is active")[2]
+    assert outcome.download_is_whole
+
+
 def round_trips_by_path_ms(trip):
     """Of the messages whose path did not change while they were under way."""
     changes = trip.entries(events.UsePaths)

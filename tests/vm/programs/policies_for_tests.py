@@ -59,3 +59,13 @@ class CabsTakeTurns:
     def decide(self, seen):
         lead = 2 * (int(seen.time_s) % 2) if len(seen.radios) == 4 else 0
         return Decision(paths=(lead,), aps=heard(seen, ["ap1"] * 4), reason="its turn")
+
+
+class OtherCabLeads:
+    """Every radio is on the first AP of its network."""
+
+    max_radios = 4
+
+    def decide(self, seen):
+        lead = 2 if len(seen.radios) == 4 else 0
+        return Decision(paths=(lead,), aps=heard(seen, ["red1", "blue1"] * 2), reason="as told")
