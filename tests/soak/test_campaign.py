@@ -1,5 +1,6 @@
 """A thousand single faults of every kind, on the line that has everything twice.
 
+They are ridden with each cab on its own radios, and again with the radios shared.
 CAMPAIGN_TRIPS, such as `3,7`, rides only those trips.
 """
 
@@ -61,16 +62,16 @@ LIMITS = {
     "cab-hang": (6, 415),
     "cab-cable": (2, 192),
     "cab-networkd": (0, 107),
-    "cab-deaf": (0, 150),
+    "cab-deaf": (1, 521),
     "cab-split": (0, 122),
     "cab-switch": (0, 83),
 }
 """For one fault: the most calls lost in one direction, and the longest gap in ms.
 
 Each is a quarter above release 0.2's worst, rounded down. Of the kinds that it lacked, a bounce may
-cost what the loss of a whole network does, and networkd's restart what a lost position does. A
-deaf cab's is the requirement for shared radios.
+cost what the loss of a whole network does, and networkd's restart what a lost position does.
 """
+LIMITS_WITH_SHARED_RADIOS = LIMITS | {"cab-deaf": (0, 150)}
 
 
 def drawn(kind, chance):
@@ -106,16 +107,18 @@ def trips():
     return found
 
 
-def is_over_its_limit(cost):
-    most_lost, longest_gap_ms = LIMITS[cost.fault["kind"]]
+def is_over_its_limit(cost, share_radios):
+    limits = LIMITS_WITH_SHARED_RADIOS if share_radios else LIMITS
+    most_lost, longest_gap_ms = limits[cost.fault["kind"]]
     return max(cost.lost.values()) > most_lost or cost.gap_ms > longest_gap_ms
 
 
-def ride(folder, number):
-    faults, seed = trips()[number], str(number + 1)
-    outcome = ride_through(folder / seed, shipped("redundant-line"), faults, "--seed", seed)
+def ride(folder, share_radios, number):
+    scenario, faults, seed = shipped("redundant-line"), trips()[number], str(number + 1)
+    scenario["train"]["share_radios"] = share_radios
+    outcome = ride_through(folder / seed, scenario, faults, "--seed", seed)
     for cost in outcome.costs:
-        if cost.doubled or is_over_its_limit(cost):
+        if cost.doubled or is_over_its_limit(cost, share_radios):
             print(f"trip {number}: {cost}", flush=True)
     return outcome.costs, outcome.download_is_whole
 
@@ -138,11 +141,12 @@ def table(costs):
         yield f"| {' | '.join(map(str, figures))} |"
 
 
-def test_no_single_fault_costs_more_than_its_limit(tmp_path):
+@pytest.mark.parametrize("share_radios", [False, True], ids=["own-radios", "shared-radios"])
+def test_no_single_fault_costs_more_than_its_limit(share_radios, tmp_path):
     chosen = os.environ.get("CAMPAIGN_TRIPS")
     numbers = [int(each) for each in chosen.split(",")] if chosen else range(len(trips()))
     with ProcessPoolExecutor(os.cpu_count()) as pool:
-        ridden = list(pool.map(ride, repeat(tmp_path), numbers))
+        ridden = list(pool.map(ride, repeat(tmp_path), repeat(share_radios), numbers))
     costs = [cost for its_costs, _ in ridden for cost in its_costs]
     print(*table(costs), sep="\n")
     early = sum(not all(cost.standing.values()) for cost in costs)
@@ -150,4 +154,4 @@ def test_no_single_fault_costs_more_than_its_limit(tmp_path):
     assert chosen or len(costs) >= 1000
     assert sum(cost.doubled for cost in costs) == 0
     assert [is_whole for _, is_whole in ridden] == [True] * len(numbers)
-    assert [cost for cost in costs if is_over_its_limit(cost)] == []
+    assert [cost for cost in costs if is_over_its_limit(cost, share_radios)] == []
