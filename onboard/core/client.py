@@ -203,7 +203,9 @@ class Client:
     def probe(self, path: int, now_s: float) -> None:
         """The probe leaves with the link's next flush."""
         if path in RELAYED_PATHS:
-            if self.link.reaches(path):
+            # The new wayside has every train's backlog to serve, and relayed paths can wait.
+            is_settling_after_a_takeover = self._fast_reconnect.is_on and self.link.connection
+            if self.link.reaches(path) and not is_settling_after_a_takeover:
                 self.session.probe(path)
             return
         connection, own_address = self.link.connection, self.own_addresses[path]
@@ -419,7 +421,7 @@ class Client:
                 self._host.log("link up")
                 self._fast_reconnect.succeed()
         elif self.link.other_cab and asked_s >= self._relay_doubted_s:
-            has_come_up = not self._is_relayed
+            has_come_up = not self.is_served
         else:
             return
         self._answered_paths.add(path)
