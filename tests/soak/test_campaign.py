@@ -124,8 +124,9 @@ def ride(folder, share_radios, number):
 
 
 def table(costs):
-    yield "| Fault | Count | Lost | Most lost to one | Late | Doubled | Longest gap | Over 150 ms |"
-    yield "|---|---|---|---|---|---|---|---|"
+    counts = "Fault | Count | Lost | Most lost to one | Late | Doubled"
+    yield f"| {counts} | Longest gap | Over 150 ms | Longest of the train's calls |"
+    yield "|---" * 9 + "|"
     for kind in (*KINDS, None):
         its = [cost for cost in costs if kind in (None, cost.fault["kind"])]
         figures = (
@@ -137,6 +138,7 @@ def table(costs):
             sum(cost.doubled for cost in its),
             f"{max(cost.gap_ms for cost in its):.0f} ms",
             sum(cost.gap_ms > 150 for cost in its),
+            f"{max(cost.gaps_ms['up'] for cost in its):.0f} ms",
         )
         yield f"| {' | '.join(map(str, figures))} |"
 

@@ -29,10 +29,13 @@ def simulate(cli, write, tmp_path):
 
 @pytest.mark.parametrize(
     ("kind", "labs_gap_ms"),
-    [("wayside-down", 148), ("cab-down", 167), ("wayside-switch", 150), ("cab-switch", 67)],
+    [("wayside-down", 135), ("cab-down", 167), ("wayside-switch", 121), ("cab-switch", 58)],
 )
 def test_the_longest_gap_is_within_a_third_of_the_labs(kind, labs_gap_ms, simulate):
-    result = simulate(redundant_line(kind))
+    """The lab's is the campaign's longest gap in the train's calls, the only ones simulated."""
+    scenario = redundant_line(kind)
+    scenario["train"]["share_radios"] = False
+    result = simulate(scenario)
     assert result["longest_gap_ms"] == pytest.approx(labs_gap_ms, rel=1 / 3)
     assert (result["lost"] == 0) == kind.endswith("-switch")
 

@@ -21,8 +21,12 @@ class Cost:
     """By way."""
     late: int
     doubled: int
-    gap_ms: float
-    """The longest between two answers, in either way."""
+    gaps_ms: dict
+    """By way, the longest between two answers."""
+
+    @property
+    def gap_ms(self):
+        return max(self.gaps_ms.values())
 
 
 @dataclass
@@ -62,13 +66,14 @@ def outcome_of(trip, timed_faults):
 
 def _cost_of(all_calls, from_s, to_s):
     calls = [call for call in all_calls if from_s <= call["sent_s"] < to_s]
-    lost, gaps_s = {}, [0]
+    lost, gaps_ms = {}, {}
     for way in ("up", "down"):
         lost[way] = sum(not call["answers_s"] for call in calls if call["way"] == way)
         its_own = [call for call in all_calls if call["way"] == way]
         marks_s = [at_s for call in its_own for at_s in call["answers_s"][:1]]
         marks_s = sorted([its_own[0]["sent_s"], *marks_s, its_own[-1]["sent_s"]])
-        gaps_s += [end - start for start, end in pairwise(marks_s) if from_s <= end < to_s]
+        gaps_s = [end - start for start, end in pairwise(marks_s) if from_s <= end < to_s]
+        gaps_ms[way] = round(1000 * max(gaps_s, default=0), 1)
     late = sum(c["answers_s"][0] - c["sent_s"] > 0.1 for c in calls if c["answers_s"])
     doubled = sum(call["delivered"] > 1 or len(call["answers_s"]) > 1 for call in calls)
-    return lost, late, doubled, round(1000 * max(gaps_s), 1)
+    return lost, late, doubled, gaps_ms
