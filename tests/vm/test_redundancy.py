@@ -113,6 +113,7 @@ def test_a_wayside_that_cannot_repair_a_route_says_so_and_hands_over(tmp_path):
     assert (trip.result["lost"], trip.result["duplicates_delivered"]) == (0, 0)
 
 
+@pytest.mark.thorough
 def test_networks_that_reach_different_waysides_agree_again_within_a_second(tmp_path):
     """The red switch never hears the second wayside claim the address. Blue and the ZCs do."""
     rules = tmp_path / "unheard.nft"
@@ -191,6 +192,7 @@ def test_the_standby_cab_leaves_an_ap_before_it_is_out_of_reach(tmp_path):
     assert "front: ready red1 ->" not in before
 
 
+@pytest.mark.thorough
 def test_a_switch_loses_nothing_by_the_udp_ports_and_both_waysides_get_the_trip(tmp_path):
     scenario = line([0, 300], train=FAST, line={"standby": True})
     scenario["traffic"] |= {"period_ms": 20, "bulk_mbps": 0.1}
