@@ -1,4 +1,8 @@
+from policies import Decision
 from policies.roaming.standby import Standby
+
+WELL_HEARD_DBM = -82
+"""Nearer the cell's edge, a join can leave a path that never answers, and nothing to copy on."""
 
 
 class CopyAfterRoam:
@@ -16,4 +20,8 @@ class CopyAfterRoam:
         best = max((0, 1), key=lambda index: seen.radios[index].strength_dbm)
         paths = (best, 1 - best) if seen.time_s < self.until_s else (best,)
         self.standby.look(seen)
-        return self.standby.decide(seen, paths, "test")
+        decision = self.standby.decide(seen, paths, "test")
+        for index, ap in enumerate(decision.aps):
+            if ap and seen.radios[index].heard[ap].rss_dbm < WELL_HEARD_DBM:
+                return Decision(paths=paths, scan=(index,), look_for=ap, reason="test")
+        return decision
