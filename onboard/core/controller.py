@@ -236,6 +236,9 @@ class Controller:
         ap = aps[radio.index] if radio.index < len(aps) else None
         if ap is not None and ap != radio.ap and ap not in self._networks.foreign[radio.index]:
             return self._join(radio, ap, now_s)
+        if radio.ap and radio.should_join_again(now_s) and not radio.scanning:
+            radio.begin_join(radio.ap, now_s)
+            return events.Join(radio.index, radio.ap, "no answer since the join", leaving=None)
         if radio.index in self.decision.scan or radio.phase is Phase.IDLE:
             return self._scan(radio, now_s)
         return None

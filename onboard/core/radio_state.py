@@ -28,6 +28,9 @@ _SWEEP_LAPSES_S = 1.5
 about as far as one shadow reaches on the shipped lines."""
 _REFUSED_S = 3.0
 """An AP that could not be joined gives way to others for this long: two tries at another."""
+_UNANSWERED_JOIN_S = 1.5 * PROOF_S
+"""After this long with no answer since its join, a radio joins the same AP once more. Chosen: the
+policy has had half a second in which to name a better AP."""
 _PROBES_TO_DEAD = 2
 """One probe can be lost to a fade. Each further one would keep a dead path for another epoch."""
 _CARRYING_QUIET_S, _SPARE_QUIET_S = 0.22, 0.42
@@ -95,6 +98,7 @@ class RadioState:
         self._join_until_s = 0.0
         self._unanswered, self._probed_s = 0, 0.0
         self._refused: tuple[str | None, float] = None, 0.0
+        self._join_is_unproven = self._is_second_join = False
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -139,6 +143,15 @@ class RadioState:
     def out_of_order(self) -> bool:
         cannot_scan = self._refused_scans >= _REFUSED_SCANS and self.phase is Phase.IDLE
         return cannot_scan or self._fault_has_lasted or not self.plan.usable
+
+    def should_join_again(self, now_s: float) -> bool:
+        """Whether the radio may be associated in its own eyes only.
+
+        At a cell's edge, an AP can miss the acknowledgement of its answer to a join. It then passes
+        none of the radio's frames, however strong the signal becomes.
+        """
+        has_waited = self._silent_s(now_s) > _UNANSWERED_JOIN_S
+        return self._join_is_unproven and has_waited and not self._is_second_join
 
     def unanswered_s(self, now_s: float) -> float:
         """A path that is merely idle has nothing unanswered."""
@@ -238,6 +251,7 @@ class RadioState:
         self.hearing.scanned(scan, self.ap, now_s, self.plan.passive)
 
     def begin_join(self, ap: str, now_s: float) -> None:
+        self._join_is_unproven, self._is_second_join = True, ap == self.ap
         self._enter(Phase.JOINING, ap, "told to join", now_s)
         self._join_until_s = now_s + _JOIN_TIMEOUT_S
         self.delivery.start_again(now_s)
@@ -255,6 +269,7 @@ class RadioState:
         self.round_trip_s += gain * (round_trip_s - self.round_trip_s)
         if self.phase is Phase.PROVING and asked_since_it_was_doubted:
             self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
+            self._join_is_unproven = False
         self._replied_s, self._unanswered = now_s, 0
         self.delivery.answered()
 

@@ -33,6 +33,18 @@ def test_a_roam_loses_nothing_on_any_kind_of_network(changes, algorithms, tmp_pa
 
 
 @pytest.mark.thorough
+@pytest.mark.parametrize("security", ["open", "wpa2-ft"])
+def test_a_radio_joins_the_same_ap_again_when_its_first_join_gives_no_path(security, tmp_path):
+    cut = {"at_m": 5, "kind": "backhaul-cut", "ap": "ap2", "for_s": 2.5}
+    scenario = line([0, 100], length_m=180, train=FAST, line={"security": security}, faults=[cut])
+    trip = ride(tmp_path, scenario, "--policy", "tests.vm.programs.policies_for_tests:RearMovesOn")
+    first_s, again_s = (at_s for at_s, joined in trip.entries(events.Joined) if joined.ap == "ap2")
+    assert again_s - first_s == pytest.approx(1.6, abs=0.15)
+    assert any(reply.radio == 1 for at_s, reply in trip.entries(events.PathReply) if at_s > again_s)
+    assert trip.result["lost"] == 0
+
+
+@pytest.mark.thorough
 def test_a_users_program_finds_only_hosts_among_the_namespaces(tmp_path):
     """`ip address` prints an error for anything else that it finds in /run/netns."""
     scenario = line([0], length_m=40, train=FAST, line={"security": "wpa2-eap"})

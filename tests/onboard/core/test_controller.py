@@ -72,6 +72,33 @@ def test_a_path_that_stops_answering_is_left_however_strong_its_signal():
     assert bench.controller.paths == Paths((1,))
 
 
+def joins_while_nothing_answers(bench, for_s):
+    """The AP takes the radio each time that it is asked."""
+    joins = []
+    for _ in range(round(for_s / 0.05)):
+        for join in of_kind(events.Join, bench.tick(events.Reading(0, -60))):
+            joins.append(join)
+            bench.tell(events.Joined(join.radio, join.ap))
+    return joins
+
+
+def test_a_join_that_is_never_answered_is_made_once_more_and_is_no_handoff():
+    bench = Bench(radios=1).connect(0)
+    bench.wish = Decision(paths=(0,), aps=("ap7",), reason="test")
+    assert len(joins_while_nothing_answers(bench, 1.4)) == 1
+    (again,) = joins_while_nothing_answers(bench, 0.3)
+    assert (again.ap, again.leaving) == ("ap7", None)
+    assert joins_while_nothing_answers(bench, 10) == []
+
+
+def test_an_ap_that_has_answered_is_not_joined_again_when_it_falls_silent():
+    bench = Bench(radios=1).connect(0)
+    bench.wish = Decision(paths=(0,), aps=("ap7",), reason="test")
+    assert len(joins_while_nothing_answers(bench, 0.2)) == 1
+    bench.tell(events.PathReply(0, 0.005))
+    assert joins_while_nothing_answers(bench, 10) == []
+
+
 def test_a_scan_that_is_never_answered_is_given_up_and_tried_again():
     bench = Bench(radios=1)
     scans = [move for _ in range(100) for move in moves(bench.tick())]

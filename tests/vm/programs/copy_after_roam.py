@@ -2,7 +2,7 @@ from policies import Decision
 from policies.roaming.standby import Standby
 
 WELL_HEARD_DBM = -82
-"""Nearer the cell's edge, a join can leave a path that never answers, and nothing to copy on."""
+"""Nearer the cell's edge, a join may have to be repeated, and the copies would come late."""
 
 
 class CopyAfterRoam:

@@ -31,6 +31,16 @@ class LateRear(Pinned):
         return super().decide(seen if may_join else replace(seen, radios=seen.radios[:1]))
 
 
+class RearMovesOn:
+    """The front radio carries, on ap1. At 20 m the rear one is sent from there to ap2."""
+
+    def decide(self, seen):
+        if "ap2" not in seen.radios[1].heard and seen.radios[1].ap != "ap2":
+            return Decision(paths=(0,), aps=heard(seen, ("ap1", "ap1")), scan=(1,), reason="test")
+        rear_ap = "ap2" if (seen.position_m or 0) > 20 else "ap1"
+        return Decision(paths=(0,), aps=heard(seen, ("ap1", rear_ap)), reason="test")
+
+
 class Restless:
     """About once a second, the radio that carries is sent to the AP that neither is on."""
 
