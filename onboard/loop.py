@@ -154,6 +154,8 @@ class Loop:
                 # `OtherCab` passes on a scan or a join that is for one of the partner's radios.
                 case events.Scan(radio, channels) if radio < len(radios):
                     radios[radio].scan(channels)
+                case events.AbortScan(radio) if radio < len(radios):
+                    radios[radio].abort_scan()
                 case events.Join(radio, ap) if radio < len(radios):
                     link.leaving(radio)
                     radios[radio].join(ap)

@@ -121,6 +121,7 @@ class Client:
         self.session, self.keys = session, keys
         self.link = Link(session, timers, scheduler, self.probe)
         self.link.addresses = {path: each.wayside_address for path, each in enumerate(ends)}
+        self.link.on_retry = lambda: host.emit(events.Retried())
         self.own_addresses = [each.own_address for each in ends]
         self.diagnosis = Diagnosis([each.interface for each in ends])
         self.numbers = PathNumbers(len(ends))

@@ -88,7 +88,7 @@ class Controller:
                 self._networks.take_map(event.handoff_map)
             case events.News():
                 self.watch.hear(event, now_s)
-            case events.LinkDown() | events.Takeover() | events.Sharing() | events.Steered():
+            case _ if isinstance(event, events.LinkEvent):
                 return self._hear_link(event, now_s)
             case events.Reloaded():
                 self._configure(event.settings)
@@ -100,6 +100,8 @@ class Controller:
 
     def _hear_link(self, event: events.LinkEvent, now_s: float) -> list[Command]:
         match event:
+            case events.Retried():
+                return self._call_a_spare_back()
             case events.LinkDown():
                 return self._lose_the_link(event, now_s)
             case events.Takeover():
@@ -111,17 +113,27 @@ class Controller:
             case events.Steered():
                 return self._follow_the_other_cab(event.command, now_s)
 
+    def _call_a_spare_back(self) -> list[Command]:
+        """A retry needs another path, and must not wait for that one's scan to end."""
+        at_home = [radio for radio in self.radios if radio.ready and not radio.scanning]
+        # With none at home, the scan itself has caused the retry. With more, the retry has a path.
+        only_the_failing_path_is_at_home = len(at_home) == 1
+        if not only_the_failing_path_is_at_home or self._sharing.steers == "nothing":
+            return []
+        away = [radio for radio in self._seen_radios if radio.is_worth_calling_back]
+        return [events.AbortScan(radio.index) for radio in away[:1]]
+
     def _share(self, sharing: events.Sharing) -> list[Command]:
         before, self._sharing = self._sharing, sharing
         if sharing.partners_radios != before.partners_radios:
             self._configure(self.own_settings)
         return self._settle()
 
-    def _follow_the_other_cab(
-        self, command: events.Scan | events.Join, now_s: float
-    ) -> list[Command]:
+    def _follow_the_other_cab(self, command: events.Steering, now_s: float) -> list[Command]:
         """Note what one of its radios has begun, or do with one of these what it asks."""
         radio = self.radios[command.radio]
+        if isinstance(command, events.AbortScan):
+            return [command] if radio.scanning and not radio.is_in_the_other_cab else []
         is_busy = radio.scanning or radio.phase is Phase.JOINING or not radio.takes_commands
         if is_busy and not radio.is_in_the_other_cab:
             return []

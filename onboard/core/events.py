@@ -28,6 +28,10 @@ class Tick(_Entry, frozen=True):
     """The wayside's kernel has answered in it and its daemon has not, so no path is to blame."""
 
 
+class Retried(_Entry, frozen=True):
+    """A message has just been sent again, as the first in this epoch."""
+
+
 class Reading(_Entry, frozen=True):
     """What the driver says, unchecked."""
 
@@ -153,11 +157,20 @@ class Scan(_Entry, frozen=True):
     channels: tuple[int, ...]
 
 
+class AbortScan(_Entry, frozen=True):
+    """The radio is needed on its AP's channel. Its scan ends as one that has failed."""
+
+    radio: int
+
+
 class Join(_Entry, frozen=True):
     radio: int
     ap: str
     reason: str
     leaving: str | None = None
+
+
+Steering = Scan | AbortScan | Join
 
 
 class Sharing(_Entry, frozen=True):
@@ -171,12 +184,12 @@ class Sharing(_Entry, frozen=True):
 class Steered(_Entry, frozen=True):
     """The other cab's controller has given this command, for one of its radios or one of these."""
 
-    command: Scan | Join
+    command: Steering
 
 
 _JoinEvent = Authenticating | Joined | JoinFailed | Left
 RadioEvent = Reading | ScanDone | _JoinEvent | RadioFault | RadioChannels | PathReply
-LinkEvent = LinkDown | Takeover | Sharing | Steered
+LinkEvent = Retried | LinkDown | Takeover | Sharing | Steered
 Event = Tick | RadioEvent | LinkEvent | Reloaded | Position | NewMap | News | Routed
 
 
@@ -231,4 +244,4 @@ class Note(_Entry, frozen=True):
     text: str
 
 
-Command = UseGain | Note | Scan | Join | Probe | UsePaths | Transition | Sample | Report
+Command = UseGain | Note | Steering | Probe | UsePaths | Transition | Sample | Report

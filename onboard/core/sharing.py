@@ -87,7 +87,7 @@ class RadioSharing:
                 self._pass_the_event_on(event)
         elif isinstance(event, events.LinkDown) and event.refused:
             self._excuse_own_radios(event)
-        moves = [each for each in commands if isinstance(each, events.Scan | events.Join)]
+        moves = [each for each in commands if isinstance(each, events.Steering)]
         if isinstance(event, events.Steered) and event.command.radio in self._own and not moves:
             self._refuse(event.command)
         for move in moves:
@@ -163,7 +163,9 @@ class RadioSharing:
             if event.radio in (None, radio):
                 self._tell(replace(event, radio=radio))
 
-    def _refuse(self, request: events.Scan | events.Join) -> None:
+    def _refuse(self, request: events.Steering) -> None:
+        if isinstance(request, events.AbortScan):  # The scan has ended by itself.
+            return
         if isinstance(request, events.Scan):
             self._tell(events.ScanDone(request.radio, ()))
             return
@@ -211,7 +213,7 @@ class RadioSharing:
             self._partner, self._heard_s = news, now_s
             self._settle(now_s)
             self._emit_about_the_partner(*news.readings)
-        elif not isinstance(news, events.Scan | events.Join):
+        elif not isinstance(news, events.Steering):
             self._emit_about_the_partner(news)
         elif (radio := self._own_number_of(news.radio)) is not None:
             self._host.emit(events.Steered(replace(news, radio=radio)))

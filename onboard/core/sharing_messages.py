@@ -36,5 +36,5 @@ class CabReport(msgspec.Struct, frozen=True, tag=True):
     """False if a firewall on that PC would drop it."""
 
 
-RadioNews = CabReport | events.RadioEvent | events.LinkDown | events.Scan | events.Join
-"""A scan or a join is the news that one has begun or, for the receiver's radio, a request."""
+RadioNews = CabReport | events.RadioEvent | events.LinkDown | events.Steering
+"""Steering is a request if the radio is the receiver's, and otherwise news of what has begun."""

@@ -35,6 +35,7 @@ class Cmd(IntEnum):
     CH_SWITCH_NOTIFY = 88
     JOIN_OCB = 108
     LEAVE_OCB = 109
+    ABORT_SCAN = 114
     WIPHY_REG_CHANGE = 113
 
 
@@ -169,6 +170,10 @@ class Interface:
         ssids = attribute(Attr.SCAN_SSIDS, attribute(1, ssid)) if ssid else b""
         request = self._which + ssids + attribute(Attr.SCAN_FREQUENCIES, frequencies)
         self._family.command(Cmd.TRIGGER_SCAN, request)
+
+    def abort_scan(self) -> None:
+        with suppress(OSError):  # The scan may have just ended, and some drivers cannot abort one.
+            self._family.command(Cmd.ABORT_SCAN, self._which)
 
     def scan_results(self, ssid: bytes) -> list[Bss]:
         """What the kernel remembers of the network, which goes back 30 s."""

@@ -53,6 +53,7 @@ class Radio(ABC):
         self._joins = 0
         self._scan: tuple[tuple[int, ...], float] | None = None
         """The channels under way, and since when."""
+        self._wants_an_abort = False
         self._gain: float | None = None
         self._masking = False
 
@@ -86,8 +87,13 @@ class Radio(ABC):
             self._ask(self.readings.read_noise)
 
     def scan(self, channels: tuple[int, ...]) -> None:
-        self._scan = channels, now_s()
+        self._scan, self._wants_an_abort = (channels, now_s()), False
         self._begin_scan([FREQUENCY_MHZ[channel] for channel in channels])
+
+    def abort_scan(self) -> None:
+        """A driver that cannot abort a scan lets it end by itself."""
+        self._wants_an_abort = True
+        self._ask(Interface.abort_scan)
 
     def join(self, ap: str) -> None:
         known = self._names.locate(ap)
@@ -225,6 +231,7 @@ class Radio(ABC):
 
     def _scan_failed(self, cause: str) -> None:
         if self._scan is not None:
-            self._warn_once(NO_SCAN, f"{listed(self._scan[0])}: {cause}")
+            if not self._wants_an_abort:
+                self._warn_once(NO_SCAN, f"{listed(self._scan[0])}: {cause}")
             self._scan = None
             self._emit(events.ScanDone(self._index, ()))

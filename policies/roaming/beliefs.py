@@ -156,7 +156,8 @@ class Beliefs:
             self._hear(index, ap, sighting)
         for ap in self.known(index) - radio.heard.keys():
             track, channel = tracks.get(ap), self._channel(ap)
-            was_missed = channel in radio.scanned_channels or ap == self._sought[index]
+            was_sought = ap == self._sought[index] and bool(radio.scanned_channels)
+            was_missed = channel in radio.scanned_channels or was_sought
             if track and (now_s - track.heard_s > _FORGET_S or track.misses >= _FORGET_MISSES):
                 del tracks[ap]
             elif was_missed and (track or ap in self._survey.near):

@@ -17,6 +17,8 @@ FORWARDING_S = 0.0003
 
 _ACTIVE_CHANNEL_S, _OWN_CHANNEL_S, _PASSIVE_CHANNEL_S = 0.064, 0.033, 0.110
 _SCAN_EXTRA_S = 0.011
+_ABORT_S = 0.010
+"""From the request to abort a scan until the radio is back."""
 _LEAVE_S = 0.036
 """Of a roam. A radio with no AP is spared it."""
 _GIVE_UP_S = 0.8
@@ -55,7 +57,9 @@ class SimRadio:
         self._join_s = self._roam_s - _LEAVE_S * min(train.join_ms / JOIN_MS, 1)
         self._down_until_s = self._away_until_s = self._beacon_s = self._heard_s = 0.0
         self._heard_dbm = self._parted_s = self._checked_s = 0.0
-        self._joins = 0
+        self._joins = self._scans = 0
+        self._waiting: list[tuple[Any, ...]] = []
+        """The arguments of `carry`, for each frame that waits while the radio is away."""
         layout = line.trip.scenario.line
         own_aps = layout.aps_of(layout.network_of(self.index))
         self._numbers = {self._aps[ap].name: ap for ap in own_aps}
@@ -123,9 +127,7 @@ class SimRadio:
         if ap is None or clock.now_s < self._deaf_until_s:
             return
         if clock.now_s < self._away_until_s:
-            clock.at(
-                self._away_until_s, self.carry, size_bytes, downward, then_s, action, *arguments
-            )
+            self._waiting.append((size_bytes, downward, then_s, action, *arguments))
             return
         start_s = self._channels.free_s(self.number, ap, clock.now_s - DEPARTURE_S)
         lately_db = air.margin_db(self.number, ap, start_s - _RATE_LAG_S)
@@ -167,7 +169,26 @@ class SimRadio:
                 if (rss_dbm := self._find(index, from_s, dwell_s)) is not None:
                     self._known_s[index] = now_s
                     found.append(events.Found(ap.name, ap.channel, round(rss_dbm)))
-        self._clock.at(end_s, self.emit, events.ScanDone(self.index, channels, tuple(found)))
+        self._end_scan_at(end_s, events.ScanDone(self.index, channels, tuple(found)))
+
+    def abort_scan(self) -> None:
+        back_s = self._clock.now_s + _ABORT_S
+        if back_s < self._away_until_s:
+            self._away_until_s = back_s
+            self.absences[-1] = self.absences[-1][0], back_s
+            self._end_scan_at(back_s, events.ScanDone(self.index, ()))
+
+    def _end_scan_at(self, end_s: float, done: events.ScanDone) -> None:
+        """In place of any end that is still to come."""
+        self._scans += 1
+        self._clock.at(end_s, self._end_scan, done, self._scans)
+
+    def _end_scan(self, done: events.ScanDone, scan: int) -> None:
+        if scan == self._scans:
+            self.emit(done)
+            waiting, self._waiting = self._waiting, []
+            for arguments in waiting:
+                self.carry(*arguments)
 
     def join(self, name: str) -> None:
         time_s = self._clock.now_s + (0.0 if self.ap is None else self._roam_s - self._join_s)

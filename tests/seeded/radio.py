@@ -30,6 +30,9 @@ class SteadyRadio:
     def scan(self, channels):
         self._clock.at(self._clock.now_s + SCAN_S, self._end_scan, channels)
 
+    def abort_scan(self):
+        """This radio carries while it scans."""
+
     def join(self, name):
         self.ap_name = None
         self._clock.at(self._clock.now_s + JOIN_S, self._end_join, name)

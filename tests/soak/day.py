@@ -58,6 +58,9 @@ class StandInRadio:
         found = tuple(each for each in heard if each.channel in channels and each.rss_dbm > -85)
         self.later(0.07 * len(channels), self.emit, events.ScanDone(self.index, channels, found))
 
+    def abort_scan(self):
+        """This radio carries while it scans."""
+
     def join(self, name):
         self.ap = self.aps[name]
         self.later(0.04, self.emit, events.Joined(self.index, name))

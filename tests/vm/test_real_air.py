@@ -7,6 +7,7 @@ from testbed import trip_folder
 from tests.lines import line
 from tests.rides import SimTrip
 from tests.vm.lab import FAST, ride, thorough
+from tests.vm.test_real_networks import POLICIES, log_of, station
 
 pytestmark = pytest.mark.vm
 
@@ -68,3 +69,18 @@ def test_prp_sends_by_every_radio_of_both_cabs(radios, tmp_path):
     real, simulated = ride(tmp_path, scenario, "--policy", "prp"), SimTrip(scenario, "prp").result
     assert {row["answers"] for row in real.messages()} == {"1"}
     assert real.result["airtime_s"] == pytest.approx(simulated["airtime_s"], rel=0.2)
+
+
+def test_a_spare_that_scans_is_called_back_for_a_retry(tmp_path):
+    """Each cut lasts for one message, and they fall on different moments of a scan."""
+    cuts = [{"at_m": 0.5 + 0.35 * n, "kind": "backhaul-cut", "ap": "ap1"} for n in range(8)]
+    scenario = station(3.5, faults=[cut | {"for_s": 0.05} for cut in cuts])
+    trip = ride(tmp_path, scenario, "--policy", f"{POLICIES}:SpareScans")
+    ends_s = [at_s for at_s, _ in trip.entries(events.ScanDone)]
+    aborts_s = [at_s for at_s, _ in trip.entries(events.AbortScan)]
+    returns_s = [min(end_s for end_s in ends_s if end_s > at_s) - at_s for at_s in aborts_s]
+    print([round(1000 * each, 1) for each in returns_s], trip.result["rtt_ms"])
+    assert len(returns_s) >= 3
+    assert max(returns_s) < 0.02  # A whole scan takes 75 ms.
+    assert trip.result["lost"] == 0
+    assert "cannot scan" not in log_of(trip, "train-1")

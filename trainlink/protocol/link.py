@@ -56,6 +56,8 @@ class Link:
         """The peer's address on each path."""
         self.connection: Connection | None = None
         self.other_cab: Relay | None = None
+        self.on_retry: Callable[[], None] = lambda: None
+        """Called after the first message of an epoch that is sent again."""
         self._probe = probe or (lambda path, _: session.probe(path))
         self._timers = timers
         self._timer = Timer(scheduler, self.flush)
@@ -132,7 +134,7 @@ class Link:
         if session.take_probe_turn(now_s):
             for path in session.paths.working:
                 self._probe(path, now_s)
-        connection, beside_primary = self.connection, None
+        connection, beside_primary, had_retried = self.connection, None, session.has_retried
         is_full = session.has_bulk and connection and not connection.transport.has_room_for_bulk()
         for path, frame in session.poll(now_s, not is_full, with_retries):
             is_dead = now_s - session.timing(path).asked_s > _DEAD_S
@@ -150,6 +152,8 @@ class Link:
         if session.due_s != self._timer.due_s:
             # A timer in the past would keep its turn, ahead of other trains.
             self._timer.start(max(session.due_s, now_s))
+        if session.has_retried and not had_retried:
+            self.on_retry()
 
     def flush_after_the_application(self, now_s: float) -> None:
         if now_s + APPLICATION_FIRST_S < self._timer.due_s:

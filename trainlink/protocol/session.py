@@ -116,6 +116,11 @@ class Session:
     def add_counts_to(self, total: Counters) -> None:
         self._counters.add_to(total)
 
+    @property
+    def has_retried(self) -> bool:
+        """Since the last call of `take_troubles`."""
+        return self._queue.retried
+
     def take_troubles(self, now_s: float) -> tuple[bool, int, tuple[int, ...]]:
         """Since the last call: whether anything was sent again, the control messages lost, and
         the paths on which an answer was overdue."""

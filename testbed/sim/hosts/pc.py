@@ -42,6 +42,7 @@ class Radio(Protocol):
     def read(self) -> events.Reading | None: ...
 
     def scan(self, channels: tuple[int, ...]) -> None: ...
+    def abort_scan(self) -> None: ...
 
     def join(self, name: str) -> None: ...
 
@@ -266,6 +267,8 @@ class SimPc:
                 self.process.after(0.0, self.client.link.flush)
             case events.Scan(radio, channels) if radio < len(self._radios):
                 self._radios[radio].scan(channels)
+            case events.AbortScan(radio) if radio < len(self._radios):
+                self._radios[radio].abort_scan()
             case events.Join(radio, ap) if radio < len(self._radios):
                 self._radios[radio].join(ap)
             case events.UseGain(radio, gain):

@@ -72,6 +72,15 @@ def test_a_path_that_stops_answering_is_left_however_strong_its_signal():
     assert bench.controller.paths == Paths((1,))
 
 
+@pytest.mark.parametrize(("radios", "expected"), [(1, []), (2, [events.AbortScan(1)]), (3, [])])
+def test_a_retry_calls_a_scanning_radio_back_if_that_is_the_only_spare(radios, expected):
+    bench = Bench(radios).connect(*range(radios))
+    assert bench.tell(events.Retried()) == []
+    bench.wish = Decision(paths=(0,), scan=(radios - 1,), reason="test")
+    assert moves(bench.tick()) == [(events.Scan, radios - 1)]
+    assert bench.tell(events.Retried()) == expected
+
+
 def joins_while_nothing_answers(bench, for_s):
     """The AP takes the radio each time that it is asked."""
     joins = []

@@ -31,6 +31,14 @@ class LateRear(Pinned):
         return super().decide(seen if may_join else replace(seen, radios=seen.radios[:1]))
 
 
+class SpareScans(Pinned):
+    """The rear radio scans whenever it may."""
+
+    def decide(self, seen):
+        has_both_paths = all(radio.ready for radio in seen.radios)
+        return replace(super().decide(seen), scan=(1,) if has_both_paths else ())
+
+
 class RearMovesOn:
     """The front radio carries, on ap1. At 20 m the rear one is sent from there to ap2."""
 
