@@ -99,6 +99,9 @@ class RadioState:
         self._unanswered, self._probed_s = 0, 0.0
         self._refused: tuple[str | None, float] = None, 0.0
         self._join_is_unproven = self._is_second_join = False
+        self._has_fallen_silent = False
+        """An answer is overdue, and none has come for an epoch. While a copy arrives by another
+        path, no retry shows that."""
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -132,7 +135,8 @@ class RadioState:
     @property
     def can_stand_in(self) -> bool:
         """Whether it could take all the data at this moment."""
-        return self.ready and not (self.scanning or self.draining or self.overdue)
+        is_in_doubt = self.overdue or self._has_fallen_silent
+        return self.ready and not (self.scanning or self.draining or is_in_doubt)
 
     @property
     def is_worth_calling_back(self) -> bool:
@@ -275,7 +279,7 @@ class RadioState:
         if self.phase is Phase.PROVING and asked_since_it_was_doubted:
             self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
             self._join_is_unproven = False
-        self._replied_s, self._unanswered = now_s, 0
+        self._replied_s, self._unanswered, self._has_fallen_silent = now_s, 0, False
         self.delivery.answered()
 
     def doubt(self, cause: str, now_s: float, blameless: bool = False) -> None:
@@ -294,6 +298,7 @@ class RadioState:
 
     def end_epoch(self, was_overdue: bool, wayside_hangs: bool, now_s: float) -> None:
         has_failed = was_overdue and not wayside_hangs
+        self._has_fallen_silent = has_failed and now_s - self._replied_s > EPOCH_S
         self.delivery.end_epoch(has_failed, now_s if self.scanning else self.scan_s, now_s)
         if wayside_hangs and self.phase is Phase.PROVING:
             self._since_s = now_s  # Its AP's time to prove itself has not begun.
@@ -317,7 +322,7 @@ class RadioState:
             return False
         spare_s = _WATCHED_QUIET_S if is_watched else _SPARE_QUIET_S
         usual_s = _CARRYING_QUIET_S if carrying else spare_s
-        in_doubt = retried or self._unanswered
+        in_doubt = retried or self._unanswered or self._has_fallen_silent
         quiet_s = EPOCH_S if in_doubt else usual_s
         due = not self.ready or now_s - self._replied_s > quiet_s
         if self._silent_s(now_s) > PROOF_S:

@@ -81,6 +81,17 @@ def test_a_retry_calls_a_scanning_radio_back_if_that_is_the_only_spare(radios, e
     assert bench.tell(events.Retried()) == expected
 
 
+def test_a_path_whose_copies_go_unanswered_is_probed_and_stands_in_for_no_scan():
+    bench = Bench().connect(0, 1)
+    bench.wish = Decision(paths=(0, 1), reason="test")
+    bench.tick()
+    bench.wish = Decision(paths=(0, 1), scan=(1,), reason="test")
+    bench.now_s += 0.05
+    commands = bench.tell(events.PathReply(1, 0.005), events.Tick(overdue=(0,)))
+    assert (moves(commands), of_kind(events.Probe, commands)) == ([], [events.Probe(0)])
+    assert moves(bench.tick(events.PathReply(0, 0.005))) == [(events.Scan, 1)]
+
+
 def joins_while_nothing_answers(bench, for_s):
     """The AP takes the radio each time that it is asked."""
     joins = []
