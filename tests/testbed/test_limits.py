@@ -186,6 +186,7 @@ def test_each_ap_has_a_mac_of_its_own_and_the_first_keep_theirs():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_line_of_100_km_with_500_aps_is_ridden_and_drawn(cli, write, tmp_path):
     content = long(500, length_m=100_000)
     result = cli.json("sim", write(content), "--out", tmp_path / "trip")

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.lines import line
-from tests.vm.lab import FAST, RAILHOP, ROOT, command
+from tests.vm.lab import FAST, RAILHOP, ROOT, command, thorough
 
 pytestmark = pytest.mark.vm
 
@@ -25,7 +25,7 @@ def test_a_dead_medium_fails_the_run(tmp_path, cli):
     assert "the medium died" in done.stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, thorough(signal.SIGTERM)])
 def test_an_interrupted_lab_leaves_no_vm_and_no_scratch_files(number, tmp_path):
     scratch = tmp_path / "scratch"
     scratch.mkdir()

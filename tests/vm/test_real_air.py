@@ -6,7 +6,7 @@ from onboard.core import events
 from testbed import trip_folder
 from tests.lines import line
 from tests.rides import SimTrip
-from tests.vm.lab import FAST, ride, thorough
+from tests.vm.lab import FAST, ride
 from tests.vm.test_real_networks import POLICIES, log_of, station
 
 pytestmark = pytest.mark.vm
@@ -60,7 +60,8 @@ def test_prp_delivers_once_through_a_failure_and_takes_the_air_that_its_stand_in
     assert real.result["handoffs"] == pytest.approx(simulated["handoffs"], abs=1)
 
 
-@pytest.mark.parametrize("radios", [2, thorough(1)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("radios", [2, 1])
 def test_prp_sends_by_every_radio_of_both_cabs(radios, tmp_path):
     """Only the second cab's radios work in the last two seconds."""
     names = ["front", "rear"][:radios]

@@ -63,6 +63,7 @@ def test_802_1x_finishes_behind_a_slow_radius_server(tmp_path):
     assert (trip.result["messages"], trip.result["lost"]) == (pytest.approx(80, abs=1), 0)
 
 
+@pytest.mark.thorough
 def test_a_line_at_6_ghz_is_ridden(tmp_path):
     scenario = with_roams(security="wpa3")
     for ap, channel in zip(scenario["line"]["access_points"], (5975, 6055, 1), strict=True):
@@ -72,6 +73,7 @@ def test_a_line_at_6_ghz_is_ridden(tmp_path):
     assert {joined.ap for _, joined in trip.entries(events.Joined)} == {"ap1", "ap2", "ap3"}
 
 
+@pytest.mark.thorough
 def test_ocb_takes_a_channel_width(tmp_path):
     scenario = station(1)
     scenario["line"] |= {"mode": "ocb", "ocb_width_mhz": 20}

@@ -103,7 +103,8 @@ def test_unchanged_tools_work_both_ways_and_segments_fit(between, mtu, tmp_path)
     assert found["from the PC"] == found["from the wayside"] == 1
 
 
-@pytest.mark.parametrize("way", ["down", thorough("up")])
+@pytest.mark.thorough
+@pytest.mark.parametrize("way", ["down", "up"])
 def test_a_transfer_at_full_speed_outlasts_handoffs_and_a_radio_and_delays_no_control(
     way, tmp_path
 ):

@@ -22,6 +22,7 @@ def sharing_line(seconds):
     return scenario
 
 
+@pytest.mark.thorough
 def test_a_deaf_cab_goes_on_by_its_partners_radios_and_a_lost_partner_costs_nothing(tmp_path, cli):
     faults = [
         (0.5, {"kind": "cab-deaf", "for_s": 1.5}),

@@ -83,6 +83,7 @@ def test_a_hole_in_coverage_loses_messages_and_the_link_returns_within_a_second(
     assert max(lost_m) < 600 - reach_m + 160 / 3.6
 
 
+@pytest.mark.thorough
 def test_a_users_program_gets_its_echoes_beside_a_saturating_bulk_flow(tmp_path):
     scenario = line([0, 100], length_m=150, train=FAST, signal={"rss_at_1m_dbm": -4})
     trip = ride(tmp_path, scenario, "--policy", "smdp", "--on-train", program("flood"))
