@@ -120,7 +120,7 @@ class Controller:
         only_the_failing_path_is_at_home = len(at_home) == 1
         if not only_the_failing_path_is_at_home or self._sharing.steers == "nothing":
             return []
-        away = [radio for radio in self._seen_radios if radio.is_worth_calling_back]
+        away = [radio for radio in self._seen_radios if radio.ready and radio.scanning]
         return [events.AbortScan(radio.index) for radio in away[:1]]
 
     def _share(self, sharing: events.Sharing) -> list[Command]:

@@ -14,7 +14,7 @@ from onboard.core.channel_plan import ChannelPlan
 from onboard.core.delivery import Delivery
 from onboard.core.hearing import FrozenSignal, Hearing, plausible
 from onboard.core.settings import Settings
-from policies.interface import EPOCH_S, FALTERING, PROOF_S, RadioView
+from policies.interface import EPOCH_S, PROOF_S, RadioView
 
 _JOIN_TIMEOUT_S = 1.5
 """For a join that ends in no event. In the lab a join takes 43 ms, and a refusal 0.2 s."""
@@ -137,11 +137,6 @@ class RadioState:
         """Whether it could take all the data at this moment."""
         is_in_doubt = self.overdue or self._has_fallen_silent
         return self.ready and not (self.scanning or self.draining or is_in_doubt)
-
-    @property
-    def is_worth_calling_back(self) -> bool:
-        """It is away on a scan, from an AP that has been delivering."""
-        return self.ready and self.scanning and self.delivery.share >= FALTERING
 
     @property
     def takes_commands(self) -> bool:

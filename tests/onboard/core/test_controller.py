@@ -6,6 +6,7 @@ from onboard.core import events
 from onboard.core.controller import Controller
 from onboard.core.settings import Settings
 from policies import Decision, registry
+from policies.interface import FALTERING
 from policies.setup import Setup
 from tests.onboard.core.bench import SURVEYED, Bench, moves, of_kind
 from trainlink.protocol.wire import Paths
@@ -79,6 +80,17 @@ def test_a_retry_calls_a_scanning_radio_back_if_that_is_the_only_spare(radios, e
     bench.wish = Decision(paths=(0,), scan=(radios - 1,), reason="test")
     assert moves(bench.tick()) == [(events.Scan, radios - 1)]
     assert bench.tell(events.Retried()) == expected
+
+
+def test_a_spare_is_called_back_though_it_has_lately_delivered_badly():
+    bench = Bench().connect(0, 1)
+    for _ in range(4):
+        bench.now_s += 0.05
+        bench.tell(events.PathReply(1, 0.03), events.Tick(overdue=(1,)))
+    bench.wish = Decision(paths=(0,), scan=(1,), reason="test")
+    assert moves(bench.tick(events.PathReply(0, 0.005))) == [(events.Scan, 1)]
+    assert bench.seen.radios[1].delivered < FALTERING
+    assert bench.tell(events.Retried()) == [events.AbortScan(1)]
 
 
 def test_a_path_whose_copies_go_unanswered_is_probed_and_stands_in_for_no_scan():
