@@ -153,6 +153,10 @@ class Wayside:
     def hear_fleet(self, label: str, talk: fleet.Talk, link: Link) -> bool:
         return self._fleet.hear(label, talk, lambda answer: link.say(answer, now_s()))
 
+    def see_a_reconnection(self) -> None:
+        if self._pair:
+            self._pair.runner.see_a_reconnection()
+
     def forget(self, label: str) -> None:
         self._fleet.forget(label)
         del self._trains_trouble_logs[label]

@@ -128,7 +128,7 @@ class Wayside:
     def log(self, *_):
         pass
 
-    configure = renumber = close = forget = log
+    configure = renumber = close = forget = see_a_reconnection = log
 
 
 class Pc:

@@ -1,9 +1,16 @@
 """`railhop sim` on a line with everything twice."""
 
 import json
+from itertools import pairwise
 
+import msgspec
 import pytest
 
+from testbed.configs import Choice
+from testbed.scenario import Scenario
+from testbed.sim.clock import DEPARTURE_S
+from testbed.sim.run import Simulation
+from testbed.trip import prepare
 from tests.lines import line, shipped, shortened
 
 SPEED_MPS = 80 / 3.6
@@ -92,6 +99,21 @@ def test_a_fault_that_leaves_the_active_host_a_path_loses_nothing(kind, keys, si
 def test_a_takeover_does_not_wait_for_a_link_that_drops_late(kind, simulate):
     result = simulate(redundant_line(kind, link_down_after_ms=750, for_s=1.2))
     assert 100 <= result["longest_gap_ms"] < 250
+
+
+def test_networks_that_reach_different_waysides_in_a_split_agree_again_at_once():
+    """As when both waysides have answered a radio's ARP request after its roam."""
+    scenario = redundant_line("wayside-split")
+    scenario["faults"] = [{"at_m": 1.2 * SPEED_MPS, "kind": "wayside-split", "for_s": 3}]
+    simulation = Simulation(prepare(msgspec.convert(scenario, Scenario), 1), Choice("predictive"))
+    cluster = simulation._zc.waysides.cluster
+    for at_s in (1.5, 2.3, 3.1):
+        simulation.clock.at(
+            DEPARTURE_S + at_s, lambda: cluster._teach("blue", 1 - cluster.owner("red"))
+        )
+    [ride] = simulation.run()
+    answers_s = sorted(request.answers_s[0] for request in ride.requests if request.answers_s)
+    assert max(later - earlier for earlier, later in pairwise(answers_s)) < 0.25
 
 
 def test_driven_trains_go_on_through_a_takeover(simulate):

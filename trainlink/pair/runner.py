@@ -83,6 +83,9 @@ class PairRunner:
     def look(self) -> None:
         self._driver.look(now_s())
 
+    def see_a_reconnection(self) -> None:
+        self._driver.see_a_reconnection(now_s())
+
     # What the driver needs.
 
     def has_shared_address(self) -> bool:

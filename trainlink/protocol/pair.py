@@ -34,6 +34,8 @@ _YIELD_S = 0.5
 _FIRST_HOLD_DOWN_S = 10.0
 _LONGEST_HOLD_DOWN_S = 600.0
 """A handover that fails cuts every train off for a moment, so each failure doubles the wait."""
+_ANNOUNCE_AGAIN_S = 0.05
+"""At the soonest, since every AP broadcasts an announcement. A train reconnects in half of it."""
 _STARTING_S = 1.0
 """For the partner to be reached and keepalived to choose. Nothing is a trouble before."""
 _SETTLING_S = 0.25
@@ -147,6 +149,7 @@ class PairHost:
         self._quiet_until_s = now_s + _STARTING_S
         """No trouble is reported before this."""
         self._is_the_only_active = False
+        self._announced_s = -NEVER
         self._own = Heartbeat()
         self._own_sent_s = -NEVER
         self._partner = Heartbeat()
@@ -202,6 +205,18 @@ class PairHost:
         if self.is_active and partner and partner.could_take_over:
             self._hand_over(Event.CUT_OFF, why, now_s)
         return self._take_actions()
+
+    def see_a_reconnection(self, now_s: float) -> list[Action]:
+        """A peer that this host was serving has had to connect again.
+
+        If both hosts are active, two networks may lead to different ones, and each then resets the
+        other's connections. An announcement from either makes all the networks agree.
+        """
+        both_may_be_active = self.is_active and not self._hears_the_partner(now_s)
+        if not both_may_be_active or now_s - self._announced_s < _ANNOUNCE_AGAIN_S:
+            return []
+        self._announced_s = now_s
+        return [Announce()]
 
     def tick(self, facts: Facts, now_s: float) -> list[Action]:
         partner = self.partner(now_s)

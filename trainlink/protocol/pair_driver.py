@@ -88,6 +88,9 @@ class PairDriver:
         """On a sign that the addresses may have come, without waiting for the tick."""
         self._obey(self.host.follow(self._platform.has_shared_address(), now_s), now_s)
 
+    def see_a_reconnection(self, now_s: float) -> None:
+        self._obey(self.host.see_a_reconnection(now_s), now_s)
+
     def hear(self, topic: int, content: bytes, sent_s: float, now_s: float) -> None:
         """A record from the partner."""
         with suppress(msgspec.DecodeError):  # A later release may say what this one cannot read.

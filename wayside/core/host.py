@@ -31,6 +31,9 @@ class WaysideHost(Protocol):
     def hear_fleet(self, label: str, talk: fleet.Talk, link: Link) -> bool:
         """Returns False for what no train says."""
 
+    def see_a_reconnection(self) -> None:
+        """A train's PC has connected again since this wayside last hung up on all."""
+
     def forget(self, label: str) -> None:
         """This train's PC has been silent for long."""
 

@@ -54,6 +54,8 @@ class Server:
         self._served: dict[Transport, Train] = {}
         self._pending: dict[Transport, _Pending] = {}
         """Oldest first."""
+        self._admitted: set[str] = set()
+        """The labels of the PCs that have been served since this wayside last hung up on all."""
 
     def close(self, now_s: float) -> None:
         self._hang_up_on_all("the wayside is stopping", now_s)
@@ -123,6 +125,7 @@ class Server:
                 train.detach(f"silent for {_SILENCE_S:g} s")
             if now_s - train.heard_s > _FORGET_S:
                 self.trains.remove(train)
+                self._admitted.discard(train.label)
                 self._host.forget(train.label)
                 if self._routing:
                     self._routing.forget(train.label)
@@ -148,6 +151,7 @@ class Server:
 
     def _hang_up_on_all(self, cause: str, now_s: float) -> None:
         """No cab is chosen anew, or its train's packets would be sent just before it is cut off."""
+        self._admitted.clear()
         while self._served:
             self._detach(self._served.pop(next(iter(self._served))), cause, now_s)
         for transport in list(self._pending):
@@ -201,4 +205,7 @@ class Server:
         del self._pending[connection.transport]
         self._served[connection.transport] = train
         train.attach(connection, cab, now_s)
+        if train.label in self._admitted:
+            self._host.see_a_reconnection()
+        self._admitted.add(train.label)
         return train

@@ -133,6 +133,10 @@ class SimWayside:
         link.say(fleet.Bulletin(talk.number, failed, overruled, has_a_standby=has_a_standby), now_s)
         return True
 
+    def see_a_reconnection(self) -> None:
+        if self.pair:
+            self.pair.driver.see_a_reconnection(self._site.clock.now_s)
+
     def forget(self, label: str) -> None:
         self._outages.forget(label)
 
