@@ -125,6 +125,13 @@ def test_marked_ef_control_goes_ahead_of_a_download_under_the_map_of_rfc_8325(tm
     assert trip.result["rtt_ms"]["max"] < 20  # A link's best-effort queue holds 40 ms.
 
 
+def test_a_program_that_keeps_the_cpu_busy_makes_no_routed_control_wait_an_epoch(tmp_path):
+    """A thread that is denied the CPU while it holds Python's lock would stall the whole daemon."""
+    round_trips_ms = play(tmp_path, "beside_a_busy_program", None, *NO_ZC)[1]["round trips"]
+    print(len(round_trips_ms), sorted(round_trips_ms)[-5:])
+    assert max(round_trips_ms) < 1000 * EPOCH_S
+
+
 def test_the_rest_comes_down_by_the_other_radio_though_the_train_sends_none(tmp_path):
     _, found = play(tmp_path, "follow")
     assert found["arrived_s"][-1] > 1.9

@@ -1,6 +1,9 @@
-"""Looks at the kernel once a second: what it has dropped, and whether Railhop's set-up is whole."""
+"""Looks at the kernel once a second: what it has dropped, and whether Railhop's set-up is whole.
 
-import os
+A look takes some 2 ms. Its thread keeps the daemon's priority: at a lower one, a busy program could
+keep it from the CPU while it holds Python's lock, and so stall the loop.
+"""
+
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,8 +15,6 @@ from trainlink.routing.nftables import Nftables
 from trainlink.sockets.clock import now_s
 
 _EVERY_S = 1.0
-_LEAST_PRIORITY = 39
-"""From any niceness. A look takes some 2 ms, for which no control packet should wait."""
 
 
 class Inspection(NamedTuple):
@@ -43,7 +44,6 @@ class Inspector:
             self._worker.ask(self._look, self._on_inspection)
 
     def _begin(self) -> None:
-        os.nice(_LEAST_PRIORITY)  # On Linux, of this thread alone.
         self._nftables = Nftables()
 
     def _look(self) -> Inspection:

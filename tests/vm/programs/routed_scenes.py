@@ -84,6 +84,23 @@ def conversation(seconds):
     return found | {"at the end": both_kinds()}
 
 
+def beside_a_busy_program():
+    """Round trips in ms. Each begins 3 ms after the last has ended."""
+    controller, zc, found_ms = udp(None, CONTROLLER), udp("zc", ZCS[0]), []
+    busy = subprocess.Popen(["sh", "-c", "while :; do :; done"])
+    os.nice(-10)  # As the daemons are, so that this program waits for the CPU no more than they.
+    end_s = time.monotonic() + 3
+    while (sent_s := time.monotonic()) < end_s:
+        for sender, receiver in ((controller, zc), (zc, controller)):
+            sender.sendto(bytes(400), receiver.getsockname())
+            receiver.settimeout(1)
+            receiver.recv(400)
+        found_ms.append(1000 * (time.monotonic() - sent_s))
+        time.sleep(0.003)
+    busy.kill()
+    return {"round trips": found_ms}
+
+
 def tools():
     found, content = {}, os.urandom(200_000)
     for here, there, address in ((None, "zc", ZCS[0]), ("zc", None, CONTROLLER)):
