@@ -114,7 +114,7 @@ def test_a_wayside_that_cannot_repair_a_route_says_so_and_hands_over(tmp_path):
 
 
 @pytest.mark.thorough
-def test_networks_that_reach_different_waysides_agree_again_within_a_second(tmp_path):
+def test_networks_that_reach_different_waysides_agree_again_at_once(tmp_path):
     """The red switch never hears the second wayside claim the address. Blue and the ZCs do."""
     rules = tmp_path / "unheard.nft"
     rules.write_text(
@@ -125,8 +125,8 @@ def test_networks_that_reach_different_waysides_agree_again_within_a_second(tmp_
     outcome = through(tmp_path, 6, (0.2, "wayside-split", {"for_s": 4}), options=unheard)
     # Each of the two resets the association that the train has with the other.
     assert log_of(outcome.trip, "train-1").count("link down") > 3
-    # The first wayside's next announcement, and a takeover. There are 20 calls a second each way.
-    assert_costs(outcome.costs[0], 20 + 1, 1000 + 150)
+    # Well before keepalived's next announcement. There are 20 calls a second each way.
+    assert_costs(outcome.costs[0], 10, 500)
 
 
 @pytest.mark.thorough
