@@ -35,8 +35,8 @@ class Cmd(IntEnum):
     CH_SWITCH_NOTIFY = 88
     JOIN_OCB = 108
     LEAVE_OCB = 109
-    ABORT_SCAN = 114
     WIPHY_REG_CHANGE = 113
+    ABORT_SCAN = 114
 
 
 class Attr(IntEnum):
