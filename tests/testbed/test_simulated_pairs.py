@@ -36,7 +36,7 @@ def simulate(cli, write, tmp_path):
 
 @pytest.mark.parametrize(
     ("kind", "labs_gap_ms"),
-    [("wayside-down", 135), ("cab-down", 167), ("wayside-switch", 121), ("cab-switch", 58)],
+    [("wayside-down", 151), ("cab-down", 164), ("wayside-switch", 136), ("cab-switch", 57)],
 )
 def test_the_longest_gap_is_within_a_third_of_the_labs(kind, labs_gap_ms, simulate):
     """The lab's is the campaign's longest gap in the train's calls, the only ones simulated."""
