@@ -34,6 +34,8 @@ class LateRear(Pinned):
 class SpareScans(Pinned):
     """The rear radio scans whenever it may."""
 
+    max_radios = 2
+
     def decide(self, seen):
         has_both_paths = all(radio.ready for radio in seen.radios)
         return replace(super().decide(seen), scan=(1,) if has_both_paths else ())
