@@ -363,8 +363,9 @@ def test_the_manual_adds_a_second_cab(traffic, tmp_path):
     assert wait(lambda: has_no_radios in str(status_of("onboard").troubles), 5)
     on_pc("systemctl kill --signal KILL railhop-onboard")
     assert wait(lambda: "this host is active" in second.log.read_text(), 5)
-    assert wait(lambda: "handing over, since" in second.log.read_text())
-    assert wait(both_kinds_pass, 5)
+    # The second cab has no radios, and goes on by the first one's once that daemon is back.
+    assert wait(both_kinds_pass, 20), second.log.read_text()
+    assert pair_at(PC, "onboard").partner == "active"
     for host in (second, *WAYSIDES):
         host.programs.stop_all([])
     on_pc("systemctl stop keepalived")
