@@ -1,7 +1,5 @@
 """Everything twice, in the lab. The soak's campaign has the same faults at many more moments."""
 
-import re
-
 import pytest
 
 from onboard.core import events
@@ -13,7 +11,6 @@ from tests.vm.test_real_networks import log_of, station
 pytestmark = pytest.mark.vm
 
 SPEED_MPS = 80 / 3.6
-DAY_S = 86_400
 
 
 def through(folder, seconds, *timed_faults, options=()):
@@ -35,18 +32,6 @@ def active(outcome, role):
 def assert_costs(cost, most_lost, longest_gap_ms):
     assert max(cost.lost.values()) <= most_lost, cost
     assert cost.gap_ms <= longest_gap_ms, cost
-
-
-def moves_that_blame_an_ap_s(trip):
-    """The hosts share the VM's one CPU, so a daemon's start can delay its partner's answers by
-    20 ms. A train cannot tell that from poor air, so the 0.4 s after each start are left out."""
-    logs = log_of(trip, "wayside") + log_of(trip, "wayside-2")
-    starts_s = [
-        (3600 * int(hours) + 60 * int(minutes) + float(seconds) - trip.departure_s) % DAY_S
-        for hours, minutes, seconds in re.findall(r"(\d+):(\d+):([\d.]+) started", logs)
-    ]
-    blamed_s = [at_s for at_s, join in trip.entries(events.Join) if "badly" in join.reason]
-    return [at_s for at_s in blamed_s if not any(0 < at_s - start_s < 0.4 for start_s in starts_s)]
 
 
 def test_the_standby_wayside_takes_over_and_a_repaired_one_stays_the_standby(tmp_path):
@@ -75,7 +60,8 @@ def test_the_standby_wayside_takes_over_and_a_repaired_one_stays_the_standby(tmp
     assert_costs(hung, 7, 450)
     until_the_split_was_mended = log_of(outcome.trip, "wayside-2").rpartition("is the standby")[0]
     assert until_the_split_was_mended.count("this host is active") == 4
-    assert [at_s for at_s in moves_that_blame_an_ap_s(outcome.trip) if at_s < network.at_s] == []
+    blamed_s = [t for t, join in outcome.trip.entries(events.Join) if "badly" in join.reason]
+    assert [at_s for at_s in blamed_s if at_s < network.at_s] == []
 
 
 def test_no_radio_moves_while_a_lone_wayside_hangs(tmp_path):
@@ -138,7 +124,7 @@ def test_networks_that_reach_different_waysides_agree_again_at_once(tmp_path):
     unheard = "--on-wayside", f"nsenter --net=/run/netns/wayside-2 nft -f {rules}"
     outcome = through(tmp_path, 6, (0.2, "wayside-split", {"for_s": 4}), options=unheard)
     # Each of the two resets the association that the train has with the other.
-    assert log_of(outcome.trip, "train-1").count("link down") > 2  # A takeover, and the stop.
+    assert log_of(outcome.trip, "train-1").count("link down") > 3
     # Well before keepalived's next announcement. There are 20 calls a second each way.
     assert_costs(outcome.costs[0], 10, 500)
 

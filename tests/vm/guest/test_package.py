@@ -364,7 +364,8 @@ def test_the_manual_adds_a_second_cab(traffic, tmp_path):
     on_pc("systemctl kill --signal KILL railhop-onboard")
     assert wait(lambda: "this host is active" in second.log.read_text(), 5)
     # The second cab has no radios, and goes on by the first one's once that daemon is back.
-    assert wait(both_kinds_pass, 20), second.log.read_text()
+    assert wait(lambda: status_of("onboard")), journal("onboard")
+    assert wait(both_kinds_pass, 5), second.log.read_text()
     assert pair_at(PC, "onboard").partner == "active"
     for host in (second, *WAYSIDES):
         host.programs.stop_all([])
