@@ -116,7 +116,7 @@ class Controller:
     def _call_a_spare_back(self) -> list[Command]:
         """A retry needs another path, and must not wait for that one's scan to end."""
         at_home = [radio for radio in self.radios if radio.ready and not radio.scanning]
-        # With none at home, the scan itself has caused the retry. With more, the retry has a path.
+        # If every radio is scanning, a scan has caused the retry. If two are not, one can take it.
         only_the_failing_path_is_at_home = len(at_home) == 1
         if not only_the_failing_path_is_at_home or self._sharing.steers == "nothing":
             return []

@@ -149,7 +149,7 @@ class RadioState:
         return cannot_scan or self._fault_has_lasted or not self.plan.usable
 
     def should_join_again(self, now_s: float) -> bool:
-        """Whether the radio may be associated in its own eyes only.
+        """Whether the radio may count itself associated while its AP does not.
 
         At a cell's edge, an AP can miss the acknowledgement of its answer to a join. It then passes
         none of the radio's frames, however strong the signal becomes.

@@ -32,7 +32,7 @@ class WaysideHost(Protocol):
         """Returns False for what no train says."""
 
     def see_a_reconnection(self) -> None:
-        """A train's PC has connected again since this wayside last hung up on all."""
+        """A train's PC that this wayside was serving has had to connect again."""
 
     def forget(self, label: str) -> None:
         """This train's PC has been silent for long."""
