@@ -293,6 +293,9 @@ class RadioState:
 
     def end_epoch(self, was_overdue: bool, wayside_hangs: bool, now_s: float) -> None:
         has_failed = was_overdue and not wayside_hangs
+        if wayside_hangs:
+            self._excused_s = now_s
+            self.delivery.start_again(now_s)
         self._has_fallen_silent = has_failed and now_s - self._replied_s > EPOCH_S
         self.delivery.end_epoch(has_failed, now_s if self.scanning else self.scan_s, now_s)
         if wayside_hangs and self.phase is Phase.PROVING:

@@ -98,17 +98,37 @@ def test_no_radio_moves_because_the_waysides_daemon_is_down():
     assert (result["lost"] > 40, result["handoffs"], result["duplicates_delivered"]) == (True, 0, 0)
 
 
+def creep_through(timed_faults, policy="predictive", delay_ms=2):
+    """The train is nearly standing, with two good APs on offer and two poor ones.
+
+    Returns the trip, and its joins from the first fault on.
+    """
+    still = {"train": {"speed_kmh": 3.6}, "line": {"backbone_delay_ms": delay_ms}}
+    faults = [{"at_m": at_s, "kind": kind, "for_s": for_s} for at_s, kind, for_s in timed_faults]
+    scenario = line([0, 30, 400, 450], length_m=9, survey={"trips": 2}, faults=faults, **still)
+    trip = SimTrip(scenario, policy)
+    return trip, [join for at_s, join in trip.entries(events.Join) if at_s > timed_faults[0][0]]
+
+
 @pytest.mark.parametrize("policy", ["predictive", "smdp", "map"])
 @pytest.mark.parametrize("delay_ms", [2, 25])
 @pytest.mark.parametrize("for_s", [0.4, 1.5, 4])
 def test_no_radio_moves_because_the_waysides_daemon_hangs(policy, delay_ms, for_s):
-    """The train is nearly standing, with two good APs on offer and two poor ones."""
-    still = {"train": {"speed_kmh": 4}, "line": {"backbone_delay_ms": delay_ms}}
-    faults = [{"at_m": 3, "kind": "wayside-hang", "for_s": for_s}]
-    scenario = line([0, 30, 400, 450], length_m=10, survey={"trips": 2}, faults=faults, **still)
-    trip = SimTrip(scenario, policy)
+    trip, joins = creep_through([(2.7, "wayside-hang", for_s)], policy, delay_ms)
     assert trip.result["longest_gap_ms"] > 1000 * for_s
-    assert [join for at_s, join in trip.entries(events.Join) if at_s > 2.7] == []
+    assert joins == []
+
+
+@pytest.mark.parametrize("for_s", [0.02, 0.04, 0.07])
+def test_no_radio_moves_because_the_waysides_daemon_stalls_now_and_then(for_s):
+    stalls = [(2.7 + 0.313 * number, "wayside-hang", for_s) for number in range(19)]
+    assert creep_through(stalls)[1] == []
+
+
+@pytest.mark.parametrize("hung_s", [0.2, 0.3, 0.4])
+def test_no_radio_moves_because_a_hung_wayside_is_restarted(hung_s):
+    faults = [(2.7, "wayside-hang", hung_s), (2.69 + hung_s, "wayside-restart", 0.01)]
+    assert creep_through(faults)[1] == []
 
 
 @pytest.mark.parametrize(

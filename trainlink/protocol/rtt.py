@@ -65,8 +65,10 @@ class PathTiming:
         return was_overdue or now_s - self.asked_s > self.retry_s
 
     def answered(self, round_trip_s: float, is_spare: bool, now_s: float) -> None:
-        if now_s - self.asked_s > self.retry_s:
-            self._was_overdue = True
+        # A prompt answer to a later frame shows that an earlier one was lost. A slow answer shows
+        # only that something has made the frames wait, such as a queue or a busy peer.
+        an_earlier_frame_was_lost = self.is_overdue(now_s) and round_trip_s <= self.retry_s
+        self._was_overdue |= an_earlier_frame_was_lost
         self.answered_s, self.answered_frame_s, self.asked_s = now_s, now_s - round_trip_s, NEVER
         before_s, self._last_s = self._last_s, round_trip_s
         if is_spare and self.mean_s:

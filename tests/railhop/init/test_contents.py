@@ -5,13 +5,12 @@ from ipaddress import IPv4Interface, IPv4Network
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from hypothesis import example, given, reject, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from onboard import loading as train_loading
 from railhop.init import answers, contents, output
 from railhop.init.answers import Answers, Security
-from userfiles.errors import InputError
 from wayside import loading as wayside_loading
 
 SECRET = bytes(range(32))
@@ -66,7 +65,10 @@ def test_an_open_network_with_one_radio_has_no_supplicant():
     assert "train/wpa_supplicant.conf" not in texts(**changes)
 
 
-@given(st.text(min_size=1, max_size=16))
+PRINTABLE = st.characters(categories=["L", "M", "N", "P", "S"], include_characters=" ")
+
+
+@given(st.text(PRINTABLE, min_size=1, max_size=8))  # An SSID has room for 8 of any character.
 @example("null")
 @example("~")
 @example("0101")
@@ -75,12 +77,8 @@ def test_an_open_network_with_one_radio_has_no_supplicant():
 @example(" a: #b ")
 @example("Café \"'\\🚆")
 @settings(max_examples=25)
-def test_any_name_that_is_taken_is_loaded_as_it_was_typed(name):
-    try:
-        changes = {"train": answers.read_train(name), "ssid": answers.read_ssid(name)}
-    except InputError:
-        reject()
-    train, wayside = loaded(**changes)
+def test_any_printable_name_is_loaded_as_it_was_typed(name):
+    train, wayside = loaded(train=answers.read_train(name), ssid=answers.read_ssid(name))
     assert (train.config.train, train.config.ssid, list(wayside.keys)) == (name, name, [name])
 
 
