@@ -105,5 +105,6 @@ def main(seconds, *moments_s):
 
 
 if __name__ == "__main__":
+    os.nice(-10)  # As the daemons are. It stands for hosts that have CPUs of their own.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # It ends by itself, in the trip's aftermath.
     print(json.dumps(main(*map(float, sys.argv[1:]))))
