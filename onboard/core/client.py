@@ -292,9 +292,14 @@ class Client:
             self.link.flush(now_s)
 
     def received_by_relay(self, frame: Frame, its_path: int, now_s: float) -> None:
-        """`its_path` is the other cab's own number for the path."""
+        """`its_path` is the other cab's own number for the path.
+
+        The relay hands frames over one by one. The answer goes by the timer, so that one does for
+        all that are waiting: one for each would keep a cab that has fallen behind from catching up.
+        """
         self._hang_watch.hear_the_daemon()
-        self._take_frames([(frame, RELAYED_PATHS[its_path])], now_s)
+        may_wait_s = self._take_frames([(frame, RELAYED_PATHS[its_path])], now_s)
+        self._answer_by(now_s + may_wait_s)
 
     def _step(self, event: Event) -> bool:
         """Returns whether the event has changed the state."""
@@ -371,10 +376,15 @@ class Client:
                     self.pass_on(path, frame)
                 else:
                     own.append((frame, path))
-        if not has_only_relayed:
-            self._take_frames(own, now_s)
+        if has_only_relayed:
+            return
+        if may_wait_s := self._take_frames(own, now_s):
+            self._answer_by(now_s + may_wait_s)
+        else:
+            self._answer(now_s)
 
-    def _take_frames(self, frames: list[tuple[Frame, int]], now_s: float) -> None:
+    def _take_frames(self, frames: list[tuple[Frame, int]], now_s: float) -> float:
+        """Returns how long their answer may wait."""
         messages, round_trips_s = [], {}
         for frame, path in frames:
             message, round_trip_s = self.session.receive(frame, path, now_s)
@@ -391,10 +401,11 @@ class Client:
         for message in messages:
             if message.channel == OWN_CHANNEL:
                 self._dispatch(daemon_messages.decode(message), now_s)
-        if not is_routine:
-            self._answer(now_s)
-        elif not self._answer_timer.is_running:
-            self._answer_timer.start(now_s + APPLICATION_FIRST_S)
+        return APPLICATION_FIRST_S if is_routine else 0.0
+
+    def _answer_by(self, due_s: float) -> None:
+        if due_s < self._answer_timer.due_s:
+            self._answer_timer.start(due_s)
 
     def _dispatch(self, said: DaemonMessage | None, now_s: float) -> None:
         match said:

@@ -5,7 +5,7 @@ from tests.protocol.network import CONFIG, KEYS, Network, Pc, Wayside
 from trainlink.keys import Keys
 from trainlink.protocol import pair
 from trainlink.protocol.failover import PAUSE_S
-from trainlink.protocol.wire import Paths
+from trainlink.protocol.wire import RELAYED_PATHS, Frame, Kind, Message, Paths
 
 
 def connected(**how):
@@ -100,3 +100,28 @@ def test_after_a_takeover_no_message_takes_a_path_that_the_new_wayside_does_not_
     [served] = network.wayside.server.trains
     assert served.session.counts["misrouted"] == 0
     assert train.client.session.paths == Paths((1,), (0,))
+
+
+class Relay:
+    """The other cab, which notes what each frame acknowledges."""
+
+    def __init__(self):
+        self.acks = []
+
+    def can_relay(self, path):
+        return True
+
+    def relay(self, path, frame, life_ms, now_s):
+        self.acks.append(frame.acks)
+
+
+def test_relayed_frames_that_wait_together_get_one_answer():
+    network, train = connected()
+    session, relay, now_s = train.client.session, Relay(), network.now_s
+    train.client.link.other_cab = relay
+    ends = "t1", session.peer, session.number, Paths(RELAYED_PATHS[:1]), int(now_s * 1e6)
+    for number in (100, 101, 102):
+        frame = Frame(Kind.CONTROL, *ends, 0, (), number, 500, Message(1, 0, b"x"), is_relayed=True)
+        train.client.received_by_relay(frame, 0, now_s)
+    network.run(0.002)
+    assert (len(train.came), relay.acks) == (3, [(100, 101, 102)])

@@ -125,12 +125,6 @@ def test_no_radio_moves_because_the_waysides_daemon_stalls_now_and_then(for_s):
     assert creep_through(stalls)[1] == []
 
 
-@pytest.mark.parametrize("hung_s", [0.2, 0.3, 0.4])
-def test_no_radio_moves_because_a_hung_wayside_is_restarted(hung_s):
-    faults = [(2.7, "wayside-hang", hung_s), (2.69 + hung_s, "wayside-restart", 0.01)]
-    assert creep_through(faults)[1] == []
-
-
 @pytest.mark.parametrize(
     ("changes", "missed"),
     [

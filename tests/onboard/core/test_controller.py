@@ -379,6 +379,19 @@ def test_a_takeover_is_held_against_no_path_and_no_radio_moves_in_it():
     assert not bench.seen.radios[0].excused
 
 
+def test_a_hang_is_held_against_no_path_though_it_is_noticed_late_and_ends_in_a_reset():
+    bench = Bench().connect(0, 1)
+    for wayside_hangs in (False, True):
+        bench.now_s += 0.05
+        bench.tell(events.Tick(True, 0, (0, 1), wayside_hangs))
+    assert [(radio.excused, radio.delivered) for radio in bench.seen.radios] == [(True, 1)] * 2
+    bench.tell(events.LinkDown("Connection reset by peer"))
+    for _ in range(3):
+        bench.now_s += 0.05
+        bench.tell(events.Tick(True, 0, (0, 1)))
+    assert [radio.delivered for radio in bench.seen.radios] == [1, 1]
+
+
 def test_a_radio_is_never_sent_to_an_ap_of_the_other_network():
     bench = Bench(ssids=("red", "blue")).connect(0, 1)
     bench.tell(events.ScanDone(0, (1,), (events.Found("red2", 1, -50),)))
