@@ -35,7 +35,22 @@ def second_hosts_from_0_2(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(run, "Options", partial(OPTIONS, sources=sources))
 
 
+@pytest.fixture(scope="session")
+def release_under_test(tmp_path_factory):
+    """Its folder, or None for today's source."""
+    number = release.UNDER_TEST
+    return release.unpack(number, tmp_path_factory.mktemp("release")) if number else None
+
+
 @pytest.fixture(autouse=True)
+def daemons_under_test(release_under_test, monkeypatch):
+    if release_under_test:
+        sources = dict.fromkeys(("onboard", "wayside"), release_under_test)
+        monkeypatch.setattr(run, "Options", partial(OPTIONS, sources=sources))
+        monkeypatch.setenv("SOURCE", str(release_under_test))
+
+
+@pytest.fixture
 def from_0_1(request, monkeypatch):
     """Call it with the roles whose daemons the lab is to take from release 0.1."""
 
@@ -43,7 +58,4 @@ def from_0_1(request, monkeypatch):
         sources = {role: request.getfixturevalue("release_0_1") for role in roles}
         monkeypatch.setattr(run, "Options", partial(OPTIONS, sources=sources))
 
-    if release.UNDER_TEST:
-        choose("onboard", "wayside")
-        return lambda *_: None
-    return choose
+    return (lambda *_: None) if release.UNDER_TEST else choose

@@ -1,6 +1,7 @@
 """Older releases, taken from this repository's history, for the lab to run a daemon from.
 
-With RAILHOP_TEST_0_1 set, both daemons are release 0.1's. That shows which tests it fails.
+With RAILHOP_TEST_RELEASE set, as to 0.2, both daemons are that release's. That shows which tests
+it fails.
 """
 
 import os
@@ -13,7 +14,7 @@ from testbed.lab import run
 
 ROOT = Path(__file__).parents[2]
 COMMITS = {"0.1": "c837798", "0.2": "55d381e"}
-UNDER_TEST = bool(os.environ.get("RAILHOP_TEST_0_1"))
+UNDER_TEST = os.environ.get("RAILHOP_TEST_RELEASE")
 PACKAGES = ("onboard", "policies", "railhop", "trainlink", "userfiles", "wayside")
 
 

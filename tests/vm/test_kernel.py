@@ -19,8 +19,9 @@ pytestmark = pytest.mark.vm
 GUEST = Path(__file__).parent / "guest"
 
 
-def run_in_guest(file, folder, *environment, **how):
+def run_in_guest(file, folder, **how):
     lines = []
+    environment = [f"SOURCE={os.environ['SOURCE']}"] if release.UNDER_TEST else []
     options = f"-q --confcutdir {GUEST} -p no:cacheprovider --assert=plain --color=no --tb=short -l"
     pytest_there = [
         "env",
@@ -64,9 +65,8 @@ def test_the_wifi_class(tmp_path):
     run_in_guest("test_wifi_class.py", tmp_path)
 
 
-def test_the_daemons(tmp_path, request):
-    source = [f"SOURCE={request.getfixturevalue('release_0_1')}"] if release.UNDER_TEST else []
-    run_in_guest("test_daemons.py", tmp_path, *source)
+def test_the_daemons(tmp_path):
+    run_in_guest("test_daemons.py", tmp_path)
 
 
 @pytest.mark.own_vm
