@@ -200,9 +200,14 @@ def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
         key_files.save(fleet[pc.train], folder / pc.name / "train.key")
 
 
+def _is_release_0_1(source: Path | None) -> bool:
+    """That release refuses the keys `routing` and `deadline_ms`. A default is not written."""
+    return source is not None and not (source / "trainlink" / "routing").exists()
+
+
 def _write_wayside(folder: Path, scenario: Scenario, index: int, options: Options) -> None:
     config = configs.wayside(scenario, options.on_wayside is not None, index)
-    if "wayside" in options.sources:
+    if _is_release_0_1(options.sources.get("wayside")):
         config = replace(config, routing=None)
     if options.store:
         if options.store.exists():
@@ -213,7 +218,7 @@ def _write_wayside(folder: Path, scenario: Scenario, index: int, options: Option
 
 def _write_onboard(folder: Path, scenario: Scenario, pc: hosts.Pc, options: Options) -> None:
     config = configs.onboard(scenario, pc.train, options.choice, pc.cab)
-    if "onboard" in options.sources:  # Release 0.1 refuses these keys, and a default is left out.
+    if _is_release_0_1(options.sources.get("onboard")):
         config = replace(config, deadline_ms=DEADLINE_MS, routing=None)
     if options.store:
         config = replace(config, fleet=TrainFleet("fleet", trip_end_s=2.0))
