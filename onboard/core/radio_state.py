@@ -98,7 +98,8 @@ class RadioState:
         self._join_until_s = 0.0
         self._unanswered, self._probed_s = 0, 0.0
         self._refused: tuple[str | None, float] = None, 0.0
-        self._join_is_unproven = self._is_second_join = False
+        self._may_join_again = False
+        """Set from a radio's first join of an AP until the wayside answers."""
         self._has_fallen_silent = False
         """An answer is overdue, and none has come for an epoch. While a copy arrives by another
         path, no retry shows that."""
@@ -154,8 +155,7 @@ class RadioState:
         At a cell's edge, an AP can miss the acknowledgement of its answer to a join. It then passes
         none of the radio's frames, however strong the signal becomes.
         """
-        has_waited = self._silent_s(now_s) > _UNANSWERED_JOIN_S
-        return self._join_is_unproven and has_waited and not self._is_second_join
+        return self._may_join_again and self._silent_s(now_s) > _UNANSWERED_JOIN_S
 
     def unanswered_s(self, now_s: float) -> float:
         """A path that is merely idle has nothing unanswered."""
@@ -255,7 +255,7 @@ class RadioState:
         self.hearing.scanned(scan, self.ap, now_s, self.plan.passive)
 
     def begin_join(self, ap: str, now_s: float) -> None:
-        self._join_is_unproven, self._is_second_join = True, ap == self.ap
+        self._may_join_again = ap != self.ap
         self._enter(Phase.JOINING, ap, "told to join", now_s)
         self._join_until_s = now_s + _JOIN_TIMEOUT_S
         self.delivery.start_again(now_s)
@@ -273,7 +273,7 @@ class RadioState:
         self.round_trip_s += gain * (round_trip_s - self.round_trip_s)
         if self.phase is Phase.PROVING and asked_since_it_was_doubted:
             self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
-            self._join_is_unproven = False
+            self._may_join_again = False
         self._replied_s, self._unanswered, self._has_fallen_silent = now_s, 0, False
         self.delivery.answered()
 
