@@ -35,3 +35,4 @@ def _keep(file: str) -> None:
 
 if __name__ == "__main__":
     _keep(sys.argv[1])
+    os._exit(0)  # Python's own clean-up takes several ms, just when keepalived needs the CPU.
