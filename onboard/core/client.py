@@ -193,6 +193,10 @@ class Client:
         if before.carrying != self._paths.carrying or not has_same_spares:
             self.session.announce()
 
+    def take_role(self, is_active: bool) -> None:
+        """As one of two cabs."""
+        self._fast_reconnect.gives_way = not is_active
+
     def use_relay(self, relay: Relay | None, now_s: float) -> None:
         """The other cab can relay from now on, or no longer can."""
         self.link.other_cab = relay
@@ -320,6 +324,8 @@ class Client:
 
     def _dial(self, now_s: float) -> None:
         hurry = self._fast_reconnect
+        if hurry.is_on and now_s < hurry.first_try_s:
+            return
         every_s = 0.9 * hurry.pause_s if hurry.is_on else EVERY_S  # So that each try is due.
         # A path is tried again only if it is probed again, so one that has lost its AP is not.
         self._waiting_probes.discard(self._dialler.dial(self._waiting_probes, every_s, now_s))

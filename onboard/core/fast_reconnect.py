@@ -11,6 +11,9 @@ _ROUND_TRIPS_PER_TRY = 2.5
 """Opening an association takes two."""
 _TRIES = 12
 """After this many, the controller is told that the link is down."""
+_GIVE_WAY_S = 0.04
+"""A standby cab waits this long before its first try, so that the new wayside serves the active
+cabs first. Chosen: about what one connection takes behind a fast backbone."""
 _SETTLING_TRIES = 5
 """The tries that follow once the link is up. The other path needs a heartbeat each way before a
 probe passes, and meanwhile every train's backlog makes answers slow."""
@@ -25,6 +28,9 @@ class FastReconnect:
     ) -> None:
         """`try_again` takes whether the try is the first, and the time."""
         self.pause_s = 0.0
+        self.gives_way = False
+        """Set in a standby cab."""
+        self.first_try_s = 0.0
         self._try_again, self._emit = try_again, emit
         self._timer = Timer(scheduler, self._try)
         self._outcome: events.Event = events.Takeover(is_under_way=False)
@@ -38,7 +44,8 @@ class FastReconnect:
     def begin(self, cause: str, round_trip_s: float, now_s: float) -> None:
         self.pause_s = max(_LEAST_PAUSE_S, _ROUND_TRIPS_PER_TRY * round_trip_s)
         self._outcome, self._tries_left = events.LinkDown(cause), _TRIES
-        self._timer.start(now_s)
+        self.first_try_s = now_s + (_GIVE_WAY_S if self.gives_way else 0.0)
+        self._timer.start(self.first_try_s)
         self._emit(events.Takeover(is_under_way=True))
 
     def succeed(self) -> None:

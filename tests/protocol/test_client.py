@@ -125,3 +125,17 @@ def test_relayed_frames_that_wait_together_get_one_answer():
         train.client.received_by_relay(frame, 0, now_s)
     network.run(0.002)
     assert (len(train.came), relay.acks) == (3, [(100, 101, 102)])
+
+
+def test_after_a_takeover_the_standby_cab_lets_the_active_one_connect_first():
+    network = Network()
+    active, standby = Pc(network, cab=1), Pc(network, cab=2, is_active=False)
+    standby.client.take_role(is_active=False)
+    network.run(0.5)
+    old, network.wayside = network.wayside, Wayside(network)
+    for end in old.ends:
+        end.close()
+    network.run(0.03)
+    assert (active.client.state, standby.client.state) == (State.UP, State.IDLE)
+    network.run(0.04)
+    assert standby.client.state is State.UP
