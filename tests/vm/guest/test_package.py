@@ -160,7 +160,7 @@ def test_an_observer_follows_the_radios_and_touches_nothing(traffic, yard, tmp_p
     programs.stop(observer)
     kinds = {type(entry) for _, entry in record_file.read(next(tmp_path.glob("seen/*")))[1]}
     assert kinds >= {events.Joined, events.Reading, events.ScanDone, events.UsePaths}
-    assert yard.associations() == associations
+    assert yard.associations() == associations, journal("onboard")
 
 
 def test_an_upgrade_keeps_configs_keys_and_records(traffic):
