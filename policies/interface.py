@@ -73,7 +73,8 @@ class RadioView(Struct, frozen=True, kw_only=True):
     stranded: bool = False
     """Its own network has given it no path for a while, so its partner has to roam alone."""
     excused: bool = False
-    """A standby is taking over, so what has lately gone unanswered was not this path's fault."""
+    """The wayside hangs or its standby is taking over, so this path is not to blame for what has
+    lately gone unanswered."""
     in_other_cab: bool = False
 
     @property

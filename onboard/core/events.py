@@ -23,7 +23,7 @@ class Tick(_Entry, frozen=True):
     lost: int = 0
     """Applications' control messages whose life ended in it, unanswered."""
     overdue: tuple[int, ...] = ()
-    """The paths on which an answer was overdue in it."""
+    """The paths that have lost a frame in it, or on which an answer is overdue at its end."""
     wayside_hangs: bool = False
     """The wayside's kernel has answered in it and its daemon has not, so no path is to blame."""
 

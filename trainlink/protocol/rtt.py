@@ -44,7 +44,7 @@ class PathTiming:
         self.asked_s = NEVER
         """When the first frame left that has had no answer since."""
         self._deviation_s = self._last_s = 0.0
-        self._was_overdue = False
+        self._has_lost_a_frame = False
 
     def wait_s(self, bytes_under_way: int) -> float:
         """How long an answer may take. A burst, or a long message, first has to cross the air."""
@@ -60,15 +60,15 @@ class PathTiming:
         return now_s - self.asked_s > self.retry_s + self._SILENT_S
 
     def take_overdue(self, now_s: float) -> bool:
-        """Whether an answer has been overdue since the last call."""
-        was_overdue, self._was_overdue = self._was_overdue, False
-        return was_overdue or now_s - self.asked_s > self.retry_s
+        """Whether a frame has been lost since the last call, or an answer is overdue now."""
+        has_lost_a_frame, self._has_lost_a_frame = self._has_lost_a_frame, False
+        return has_lost_a_frame or self.is_overdue(now_s)
 
     def answered(self, round_trip_s: float, is_spare: bool, now_s: float) -> None:
         # A prompt answer to a later frame shows that an earlier one was lost. A slow answer shows
         # only that something has made the frames wait, such as a queue or a busy peer.
         an_earlier_frame_was_lost = self.is_overdue(now_s) and round_trip_s <= self.retry_s
-        self._was_overdue |= an_earlier_frame_was_lost
+        self._has_lost_a_frame |= an_earlier_frame_was_lost
         self.answered_s, self.answered_frame_s, self.asked_s = now_s, now_s - round_trip_s, NEVER
         before_s, self._last_s = self._last_s, round_trip_s
         if is_spare and self.mean_s:

@@ -123,7 +123,7 @@ class Session:
 
     def take_troubles(self, now_s: float) -> tuple[bool, int, tuple[int, ...]]:
         """Since the last call: whether anything was sent again, the control messages lost, and
-        the paths on which an answer was overdue."""
+        the paths that have lost a frame or whose answer is overdue."""
         overdue = [path for path, timing in enumerate(self._timings) if timing.take_overdue(now_s)]
         troubles = self._queue.retried, self._counters.lost, tuple(overdue)
         self._queue.retried, self._counters.lost = False, 0
