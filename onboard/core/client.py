@@ -194,7 +194,7 @@ class Client:
             self.session.announce()
 
     def take_role(self, is_active: bool) -> None:
-        """As one of two cabs."""
+        """This PC is one of two cabs. In a takeover, the standby lets the active one go first."""
         self._fast_reconnect.gives_way = not is_active
 
     def use_relay(self, relay: Relay | None, now_s: float) -> None:

@@ -29,8 +29,9 @@ class FastReconnect:
         """`try_again` takes whether the try is the first, and the time."""
         self.pause_s = 0.0
         self.gives_way = False
-        """Set in a standby cab."""
+        """Whether this PC is a standby cab."""
         self.first_try_s = 0.0
+        """No connection is dialled before this time."""
         self._try_again, self._emit = try_again, emit
         self._timer = Timer(scheduler, self._try)
         self._outcome: events.Event = events.Takeover(is_under_way=False)
