@@ -30,8 +30,9 @@ PURE = [
     for file in sorted(ROOT.glob(f"{folder}/[a-z]*.py"))
 ]
 PURE_LIBRARIES = {
-    *("bisect", "collections", "contextlib", "dataclasses", "enum", "functools", "hashlib"),
-    *("heapq", "hmac", "ipaddress", "itertools", "math", "msgspec", "secrets", "struct", "typing"),
+    *("binascii", "bisect", "collections", "contextlib", "dataclasses", "enum", "functools"),
+    *("hashlib", "heapq", "hmac", "ipaddress", "itertools", "math", "msgspec", "secrets"),
+    *("struct", "typing"),
 }
 
 

@@ -6,14 +6,11 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from trainlink.protocol.packets import PACKET_CHANNEL
+from trainlink.protocol.packets import PACKET_CHANNEL, PROTOCOLS, PROTOCOLS_WITH_PORTS
 from trainlink.settings import Channel, Milliseconds, Port
 from userfiles.schema import Section, require
 
 NEEDS_KEYS = "a subnet belongs to a key. Remove `insecure`, and make keys with `railhop key new`."
-
-_PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "sctp": 132}
-_WITH_PORTS = (6, 17, 132)
 
 
 class ControlRule(Section, frozen=True, omit_defaults=True):
@@ -31,7 +28,7 @@ class ControlRule(Section, frozen=True, omit_defaults=True):
     def __post_init__(self) -> None:
         is_empty = self.protocol is None and self.port is None and self.dscp is None
         require(not is_empty, "protocol", "a rule needs this, a port or a dscp. Add one.")
-        has_ports = self.protocol is None or self.protocols[0] in _WITH_PORTS
+        has_ports = self.protocol is None or self.protocols[0] in PROTOCOLS_WITH_PORTS
         require(has_ports or not self.port, "port", f"{self.protocol} has none. Remove it.")
         is_a_range = self.last_port is None or (self.port and self.port <= self.last_port)
         require(is_a_range, "last_port", "needs a port that is not above it. Give one.")
@@ -40,8 +37,8 @@ class ControlRule(Section, frozen=True, omit_defaults=True):
     def protocols(self) -> tuple[int, ...]:
         """Empty for any."""
         if self.protocol is None:
-            return _WITH_PORTS if self.port else ()
-        return (_PROTOCOLS[self.protocol] if isinstance(self.protocol, str) else self.protocol,)
+            return PROTOCOLS_WITH_PORTS if self.port else ()
+        return (PROTOCOLS[self.protocol] if isinstance(self.protocol, str) else self.protocol,)
 
 
 class Routing(Section, frozen=True, omit_defaults=True, kw_only=True):

@@ -17,6 +17,7 @@ from trainlink.pair.runner import PairRunner
 from trainlink.process.status import RoutingStatus
 from trainlink.protocol import wire
 from trainlink.protocol.daemon_messages import RouteAnswer
+from trainlink.protocol.packets import flow_of
 from trainlink.protocol.peer_table import Peers
 from trainlink.routing import ruleset, wireguard
 from trainlink.routing.router import Router
@@ -143,7 +144,7 @@ class TrainRouter:
         if self.cab and not self.cab.is_active:
             self.cab.look()
         for packet in packets:
-            self._uplink.offer(self._channel, 0, packet, arrived_s)
+            self._uplink.offer(self._channel, flow_of(packet), packet, arrived_s)
         self._uplink.flush(with_retries=False)
         self._router.control_sent += len(packets)
 

@@ -3,25 +3,25 @@
 A control message goes once on every carrying path, including one that starts to carry while it is
 pending. When an answer is overdue on a path, it goes there again, and on the likeliest spare too.
 When one is overdue again, it goes on every spare. Each path keeps its own time for that.
-Bulk takes only the leading path, as fast as its window allows.
+Bulk takes only the leading path, as fast as its window allows. Flows that wait take turns.
 
 A frame that fails holds its channel twenty times as long as one that arrives. So retries go by the
 clock only while a message is young and the path has not fallen silent. Otherwise each must be
 earned by a frame that has come by that path, or they would queue up in front of the new messages.
 """
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
 
 from trainlink.protocol.congestion import BulkWindow
 from trainlink.protocol.counters import Counters
+from trainlink.protocol.fair_queue import FairQueue
 from trainlink.protocol.replay_window import ReplayWindow
 from trainlink.protocol.rtt import NEVER, PathTiming
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES, OWN_CHANNEL, SEQUENCES, Kind, Message, Paths
 
 MAX_WAITING = 1024
-"""Messages of each kind. Past it, control gives up its oldest and bulk refuses the newest."""
+"""Messages of each kind. Past it, control gives up an old one and bulk refuses the newest."""
 
 _MAX_BYTES_UNDER_WAY = 120_000
 """Just within the kernel's window, so that no frame waits there. See `transport.association`."""
@@ -94,8 +94,8 @@ class SendQueue:
         self._sequence = first_sequence
         self._heard_s = 0.0
         """When the peer was last heard."""
-        self._control: deque[Pending] = deque()
-        self._bulk: deque[Pending] = deque()
+        self._control: FairQueue[Pending] = FairQueue()
+        self._bulk: FairQueue[Pending] = FairQueue()
         """This queue and the one above hold what has not been sent yet."""
         self._bulk_bytes = 0
         self._sent: dict[int, Pending] = {}
@@ -128,25 +128,25 @@ class SendQueue:
         """The applications' messages that no peer has seen, for another way to take."""
         taken: list[Pending] = []
         for queue in (self._control, self._bulk):
-            for _ in range(len(queue)):
-                pending = queue.popleft()
+            for pending in queue.take_all():
                 channel = pending.message.channel
-                is_wanted = channel != OWN_CHANNEL and only_channel in (None, channel)
-                (taken if is_wanted else queue).append(pending)
+                if channel != OWN_CHANNEL and only_channel in (None, channel):
+                    taken.append(pending)
+                else:
+                    queue.add(pending.message.flow_key, pending)
         return taken
 
     def add(self, kind: Kind, message: Message, expires_s: float, goes_first: bool) -> None:
         if len(message.payload) > MAX_PAYLOAD_BYTES:
             self._counters.give_up(kind, message.channel, "too large")
         elif kind is Kind.CONTROL and goes_first:
-            self._control.appendleft(Pending(kind, message, expires_s))
+            self._control.add_urgent(Pending(kind, message, expires_s))
         elif kind is Kind.CONTROL:
-            self._control.append(Pending(kind, message, expires_s))
+            self._control.add(message.flow_key, Pending(kind, message, expires_s))
             if len(self._control) + len(self._sent) - self.bulk_under_way > MAX_WAITING:
-                sent = (each for each in self._sent.values() if each.kind is Kind.CONTROL)
-                self._give_up(next(sent, None) or self._control.popleft(), "queue full")
+                self._give_up(self._take_one_too_many(message), "queue full")
         elif self.bulk_room:
-            self._bulk.append(Pending(kind, message, expires_s))
+            self._bulk.add(message.flow_key, Pending(kind, message, expires_s))
         else:
             self._counters.give_up(kind, message.channel, "queue full")
 
@@ -173,8 +173,8 @@ class SendQueue:
     def give_up_all(self) -> None:
         self.give_up_sent()
         for queue in (self._control, self._bulk):
-            while queue:
-                self._give_up(queue.popleft(), "unanswered")
+            for pending in queue.take_all():
+                self._give_up(pending, "unanswered")
 
     def take_due(self, paths: Paths, now_s: float, with_bulk: bool, with_retries: bool) -> Due:
         due: Due = []
@@ -191,7 +191,7 @@ class SendQueue:
         if self._control:
             self._start_control(now_s, due)
         if self._bulk:
-            is_held = self._is_held(self._bulk[0].message.channel, paths, now_s)
+            is_held = self._is_held(self._bulk.peek().message.channel, paths, now_s)
             self._start_bulk(now_s, due, with_bulk and not is_held)
         self._next_turn_s = now_s if len(due) >= _FRAMES_PER_TURN else NEVER
         return due
@@ -206,8 +206,15 @@ class SendQueue:
             due_s = reviews[0][0]
         for queue in (self._control, self._bulk):
             if queue:
-                due_s = min(due_s, queue[0].expires_s)
+                due_s = min(due_s, queue.peek().expires_s)
         return due_s
+
+    def _take_one_too_many(self, newest: Message) -> Pending:
+        """A flow that has a backlog pays for the overflow. Otherwise the oldest message does."""
+        if self._control.length_of(newest.flow_key) > 1:
+            return self._control.take_oldest_of(newest.flow_key)
+        sent = (each for each in self._sent.values() if each.kind is Kind.CONTROL)
+        return next(sent, None) or self._control.take()
 
     def _start_control(self, now_s: float, due: Due) -> None:
         paths = self._paths
@@ -217,10 +224,10 @@ class SendQueue:
         control = self._control
         while control and len(due) < _FRAMES_PER_TURN and self._has_one_alive(control, now_s):
             has_room = self.control_bytes + self._bulk_bytes < _MAX_BYTES_UNDER_WAY
-            is_held = self._is_held(control[0].message.channel, paths, now_s)
+            is_held = self._is_held(control.peek().message.channel, paths, now_s)
             if is_held or not (paths.carrying and has_room):
                 return
-            pending = self._number(self._control.popleft())
+            pending = self._number(self._control.take())
             self.control_bytes += pending.size_bytes
             self._review_at(pending, min([self._send(pending, p, now_s, due) for p in first_paths]))
 
@@ -230,14 +237,14 @@ class SendQueue:
             has_room = self.control_bytes + self._bulk_bytes < _MAX_BULK_BYTES
             if not (may_send and self._paths.carrying and in_window and has_room):
                 return
-            pending = self._number(self._bulk.popleft())
+            pending = self._number(self._bulk.take())
             self.bulk_under_way += 1
             self._bulk_bytes += pending.size_bytes
             self._review_at(pending, self._send(pending, _ANY_PATH, now_s, due))
 
-    def _has_one_alive(self, queue: deque[Pending], now_s: float) -> bool:
-        while queue and now_s >= queue[0].expires_s:
-            self._give_up(queue.popleft(), "unanswered")
+    def _has_one_alive(self, queue: FairQueue[Pending], now_s: float) -> bool:
+        while queue and now_s >= queue.peek().expires_s:
+            self._give_up(queue.take(), "unanswered")
         return bool(queue)
 
     def _review(self, pending: Pending, now_s: float, due: Due) -> None:

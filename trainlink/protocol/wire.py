@@ -73,13 +73,22 @@ class Paths(Struct, frozen=True):
         return Paths(carrying, spare) if carrying else Paths(spare[:1], spare[1:])
 
 
+FlowKey = tuple[int, int]
+"""A channel, and a flow's number on it."""
+
+
 class Message(Struct, frozen=True):
     """One datagram of an application."""
 
     channel: int = 0
     flow: int = 0
-    """Which of the channel's senders on the train it is from, or for."""
+    """Which of the channel's senders on the train it is from, or for. A routed packet's number is
+    `packets.flow_of`."""
     payload: bytes = b""
+
+    @property
+    def flow_key(self) -> FlowKey:
+        return self.channel, self.flow
 
 
 class Frame(Struct, frozen=True):

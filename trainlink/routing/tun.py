@@ -10,13 +10,15 @@ from trainlink.protocol.packets import source_of
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
 from trainlink.routing.devices import CONTROL
 from trainlink.sockets.clock import now_s
-from trainlink.sockets.udp import BATCH
 
 _SET_INTERFACE, _BARE_IP_PACKETS = 0x400454CA, 0x1001
 _LOOK_EVERY_S = 0.05
 _STALLED_S = 2 * _LOOK_EVERY_S
 """The kernel puts no time on these packets. So the device is looked at regularly, and after a stall
-of this length a packet counts as having come when the device was last seen empty."""
+of this length a packet counts as having come when the device was last emptied."""
+_QUEUE_PACKETS = 500
+"""The most that the kernel queues on a TUN device. Each look reads all of them, so that no packet
+waits behind another's backlog, where its age could not be told."""
 
 
 class Tun:
@@ -29,7 +31,7 @@ class Tun:
         except OSError:
             os.close(self._file)
             raise
-        self._on_packets, self._empty_s = on_packets, now_s()
+        self._on_packets, self._emptied_s = on_packets, now_s()
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self._file, self._read)
         self._next_look = self._loop.call_soon(self._look)
@@ -53,12 +55,12 @@ class Tun:
     def _read(self) -> None:
         """If someone deletes the device, this ends the daemon, and the next makes a new one."""
         now, packets = now_s(), []
-        arrived_s = now if now - self._empty_s < _STALLED_S else self._empty_s
-        for _ in range(BATCH):
+        arrived_s = now if now - self._emptied_s < _STALLED_S else self._emptied_s
+        self._emptied_s = now
+        for _ in range(_QUEUE_PACKETS):
             try:
                 packet = os.read(self._file, MAX_PAYLOAD_BYTES + 1)
             except BlockingIOError:
-                self._empty_s = now
                 break
             if source_of(packet) is not None:  # The kernel tries IPv6 on every new device.
                 packets.append(packet)

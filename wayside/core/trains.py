@@ -76,14 +76,13 @@ class Trains:
                 self._counters.give_up(channel.frame_kind, channel.id, "not routed")
                 continue
             sent += 1
+            flow = packets.flow_of(packet)
             if train and is_connected:
-                train.session.accept(channel, 0, packet, arrived_s, now_s)
+                train.session.accept(channel, flow, packet, arrived_s, now_s)
                 to_flush[name] = train.link
             else:
-                message, expires_s = (
-                    wire.Message(channel.id, 0, packet),
-                    arrived_s + channel.lifetime_s,
-                )
+                message = wire.Message(channel.id, flow, packet)
+                expires_s = arrived_s + channel.lifetime_s
                 self._waiting.add((name, None), Pending(channel.frame_kind, message, expires_s))
         for link in to_flush.values():
             link.flush(now_s, with_retries=False)
