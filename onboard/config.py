@@ -27,6 +27,7 @@ from trainlink.settings import (
     Timers,
     is_train_name,
     require_address,
+    require_keys_for_order,
     require_listening_address,
 )
 from userfiles import names
@@ -229,6 +230,7 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
         require_distinct((ap.bssid for ap in self.access_points), "access_points", "bssid")
         require_distinct((channel.id for channel in self.channels), "channels", "id")
         require_distinct((channel.port for channel in self.channels), "channels", "port")
+        require_keys_for_order(self.channels, self.insecure)
         require_own_ports(self._udp_listeners())
         if self.pair:
             self.pair.require_own_port(self.metrics)

@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from trainlink.protocol import packets
 from trainlink.protocol.packets import PACKET_CHANNEL, PROTOCOLS, PROTOCOLS_WITH_PORTS
-from trainlink.settings import Channel, Milliseconds, Port
+from trainlink.settings import DEFAULT_HOLD_MS, Channel, HoldMs, Milliseconds, Port
 from userfiles.schema import Section, require
 
 NEEDS_KEYS = "a subnet belongs to a key. Remove `insecure`, and make keys with `railhop key new`."
@@ -24,6 +25,9 @@ class ControlRule(Section, frozen=True, omit_defaults=True):
     last_port: Port | None = None
     """Makes a range of them."""
     dscp: Annotated[int, Meta(ge=0, le=63)] | None = None
+    ordered: bool = False
+    """Whether the peer delivers each flow that fits this rule in its order."""
+    hold_ms: HoldMs = DEFAULT_HOLD_MS
 
     def __post_init__(self) -> None:
         is_empty = self.protocol is None and self.port is None and self.dscp is None
@@ -40,6 +44,17 @@ class ControlRule(Section, frozen=True, omit_defaults=True):
             return PROTOCOLS_WITH_PORTS if self.port else ()
         return (PROTOCOLS[self.protocol] if isinstance(self.protocol, str) else self.protocol,)
 
+    def fits(self, packet: bytes) -> bool:
+        """As the kernel finds by `routing/ruleset.py`."""
+        if self.protocols and packets.protocol_of(packet) not in self.protocols:
+            return False
+        if self.dscp is not None and packets.dscp_of(packet) != self.dscp:
+            return False
+        if self.port is None:
+            return True
+        last_port = self.last_port or self.port
+        return any(self.port <= port <= last_port for port in packets.ports_of(packet))
+
 
 class Routing(Section, frozen=True, omit_defaults=True, kw_only=True):
     control: tuple[ControlRule, ...] = ()
@@ -48,6 +63,13 @@ class Routing(Section, frozen=True, omit_defaults=True, kw_only=True):
     @property
     def channel(self) -> Channel:
         return Channel(PACKET_CHANNEL, "control", self.lifetime_ms)
+
+    def channel_of(self, packet: bytes) -> Channel:
+        """A control packet is ordered if any ordered rule fits it. The first gives its hold."""
+        for rule in self.control:
+            if rule.ordered and rule.fits(packet):
+                return Channel(PACKET_CHANNEL, "control", self.lifetime_ms, True, rule.hold_ms)
+        return self.channel
 
 
 def subnet_of(text: str, key: str = "") -> IPv4Network:

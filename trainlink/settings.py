@@ -1,11 +1,12 @@
 """The parts of a config file that mean the same on the train and at the wayside."""
 
+from collections.abc import Iterable
 from ipaddress import IPv4Address
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from trainlink.protocol.wire import Kind
+from trainlink.protocol.wire import MAX_HOLD_MS, Kind, Message
 from userfiles.schema import Section, require
 
 DEFAULT_PORT = 7300
@@ -18,6 +19,10 @@ NO_KEYS_MEND = (
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Milliseconds = Annotated[int, Meta(ge=1, le=60_000)]
+HoldMs = Annotated[int, Meta(ge=1, le=MAX_HOLD_MS)]
+
+DEFAULT_HOLD_MS = 100
+"""The usual deadline of a control message. A retry that takes longer is late in any case."""
 
 
 class Timers(Section, frozen=True):
@@ -53,11 +58,17 @@ class Pairing(Section, frozen=True, omit_defaults=True, kw_only=True):
         require(not clash, "metrics.port", f"{self.port} is also pair.port. Give each its own.")
 
 
-class Channel(Section, frozen=True):
+class Channel(Section, frozen=True, omit_defaults=True):
     id: Annotated[int, Meta(ge=1, le=254)]
     """The same at both ends. It is also the SCTP stream."""
     kind: Literal["control", "bulk"] = "control"
     lifetime_ms: Milliseconds | None = None
+    ordered: bool = False
+    """Whether the peer delivers each flow that this end sends in its order."""
+    hold_ms: HoldMs = DEFAULT_HOLD_MS
+
+    def message(self, flow: int, payload: bytes) -> Message:
+        return Message(self.id, flow, payload, self.hold_ms if self.ordered else 0)
 
     @property
     def frame_kind(self) -> Kind:
@@ -66,6 +77,13 @@ class Channel(Section, frozen=True):
     @property
     def lifetime_s(self) -> float:
         return (self.lifetime_ms or (500 if self.kind == "control" else 30_000)) / 1000
+
+
+def require_keys_for_order(channels: Iterable[Channel], is_insecure: bool) -> None:
+    """Only version 2 of the wire can tell a flow's order, and the handshake agrees on that."""
+    mend = "needs keys. Remove `insecure`, and make keys with `railhop key new`."
+    for index, channel in enumerate(channels):
+        require(not (is_insecure and channel.ordered), f"channels[{index}].ordered", mend)
 
 
 def label_of(train: str, cab: int) -> str:

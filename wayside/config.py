@@ -4,7 +4,8 @@ from ipaddress import IPv4Network
 from itertools import pairwise
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, Raw, json, to_builtins
+from msgspec.structs import replace
 
 from policies.maps.handoff_map import MapOptions
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
@@ -18,6 +19,7 @@ from trainlink.settings import (
     Timers,
     parse_endpoint,
     require_address,
+    require_keys_for_order,
 )
 from userfiles.schema import Count, FileName, Name, Section, require, require_distinct
 
@@ -104,6 +106,7 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
             require_address(address, f"addresses[{index}]")
         require_distinct(self.addresses, "addresses", "address")
         require_distinct((channel.id for channel in self.channels), "channels", "id")
+        require_keys_for_order(self.channels, self.insecure)
         if self.routing:
             require(not self.insecure, "routing", NEEDS_KEYS)
             for key, subnet in self.routing.by_key().items():
@@ -114,6 +117,19 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
             require(not is_shared, "pair.partner", "is a shared address. Give the other's own.")
             needless = "insecure has no keys. Remove it."
             require(not (self.insecure and self.pair.key_file), "pair.key_file", needless)
+
+    @property
+    def service(self) -> tuple[object, ...]:
+        """What both waysides of a pair must have alike.
+
+        Release 0.2 compares a digest of this too, so a channel has the defaults that it spells out.
+        """
+        defaults = {"id": 0, "kind": "control", "lifetime_ms": None, "forward": None}
+        channels = [Raw(json.encode(defaults | to_builtins(each))) for each in self.channels]
+        routing = self.routing
+        if routing:  # A name may be written as a number, which cannot be sorted among the others.
+            routing = replace(routing, trains={str(n): each for n, each in routing.trains.items()})
+        return self.addresses, self.port, channels, routing
 
     @property
     def needed_addresses(self) -> tuple[str, ...]:

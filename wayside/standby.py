@@ -17,7 +17,7 @@ from trainlink.pair import host
 from trainlink.pair.runner import PairRunner
 from trainlink.protocol import pair
 from trainlink.protocol.pair_messages import Addressee, Heartbeat
-from trainlink.protocol.retransmission import Pending
+from trainlink.protocol.pending import Pending
 from trainlink.protocol.rtt import NEVER
 from trainlink.sockets.clock import now_s
 from wayside.core.server import Server
@@ -75,8 +75,7 @@ class WaysidePair:
     def use(self, loaded: Loaded) -> None:
         config = self._watch.config = loaded.config
         key_ids = {train: sorted(keys.by_id()) for train, keys in (loaded.keys or {}).items()}
-        serving = config.addresses, config.port, config.channels, config.routing
-        self.runner.reload(loaded.pair_keys, serving, key_ids, bool(config.fleet.store))
+        self.runner.reload(loaded.pair_keys, config.service, key_ids, bool(config.fleet.store))
 
     # What the runner needs.
 

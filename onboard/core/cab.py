@@ -6,7 +6,7 @@ from onboard.core.client import Client
 from trainlink.protocol import pair
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.pair_messages import Addressee, Heartbeat
-from trainlink.protocol.retransmission import Pending
+from trainlink.protocol.pending import Pending
 from trainlink.protocol.wire import OWN_PATHS
 
 
@@ -61,5 +61,5 @@ class Cab:
         if not (is_routed and addressee == (self._session.train, None)):
             self._session.counts["garbage"] += 1
             return
-        self._session.offer(pending.kind, pending.message, pending.expires_s)
+        self._session.take_over(pending)
         self._client.link.flush(now_s)

@@ -122,6 +122,7 @@ class Client:
         self.link = Link(session, timers, scheduler, self.probe)
         self.link.addresses = {path: each.wayside_address for path, each in enumerate(ends)}
         self.link.on_retry = lambda: host.emit(events.Retried())
+        self.link.deliver = lambda messages, _: host.deliver(messages)
         self.own_addresses = [each.own_address for each in ends]
         self.diagnosis = Diagnosis([each.interface for each in ends])
         self.numbers = PathNumbers(len(ends))
@@ -398,8 +399,9 @@ class Client:
                 messages.append(message)
             if round_trip_s is not None:
                 round_trips_s[path] = round(round_trip_s, 6)
+        has_messages = self.link.deliver_in_order(now_s) or messages
         carrying = self.session.paths.carrying
-        is_routine = messages and carrying and round_trips_s.keys() <= set(carrying)
+        is_routine = has_messages and carrying and round_trips_s.keys() <= set(carrying)
         self._round_trips_s |= round_trips_s
         self._host.deliver([each for each in messages if each.channel != OWN_CHANNEL])
         for path, round_trip_s in round_trips_s.items():

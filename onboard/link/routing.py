@@ -40,7 +40,7 @@ class TrainRouter:
         self._config, self._uplink, self._session = config, uplink, uplink.session
         self._waysides = [radio.wayside for radio in config.radios]
         self._endpoints = _wireguard_endpoints(config)
-        self._subnet, self._far, self._channel = routing.near, routing.far, routing.channel
+        self._subnet, self._far, self._routing = routing.near, routing.far, routing
         self._table = ruleset.whole([self._subnet], self._far, routing.control, _guards(config))
         self._table += _relaying(config)
         self._router = Router(config.wayside_port, self._session.counts, self._take)
@@ -139,12 +139,12 @@ class TrainRouter:
 
     def _take(self, packets: list[bytes], arrived_s: float) -> None:
         if self._requests.wayside_is_old:
-            self._session.count_lost(self._channel, "not routed", len(packets))
+            self._session.count_lost(self._routing.channel, "not routed", len(packets))
             return
         if self.cab and not self.cab.is_active:
             self.cab.look()
         for packet in packets:
-            self._uplink.offer(self._channel, flow_of(packet), packet, arrived_s)
+            self._uplink.offer(self._routing.channel_of(packet), flow_of(packet), packet, arrived_s)
         self._uplink.flush(with_retries=False)
         self._router.control_sent += len(packets)
 

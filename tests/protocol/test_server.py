@@ -4,7 +4,8 @@ import pytest
 
 from tests.protocol.network import KEYS, ROUTED, ZC, Network, Pc, packet
 from trainlink.protocol.daemon_messages import RouteAnswer
-from trainlink.protocol.retransmission import MAX_WAITING, Pending
+from trainlink.protocol.pending import Pending
+from trainlink.protocol.retransmission import MAX_WAITING
 from trainlink.protocol.wire import Kind, Message
 
 

@@ -17,6 +17,7 @@ def violations(plan):
     world.run(served_from_s + SERVED_FOR_S, QUIET_S)
     return [
         *misdeliveries(world),
+        *(disorder(world) if plan.is_ordered else ()),
         *uncounted_losses(world),
         *lack_of_service(world, DEPARTURE_S + served_from_s),
         *needless_takeovers(world, DEPARTURE_S + served_from_s),
@@ -38,7 +39,17 @@ def misdeliveries(world):
             yield f"delivered to the wrong application: {entry}"
 
 
+def disorder(world):
+    last = {}
+    for entry in world.ledger.packets:
+        flow = entry.train, entry.is_upward
+        if flow in last and entry.sent_s < last[flow].sent_s:
+            yield f"out of order: {entry} after {last[flow]}"
+        last[flow] = entry
+
+
 def uncounted_losses(world):
+    """A packet that comes out of order is counted by its receiver, and any other by its sender."""
     senders = [(world.waysides, None), *((cabs, at) for at, cabs in enumerate(world.trains))]
     for site, train in senders:
         missing = sum(
@@ -49,6 +60,9 @@ def uncounted_losses(world):
         counted = sum(
             run.control_lost + (run.pair.messages_under_way if run.pair else 0) for run in site.runs
         )
+        if world.plan.is_ordered:
+            receivers = world.trains if train is None else [world.waysides]
+            counted += sum(run.dropped_for_order for each in receivers for run in each.runs)
         if missing > counted:
             sender = "the wayside" if train is None else f"train {train}"
             yield f"lost and not counted: {missing - counted} of {sender}"

@@ -33,6 +33,8 @@ class Plan(NamedTuple):
     """By train."""
     faults: tuple[Fault, ...]
     share_radios: bool = False
+    is_ordered: bool = False
+    """Whether the routed packets are to be delivered in order."""
 
     @property
     def last_fault_ends_s(self):
@@ -63,8 +65,8 @@ def plan_of(seed):
         host = chance.randrange({"wayside": waysides, "cab": cabs[train], "network": 2}[place])
         size = round(chance.random(), 2)
         faults.append(Fault(round(at_s, 3), round(for_s, 3), place, kind, train, host, size))
-    share_radios = chance.random() < 0.5
-    return Plan(seed, backbone_ms, waysides, cabs, tuple(sorted(faults)), share_radios)
+    share_radios, is_ordered = chance.random() < 0.5, chance.random() < 0.3
+    return Plan(seed, backbone_ms, waysides, cabs, tuple(sorted(faults)), share_radios, is_ordered)
 
 
 def _is_for_one(kind):

@@ -7,8 +7,10 @@ from testbed.addresses import ZC_ADDRESSES, on_train_ethernet
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.settings import Channel
 
-PORT, ROUTED = Channel(1), Channel(PACKET_CHANNEL)
+PORT = Channel(1)
 ROUTED_EVERY_S, PORT_EVERY_S = 0.1, 0.3
+ORDERED_EVERY_S = 0.04
+"""Well within the hold of 0.1 s, so that packets of one flow are under way together."""
 ZC = "zc"
 
 
@@ -27,6 +29,8 @@ class Entry:
 class Ledger:
     def __init__(self, clock):
         self.clock, self.entries = clock, []
+        self.packets = []
+        """The entries of the routed packets, in the order of their delivery."""
 
     def write(self, train, is_upward, addressee):
         """Returns the message's payload."""
@@ -40,6 +44,10 @@ class Ledger:
         entry = self.entry_of(payload)
         entry.receivers.append(receiver)
         entry.delivered_s = self.clock.now_s
+
+    def deliver_packet(self, routed, receiver):
+        self.deliver(routed, receiver)
+        self.packets.append(self.entry_of(routed))
 
     def entry_of(self, payload):
         return self.entries[int.from_bytes(payload[-4:])]
@@ -68,7 +76,7 @@ class Zc:
         clock.at(clock.now_s + wait_s, self._answer, payload, reply)
 
     def take_packet(self, routed):
-        self._ledger.deliver(routed, ZC)
+        self._ledger.deliver_packet(routed, ZC)
 
     def _answer(self, asked, reply):
         if self.is_sending:
@@ -86,9 +94,7 @@ class Equipment:
         self.cabs = None
 
     def send_up(self):
-        self.cabs.send(
-            None, ROUTED, 0, packet(*self._ends, self._ledger.write(self._train, True, ZC))
-        )
+        self.cabs.send_packet(packet(*self._ends, self._ledger.write(self._train, True, ZC)))
 
     def send_down(self):
         payload = self._ledger.write(self._train, False, self._train)
@@ -104,7 +110,7 @@ class Equipment:
 
     def take(self, cab, message):
         if message.channel == PACKET_CHANNEL:
-            self._ledger.deliver(message.payload, self._train)
+            self._ledger.deliver_packet(message.payload, self._train)
         else:
             self._ledger.deliver(
                 message.payload, (self._train, *self._application(cab, message.flow))

@@ -23,6 +23,7 @@ from testbed.sim.hosts.wayside import Waysides
 from tests.seeded import traffic
 from tests.seeded.radio import Network, SteadyRadio
 from trainlink.keys import MAX_KEYS, Keys, new_secret
+from trainlink.routing_config import ControlRule
 from wayside.config import WaysideChannel, WaysideConfig, WaysidePairing, WaysideRouting
 
 IMPAIRMENTS = {"crash": "no power", "restart": "stopped", "hang": "hung"}
@@ -34,6 +35,11 @@ def subnet_of(train):
     return f"{on_train_ethernet(train, 0)}/24"
 
 
+def control_of(plan):
+    """The packets here have no protocol, which is the number 0."""
+    return (ControlRule(protocol=0, ordered=plan.is_ordered),)
+
+
 def wayside_config(plan):
     subnets = {train_name(train): subnet_of(train) for train in range(len(plan.cabs))}
     pair = WaysidePairing(partner=own_addresses(1)[-1], key_file="pair.key", interfaces=NETWORKS)
@@ -41,17 +47,17 @@ def wayside_config(plan):
         addresses=(wayside_address(0), wayside_address(1)),
         channels=(WaysideChannel(traffic.PORT.id, forward=f"{ZC_ADDRESSES[0]}:7400"),),
         key_dir="keys",
-        routing=WaysideRouting(subnets=(ZC_SUBNET,), trains=subnets),
+        routing=WaysideRouting(subnets=(ZC_SUBNET,), trains=subnets, control=control_of(plan)),
         pair=pair if plan.waysides == 2 else None,
     )
 
 
-def cab_config(train, cab, cabs, share_radios):
+def cab_config(plan, train, cab):
     pair = CabPairing(
         cab=cab + 1,
         partner=cab_address(train, 1 - cab),
         gateway=on_train_ethernet(train, 1),
-        share_radios=share_radios,
+        share_radios=plan.share_radios,
     )
     radios = (
         RadioConfig(
@@ -67,8 +73,10 @@ def cab_config(train, cab, cabs, share_radios):
         train=train_name(train),
         radios=tuple(radios),
         key_file="train.key",
-        routing=TrainRouting(subnet=subnet_of(train), wayside_subnets=(ZC_SUBNET,)),
-        pair=pair if cabs == 2 else None,
+        routing=TrainRouting(
+            subnet=subnet_of(train), wayside_subnets=(ZC_SUBNET,), control=control_of(plan)
+        ),
+        pair=pair if plan.cabs[train] == 2 else None,
     )
 
 
@@ -95,7 +103,7 @@ class World:
         self.clock.run_until(self.clock.now_s + then_quietly_for_s)
 
     def _train(self, train, cabs):
-        its_configs = [cab_config(train, cab, cabs, self.plan.share_radios) for cab in range(cabs)]
+        its_configs = [cab_config(self.plan, train, cab) for cab in range(cabs)]
         equipment, chance = traffic.Equipment(train, self.ledger), self._chance
         radios = [
             [SteadyRadio(*each, self.clock, chance) for each in enumerate(self._networks)]
@@ -103,9 +111,10 @@ class World:
         ]
         keys = self._keys[train_name(train)]
         equipment.cabs = Cabs(self.waysides, its_configs, radios, keys, equipment, chance.random)
+        routed_every_s = traffic.ORDERED_EVERY_S if self.plan.is_ordered else traffic.ROUTED_EVERY_S
         for period_s, send in (
-            (traffic.ROUTED_EVERY_S, equipment.send_up),
-            (traffic.ROUTED_EVERY_S, equipment.send_down),
+            (routed_every_s, equipment.send_up),
+            (routed_every_s, equipment.send_down),
             (traffic.PORT_EVERY_S, equipment.send_by_the_ports),
         ):
             self._after(1 + chance.random() * period_s, self._repeat, period_s, send)

@@ -1,5 +1,6 @@
 """The `routing` section of both configs."""
 
+import msgspec
 import pytest
 
 from onboard.config import OnboardConfig
@@ -31,6 +32,27 @@ def load(write, config, **routing):
 def test_a_train_may_be_named_by_a_number_and_reach_a_subnet_that_holds_its_own(write):
     assert set(load(write, WAYSIDE).subnets_by_train) == {"t-1", "2"}
     assert load(write, TRAIN, wayside_subnets=["10.100.0.0/16"]).far[0].prefixlen == 16
+
+
+def test_a_pair_of_waysides_spells_its_settings_as_release_0_2_does(write):
+    """A pair of two releases would otherwise report that its settings differ."""
+    routing = {
+        "subnets": ["10.200.0.0/24"],
+        "trains": {1: "10.100.1.0/24"},
+        "control": [{"port": 7400}],
+    }
+    settings = WAYSIDE | {"channels": [{"id": 1}], "routing": routing}
+    config = yamlfile.load(write(settings), WaysideConfig)
+    assert msgspec.json.encode(config.service, order="deterministic") == (
+        b'[["10.1.0.1"],7300,[{"id":1,"kind":"control","lifetime_ms":null,"forward":null}],'
+        b'{"control":[{"port":7400}],"subnets":["10.200.0.0/24"],"trains":{"1":"10.100.1.0/24"}}]'
+    )
+
+
+def test_an_ordered_channel_needs_keys(write):
+    config = {"addresses": ["10.1.0.1"], "insecure": True, "channels": [{"id": 1, "ordered": True}]}
+    with pytest.raises(InputError, match=r"channels\[0\].ordered: needs keys"):
+        yamlfile.load(write(config), WaysideConfig)
 
 
 @pytest.mark.parametrize(

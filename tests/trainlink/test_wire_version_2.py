@@ -24,6 +24,13 @@ def test_version_2_of_the_wire_format_stays_as_it_is():
     assert wire_v2.decode(VERSION_2, "t1") == FRAME
 
 
+@pytest.mark.parametrize(("follows", "order"), [(3, "0003"), (0, "ffff")])
+def test_an_ordered_message_names_the_one_before_it_and_its_hold(follows, order):
+    frame = replace(FRAME, message=Message(8, 9, b"x", hold_ms=100), follows=follows)
+    data = HEADER + bytes.fromhex(f"01 08 0009 00000006 0007 {order} ffff 0064 78")
+    assert (wire_v2.encode(frame), wire_v2.decode(data, "t1")) == (data, frame)
+
+
 def test_a_frame_that_only_answers_is_its_header():
     answer = replace(FRAME, kind=Kind.ACK, sequence=0, lifetime_ms=0, message=Message())
     assert wire_v2.encode(answer) == HEADER

@@ -12,6 +12,7 @@ from trainlink.protocol.wire import OWN_CHANNEL, Kind
 STALE = "messages are being dropped as stale"
 NOT_TAKEN = "the peer answers, but takes no message. Compare lifetime_ms with the round trip"
 TOO_LONG = "only short messages get through. Check that each path has an MTU of at least 1280"
+UNORDERED = "the peer's release cannot deliver in order, so `ordered` has no effect. Upgrade it"
 
 _FAILURES_IN_A_ROW = 3
 """A handoff at a cell's edge can cost one or two."""
@@ -47,6 +48,7 @@ class Counters:
         """Applications' control messages that were given up since the last epoch."""
         self.lost_ever = 0
         self._stale, self._refused, self._refused_long = _Run(), _Run(), _Run()
+        self._order_lost_s = -NEVER
 
     def add_to(self, total: "Counters") -> None:
         total.counts.update(self.counts)
@@ -86,6 +88,9 @@ class Counters:
             if size_bytes > _SHORT_BYTES:
                 self._refused_long.failures = 0
 
+    def order_was_lost(self, now_s: float) -> None:
+        self._order_lost_s = now_s
+
     def delivers_nothing(self, now_s: float) -> bool:
         return self._stale.goes_on(now_s) or self._refused.goes_on(now_s)
 
@@ -95,4 +100,6 @@ class Counters:
             found.append(NOT_TAKEN)
         if self._refused_long.goes_on(now_s):
             found.append(TOO_LONG)
+        if now_s - self._order_lost_s < _LATELY_S:
+            found.append(UNORDERED)
         return found

@@ -58,6 +58,9 @@ class Link:
         self.other_cab: Relay | None = None
         self.on_retry: Callable[[], None] = lambda: None
         """Called after the first message of an epoch that is sent again."""
+        self.deliver: Callable[[list[wire.Message], float], None] = lambda *_: None
+        """Takes the messages of ordered flows when their turn has come, and the time."""
+        self._hold_timer = Timer(scheduler, self._stop_holding)
         self._probe = probe or (lambda path, _: session.probe(path))
         self._timers = timers
         self._timer = Timer(scheduler, self.flush)
@@ -80,7 +83,8 @@ class Link:
 
     def close(self) -> None:
         self._timer.stop()
-        self.session.give_up_all()
+        self._hold_timer.stop()
+        self.session.close()
 
     def readdress(self, path: int, address: str) -> None:
         """The peer has this address on the path from now on."""
@@ -155,9 +159,23 @@ class Link:
         if session.has_retried and not had_retried:
             self.on_retry()
 
+    def deliver_in_order(self, now_s: float) -> bool:
+        """After frames have been received. Returns whether any message was delivered."""
+        session = self.session
+        messages = session.take_in_order(now_s) if session.in_order_due_s <= now_s else []
+        if session.in_order_due_s != self._hold_timer.due_s:
+            self._hold_timer.start(session.in_order_due_s)
+        if messages:
+            self.deliver(messages, now_s)
+        return bool(messages)
+
     def flush_after_the_application(self, now_s: float) -> None:
         if now_s + APPLICATION_FIRST_S < self._timer.due_s:
             self._timer.start(now_s + APPLICATION_FIRST_S)
+
+    def _stop_holding(self, now_s: float) -> None:
+        if self.deliver_in_order(now_s):
+            self.flush(now_s)
 
     def _leaves_out(self, dead: int, now_s: float) -> bool:
         """Whether to leave a frame out. While another path has the messages, a few will do."""
@@ -174,6 +192,8 @@ class Link:
         self, connection: Connection, path: int, frame: wire.Frame, life_ms: int, now_s: float
     ) -> None:
         is_bulk = frame.kind is wire.Kind.BULK
+        if frame.message.hold_ms and not connection.speaks_version_2:
+            self.session.see_order_lost(now_s)
         if not connection.transport.send(
             connection.seal(frame),
             self.addresses[path],

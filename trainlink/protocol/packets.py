@@ -21,6 +21,20 @@ def destination_of(packet: bytes) -> int:
     return int.from_bytes(packet[16:20])
 
 
+def protocol_of(packet: bytes) -> int:
+    return packet[9]
+
+
+def dscp_of(packet: bytes) -> int:
+    return packet[1] >> 2
+
+
+def ports_of(packet: bytes) -> tuple[int, ...]:
+    """Its source and its destination, if it has any."""
+    ports = _port_bytes(packet)
+    return (int.from_bytes(ports[:2]), int.from_bytes(ports[2:])) if len(ports) == 4 else ()
+
+
 def flow_of(packet: bytes) -> int:
     """A number that packets share if they have the same protocol, addresses and ports.
 
@@ -33,7 +47,7 @@ def flow_of(packet: bytes) -> int:
 def _port_bytes(packet: bytes) -> bytes:
     """A fragment counts as having no ports, since only the first of a datagram does."""
     is_a_fragment = int.from_bytes(packet[6:8]) & _FRAGMENT_BITS
-    if is_a_fragment or packet[9] not in PROTOCOLS_WITH_PORTS:
+    if is_a_fragment or protocol_of(packet) not in PROTOCOLS_WITH_PORTS:
         return b""
     header_bytes = 4 * (packet[0] & 0x0F)
     return packet[header_bytes : header_bytes + 4]

@@ -9,7 +9,7 @@ import msgspec
 
 from trainlink.protocol import pair
 from trainlink.protocol.pair_messages import Addressee, ForwardedMessage, Heartbeat
-from trainlink.protocol.retransmission import Pending
+from trainlink.protocol.pending import Pending
 from trainlink.protocol.transport import Scheduler, Timer
 
 HEARTBEAT, FORWARDED = 0, 1

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import msgspec
 
-from trainlink.protocol.wire import MAX_PAYLOAD_BYTES, OWN_CHANNEL, Kind, Message
+from trainlink.protocol.wire import MAX_HOLD_MS, MAX_PAYLOAD_BYTES, OWN_CHANNEL, Kind, Message
 
 Addressee = tuple[str, int | None]
 """A train's name. Then None for a routed packet, or the numbering that a message's flow is in."""
@@ -51,6 +51,7 @@ class ForwardedMessage(msgspec.Struct, frozen=True):
             self.kind in (Kind.CONTROL, Kind.BULK)
             and 0 <= message.channel < OWN_CHANNEL
             and 0 <= message.flow <= 0xFFFF
+            and 0 <= message.hold_ms <= MAX_HOLD_MS
             and len(message.payload) <= MAX_PAYLOAD_BYTES
             and -math.inf < self.life_s <= _LONGEST_LIFE_S
         )

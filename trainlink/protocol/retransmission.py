@@ -16,8 +16,12 @@ from heapq import heappop, heappush
 from trainlink.protocol.congestion import BulkWindow
 from trainlink.protocol.counters import Counters
 from trainlink.protocol.fair_queue import FairQueue
+from trainlink.protocol.packets import PACKET_CHANNEL
+from trainlink.protocol.pending import Pending
 from trainlink.protocol.replay_window import ReplayWindow
+from trainlink.protocol.resequencer import OUT_OF_ORDER
 from trainlink.protocol.rtt import NEVER, PathTiming
+from trainlink.protocol.sequencer import Sequencer
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES, OWN_CHANNEL, SEQUENCES, Kind, Message, Paths
 
 MAX_WAITING = 1024
@@ -27,8 +31,6 @@ _MAX_BYTES_UNDER_WAY = 120_000
 """Just within the kernel's window, so that no frame waits there. See `transport.association`."""
 _MAX_BULK_BYTES = _MAX_BYTES_UNDER_WAY // 2
 """The other half is kept for control."""
-_HEADERS_BYTES = 100
-"""Railhop's and SCTP's, on a frame with a short name."""
 _BACKOFF = 1.5
 """Each retry waits this much longer. TCP's 2 would fit fewer retries into a message's life."""
 _MAX_BACKOFFS = 8
@@ -45,27 +47,6 @@ _PEER_IS_THERE_S = 0.5
 _FRAMES_PER_TURN = 32
 """The rest wait until other trains have had a turn. Chosen: a whole batch read, on both paths."""
 _ANY_PATH = -1
-
-
-class Pending:
-    __slots__ = (
-        "expires_s",
-        "kind",
-        "message",
-        "review_s",
-        "sequence",
-        "size_bytes",
-        "tries",
-        "young_until_s",
-    )
-
-    def __init__(self, kind: Kind, message: Message, expires_s: float) -> None:
-        self.kind, self.message, self.expires_s = kind, message, expires_s
-        self.sequence, self.size_bytes = 0, len(message.payload) + _HEADERS_BYTES
-        self.review_s = self.young_until_s = NEVER
-        self.tries: dict[int, tuple[int, float, float]] = {}
-        """By path: how often it went there, when it last did, and when the answer is overdue."""
-
 
 Due = list[tuple[int, Pending]]
 """Each with its path."""
@@ -92,6 +73,9 @@ class SendQueue:
         """How many bulk messages await theirs."""
         self._timings, self._counters, self._is_held = timings, counters, is_held
         self._sequence = first_sequence
+        self._sequencer = Sequencer()
+        self._now_s = 0.0
+        """Of the last `take_due`, or of a later change of the receiver."""
         self._heard_s = 0.0
         """When the peer was last heard."""
         self._control: FairQueue[Pending] = FairQueue()
@@ -137,6 +121,8 @@ class SendQueue:
         return taken
 
     def add(self, kind: Kind, message: Message, expires_s: float, goes_first: bool) -> None:
+        if message.hold_ms:
+            self._sequencer.see_offered(message, expires_s)
         if len(message.payload) > MAX_PAYLOAD_BYTES:
             self._counters.give_up(kind, message.channel, "too large")
         elif kind is Kind.CONTROL and goes_first:
@@ -149,6 +135,13 @@ class SendQueue:
             self._bulk.add(message.flow_key, Pending(kind, message, expires_s))
         else:
             self._counters.give_up(kind, message.channel, "queue full")
+
+    def take_over(self, pending: Pending) -> None:
+        """A message that has waited in another queue, perhaps on another host."""
+        if pending.message.hold_ms and self._sequencer.has_been_overtaken(pending):
+            self._counters.give_up(pending.kind, pending.message.channel, OUT_OF_ORDER)
+        else:
+            self.add(pending.kind, pending.message, pending.expires_s, goes_first=False)
 
     def hear(self, path: int, acknowledged: int, now_s: float) -> None:
         """A frame earns a retry, and so does each message that it acknowledges."""
@@ -166,19 +159,32 @@ class SendQueue:
             self._remove(pending)
             self._counters.was_taken(pending.message.channel, len(pending.message.payload))
 
-    def give_up_sent(self) -> None:
+    def turn_to_a_new_peer(self, now_s: float) -> None:
+        """The old peer may have delivered what it was sent, and the new one cannot know."""
+        self._now_s = now_s
+        self._give_up_sent()
+        self._sequencer.turn_to_a_new_receiver(now_s)
+
+    def pass_routed_flows_to(self, other: "SendQueue", now_s: float) -> None:
+        """To the other cab's queue. An ordered packet that is under way here is not sent again."""
+        self._now_s = now_s
         for pending in list(self._sent.values()):
-            self._give_up(pending, "unanswered")
+            if pending.message.hold_ms and pending.message.channel == PACKET_CHANNEL:
+                self._sequencer.see_given_up(pending, now_s)
+                pending.expires_s = now_s
+                self._review_at(pending, now_s)
+        doubts = self._sequencer.doubts(now_s)
+        other._sequencer.take_on({key: doubts[key] for key in doubts if key[0] == PACKET_CHANNEL})
 
     def give_up_all(self) -> None:
-        self.give_up_sent()
+        self._give_up_sent()
         for queue in (self._control, self._bulk):
             for pending in queue.take_all():
                 self._give_up(pending, "unanswered")
 
     def take_due(self, paths: Paths, now_s: float, with_bulk: bool, with_retries: bool) -> Due:
         due: Due = []
-        reviews = self._reviews
+        reviews, self._now_s = self._reviews, now_s
         if paths != self._paths:
             self._paths = paths
             for pending in self._sent.values():
@@ -340,16 +346,30 @@ class SendQueue:
         return (*self._paths.carrying, 0)[0] if path == _ANY_PATH else path
 
     def _number(self, pending: Pending) -> Pending:
-        pending.sequence = self._sequence = (self._sequence + 1) % SEQUENCES
-        self._sent[pending.sequence] = pending
+        sequence = self._next_sequence()
+        if pending.message.hold_ms:
+            if self._sequencer.take_a_wait(pending, self._now_s):
+                sequence = self._next_sequence()
+            self._sequencer.link(pending, sequence)
+        pending.sequence, self._sent[sequence] = sequence, pending
+        return pending
+
+    def _next_sequence(self) -> int:
+        self._sequence = (self._sequence + 1) % SEQUENCES
         # The receiver could not tell an older number from a copy, so that message is given up.
         if beyond_its_window := self._sent.get((self._sequence - ReplayWindow.SPAN) % SEQUENCES):
             self._give_up(beyond_its_window, "unanswered")
-        return pending
+        return self._sequence
+
+    def _give_up_sent(self) -> None:
+        for pending in list(self._sent.values()):
+            self._give_up(pending, "unanswered")
 
     def _give_up(self, pending: Pending, cause: str) -> None:
         if self._sent.get(pending.sequence) is pending:
             self._remove(pending)
+            if pending.message.hold_ms:
+                self._sequencer.see_given_up(pending, self._now_s)
         self._counters.give_up(pending.kind, pending.message.channel, cause)
 
     def _remove(self, sent: Pending) -> None:

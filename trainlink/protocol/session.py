@@ -8,19 +8,23 @@ Every frame is answered on the path that it came by, so an answer proves that pa
 measures it.
 
 Call `offer`, `receive`, `use` or `probe`, then send what `poll` returns. Poll again at `due_s`.
+The messages of ordered flows come from `take_in_order`, and not from `receive`.
 """
 
 from trainlink.protocol.counters import Counters
 from trainlink.protocol.failover import Failover
 from trainlink.protocol.peer_clock import CRYSTAL_DRIFT, SLEWING_DRIFT, PeerClock
+from trainlink.protocol.pending import Pending
 from trainlink.protocol.replay_window import ReplayWindow
-from trainlink.protocol.retransmission import Pending, SendQueue
+from trainlink.protocol.resequencer import Resequencer
+from trainlink.protocol.retransmission import SendQueue
 from trainlink.protocol.rtt import NEVER, PathTiming, PathView
 from trainlink.protocol.wire import (
     MAX_ACKS,
     MAX_PATHS,
     OWN_CHANNEL,
     RELAYED_PATHS,
+    SEQUENCES,
     Frame,
     Kind,
     Message,
@@ -37,6 +41,8 @@ a fifth as often as the train does, as a backbone's delay seldom changes."""
 _SMALL_PACKETS_S = 10.0
 """Bulk that went unanswered may have been too long for its path, so it is cut small for this long.
 Chosen: where that was the cause, each new try stalls it for about a hundredth of the time."""
+_SILENCE_S = 0.2
+"""After so long without a frame, this daemon may have hung, and been replaced by its standby."""
 _NOTHING = Message()
 _ACK, _PROBE, _MESSAGES = Kind.ACK, Kind.PROBE, (Kind.CONTROL, Kind.BULK)
 """Looking a member up in its enum is slow, and these are needed for every frame."""
@@ -65,6 +71,8 @@ class Session:
         """What became of the messages, by their fate. The session's owner adds its own."""
         self._failover = Failover(self._timings)
         self._queue = SendQueue(self._timings, self._counters, self._failover.holds, first_sequence)
+        self._resequencer = Resequencer(self._counters)
+        self._heard_s = self._silence_ended_s = -NEVER
         self.due_s = NEVER
         self._peers: dict[int, _Peer] = {}
         """The present one last."""
@@ -156,6 +164,28 @@ class Session:
         """The applications' messages that no peer has seen, for another host to send."""
         return self._queue.take_unsent(only_channel)
 
+    # Ordered flows.
+
+    @property
+    def in_order_due_s(self) -> float:
+        """When `take_in_order` next has anything to deliver."""
+        return self._resequencer.due_s
+
+    def take_in_order(self, now_s: float) -> list[Message]:
+        return self._resequencer.take_due(now_s)
+
+    def keep_order_with(self, other_cab: "Session") -> None:
+        """At the wayside: a routed flow may come from either of a train's cabs."""
+        self._resequencer.sender_changes = other_cab._resequencer.sender_changes
+
+    def pass_routed_flows_to(self, other_cab: "Session", now_s: float) -> None:
+        """At the wayside: a train's routed packets go to its other cab from now on."""
+        self._queue.pass_routed_flows_to(other_cab._queue, now_s)
+
+    def see_order_lost(self, now_s: float) -> None:
+        """An ordered message has left in version 1 of the wire, which cannot tell its order."""
+        self._counters.order_was_lost(now_s)
+
     # Sending and receiving.
 
     def accept(
@@ -166,11 +196,15 @@ class Session:
         if now_s >= expires_s:
             self._counters.waited_too_long(channel.frame_kind, channel.id, now_s)
         else:
-            self.offer(channel.frame_kind, Message(channel.id, flow, payload), expires_s)
+            self.offer(channel.frame_kind, channel.message(flow, payload), expires_s)
 
     def offer(self, kind: Kind, message: Message, expires_s: float) -> None:
         passes_a_pause = message.channel == OWN_CHANNEL and self._failover.is_paused
         self._queue.add(kind, message, expires_s, goes_first=passes_a_pause)
+
+    def take_over(self, pending: Pending) -> None:
+        """A message that another session had not sent, or that has waited for this one."""
+        self._queue.take_over(pending)
 
     def count_lost(self, channel: Channel, cause: str, messages: int) -> None:
         """Messages that the daemon has had to drop before it could offer them."""
@@ -182,6 +216,10 @@ class Session:
 
     def give_up_all(self) -> None:
         self._queue.give_up_all()
+
+    def close(self) -> None:
+        self._queue.give_up_all()
+        self._resequencer.give_up_all()
 
     def use(self, paths: Paths) -> None:
         self.paths = paths
@@ -209,12 +247,15 @@ class Session:
 
     def receive(self, frame: Frame, path: int, now_s: float) -> tuple[Message | None, float | None]:
         """The message to deliver, if any, and the round trip, if the frame proves its path."""
-        if frame.session != self.peer and not self._meet(frame.session):
+        if frame.session != self.peer and not self._meet(frame.session, now_s):
             return None, None
         peer, self._may_meet_a_past_peer = self._peers[self.peer], False
         was_overtaken = frame.stamp_us < peer.newest_stamp_us
         if not was_overtaken:
             peer.newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
+        if now_s - self._heard_s > _SILENCE_S:
+            self._silence_ended_s = now_s
+        self._heard_s = now_s
         self._queue.hear(path, len(frame.acks), now_s)
         for_me = frame.peer == self.number
         round_trip_s = self._take_answers(frame, path, now_s) if for_me else None
@@ -240,9 +281,10 @@ class Session:
             self._failover.resume()
         for path, due in self._queue.take_due(paths, now_s, with_bulk, with_retries):
             left_ms = min(int((due.expires_s - now_s) * 1000), 0xFFFF)
-            out.append(
-                (path, self._frame(due.kind, path, now_s, due.message, due.sequence, left_ms))
+            frame = self._frame(
+                due.kind, path, now_s, due.message, due.sequence, left_ms, due.follows
             )
+            out.append((path, frame))
         self.due_s = min(self._queue.due_s(), self._failover.resume_s)
         while self._probes:
             path, message = self._probes.popitem()
@@ -252,7 +294,7 @@ class Session:
             out.append((path, self._frame(Kind.ACK, path, now_s)))
         return out
 
-    def _meet(self, number: int) -> bool:
+    def _meet(self, number: int, now_s: float) -> bool:
         """Turn to another run of the peer. False for a straggler from one that was replaced."""
         if number in self._peers and not self._may_meet_a_past_peer:
             self.counts["old session"] += 1
@@ -264,7 +306,8 @@ class Session:
             del self._peers[next(iter(self._peers))]
         self._owed.clear()
         self._failover.resume()
-        self._queue.give_up_sent()  # The old peer may have delivered those, and this cannot know.
+        self._queue.turn_to_a_new_peer(now_s)
+        self._resequencer.turn_to(number, now_s)
         return True
 
     def _take_answers(self, frame: Frame, path: int, now_s: float) -> float | None:
@@ -288,6 +331,9 @@ class Session:
     def _take_message(
         self, peer: _Peer, frame: Frame, path: int, age_s: float, now_s: float
     ) -> bool:
+        """Returns whether the message is to be delivered at once."""
+        if frame.message.hold_ms and self._may_have_been_overtaken(frame, path, age_s, now_s):
+            return False
         has_outlived_its_life = age_s > frame.lifetime_ms / 1000
         if has_outlived_its_life and not peer.delivered.has_passed(frame.sequence):
             if peer.stale.is_new(frame.sequence):
@@ -303,11 +349,24 @@ class Session:
         if not is_new:
             self.counts["copies dropped"] += 1
             return False
-        self._counters.delivered(frame.message.channel)
         came_by_the_spare = path not in frame.paths.carrying
         if came_by_the_spare:
             self._queue.also_use(path, until_s=now_s + self._timings[path].retry_s)
+        if frame.message.hold_ms:
+            awaited = (frame.sequence - frame.follows) % SEQUENCES
+            expires_s = now_s - age_s + frame.lifetime_ms / 1000
+            self._resequencer.add(frame, peer.delivered.has_passed(awaited), expires_s, now_s)
+            return False
+        self._counters.delivered(frame.message.channel)
         return True
+
+    def _may_have_been_overtaken(self, frame: Frame, path: int, age_s: float, now_s: float) -> bool:
+        """Whether an ordered message has waited out a hang for longer than a standby waits for it.
+
+        It is not acknowledged, so its sender tries again if this daemon is still its peer.
+        """
+        arrived_s = now_s - age_s + self._timings[path].mean_s / 2
+        return arrived_s + frame.message.hold_ms / 1000 < self._silence_ended_s
 
     def _measure(self, path: int, now_s: float) -> None:
         """The answer that is owed on the path goes as a probe."""
@@ -322,6 +381,7 @@ class Session:
         message: Message = _NOTHING,
         sequence: int = 0,
         lifetime_ms: int = 0,
+        follows: int = 0,
     ) -> Frame:
         """A frame that also carries whatever answer is owed on its path."""
         echo_us, acks = self._owed.pop(path, (0, []))
@@ -342,4 +402,5 @@ class Session:
             lifetime_ms,
             message,
             path in RELAYED_PATHS,
+            follows,
         )

@@ -17,6 +17,7 @@ RELAYED_PATHS = range(2, 4)
 """The paths by the other cab's radios, in the order of that cab's own paths."""
 MAX_PAYLOAD_BYTES = 8192
 MAX_ACKS = 255
+MAX_HOLD_MS = 10_000
 OWN_CHANNEL = 255
 """For what the two daemons say to each other."""
 SEQUENCES = 2**32
@@ -85,6 +86,9 @@ class Message(Struct, frozen=True):
     """Which of the channel's senders on the train it is from, or for. A routed packet's number is
     `packets.flow_of`."""
     payload: bytes = b""
+    hold_ms: int = 0
+    """In an ordered flow, how long the receiver holds this message for a missing one. Otherwise 0.
+    Only version 2 of the wire carries it."""
 
     @property
     def flow_key(self) -> FlowKey:
@@ -111,6 +115,9 @@ class Frame(Struct, frozen=True):
     message: Message = Message()
     is_relayed: bool = False
     """Set if the frame travels on the association of the other cab."""
+    follows: int = 0
+    """In an ordered flow, how many sequence numbers back the message before this one lies. 0 if
+    there is none to wait for."""
 
 
 class GarbageError(ValueError):

@@ -10,8 +10,10 @@ from functools import lru_cache
 from trainlink.protocol.wire import (
     ACK_LISTS,
     KINDS,
+    MAX_HOLD_MS,
     MAX_PATHS,
     MAX_PAYLOAD_BYTES,
+    OWN_CHANNEL,
     Frame,
     GarbageError,
     Kind,
@@ -24,12 +26,14 @@ VERSION = 2
 _HEADER = struct.Struct("!BB5sQQQQB")
 _MESSAGE_HEADER = struct.Struct("!BBHIHHH")
 _RELAYED_FLAG = 1
-_UNORDERED = 0
+_UNORDERED, _FOLLOWS_NONE = 0, 0xFFFF
 """In the field that names the message before this one in its flow."""
+_HOLD = struct.Struct("!H")
+"""It follows the header of a message that is ordered."""
 _TO_THE_END = 0xFFFF
 """The length of a frame's last message."""
-_NO_MESSAGE = Kind.ACK, 0, 0, Message()
-"""The kind, sequence number, life and message of a frame that only answers."""
+_NO_MESSAGE = Kind.ACK, 0, 0, 0, Message()
+"""What `_decode_message` gives for a frame that only answers."""
 _REMEMBERED_CHOICES = 512
 """Of paths. Four paths can be chosen in about 260 ways."""
 
@@ -54,9 +58,11 @@ def encode(frame: Frame) -> bytes:
         message.flow,
         frame.sequence,
         frame.lifetime_ms,
-        _UNORDERED,
+        (frame.follows or _FOLLOWS_NONE) if message.hold_ms else _UNORDERED,
         _TO_THE_END,
     )
+    if message.hold_ms:
+        message_header += _HOLD.pack(message.hold_ms)
     return header + message_header + message.payload
 
 
@@ -65,7 +71,8 @@ def decode(data: bytes, train: str) -> Frame:
     try:
         version, flags, paths, session, peer, stamp_us, echo_us, count = _HEADER.unpack_from(data)
         acks = ACK_LISTS[count].unpack_from(data, _HEADER.size)
-        kind, sequence, lifetime_ms, message = _decode_message(data, _HEADER.size + 4 * count)
+        message_at = _HEADER.size + 4 * count
+        kind, sequence, lifetime_ms, follows, message = _decode_message(data, message_at)
     except (struct.error, KeyError):
         raise GarbageError("malformed frame") from None
     if version != VERSION:
@@ -85,19 +92,27 @@ def decode(data: bytes, train: str) -> Frame:
         lifetime_ms,
         message,
         flags == _RELAYED_FLAG,
+        follows,
     )
 
 
-def _decode_message(data: bytes, at: int) -> tuple[Kind, int, int, Message]:
+def _decode_message(data: bytes, at: int) -> tuple[Kind, int, int, int, Message]:
+    """Its kind, its sequence number, its life, the one that it follows, and the message itself."""
     if at == len(data):
         return _NO_MESSAGE
     kind, channel, flow, sequence, lifetime_ms, order, length = _MESSAGE_HEADER.unpack_from(
         data, at
     )
-    if kind == Kind.ACK or order != _UNORDERED or length != _TO_THE_END:
+    if kind == Kind.ACK or length != _TO_THE_END:
         raise GarbageError("a message that this release cannot read")
-    message = Message(channel, flow, data[at + _MESSAGE_HEADER.size :])
-    return KINDS[kind], sequence, lifetime_ms, message
+    at += _MESSAGE_HEADER.size
+    if order == _UNORDERED:
+        return KINDS[kind], sequence, lifetime_ms, 0, Message(channel, flow, data[at:])
+    [hold_ms] = _HOLD.unpack_from(data, at)
+    if not 0 < hold_ms <= MAX_HOLD_MS or channel == OWN_CHANNEL:
+        raise GarbageError("impossible order")
+    message = Message(channel, flow, data[at + _HOLD.size :], hold_ms)
+    return KINDS[kind], sequence, lifetime_ms, 0 if order == _FOLLOWS_NONE else order, message
 
 
 @lru_cache(_REMEMBERED_CHOICES)

@@ -178,7 +178,7 @@ class Routing:
         peer.link.say(RouteAnswer(peer.public_key, None, self._public_key, peer.peering), now_s)
 
     def _use(self, config: WaysideRouting) -> None:
-        self.channel, self._subnets = config.channel, config.subnets_by_train
+        self.channel_of, self._subnets = config.channel_of, config.subnets_by_train
         self._owners: dict[int, dict[int, str]] = {}
         """Each subnet's train, by the netmask and then by the subnet's address."""
         for train, subnet in self._subnets.items():

@@ -80,6 +80,7 @@ class Train:
         number = wire.session_number(secrets.randbits(31), secrets.randbits(32))
         self.session = Session(name, number, at_wayside=True)
         self.link = Link(self.session, config.timers, scheduler)
+        self.link.deliver = self._deliver_all
         self._relaying_cab: Train | None = None
         """The other cab, while it relays this one's frames."""
         self._routing, self._host = routing, host
@@ -220,6 +221,7 @@ class Train:
                 zc_may_answer = False
             else:
                 zc_may_answer = self._deliver(message, now_s) and frame.kind is Kind.CONTROL
+        zc_may_answer |= link.deliver_in_order(now_s)
         if zc_may_answer and len(frames) == 1:
             link.flush_after_the_application(now_s)
         else:
@@ -291,6 +293,10 @@ class Train:
         self.link.use(
             named.among([path for path in named.working if self.link.reaches(path)]), now_s
         )
+
+    def _deliver_all(self, messages: list[Message], now_s: float) -> None:
+        for message in messages:
+            self._deliver(message, now_s)
 
     def _deliver(self, message: Message, now_s: float) -> bool:
         """An application's message. Returns whether it has gone to a ZC."""

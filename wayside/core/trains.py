@@ -6,7 +6,7 @@ from trainlink.protocol import packets, wire
 from trainlink.protocol.counters import Counters
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.pair_messages import Addressee
-from trainlink.protocol.retransmission import Pending
+from trainlink.protocol.pending import Pending
 from trainlink.protocol.rtt import NEVER
 from trainlink.protocol.transport import Log
 from wayside.core.routing import Routing
@@ -51,6 +51,8 @@ class Trains:
 
     def add(self, train: Train) -> None:
         self._cabs.setdefault(train.name, {})[train.cab > 1] = train
+        if other_cab := self.other_cab_of(train):
+            train.session.keep_order_with(other_cab.session)
 
     def remove(self, train: Train) -> None:
         train.close()
@@ -67,8 +69,9 @@ class Trains:
     def send_packets(self, routed: list[bytes], arrived_s: float, now_s: float) -> int:
         """Control packets for the trains' subnets. Returns how many are sent, or wait to be."""
         assert self._routing
-        channel, sent, to_flush = self._routing.channel, 0, {}
+        sent, to_flush = 0, {}
         for packet in routed:
+            channel = self._routing.channel_of(packet)
             name = self._routing.owner_of(packets.destination_of(packet))
             train = self._serving.get(name or "")
             is_connected = train is not None and train.is_connected
@@ -81,7 +84,7 @@ class Trains:
                 train.session.accept(channel, flow, packet, arrived_s, now_s)
                 to_flush[name] = train.link
             else:
-                message = wire.Message(channel.id, flow, packet)
+                message = channel.message(flow, packet)
                 expires_s = arrived_s + channel.lifetime_s
                 self._waiting.add((name, None), Pending(channel.frame_kind, message, expires_s))
         for link in to_flush.values():
@@ -114,7 +117,7 @@ class Trains:
         cabs, before = self._cabs.get(name, {}).values(), self._serving.get(name)
         has_only_one_choice = before is not None and len(cabs) == 1
         if not has_only_one_choice and (cab := serving_cab(cabs, now_s)) and cab is not before:
-            self._serve_by(cab, before)
+            self._serve_by(cab, before, now_s)
         if self._waiting:
             for train in cabs:
                 if train.is_connected:
@@ -128,9 +131,11 @@ class Trains:
         destination = packets.destination_of(message.payload)
         return bool(is_a_packet and self._routing and self._routing.owner_of(destination) == name)
 
-    def _serve_by(self, train: Train, before: Train | None) -> None:
-        for pending in before.session.take_unsent(PACKET_CHANNEL) if before else ():
-            self._waiting.add((train.name, None), pending)
+    def _serve_by(self, train: Train, before: Train | None, now_s: float) -> None:
+        if before:
+            before.session.pass_routed_flows_to(train.session, now_s)
+            for pending in before.session.take_unsent(PACKET_CHANNEL):
+                self._waiting.add((train.name, None), pending)
         self._serving[train.name] = train
         if train.cab:
             self._log(f"{train.name}: its traffic goes by cab {train.cab}")
@@ -142,6 +147,6 @@ class Trains:
         if self._serving.get(train.name) is train and not train.runs_release_0_1:
             found += self._waiting.take((train.name, None), now_s)
         for each in found:
-            train.session.offer(each.kind, each.message, each.expires_s)
+            train.session.take_over(each)
         if found:
             train.link.flush(now_s)

@@ -4,7 +4,8 @@ from collections import deque
 
 from trainlink.protocol.counters import Counters
 from trainlink.protocol.pair_messages import Addressee
-from trainlink.protocol.retransmission import MAX_WAITING, Pending
+from trainlink.protocol.pending import Pending
+from trainlink.protocol.retransmission import MAX_WAITING
 
 
 class WaitingRoom:

@@ -25,6 +25,8 @@ from testbed.sim.hosts.wireguard import SimWireGuard
 from trainlink.keys import Keys
 from trainlink.protocol import fleet
 from trainlink.protocol.daemon_messages import DaemonMessage, RouteAnswer
+from trainlink.protocol.packets import flow_of
+from trainlink.protocol.resequencer import OUT_OF_ORDER
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import Transport
 from trainlink.protocol.wire import Message, session_number
@@ -96,6 +98,12 @@ class Cabs:
         if index is not None and (daemon := self.cluster.hosts[index].daemon):
             daemon.process.run(daemon.offer, channel, flow, payload, self.waysides.clock.now_s)
 
+    def send_packet(self, packet: bytes) -> None:
+        """From the train's equipment, by the gateway address."""
+        routing = self.configs[0].routing
+        assert routing
+        self.send(None, routing.channel_of(packet), flow_of(packet), packet)
+
     def _start(self, index: int) -> "SimPc":
         self.runs.append(run := SimPc(self, index))
         if self.observer:
@@ -146,6 +154,10 @@ class SimPc:
     def control_lost(self) -> int:
         """With all that died with this run, once it has ended."""
         return self.client.session.control_lost
+
+    @property
+    def dropped_for_order(self) -> int:
+        return self.client.session.counts[OUT_OF_ORDER]
 
     def end(self) -> None:
         for socket in self._sockets:

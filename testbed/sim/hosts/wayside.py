@@ -17,7 +17,8 @@ from trainlink.protocol.counters import Counters
 from trainlink.protocol.link import Link
 from trainlink.protocol.pair_messages import Addressee, Heartbeat
 from trainlink.protocol.peer_table import Peers
-from trainlink.protocol.retransmission import Pending
+from trainlink.protocol.pending import Pending
+from trainlink.protocol.resequencer import OUT_OF_ORDER
 from trainlink.protocol.wire import Message
 from wayside.config import WaysideChannel, WaysideConfig
 from wayside.core.routing import Routing
@@ -93,6 +94,10 @@ class SimWayside:
         """With all that died with this run, once it has ended."""
         sessions = sum(train.session.control_lost for train in self.server.trains)
         return self._counters.lost_ever + sessions
+
+    @property
+    def dropped_for_order(self) -> int:
+        return sum(train.session.counts[OUT_OF_ORDER] for train in self.server.trains)
 
     def end(self) -> None:
         for socket in self.sockets:
