@@ -121,7 +121,7 @@ class Client:
         self.session, self.keys = session, keys
         self.link = Link(session, timers, scheduler, self.probe)
         self.link.addresses = {path: each.wayside_address for path, each in enumerate(ends)}
-        self.link.on_retry = lambda: host.emit(events.Retried())
+        self.link.on_retry = self._see_a_retry
         self.link.deliver = lambda messages, _: host.deliver(messages)
         self.own_addresses = [each.own_address for each in ends]
         self.diagnosis = Diagnosis([each.interface for each in ends])
@@ -503,6 +503,19 @@ class Client:
             self._look_for_the_standby(cause, now_s)
         if not self._fast_reconnect.is_on:
             self._host.emit(events.LinkDown(cause))
+
+    def _see_a_retry(self, now_s: float) -> None:
+        """New messages are held for a standby wayside once every path has gone unanswered.
+
+        A retry takes only the likeliest spare. So the other spares are asked now, or more messages
+        would go to a dead wayside with four paths than with two.
+        """
+        self._host.emit(events.Retried())
+        other_spares = self.session.paths.spare[1:]
+        if self.session.peer_has_a_standby and other_spares:
+            for path in other_spares:
+                self.probe(path, now_s)
+            self.link.flush(now_s)
 
     def _look_for_the_standby(self, cause: str, now_s: float) -> None:
         wayside_may_be_gone = not self._is_relayed

@@ -56,6 +56,15 @@ def test_the_standby_takes_over_before_a_fault_of_half_a_second_is_over(kind, si
     assert result["duplicates_delivered"] == 0
 
 
+def test_with_four_paths_a_dead_wayside_is_noticed_as_soon_as_with_two(simulate):
+    """Until it is noticed, each new message goes to the dead host and is lost."""
+    scenario = redundant_line("wayside-down")
+    scenario["traffic"]["period_ms"] = 10
+    with_four = simulate(scenario)["lost"]
+    scenario["train"]["share_radios"] = False
+    assert with_four <= simulate(scenario)["lost"]
+
+
 def test_a_deaf_cab_that_shares_no_radios_hands_over(simulate):
     scenario = redundant_line("cab-deaf")
     scenario["train"]["share_radios"] = False

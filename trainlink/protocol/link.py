@@ -56,8 +56,8 @@ class Link:
         """The peer's address on each path."""
         self.connection: Connection | None = None
         self.other_cab: Relay | None = None
-        self.on_retry: Callable[[], None] = lambda: None
-        """Called after the first message of an epoch that is sent again."""
+        self.on_retry: Callable[[float], None] = lambda _: None
+        """Called with the time, after the first message of an epoch that is sent again."""
         self.deliver: Callable[[list[wire.Message], float], None] = lambda *_: None
         """Takes the messages of ordered flows when their turn has come, and the time."""
         self._hold_timer = Timer(scheduler, self._stop_holding)
@@ -157,7 +157,7 @@ class Link:
             # A timer in the past would keep its turn, ahead of other trains.
             self._timer.start(max(session.due_s, now_s))
         if session.has_retried and not had_retried:
-            self.on_retry()
+            self.on_retry(now_s)
 
     def deliver_in_order(self, now_s: float) -> bool:
         """After frames have been received. Returns whether any message was delivered."""
