@@ -42,7 +42,6 @@ from wayside.config import WaysideChannel, WaysideConfig, WaysidePairing, Waysid
 
 RIVALS = {"wpa-supplicant": 1, "plain-sctp": 2, "mptcp": 2, "prp": 2}
 """The real programs that the lab can run in Railhop's place, and the radios that each uses."""
-_CONTROL = (ControlRule("udp", CONTROL_PORT),)
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,9 @@ def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> Onb
         share_radios=scenario.train.share_radios,
     )
     line, zoned = scenario.line, any(ap.zone for ap in scenario.line.access_points)
-    routing = TrainRouting(subnet=_subnet(train), wayside_subnets=(ZC_SUBNET,), control=_CONTROL)
+    routing = TrainRouting(
+        subnet=_subnet(train), wayside_subnets=(ZC_SUBNET,), control=_control(scenario)
+    )
     return OnboardConfig(
         train=train_name(train),
         ssid="" if line.has_networks else SSID,
@@ -133,7 +134,7 @@ def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
     trains: dict[str | int, str] = {
         train_name(train): _subnet(train) for train in range(scenario.train.count)
     }
-    routing = WaysideRouting(subnets=(ZC_SUBNET,), trains=trains, control=_CONTROL)
+    routing = WaysideRouting(subnets=(ZC_SUBNET,), trains=trains, control=_control(scenario))
     forwards = own_zc and not scenario.is_routed
     zc = ZC_ADDRESSES[0] if scenario.line.standby else "127.0.0.1"
     pair = WaysidePairing(
@@ -148,6 +149,10 @@ def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
         pair=pair if scenario.line.standby else None,
         dscp=scenario.line.dscp,
     )
+
+
+def _control(scenario: Scenario) -> tuple[ControlRule, ...]:
+    return *scenario.line.control, ControlRule("udp", CONTROL_PORT)
 
 
 def _subnet(train: int) -> str:

@@ -13,6 +13,7 @@ from testbed.fault import NETWORKS, Fault, Network
 from testbed.silences import DEFAULT_TIMEOUT_MS
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
+from trainlink.routing_config import ControlRule
 from userfiles import yamlfile
 from userfiles.errors import InputError
 from userfiles.schema import (
@@ -78,6 +79,8 @@ class Line(Section, frozen=True):
     """The map by which the APs choose each packet's Wi-Fi class from its DSCP."""
     dscp: Dscp = DEFAULT_DSCP
     """The mark that both daemons give the link's packets."""
+    control: tuple[ControlRule, ...] = ()
+    """For both daemons, before the rule for the built-in traffic."""
 
     def __post_init__(self) -> None:
         aps = len(self.access_points)
@@ -294,6 +297,8 @@ class Scenario(Section, frozen=True):
             not (self.signal.trace and self.line.ring), "line.ring", "a trace has none. Remove it."
         )
         require(self.line.ring or self.train.laps == 1, "train.laps", "needs `line.ring: true`.")
+        has_a_router = self.is_routed or not self.line.control
+        require(has_a_router, "line.control", "needs `line.routed: true`. Set that.")
         self._require_sound_events()
 
     def _require_sound_events(self) -> None:

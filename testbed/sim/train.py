@@ -24,14 +24,13 @@ from testbed.sim.hosts.sctp import SACK_BYTES
 from testbed.sim.line import Line
 from testbed.sim.radio import SimRadio
 from testbed.sim.rider import Rider
-from testbed.sim.zc import IP_HEADER_BYTES, ZC_ADDRESS, SimZc, packet
+from testbed.sim.zc import HEADERS_BYTES, ZC_ADDRESS, SimZc, packet
 from testbed.trip import FIX_EVERY_S
 from trainlink.protocol import handshake, wire, wire_v2
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.settings import Channel, label_of
 
 CONTROL, BULK = Channel(1), Channel(2, "bulk")
-_ROUTED = Channel(PACKET_CHANNEL)
 _BULK_BYTES = 1200
 _FRAME_HEAD = struct.Struct("!xB3xB2xQ8xI")
 """A frame's kind, channel, session and sequence number in version 1, which daemons without keys
@@ -110,7 +109,7 @@ class SimTrain(Rider):
         if message.channel == BULK.id:
             self._bulk_bytes += len(message.payload) * (self._clock.now_s <= self.end_s)
         else:
-            at = IP_HEADER_BYTES * (message.channel == PACKET_CHANNEL)
+            at = HEADERS_BYTES * (message.channel == PACKET_CHANNEL)
             self._take_answer(message.payload[at:])
 
     def count_entry(self, payload: bytes) -> None:
@@ -168,7 +167,7 @@ class SimTrain(Rider):
         scenario, ridden_s = self._trip.scenario, self._clock.now_s - self.start_s
         payload = self._request(number)
         if scenario.is_routed:
-            self.cabs.send(None, _ROUTED, 0, packet(self._address, ZC_ADDRESS, payload))
+            self.cabs.send_packet(packet(self._address, ZC_ADDRESS, payload))
         else:
             self.cabs.send(0, CONTROL, 0, payload)
         while self._bulk_sent * _BULK_BYTES < scenario.traffic.bulk_mbps * 1e6 / 8 * ridden_s:

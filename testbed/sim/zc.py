@@ -8,13 +8,20 @@ from testbed.addresses import ZC_ADDRESSES, train_name
 from testbed.sim.hosts.wayside import Reply, Waysides
 from testbed.sim.line import Line
 from trainlink.keys import Keys, new_secret
+from trainlink.protocol.packets import PROTOCOLS
+from trainlink.settings import CONTROL_PORT
 
-IP_HEADER_BYTES = 20
+HEADERS_BYTES = 28
+"""IP's and UDP's."""
 ZC_ADDRESS = IPv4Address(ZC_ADDRESSES[0]).packed
+
+_IP_START = b"\x45".ljust(9, b"\0") + bytes([PROTOCOLS["udp"], 0, 0])
+_UDP_HEADER = (CONTROL_PORT.to_bytes(2) * 2).ljust(8, b"\0")
 
 
 def packet(source: bytes, destination: bytes, payload: bytes) -> bytes:
-    return b"\x45".ljust(12, b"\0") + source + destination + payload
+    """UDP between the control ports. It has only the fields that the daemons read."""
+    return _IP_START + source + destination + _UDP_HEADER + payload
 
 
 class SimZc:
@@ -32,7 +39,7 @@ class SimZc:
         reply(self._answer_to(payload))
 
     def take_packet(self, request: bytes) -> None:
-        answer = packet(ZC_ADDRESS, request[12:16], self._answer_to(request[IP_HEADER_BYTES:]))
+        answer = packet(ZC_ADDRESS, request[12:16], self._answer_to(request[HEADERS_BYTES:]))
         self._clock.at(self._clock.now_s, self.waysides.send_packet, answer)
 
     def count_entry(self, payload: bytes) -> None:
