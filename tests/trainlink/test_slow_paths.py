@@ -1,12 +1,13 @@
 """Two sessions over paths of any delay, with no kernel between."""
 
+import random
 from heapq import heappop, heappush
 from itertools import count
 
 import pytest
 from msgspec.structs import replace
 
-from trainlink.protocol import counters
+from trainlink.protocol import symptoms
 from trainlink.protocol.session import Session
 from trainlink.protocol.wire import Kind, Message, Paths, session_number
 
@@ -72,7 +73,7 @@ def test_a_link_that_is_too_slow_for_its_messages_is_not_up_at_either_end():
     line = Line(0.15, 0.15)
     line.run(2.5, 0.05, size=100, lifetime_s=0.1)
     assert line.delivered == []
-    for end, trouble in ((line.train, counters.NOT_TAKEN), (line.wayside, counters.STALE)):
+    for end, trouble in ((line.train, symptoms.TOO_SHORT_A_LIFE), (line.wayside, symptoms.STALE)):
         assert end.delivers_nothing(line.now_s)
         assert end.troubles(line.now_s) == [trouble]
     line.run(4, 0.05)
@@ -90,10 +91,24 @@ def test_long_messages_that_vanish_are_told_from_a_link_that_is_down():
     for _ in range(10):
         line.run(0.1, 0.1, size=900)
         line.run(0.1, 0.1, size=100)
-    assert line.train.troubles(line.now_s) == [counters.TOO_LONG]
+    assert line.train.troubles(line.now_s) == [symptoms.TOO_LONG]
     line.passes = lambda *_: False
     line.run(5, 0.05)
     assert line.train.troubles(line.now_s) == []
+
+
+@pytest.mark.parametrize("worked_before", [True, False])
+def test_a_fade_is_blamed_neither_on_the_mtu_nor_on_the_lifetime(worked_before):
+    """In this fade no message passes, and a short frame only now and then."""
+    line, chance = Line(0.002, 0.002), random.Random(1)
+    line.run(1, 0.05 if worked_before else None)
+    line.passes = lambda _, frame: frame.kind is not Kind.CONTROL and chance.random() < 0.7
+    said = set()
+    for _ in range(20):
+        line.run(0.2, 0.05)
+        said.update(line.train.troubles(line.now_s))
+    assert not [trouble for trouble in said if "MTU" in trouble or "lifetime" in trouble]
+    assert any("takes no message" in trouble for trouble in said)
 
 
 def test_an_answer_that_the_kernel_has_moved_to_the_other_path_proves_neither():

@@ -13,6 +13,7 @@ class Pending:
         "follower",
         "follows",
         "kind",
+        "life_s",
         "message",
         "review_s",
         "sequence",
@@ -25,6 +26,8 @@ class Pending:
         self.kind, self.message, self.expires_s = kind, message, expires_s
         self.sequence, self.size_bytes = 0, len(message.payload) + _HEADERS_BYTES
         self.review_s = self.young_until_s = NEVER
+        self.life_s = NEVER
+        """What was left of its life when it was first sent."""
         self.tries: dict[int, tuple[int, float, float]] = {}
         """By path: how often it went there, when it last did, and when the answer is overdue."""
         self.follows = 0

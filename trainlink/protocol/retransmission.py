@@ -154,10 +154,11 @@ class SendQueue:
     def also_use(self, spare: int, until_s: float) -> None:
         self._proven_spare, self._proven_until_s = spare, until_s
 
-    def acknowledge(self, sequence: int) -> None:
+    def acknowledge(self, sequence: int, now_s: float) -> None:
         if pending := self._sent.get(sequence):
             self._remove(pending)
-            self._counters.was_taken(pending.message.channel, len(pending.message.payload))
+            if pending.message.channel != OWN_CHANNEL:
+                self._counters.symptoms.see_taken(len(pending.message.payload), now_s)
 
     def turn_to_a_new_peer(self, now_s: float) -> None:
         """The old peer may have delivered what it was sent, and the new one cannot know."""
@@ -338,8 +339,11 @@ class SendQueue:
             heappush(self._reviews, (answer_due_s, expired.sequence))
             return
         self._give_up(expired, "unanswered")
-        if now_s - self._heard_s < _PEER_IS_THERE_S and self._paths.carrying:
-            self._counters.was_refused(expired.message.channel, len(expired.message.payload), now_s)
+        peer_is_there = now_s - self._heard_s < _PEER_IS_THERE_S and self._paths.carrying
+        if peer_is_there and expired.message.channel != OWN_CHANNEL:
+            path_outlasts_life = self._timings[self._paths.carrying[0]].outlasts(expired.life_s)
+            size_bytes = len(expired.message.payload)
+            self._counters.symptoms.see_refused(size_bytes, path_outlasts_life, now_s)
 
     def _real(self, path: int) -> int:
         """Bulk keeps one timer for whichever path leads, so a handoff does not resend it all."""
@@ -352,6 +356,7 @@ class SendQueue:
                 sequence = self._next_sequence()
             self._sequencer.link(pending, sequence)
         pending.sequence, self._sent[sequence] = sequence, pending
+        pending.life_s = pending.expires_s - self._now_s
         return pending
 
     def _next_sequence(self) -> int:

@@ -45,10 +45,21 @@ class PathTiming:
         """When the first frame left that has had no answer since."""
         self._deviation_s = self._last_s = 0.0
         self._has_lost_a_frame = False
+        self._probed_s = -NEVER
+
+    def probe(self, now_s: float) -> bool:
+        """A probe is leaving. Returns whether nothing has answered the one before, or passed it."""
+        before_s, self._probed_s = self._probed_s, now_s
+        return self.answered_s < before_s < now_s - self.retry_s
 
     def wait_s(self, bytes_under_way: int) -> float:
         """How long an answer may take. A burst, or a long message, first has to cross the air."""
         return max(self.retry_s, self.mean_s + bytes_under_way * self._S_PER_BYTE)
+
+    def outlasts(self, life_s: float) -> bool:
+        """Whether the path's own delay may use up such a life. A poor link's delay is unsteady."""
+        is_steady = self._deviation_s < self.mean_s / 4
+        return is_steady and life_s < self.mean_s
 
     def is_overdue(self, now_s: float) -> bool:
         return now_s - self.asked_s > self.retry_s

@@ -41,8 +41,9 @@ a fifth as often as the train does, as a backbone's delay seldom changes."""
 _SMALL_PACKETS_S = 10.0
 """Bulk that went unanswered may have been too long for its path, so it is cut small for this long.
 Chosen: where that was the cause, each new try stalls it for about a hundredth of the time."""
-_SILENCE_S = 0.2
-"""After so long without a frame, this daemon may have hung, and been replaced by its standby."""
+_SILENCE_S = 0.24
+"""Without a frame for so long, the link has failed or this daemon has hung. It is longer than the
+0.2 s between an idle train's probes, and shorter than the 0.25 s before a standby takes over."""
 _NOTHING = Message()
 _ACK, _PROBE, _MESSAGES = Kind.ACK, Kind.PROBE, (Kind.CONTROL, Kind.BULK)
 """Looking a member up in its enum is slow, and these are needed for every frame."""
@@ -116,10 +117,10 @@ class Session:
         return timing.wait_s(self._queue.control_bytes) if timing.mean_s else None
 
     def troubles(self, now_s: float) -> list[str]:
-        return self._counters.troubles(now_s)
+        return self._counters.symptoms.troubles(now_s)
 
     def delivers_nothing(self, now_s: float) -> bool:
-        return self._counters.delivers_nothing(now_s)
+        return self._counters.symptoms.delivers_nothing(now_s)
 
     def add_counts_to(self, total: Counters) -> None:
         self._counters.add_to(total)
@@ -184,7 +185,7 @@ class Session:
 
     def see_order_lost(self, now_s: float) -> None:
         """An ordered message has left in version 1 of the wire, which cannot tell its order."""
-        self._counters.order_was_lost(now_s)
+        self._counters.symptoms.see_order_lost(now_s)
 
     # Sending and receiving.
 
@@ -255,6 +256,7 @@ class Session:
             peer.newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
         if now_s - self._heard_s > _SILENCE_S:
             self._silence_ended_s = now_s
+            self._counters.symptoms.see_short_frames_lost()
         self._heard_s = now_s
         self._queue.hear(path, len(frame.acks), now_s)
         for_me = frame.peer == self.number
@@ -288,6 +290,9 @@ class Session:
         self.due_s = min(self._queue.due_s(), self._failover.resume_s)
         while self._probes:
             path, message = self._probes.popitem()
+            last_probe_was_lost = self._timings[path].probe(now_s)
+            if last_probe_was_lost and (path,) == self.paths.carrying[:1]:
+                self._counters.symptoms.see_short_frames_lost()
             out.append((path, self._frame(Kind.PROBE, path, now_s, message)))
         while self._owed:
             path = next(iter(self._owed))
@@ -313,7 +318,7 @@ class Session:
     def _take_answers(self, frame: Frame, path: int, now_s: float) -> float | None:
         queue, bulk_under_way = self._queue, self._queue.bulk_under_way
         for sequence in frame.acks:
-            queue.acknowledge(sequence)
+            queue.acknowledge(sequence, now_s)
         round_trip_s = now_s - frame.echo_us / 1e6
         # The kernel may have sent one of the two frames again, by the other path.
         went_and_came_by_this_path = frame.echo_us and frame.echo_us % MAX_PATHS == path
