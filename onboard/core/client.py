@@ -515,7 +515,7 @@ class Client:
         if self.session.peer_has_a_standby and other_spares:
             for path in other_spares:
                 self.probe(path, now_s)
-            self.link.flush(now_s)
+            self.link.flush(now_s, with_retries=False)
 
     def _look_for_the_standby(self, cause: str, now_s: float) -> None:
         wayside_may_be_gone = not self._is_relayed

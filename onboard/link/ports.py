@@ -57,7 +57,7 @@ class Ports:
         for payload, sender, arrived_s in datagrams:
             flow = self._senders.flow_of((channel.id, sender))
             self._uplink.offer(channel, flow, payload, arrived_s)
-        self._uplink.flush(with_retries=False)
+        self._uplink.flush()
         if overflowed := sock.overflowed:
             sock.overflowed = 0
             self._uplink.session.count_lost(channel, "queue full", overflowed)

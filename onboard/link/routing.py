@@ -145,7 +145,7 @@ class TrainRouter:
             self.cab.look()
         for packet in packets:
             self._uplink.offer(self._routing.channel_of(packet), flow_of(packet), packet, arrived_s)
-        self._uplink.flush(with_retries=False)
+        self._uplink.flush()
         self._router.control_sent += len(packets)
 
     def _take_peers(self, peers: Peers) -> None:

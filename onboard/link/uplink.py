@@ -52,8 +52,9 @@ class Uplink:
         now = now_s()
         self.session.accept(channel, flow, payload, arrived_s or now, now)
 
-    def flush(self, with_retries: bool = True) -> None:
-        self.client.link.flush(now_s(), with_retries)
+    def flush(self) -> None:
+        """Retries go by the link's timer, since their answers may be waiting in a socket."""
+        self.client.link.flush(now_s(), with_retries=False)
 
     def say(self, said: DaemonMessage) -> None:
         self.client.link.say(said, now_s())
