@@ -59,6 +59,11 @@ def test_what_is_handed_to_a_partner_that_has_just_died_counts_as_lost():
     assert violations(Plan(11, 28.6, 2, (2,), faults)) == []
 
 
+@pytest.mark.parametrize("seed", [372, 452])
+def test_order_holds_while_two_active_cabs_take_the_traffic_in_turn(seed):
+    assert violations(plan_of(seed)) == []
+
+
 def test_service_returns_though_the_first_wayside_fails_during_a_split():
     faults = Fault(2.0, 1.8, "wayside", "split"), Fault(3.3, 0.6, "wayside", "restart")
     assert violations(Plan(0, 2.0, 2, (1,), faults)) == []

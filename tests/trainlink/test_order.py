@@ -9,6 +9,7 @@ from tests.trainlink.test_backlogs import udp_packet
 from tests.trainlink.test_session import meet, pair
 from trainlink.protocol import wire_v2
 from trainlink.protocol.pending import Pending
+from trainlink.protocol.resequencer import STALLED_S
 from trainlink.protocol.session import Session
 from trainlink.protocol.wire import SEQUENCES, Kind, Message, Paths, session_number
 from trainlink.routing_config import ControlRule, Routing
@@ -55,11 +56,11 @@ def test_a_missing_message_is_awaited_for_the_hold_and_is_then_dropped_and_count
     train, wayside = pair(Paths((0,)))
     channel = replace(ORDERED, hold_ms=hold_ms)
     first, second = (send(train, payload, 2.0, channel=channel) for payload in (b"1", b"2"))
-    arrive(wayside, second, 2.004)
-    assert wayside.in_order_due_s == pytest.approx(2.004 + hold_ms / 1000)
+    arrive(wayside, second, 2.0)
+    assert wayside.in_order_due_s == pytest.approx(2.0 + hold_ms / 1000)
     assert released(wayside, wayside.in_order_due_s - 0.001) == []
     assert released(wayside, wayside.in_order_due_s) == [b"2"]
-    assert arrive(wayside, first, 2.15) == []
+    assert arrive(wayside, replace(first, stamp_us=2_150_000), 2.15) == []
     assert (wayside.counts, wayside.control_lost) == ({"delivered": 1, "out of order": 1}, 1)
 
 
@@ -104,7 +105,7 @@ def test_a_standby_waits_while_the_old_wayside_may_still_deliver():
     arrive(wayside, send(train, b"held", 2.01), 2.013)
     standby = take_over_from(train, 2.02)
     assert arrive(standby, send(train, b"new", 2.03), 2.033) == []
-    assert wayside.in_order_due_s < standby.in_order_due_s < 2.033 + 0.1
+    assert wayside.in_order_due_s + STALLED_S < standby.in_order_due_s
     assert released(standby, standby.in_order_due_s) == [b"new"]
 
 

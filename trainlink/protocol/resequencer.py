@@ -18,9 +18,9 @@ OUT_OF_ORDER = "out of order"
 
 _MOST_HELD = 1024
 """Of all flows together. Beyond it a message waits for none, which releases its whole flow."""
-_STALLED_S = 0.1
-"""A daemon that is this late may have been replaced by its standby, which has since delivered later
-messages. It is well within the 0.25 s after which a daemon counts as hung."""
+STALLED_S = 0.03
+"""A held message that a stall has made this late is dropped, since a standby may have delivered
+later ones. Chosen: longer than a busy daemon's turn, and each takeover has to wait it out."""
 
 
 class _Held(NamedTuple):
@@ -68,8 +68,10 @@ class Resequencer:
         """By flow, the sequence number of the last message that was released."""
         self._released: list[Message] = []
 
-    def add(self, frame: Frame, awaited_has_come: bool, expires_s: float, now_s: float) -> None:
-        """A new message. `awaited_has_come` is about the message that the frame names."""
+    def add(
+        self, frame: Frame, awaited_has_come: bool, arrived_s: float, expires_s: float, now_s: float
+    ) -> None:
+        """A new message. Its hold counts from `arrived_s`, when it would have come undelayed."""
         message, flow = frame.message, frame.message.flow_key
         if self._is_passed(flow, frame.sequence):
             self._counters.give_up(frame.kind, message.channel, OUT_OF_ORDER)
@@ -79,7 +81,8 @@ class Resequencer:
         # A flow that has been forgotten holds nothing, so whatever has come of it was delivered.
         was_delivered = awaited_has_come and not held
         must_wait = frame.follows and not was_delivered and self._held_count < _MOST_HELD
-        due_s = min(now_s + message.hold_ms / 1000, expires_s) if must_wait else now_s
+        held_until_s = min(min(arrived_s, now_s) + message.hold_ms / 1000, expires_s)
+        due_s = max(held_until_s, now_s) if must_wait else now_s
         new = _Held(
             frame.sequence, awaited if must_wait else None, due_s, expires_s, frame.kind, message
         )
@@ -137,7 +140,7 @@ class Resequencer:
         self._delivered.put(message.flow_key, held.sequence)
         # Both cabs carry the same routed flows, but each has its own applications on its ports.
         flow = message.flow if message.channel == PACKET_CHANNEL else (self, message.flow_key)
-        has_stalled = now_s > held.due_s + _STALLED_S
+        has_stalled = now_s > held.due_s + STALLED_S
         if not has_stalled and self.sender_changes.admit(flow, self._sender, held.expires_s):
             self._counters.delivered(message.channel)
             self._released.append(message)

@@ -164,7 +164,7 @@ class SendQueue:
         """The old peer may have delivered what it was sent, and the new one cannot know."""
         self._now_s = now_s
         self._give_up_sent()
-        self._sequencer.turn_to_a_new_receiver(now_s)
+        self._sequencer.turn_to_a_new_receiver(self._slowest_round_trip_s(), now_s)
 
     def pass_routed_flows_to(self, other: "SendQueue", now_s: float) -> None:
         """To the other cab's queue. An ordered packet that is under way here is not sent again."""
@@ -174,7 +174,7 @@ class SendQueue:
                 self._sequencer.see_given_up(pending, now_s)
                 pending.expires_s = now_s
                 self._review_at(pending, now_s)
-        doubts = self._sequencer.doubts(now_s)
+        doubts = self._sequencer.doubts(self._slowest_round_trip_s(), now_s)
         other._sequencer.take_on({key: doubts[key] for key in doubts if key[0] == PACKET_CHANNEL})
 
     def give_up_all(self) -> None:
@@ -365,6 +365,9 @@ class SendQueue:
         if beyond_its_window := self._sent.get((self._sequence - ReplayWindow.SPAN) % SEQUENCES):
             self._give_up(beyond_its_window, "unanswered")
         return self._sequence
+
+    def _slowest_round_trip_s(self) -> float:
+        return max(timing.mean_s for timing in self._timings)
 
     def _give_up_sent(self) -> None:
         for pending in list(self._sent.values()):

@@ -2,7 +2,7 @@
 
 `resequencer.py` is the receiving half. A receiver holds a message for at most its `hold_ms`. So
 when a flow turns to another receiver while the old one may yet deliver, the new one is made to wait
-that long too: its first message names a sequence number that is never sent.
+a little longer: its first message names a sequence number that is never sent.
 """
 
 import math
@@ -12,8 +12,9 @@ from msgspec.structs import replace
 from trainlink.protocol.pending import Pending
 from trainlink.protocol.recent import Recent
 from trainlink.protocol.replay_window import ReplayWindow
+from trainlink.protocol.resequencer import STALLED_S
 from trainlink.protocol.rtt import NEVER
-from trainlink.protocol.wire import SEQUENCES, FlowKey, Message
+from trainlink.protocol.wire import MAX_HOLD_MS, SEQUENCES, FlowKey, Message
 
 Doubts = dict[FlowKey, float]
 """By flow, until when a receiver that the flow has left may still deliver one of its messages."""
@@ -52,15 +53,19 @@ class Sequencer:
         return flow is not None and handed_over.expires_s < flow.newest_expires_s - _SAME_MOMENT_S
 
     def take_a_wait(self, pending: Pending, now_s: float) -> bool:
-        """Whether the receiver must hold this message for the sake of an earlier receiver.
+        """While an earlier receiver may still deliver, the present one must hold the message.
 
-        The sequence number before the message's own must then be left out.
+        Returns whether it waits for no real message. The sequence number before its own must
+        then be left out.
         """
-        flow = self._flow(pending.message.flow_key)
-        if flow.last or now_s >= flow.in_doubt_until_s:
+        flow, hold_ms = self._flow(pending.message.flow_key), pending.message.hold_ms
+        if now_s >= flow.in_doubt_until_s:
             return False
-        hold_ms = min(math.ceil(1000 * (flow.in_doubt_until_s - now_s)), pending.message.hold_ms)
-        pending.message, pending.follows = replace(pending.message, hold_ms=hold_ms), 1
+        wait_ms = min(math.ceil(1000 * (flow.in_doubt_until_s - now_s)), MAX_HOLD_MS)
+        if flow.last:
+            pending.message = replace(pending.message, hold_ms=max(hold_ms, wait_ms))
+            return False
+        pending.message, pending.follows = replace(pending.message, hold_ms=wait_ms), 1
         return True
 
     def link(self, pending: Pending, sequence: int) -> None:
@@ -79,17 +84,19 @@ class Sequencer:
         if flow.last is sent:
             flow.last = None
 
-    def doubts(self, now_s: float) -> Doubts:
-        """As they stand if the receiver is left now, with no message under way to it."""
-        return {
-            key: until_s
-            for key, flow in self._flows.items()
-            if (until_s := max(flow.held_until_s, flow.in_doubt_until_s)) > now_s
-        }
+    def doubts(self, round_trip_s: float, now_s: float) -> Doubts:
+        """As they stand if the receiver is left now. `round_trip_s` is of its slowest path."""
+        found = {}
+        for key, flow in self._flows.items():
+            held_until_s = max(flow.held_until_s, flow.in_doubt_until_s)
+            until_s = min(held_until_s, flow.newest_expires_s) + round_trip_s + STALLED_S
+            if until_s > now_s:
+                found[key] = until_s
+        return found
 
-    def turn_to_a_new_receiver(self, now_s: float) -> None:
+    def turn_to_a_new_receiver(self, round_trip_s: float, now_s: float) -> None:
         """All that was sent to the old one has been acknowledged or given up."""
-        self.take_on(self.doubts(now_s))
+        self.take_on(self.doubts(round_trip_s, now_s))
         for flow in self._flows.values():
             flow.last = None
 
@@ -97,7 +104,7 @@ class Sequencer:
         """These flows have had another receiver until now."""
         for key, until_s in doubts.items():
             flow = self._flow(key)
-            flow.last, flow.in_doubt_until_s = None, until_s
+            flow.last, flow.in_doubt_until_s = None, max(until_s, flow.in_doubt_until_s)
 
     def _flow(self, key: FlowKey) -> _Flow:
         self._flows.put(key, flow := self._flows.get(key) or _Flow())

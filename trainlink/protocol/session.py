@@ -42,8 +42,10 @@ _SMALL_PACKETS_S = 10.0
 """Bulk that went unanswered may have been too long for its path, so it is cut small for this long.
 Chosen: where that was the cause, each new try stalls it for about a hundredth of the time."""
 _SILENCE_S = 0.24
-"""Without a frame for so long, the link has failed or this daemon has hung. It is longer than the
-0.2 s between an idle train's probes, and shorter than the 0.25 s before a standby takes over."""
+"""A link that works is never silent for so long, since an idle train probes every 0.2 s."""
+_BREAK_S = 0.05
+"""Frames that leave a queue follow one another more closely. After a longer break between two, this
+daemon may have hung."""
 _NOTHING = Message()
 _ACK, _PROBE, _MESSAGES = Kind.ACK, Kind.PROBE, (Kind.CONTROL, Kind.BULK)
 """Looking a member up in its enum is slow, and these are needed for every frame."""
@@ -73,7 +75,7 @@ class Session:
         self._failover = Failover(self._timings)
         self._queue = SendQueue(self._timings, self._counters, self._failover.holds, first_sequence)
         self._resequencer = Resequencer(self._counters)
-        self._heard_s = self._silence_ended_s = -NEVER
+        self._heard_s = self._break_ended_s = -NEVER
         self.due_s = NEVER
         self._peers: dict[int, _Peer] = {}
         """The present one last."""
@@ -254,8 +256,9 @@ class Session:
         was_overtaken = frame.stamp_us < peer.newest_stamp_us
         if not was_overtaken:
             peer.newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
+        if now_s - self._heard_s > _BREAK_S:
+            self._break_ended_s = now_s
         if now_s - self._heard_s > _SILENCE_S:
-            self._silence_ended_s = now_s
             self._counters.symptoms.see_short_frames_lost()
         self._heard_s = now_s
         self._queue.hear(path, len(frame.acks), now_s)
@@ -337,7 +340,8 @@ class Session:
         self, peer: _Peer, frame: Frame, path: int, age_s: float, now_s: float
     ) -> bool:
         """Returns whether the message is to be delivered at once."""
-        if frame.message.hold_ms and self._may_have_been_overtaken(frame, path, age_s, now_s):
+        arrived_s = now_s - age_s + self._timings[path].mean_s / 2
+        if frame.message.hold_ms and self._may_have_been_overtaken(frame.message, arrived_s):
             return False
         has_outlived_its_life = age_s > frame.lifetime_ms / 1000
         if has_outlived_its_life and not peer.delivered.has_passed(frame.sequence):
@@ -358,20 +362,19 @@ class Session:
         if came_by_the_spare:
             self._queue.also_use(path, until_s=now_s + self._timings[path].retry_s)
         if frame.message.hold_ms:
-            awaited = (frame.sequence - frame.follows) % SEQUENCES
+            has_come = peer.delivered.has_passed((frame.sequence - frame.follows) % SEQUENCES)
             expires_s = now_s - age_s + frame.lifetime_ms / 1000
-            self._resequencer.add(frame, peer.delivered.has_passed(awaited), expires_s, now_s)
+            self._resequencer.add(frame, has_come, arrived_s, expires_s, now_s)
             return False
         self._counters.delivered(frame.message.channel)
         return True
 
-    def _may_have_been_overtaken(self, frame: Frame, path: int, age_s: float, now_s: float) -> bool:
-        """Whether an ordered message has waited out a hang for longer than a standby waits for it.
+    def _may_have_been_overtaken(self, ordered: Message, arrived_s: float) -> bool:
+        """Whether the message has waited out a hang for longer than a standby waits for it.
 
         It is not acknowledged, so its sender tries again if this daemon is still its peer.
         """
-        arrived_s = now_s - age_s + self._timings[path].mean_s / 2
-        return arrived_s + frame.message.hold_ms / 1000 < self._silence_ended_s
+        return arrived_s + max(ordered.hold_ms / 1000, _BREAK_S) < self._break_ended_s
 
     def _measure(self, path: int, now_s: float) -> None:
         """The answer that is owed on the path goes as a probe."""
