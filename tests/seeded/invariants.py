@@ -6,6 +6,8 @@ from tests.seeded.world import World
 
 BRAKES_AFTER_S = 1.8
 SERVED_FOR_S = 0.4
+LONGEST_SPLIT_S = 2.5
+"""With a message's life. After one takeover, two active hosts may take turns for this long."""
 QUIET_S = 1.4
 """Without traffic, so that every message's life ends and the sweep counts it."""
 
@@ -43,9 +45,20 @@ def disorder(world):
     last = {}
     for entry in world.ledger.packets:
         flow = entry.train, entry.is_upward
-        if flow in last and entry.sent_s < last[flow].sent_s:
+        is_overtaken = flow in last and entry.sent_s < last[flow].sent_s
+        if is_overtaken and not _both_ends_change_over(world, entry):
             yield f"out of order: {entry} after {last[flow]}"
         last[flow] = entry
+
+
+def _both_ends_change_over(world, entry):
+    """Then no host knows what the old receiver holds. docs/traffic.md states this limit."""
+    return all(
+        any(
+            0 <= entry.delivered_s - at_s < LONGEST_SPLIT_S for at_s in site.cluster.takeovers_s[1:]
+        )
+        for site in (world.waysides, world.trains[entry.train])
+    )
 
 
 def uncounted_losses(world):
