@@ -13,10 +13,13 @@ pytestmark = pytest.mark.vm
 
 
 def durations_s(trip, begin, end, counts=lambda _: True):
+    """Of the commands that ran to their end. A retry may call a scanning radio back early."""
     began, found = {}, []
-    for time_s, entry in trip.entries(begin | end):
+    for time_s, entry in trip.entries(begin | end | events.AbortScan):
         if isinstance(entry, begin):
             began[entry.radio] = time_s, entry
+        elif isinstance(entry, events.AbortScan):
+            began.pop(entry.radio, None)
         elif entry.radio in began:
             from_s, command = began.pop(entry.radio)
             found += [time_s - from_s] if counts(command) else []
