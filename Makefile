@@ -22,6 +22,7 @@ test: test-tools
 	$(PYTEST) --dist loadgroup
 
 thorough: test-tools
+	@scripts/setup irtt
 	$(PYTEST) --dist loadgroup -m thorough
 
 quick:
