@@ -80,7 +80,7 @@ class Line(Section, frozen=True):
     dscp: Dscp = DEFAULT_DSCP
     """The mark that both daemons give the link's packets."""
     control: tuple[ControlRule, ...] = ()
-    """For both daemons, before the rule for the built-in traffic."""
+    """Control rules for both daemons. The rule for the built-in traffic follows them."""
 
     def __post_init__(self) -> None:
         aps = len(self.access_points)

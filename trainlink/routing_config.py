@@ -45,7 +45,7 @@ class ControlRule(Section, frozen=True, omit_defaults=True):
         return (PROTOCOLS[self.protocol] if isinstance(self.protocol, str) else self.protocol,)
 
     def fits(self, packet: bytes) -> bool:
-        """As the kernel finds by `routing/ruleset.py`."""
+        """Whether the packet matches this rule, as nftables finds by `routing/ruleset.py`."""
         if self.protocols and packets.protocol_of(packet) not in self.protocols:
             return False
         if self.dscp is not None and packets.dscp_of(packet) != self.dscp:

@@ -11,7 +11,7 @@ _MOST_ENTRIES = 1024
 
 
 class Recent(OrderedDict[K, V]):
-    """It forgets the entry that was put longest ago."""
+    """A full table forgets the entry that was put longest ago."""
 
     def put(self, key: K, value: V) -> None:
         self[key] = value

@@ -17,7 +17,7 @@ from trainlink.protocol.wire import SEQUENCES, FlowKey, Frame, Kind, Message
 OUT_OF_ORDER = "out of order"
 
 _MOST_HELD = 1024
-"""Of all flows together. Beyond it a message waits for none, which releases its whole flow."""
+"""The most messages held, in all flows. One more waits for none, and releases its whole flow."""
 STALLED_S = 0.03
 """A held message that a stall has made this late is dropped, since a standby may have delivered
 later ones. Chosen: longer than a busy daemon's turn, and each takeover has to wait it out."""
@@ -62,7 +62,7 @@ class Resequencer:
         """When `take_due` next has anything to release."""
         self._counters, self._sender = counters, 0
         self._held: dict[FlowKey, list[_Held]] = {}
-        """In the order in which they were sent."""
+        """By flow, the messages that wait, in the order in which they were sent."""
         self._held_count = 0
         self._delivered: Recent[FlowKey, int] = Recent()
         """By flow, the sequence number of the last message that was released."""
@@ -149,5 +149,5 @@ class Resequencer:
 
 
 def _ahead_by(sequence: int, other: int) -> int:
-    """Across wrap-around. It is negative if the other is the later."""
+    """How far one sequence number is ahead of another, across wrap-around. Negative if behind."""
     return (sequence - other + SEQUENCES // 2) % SEQUENCES - SEQUENCES // 2

@@ -75,8 +75,8 @@ class SendQueue:
         self._sequence = first_sequence
         self._sequencer = Sequencer()
         self._now_s = 0.0
-        """Of the last `take_due`, or of a later change of the receiver."""
-        self._heard_s = 0.0
+        """The latest time that this queue was told, for the sequencer."""
+        self.heard_s = 0.0
         """When the peer was last heard."""
         self._control: FairQueue[Pending] = FairQueue()
         self._bulk: FairQueue[Pending] = FairQueue()
@@ -145,7 +145,7 @@ class SendQueue:
 
     def hear(self, path: int, acknowledged: int, now_s: float) -> None:
         """A frame earns a retry, and so does each message that it acknowledges."""
-        self._heard_s = now_s
+        self.heard_s = now_s
         saved = self._earned[path]
         self._earned[path] = acknowledged + (
             saved + 1 if saved < _SAVED_RETRIES else _SAVED_RETRIES
@@ -167,7 +167,7 @@ class SendQueue:
         self._sequencer.turn_to_a_new_receiver(self._slowest_round_trip_s(), now_s)
 
     def pass_routed_flows_to(self, other: "SendQueue", now_s: float) -> None:
-        """To the other cab's queue. An ordered packet that is under way here is not sent again."""
+        """The other cab's queue sends the routed flows now. No ordered packet is retried here."""
         self._now_s = now_s
         for pending in list(self._sent.values()):
             if pending.message.hold_ms and pending.message.channel == PACKET_CHANNEL:
@@ -339,7 +339,7 @@ class SendQueue:
             heappush(self._reviews, (answer_due_s, expired.sequence))
             return
         self._give_up(expired, "unanswered")
-        peer_is_there = now_s - self._heard_s < _PEER_IS_THERE_S and self._paths.carrying
+        peer_is_there = now_s - self.heard_s < _PEER_IS_THERE_S and self._paths.carrying
         if peer_is_there and expired.message.channel != OWN_CHANNEL:
             path_outlasts_life = self._timings[self._paths.carrying[0]].outlasts(expired.life_s)
             size_bytes = len(expired.message.payload)
@@ -352,7 +352,7 @@ class SendQueue:
     def _number(self, pending: Pending) -> Pending:
         sequence = self._next_sequence()
         if pending.message.hold_ms:
-            if self._sequencer.take_a_wait(pending, self._now_s):
+            if self._sequencer.hold_for_the_old_receiver(pending, self._now_s):
                 sequence = self._next_sequence()
             self._sequencer.link(pending, sequence)
         pending.sequence, self._sent[sequence] = sequence, pending

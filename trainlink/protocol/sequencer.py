@@ -30,7 +30,7 @@ class _Flow:
         self.last: Pending | None = None
         """The last message that was sent, unless there is no use in waiting for it."""
         self.newest_expires_s = -NEVER
-        """Of the messages that were offered."""
+        """When the youngest message that was offered expires."""
         self.held_until_s = -NEVER
         """Until then the receiver may hold messages for one that was given up."""
         self.in_doubt_until_s = -NEVER
@@ -38,7 +38,7 @@ class _Flow:
 
 
 class Sequencer:
-    """For the messages that have a `hold_ms`."""
+    """Links the messages of each ordered flow. It is not told of any others."""
 
     def __init__(self) -> None:
         self._flows: Recent[FlowKey, _Flow] = Recent()
@@ -52,7 +52,7 @@ class Sequencer:
         flow = self._flows.get(handed_over.message.flow_key)
         return flow is not None and handed_over.expires_s < flow.newest_expires_s - _SAME_MOMENT_S
 
-    def take_a_wait(self, pending: Pending, now_s: float) -> bool:
+    def hold_for_the_old_receiver(self, pending: Pending, now_s: float) -> bool:
         """While an earlier receiver may still deliver, the present one must hold the message.
 
         Returns whether it waits for no real message. The sequence number before its own must
@@ -85,7 +85,7 @@ class Sequencer:
             flow.last = None
 
     def doubts(self, round_trip_s: float, now_s: float) -> Doubts:
-        """As they stand if the receiver is left now. `round_trip_s` is of its slowest path."""
+        """The doubts if the flows leave their receiver now, given its slowest round trip."""
         found = {}
         for key, flow in self._flows.items():
             held_until_s = max(flow.held_until_s, flow.in_doubt_until_s)

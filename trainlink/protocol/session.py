@@ -75,7 +75,8 @@ class Session:
         self._failover = Failover(self._timings)
         self._queue = SendQueue(self._timings, self._counters, self._failover.holds, first_sequence)
         self._resequencer = Resequencer(self._counters)
-        self._heard_s = self._break_ended_s = -NEVER
+        self._break_ended_s = -NEVER
+        """When a frame last came after a break of over `_BREAK_S`."""
         self.due_s = NEVER
         self._peers: dict[int, _Peer] = {}
         """The present one last."""
@@ -256,11 +257,11 @@ class Session:
         was_overtaken = frame.stamp_us < peer.newest_stamp_us
         if not was_overtaken:
             peer.newest_stamp_us, self.peer_paths = frame.stamp_us, frame.paths
-        if now_s - self._heard_s > _BREAK_S:
+        silent_s = now_s - self._queue.heard_s
+        if silent_s > _BREAK_S:
             self._break_ended_s = now_s
-        if now_s - self._heard_s > _SILENCE_S:
+        if silent_s > _SILENCE_S:
             self._counters.symptoms.see_short_frames_lost()
-        self._heard_s = now_s
         self._queue.hear(path, len(frame.acks), now_s)
         for_me = frame.peer == self.number
         round_trip_s = self._take_answers(frame, path, now_s) if for_me else None

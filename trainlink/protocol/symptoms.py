@@ -21,7 +21,7 @@ _LATELY_S = 3.0
 _SHORT_BYTES = 300
 """With its headers, such a message fits the 576 bytes that every IPv4 path must carry."""
 _LONGEST_FADE_S = 10.0
-"""A long message that has arrived this lately clears the MTU. The worst silences last 6 s."""
+"""The MTU is not blamed if a long message has arrived this lately. The worst fades last 6 s."""
 
 
 class _Run:

@@ -29,7 +29,7 @@ _RELAYED_FLAG = 1
 _UNORDERED, _FOLLOWS_NONE = 0, 0xFFFF
 """In the field that names the message before this one in its flow."""
 _HOLD = struct.Struct("!H")
-"""It follows the header of a message that is ordered."""
+"""The hold in ms, which follows the header of an ordered message."""
 _TO_THE_END = 0xFFFF
 """The length of a frame's last message."""
 _NO_MESSAGE = Kind.ACK, 0, 0, 0, Message()
