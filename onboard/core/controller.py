@@ -116,12 +116,12 @@ class Controller:
     def _call_a_spare_back(self) -> list[Command]:
         """A retry needs another path, and must not wait for that one's scan to end."""
         at_home = [radio for radio in self.radios if radio.ready and not radio.scanning]
-        # If every radio is scanning, a scan has caused the retry. If two are not, one can take it.
-        only_the_failing_path_is_at_home = len(at_home) == 1
-        if not only_the_failing_path_is_at_home or self._sharing.steers == "nothing":
+        a_scan_has_caused_the_retry = not at_home
+        if a_scan_has_caused_the_retry or self._sharing.steers == "nothing":
             return []
         away = [radio for radio in self._seen_radios if radio.ready and radio.scanning]
-        return [events.AbortScan(radio.index) for radio in away[:1]]
+        needed = [radio for radio in away if _outlasts_a_fault_of_all(radio, at_home)]
+        return [events.AbortScan(radio.index) for radio in needed[:1]]
 
     def _share(self, sharing: events.Sharing) -> list[Command]:
         before, self._sharing = self._sharing, sharing
@@ -371,3 +371,12 @@ class Controller:
         if any(radio.draining for radio in self.radios):
             return "the other radio is about to move"
         return "the only path that answers"
+
+
+def _outlasts_a_fault_of_all(radio: RadioState, others: list[RadioState]) -> bool:
+    """Whether one fault could silence all the others and spare it: of a radio, an AP or a cab."""
+    aps = {other.ap for other in others}
+    cabs = {other.is_in_the_other_cab for other in others}
+    they_share_an_ap = len(aps) == 1 and radio.ap not in aps
+    they_share_a_cab = radio.is_in_the_other_cab not in cabs
+    return len(others) == 1 or they_share_an_ap or they_share_a_cab

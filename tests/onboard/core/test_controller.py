@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from onboard.core import events
 from onboard.core.controller import Controller
 from onboard.core.settings import Settings
+from onboard.core.settings import RadioSetup
 from policies import Decision, registry
 from policies.interface import FALTERING
 from policies.setup import Setup
@@ -80,6 +81,23 @@ def test_a_retry_calls_a_scanning_radio_back_if_that_is_the_only_spare(radios, e
     bench.wish = Decision(paths=(0,), scan=(radios - 1,), reason="test")
     assert moves(bench.tick()) == [(events.Scan, radios - 1)]
     assert bench.tell(events.Retried()) == expected
+
+
+def test_a_retry_calls_a_scanning_radio_back_if_all_the_others_are_on_one_ap():
+    bench = Bench(3).connect(0, 1, 2)
+    bench.tell(events.Joined(1, "ap0"), events.PathReply(1, 0))
+    bench.wish = Decision(paths=(0,), scan=(2,), reason="test")
+    assert moves(bench.tick()) == [(events.Scan, 2)]
+    assert bench.tell(events.Retried()) == [events.AbortScan(2)]
+
+
+def test_a_retry_calls_a_scanning_radio_back_if_all_the_others_are_in_the_other_cab():
+    bench = Bench(1)
+    bench.max_radios = 3
+    bench.tell(events.Sharing((RadioSetup(100, "", (1, 6, 11)),) * 2, "both cabs"))
+    bench.connect(0, 1, 2).wish = Decision(paths=(1,), scan=(0,), reason="test")
+    assert moves(bench.tick()) == [(events.Scan, 0)]
+    assert bench.tell(events.Retried()) == [events.AbortScan(0)]
 
 
 def test_a_spare_is_called_back_though_it_has_lately_delivered_badly():
