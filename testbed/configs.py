@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -36,7 +37,6 @@ from testbed.addresses import (
 )
 from testbed.fault import NETWORKS
 from testbed.scenario import Scenario
-from trainlink.routing_config import ControlRule
 from trainlink.settings import BULK_PORT, CONTROL_PORT
 from wayside.config import WaysideChannel, WaysideConfig, WaysidePairing, WaysideRouting
 
@@ -83,7 +83,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> Onb
     )
     line, zoned = scenario.line, any(ap.zone for ap in scenario.line.access_points)
     routing = TrainRouting(
-        subnet=_subnet(train), wayside_subnets=(ZC_SUBNET,), control=_control(scenario)
+        subnet=_subnet(train), wayside_subnets=(ZC_SUBNET,), **_routing_of_both_ends(scenario)
     )
     return OnboardConfig(
         train=train_name(train),
@@ -134,7 +134,7 @@ def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
     trains: dict[str | int, str] = {
         train_name(train): _subnet(train) for train in range(scenario.train.count)
     }
-    routing = WaysideRouting(subnets=(ZC_SUBNET,), trains=trains, control=_control(scenario))
+    routing = WaysideRouting(subnets=(ZC_SUBNET,), trains=trains, **_routing_of_both_ends(scenario))
     forwards = own_zc and not scenario.is_routed
     zc = ZC_ADDRESSES[0] if scenario.line.standby else "127.0.0.1"
     pair = WaysidePairing(
@@ -151,8 +151,9 @@ def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
     )
 
 
-def _control(scenario: Scenario) -> tuple[ControlRule, ...]:
-    return *scenario.line.control, ControlRule("udp", CONTROL_PORT)
+def _routing_of_both_ends(scenario: Scenario) -> dict[str, Any]:
+    line = scenario.line
+    return {"control": line.control_rules, "max_mbps": line.max_mbps}
 
 
 def _subnet(train: int) -> str:

@@ -13,7 +13,8 @@ from testbed.fault import NETWORKS, Fault, Network
 from testbed.silences import DEFAULT_TIMEOUT_MS
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
-from trainlink.routing_config import ControlRule
+from trainlink.routing_config import Caps, ControlRule
+from trainlink.settings import CONTROL_PORT
 from userfiles import yamlfile
 from userfiles.errors import InputError
 from userfiles.schema import (
@@ -81,6 +82,8 @@ class Line(Section, frozen=True):
     """The mark that both daemons give the link's packets."""
     control: tuple[ControlRule, ...] = ()
     """Control rules for both daemons. The rule for the built-in traffic follows them."""
+    max_mbps: Caps = Caps()
+    """Both daemons' caps on the routed classes."""
 
     def __post_init__(self) -> None:
         aps = len(self.access_points)
@@ -105,6 +108,10 @@ class Line(Section, frozen=True):
             require(ap.network or not self.has_networks, key, mend)
         has_both = len({ap.network for ap in self.access_points}) == len(NETWORKS)
         require(has_both or not self.has_networks, "access_points", "needs red and blue. Add one.")
+
+    @property
+    def control_rules(self) -> tuple[ControlRule, ...]:
+        return *self.control, ControlRule("udp", CONTROL_PORT)
 
     @property
     def ring_m(self) -> float | None:

@@ -5,6 +5,7 @@ from ipaddress import IPv4Address, IPv4Network
 from typing import Annotated, Literal
 
 from msgspec import Meta
+from msgspec.structs import asdict
 
 from trainlink.protocol import packets
 from trainlink.protocol.packets import PACKET_CHANNEL, PROTOCOLS, PROTOCOLS_WITH_PORTS
@@ -12,6 +13,8 @@ from trainlink.settings import DEFAULT_HOLD_MS, Channel, HoldMs, Milliseconds, P
 from userfiles.schema import Section, require
 
 NEEDS_KEYS = "a subnet belongs to a key. Remove `insecure`, and make keys with `railhop key new`."
+
+_Mbps = Annotated[float, Meta(ge=0.01, le=10_000)]
 
 
 class ControlRule(Section, frozen=True, omit_defaults=True):
@@ -56,9 +59,22 @@ class ControlRule(Section, frozen=True, omit_defaults=True):
         return any(self.port <= port <= last_port for port in packets.ports_of(packet))
 
 
+class Caps(Section, frozen=True, omit_defaults=True):
+    """The most that this end sends of each class on one train's link, in Mbit/s."""
+
+    voice: _Mbps | None = None
+    video: _Mbps | None = None
+    best_effort: _Mbps | None = None
+
+    @property
+    def by_class(self) -> dict[str, float | None]:
+        return asdict(self)
+
+
 class Routing(Section, frozen=True, omit_defaults=True, kw_only=True):
     control: tuple[ControlRule, ...] = ()
     lifetime_ms: Milliseconds | None = None
+    max_mbps: Caps = Caps()
 
     @property
     def channel(self) -> Channel:

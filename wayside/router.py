@@ -6,7 +6,7 @@ from ipaddress import IPv4Network
 
 from trainlink.process.status import RoutingStatus
 from trainlink.protocol.transport import Scheduler
-from trainlink.routing import ruleset, wireguard
+from trainlink.routing import classes, ruleset, wireguard
 from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
 from trainlink.sockets.clock import now_s
@@ -25,7 +25,8 @@ class WaysideRouter:
         send: Callable[[list[bytes], float], int],
     ) -> None:
         """`send` takes control packets and the time of their arrival, and returns how many go."""
-        self._send, self._router = send, Router(port, counts, self._take)
+        self._send, self._port = send, port
+        self._router = Router(port, counts, self._take)
         self.routing = Routing(config, self._router.public_key, scheduler, self._reconcile)
         self._router.on_peers = lambda applied: self.routing.take_applied(applied, now_s())
         self.use(config)
@@ -39,6 +40,7 @@ class WaysideRouter:
         """The kernel gets the new rules with the next change of `routing`, as its reload is."""
         self._near = config.near
         self._table = ruleset.whole(config.near, config.far, config.control, _guards(config))
+        self._table += classes.rules(self._port, config.max_mbps, config.far)
         self._source = self._own_address()
 
     def on_tick(self) -> None:

@@ -15,7 +15,7 @@ _ASK_EVERY_S = 2.0
 then takes effect about as soon as its operator can look."""
 _ASK_AGAIN_S = 0.5
 """When a request's life has ended with no answer."""
-_ANYWHERE = IPv4Network("0.0.0.0/0")
+ANYWHERE = IPv4Network("0.0.0.0/0")
 """The wayside's own ICMP may come from any of its addresses."""
 _OLD_WAYSIDE = "the wayside runs release 0.1, which cannot route. Upgrade it"
 
@@ -66,4 +66,4 @@ class RouteRequests:
         self._answer, tunnel_key = answer, self._client.tunnel_key()
         if answer.refusal or tunnel_key is None:
             return None
-        return {answer.public_key: Peer(tunnel_key, answer.peering, _ANYWHERE)}
+        return {answer.public_key: Peer(tunnel_key, answer.peering, ANYWHERE)}

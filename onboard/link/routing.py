@@ -9,7 +9,7 @@ from msgspec.structs import astuple
 from onboard.config import OnboardConfig, TrainRouting
 from onboard.core import events
 from onboard.core.cab import Cab
-from onboard.core.route_requests import RouteRequests
+from onboard.core.route_requests import ANYWHERE, RouteRequests
 from onboard.link.path_mtu import PathMtu
 from onboard.link.trial import Trial
 from onboard.link.uplink import Uplink
@@ -19,7 +19,7 @@ from trainlink.protocol import wire
 from trainlink.protocol.daemon_messages import RouteAnswer
 from trainlink.protocol.packets import flow_of
 from trainlink.protocol.peer_table import Peers
-from trainlink.routing import ruleset, wireguard
+from trainlink.routing import classes, ruleset, wireguard
 from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
 from trainlink.routing.wireguard import Endpoint
@@ -43,6 +43,7 @@ class TrainRouter:
         self._subnet, self._far, self._routing = routing.near, routing.far, routing
         self._table = ruleset.whole([self._subnet], self._far, routing.control, _guards(config))
         self._table += _relaying(config)
+        self._table += classes.rules(config.wayside_port, routing.max_mbps, [ANYWHERE])
         self._router = Router(config.wayside_port, self._session.counts, self._take)
         self._mtu = PathMtu(self._trial)
         self._way = Route(wireguard.mtu_within(self._mtu.bytes), address_in(self._subnet))

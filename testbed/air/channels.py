@@ -11,6 +11,7 @@ T = TypeVar("T")
 _QUEUE_FRAMES = 64
 """Of one link. hwsim never pushes back, so the kernel's own queue management is idle, and TCP would
 queue for seconds. Chosen: about 40 ms at the default rates, twice what mac80211 aims at."""
+_LEAST_VIDEO_PRIORITY = 4
 
 
 class Channels:
@@ -43,24 +44,29 @@ class Channels:
         return across_dbm > air.sensitivity_dbm
 
 
-class BestEffort(Generic[T]):
-    """Frames below the voice class. Each waits until nothing else does, so voice overtakes it."""
+class LowerClasses(Generic[T]):
+    """Frames below Wi-Fi's voice class. Each waits until nothing of a higher class does.
+
+    As in mac80211, a link has a queue for each of 802.11's user priorities.
+    """
 
     def __init__(self, channels: Channels) -> None:
         self._channels = channels
-        self._waiting: dict[tuple[int, int], deque[T]] = {}
+        self._waiting: dict[tuple[int, int, int], deque[T]] = {}
+        """By radio, AP and priority, in the order of their turns."""
 
-    def is_full(self, radio: int, ap: int) -> bool:
-        return len(self._waiting.get((radio, ap), ())) >= _QUEUE_FRAMES
+    def is_full(self, radio: int, ap: int, priority: int) -> bool:
+        return len(self._waiting.get((radio, ap, priority), ())) >= _QUEUE_FRAMES
 
-    def add(self, radio: int, ap: int, frame: T) -> None:
-        self._waiting.setdefault((radio, ap), deque()).append(frame)
+    def add(self, radio: int, ap: int, priority: int, frame: T) -> None:
+        self._waiting.setdefault((radio, ap, priority), deque()).append(frame)
 
     def take_due(self, now_s: float) -> Iterator[tuple[int, int, T]]:
-        """Give each its air time before asking for the next. Links take turns."""
-        for link in list(self._waiting):
-            if self._channels.free_s(*link, now_s) <= now_s:
-                frames = self._waiting.pop(link)
-                yield *link, frames.popleft()
+        """Give each its air time before asking for the next. The queues of a class take turns."""
+        for queue in sorted(self._waiting, key=lambda queue: queue[2] < _LEAST_VIDEO_PRIORITY):
+            radio, ap, _ = queue
+            if self._channels.free_s(radio, ap, now_s) <= now_s:
+                frames = self._waiting.pop(queue)
+                yield radio, ap, frames.popleft()
                 if frames:
-                    self._waiting[link] = frames
+                    self._waiting[queue] = frames

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from testbed import propagation, scenario, trip
 from testbed.air import interference
-from testbed.air.channels import BestEffort, Channels
+from testbed.air.channels import Channels, LowerClasses
 from testbed.air.links import ATTEMPT_S, Air
 from testbed.air.rates import HT_RATES
 from tests.lines import line
@@ -143,13 +143,21 @@ def test_saturated_stations_that_hear_each_other_share_the_channel(channels, hea
 def test_a_voice_frame_goes_before_best_effort_ones_that_wait():
     _, air = prepared(line([0, 600]))
     medium = Channels(air)
-    waiting = BestEffort(medium)
+    waiting = LowerClasses(medium)
     medium.take(0, 0, 0.001)
     for frame in "ab":
-        waiting.add(1, 0, frame)
+        waiting.add(1, 0, 0, frame)
     assert medium.free_s(0, 0, 0.0005) == 0.001
     medium.take(0, 0, 0.002)
     assert [list(waiting.take_due(at_s)) for at_s in (0.001, 0.002)] == [[], [(1, 0, "a")]]
+
+
+def test_the_video_class_goes_before_best_effort_and_its_two_queues_take_turns():
+    waiting = LowerClasses(Channels(prepared(line([0, 100]))[1]))
+    for priority, frames in ((0, "a"), (4, "bcd"), (5, "e")):
+        for frame in frames:
+            waiting.add(0, 0, priority, frame)
+    assert "".join(next(waiting.take_due(0))[2] for _ in range(5)) == "becda"
 
 
 def test_a_long_lines_tables_grow_with_its_length_alone():

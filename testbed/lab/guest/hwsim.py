@@ -37,9 +37,12 @@ class Transmission(NamedTuple):
     @property
     def is_voice(self) -> bool:
         """Management frames go in that class too."""
-        if not self.is_data:
-            return True
-        return bool(self.body[0] & _QOS) and self.body[_PRIORITY_AT] & 7 >= _LEAST_VOICE_PRIORITY
+        return not self.is_data or self.priority >= _LEAST_VOICE_PRIORITY
+
+    @property
+    def priority(self) -> int:
+        """A data frame's user priority, from 0 to 7."""
+        return self.body[_PRIORITY_AT] & 7 if self.body[0] & _QOS else 0
 
     @property
     def will_doze(self) -> bool:

@@ -22,7 +22,7 @@ import msgspec
 
 from onboard.radios.wifi_channels import FREQUENCY_MHZ
 from testbed.addresses import ap_mac, radio_mac
-from testbed.air.channels import BestEffort, Channels
+from testbed.air.channels import Channels, LowerClasses
 from testbed.air.links import Air, Fate
 from testbed.air.rates import OFDM_RATES, Rate
 from testbed.fault import Fault
@@ -70,7 +70,7 @@ class Medium:
     def __init__(self, plan: plans.Plan, log: AirLog) -> None:
         self._air = Air(plan.scenario, plan.signals, plan.seed)
         self._log, self._channels = log, Channels(self._air)
-        self._best_effort: BestEffort[Transmission] = BestEffort(self._channels)
+        self._lower_classes: LowerClasses[Transmission] = LowerClasses(self._channels)
         self._join_step_s = (plan.scenario.train.join_ms - JOIN_MS) / 2000
         """A slow driver's time is shared between the two steps, or the kernel would give up."""
         self._radius_delay_s = plan.scenario.line.radius_delay_ms / 1000
@@ -109,7 +109,7 @@ class Medium:
                 self._launch(sent)
             while self._agenda and self._agenda[0][0] <= time.time():
                 heapq.heappop(self._agenda)[2]()
-            for radio, ap, sent in self._best_effort.take_due(self._now_s()):
+            for radio, ap, sent in self._lower_classes.take_due(self._now_s()):
                 self._transmit(sent, radio, ap)
 
     def _now_s(self) -> float:
@@ -169,10 +169,10 @@ class Medium:
     def _queue(self, sent: Transmission, radio: int, ap: int) -> None:
         """A real queue drops a frame before it is numbered. Here its bare header must still arrive,
         or the receiver would hold the frames behind it for 100 ms."""
-        if self._best_effort.is_full(radio, ap):
+        if self._lower_classes.is_full(radio, ap, sent.priority):
             self._hwsim.report(sent, 0, True, 0)
             sent = sent.emptied()
-        self._best_effort.add(radio, ap, sent)
+        self._lower_classes.add(radio, ap, sent.priority, sent)
 
     def _transmit(self, sent: Transmission, radio: int, ap: int) -> None:
         if sent.is_emptied:

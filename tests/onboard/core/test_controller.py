@@ -4,8 +4,7 @@ from hypothesis import strategies as st
 
 from onboard.core import events
 from onboard.core.controller import Controller
-from onboard.core.settings import Settings
-from onboard.core.settings import RadioSetup
+from onboard.core.settings import RadioSetup, Settings
 from policies import Decision, registry
 from policies.interface import FALTERING
 from policies.setup import Setup
