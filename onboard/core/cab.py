@@ -7,6 +7,7 @@ from trainlink.protocol import pair
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.pair_messages import Addressee, Heartbeat
 from trainlink.protocol.pending import Pending
+from trainlink.protocol.rtt import NEVER
 from trainlink.protocol.wire import OWN_PATHS
 
 
@@ -19,7 +20,7 @@ class Cab:
         self._client, self._session = client, client.session
         self._link_is_up, self._on_role = link_is_up, on_role
         self._is_active = False
-        client.take_role(is_active=False)
+        client.take_role(is_active=False, now_s=-NEVER)
         self._is_needed = False
         """Set while the active cab has no path."""
 
@@ -36,7 +37,7 @@ class Cab:
     def obey(self, step: pair.Step, now_s: float) -> None:
         if isinstance(step, pair.TakeRole):
             self._is_active = step.is_active
-            self._client.take_role(step.is_active)
+            self._client.take_role(step.is_active, now_s)
             self._on_role()
 
     def on_tick(self, partner: Heartbeat | None, now_s: float) -> None:

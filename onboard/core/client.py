@@ -194,9 +194,12 @@ class Client:
         if before.carrying != self._paths.carrying or not has_same_spares:
             self.session.announce()
 
-    def take_role(self, is_active: bool) -> None:
+    def take_role(self, is_active: bool, now_s: float) -> None:
         """This PC is one of two cabs. In a takeover, the standby lets the active one go first."""
         self._fast_reconnect.gives_way = not is_active
+        other_cab_may_have_failed = is_active and self.link.other_cab
+        if other_cab_may_have_failed:
+            self._doubt_the_relay(now_s)
 
     def use_relay(self, relay: Relay | None, now_s: float) -> None:
         """The other cab can relay from now on, or no longer can."""

@@ -130,7 +130,7 @@ def test_relayed_frames_that_wait_together_get_one_answer():
 def test_after_a_takeover_the_standby_cab_lets_the_active_one_connect_first():
     network = Network()
     active, standby = Pc(network, cab=1), Pc(network, cab=2, is_active=False)
-    standby.client.take_role(is_active=False)
+    standby.client.take_role(False, network.now_s)
     network.run(0.5)
     old, network.wayside = network.wayside, Wayside(network)
     for end in old.ends:

@@ -1,6 +1,6 @@
-"""What the wayside does with frames that one cab sends for the other."""
+"""Frames that one cab sends for the other."""
 
-from tests.protocol.network import ZC, Network, Pc, packet
+from tests.protocol.network import ROUTED, ZC, Network, Pc, packet
 from trainlink.protocol.wire import Frame, Kind, Message, Paths, session_number
 
 RELAYED_PATH = 2
@@ -47,3 +47,21 @@ def test_a_relayed_frame_cannot_displace_a_cab_that_is_alive():
     relay(first, packet("10.100.1.2", ZC))
     assert network.wayside.counters.counts["refused"] == 1
     assert second.client.is_up
+
+
+def test_a_cab_that_takes_over_does_not_wait_on_the_radios_of_its_dead_partner():
+    network = Network()
+    first, second = Pc(network, cab=1), Pc(network, cab=2, is_active=False)
+    network.run(0.3)
+    first.client.pass_on = lambda path, frame: second.client.received_by_relay(
+        frame, path, network.now_s
+    )
+    second.client.use_relay(first.client.link, network.now_s)
+    second.client.use(Paths((2,), (3, 0, 1)), network.now_s)
+    network.run(0.1)
+    assert second.client.session.paths.carrying == (RELAYED_PATH,)
+    first.lose_power()
+    second.client.take_role(True, network.now_s)
+    second.send(packet("10.100.1.2", ZC, b"at once"), ROUTED)
+    network.run(0.003)
+    assert network.wayside.routed == [b"at once"]
