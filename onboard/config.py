@@ -124,6 +124,7 @@ class TrainRouting(Routing, frozen=True, kw_only=True):
     wayside_subnets: Annotated[tuple[str, ...], Meta(min_length=1)]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         own = subnet_of(self.subnet, "subnet")
         for index, text in enumerate(self.wayside_subnets):
             key = f"wayside_subnets[{index}]"

@@ -153,7 +153,7 @@ def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
 
 def _routing_of_both_ends(scenario: Scenario) -> dict[str, Any]:
     line = scenario.line
-    return {"control": line.control_rules, "max_mbps": line.max_mbps}
+    return {"control": line.control_rules, "max_mbps": line.max_mbps, "multicast": line.multicast}
 
 
 def _subnet(train: int) -> str:

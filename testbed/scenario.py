@@ -13,7 +13,7 @@ from testbed.fault import NETWORKS, Fault, Network
 from testbed.silences import DEFAULT_TIMEOUT_MS
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
-from trainlink.routing_config import Caps, ControlRule
+from trainlink.routing_config import Caps, ControlRule, Groups, require_groups
 from trainlink.settings import CONTROL_PORT
 from userfiles import yamlfile
 from userfiles.errors import InputError
@@ -84,6 +84,8 @@ class Line(Section, frozen=True):
     """Control rules for both daemons. The rule for the built-in traffic follows them."""
     max_mbps: Caps = Caps()
     """Both daemons' caps on the routed classes."""
+    multicast: Groups = ()
+    """The groups that both daemons carry."""
 
     def __post_init__(self) -> None:
         aps = len(self.access_points)
@@ -91,6 +93,7 @@ class Line(Section, frozen=True):
             aps <= MAX_APS, "access_points", f"{aps} APs, where the limit is {MAX_APS}. List fewer."
         )
         require_dscp(self.dscp)
+        require_groups(self.multicast)
         has_aps = self.mode != "ocb" or self.qos_map == "none"
         require(has_aps, "qos_map", "the lab's roadside units take none. Remove it.")
         require(

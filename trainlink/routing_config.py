@@ -1,13 +1,14 @@
 """The parts of `routing` that mean the same in the train's config and in the wayside's."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network
 from typing import Annotated, Literal
 
 from msgspec import Meta
 from msgspec.structs import asdict
 
-from trainlink.protocol import packets
+from trainlink.protocol import multicast, packets
 from trainlink.protocol.packets import PACKET_CHANNEL, PROTOCOLS, PROTOCOLS_WITH_PORTS
 from trainlink.settings import DEFAULT_HOLD_MS, Channel, HoldMs, Milliseconds, Port
 from userfiles.schema import Section, require
@@ -15,6 +16,10 @@ from userfiles.schema import Section, require
 NEEDS_KEYS = "a subnet belongs to a key. Remove `insecure`, and make keys with `railhop key new`."
 
 _Mbps = Annotated[float, Meta(ge=0.01, le=10_000)]
+Groups = Annotated[tuple[str, ...], Meta(max_length=64)]
+"""Each group takes a socket, and at the wayside a rule for every train."""
+LOCAL_GROUPS = IPv4Network("224.0.0.0/24")
+"""For a network's own protocols, such as VRRP. No router passes these on."""
 
 
 class ControlRule(Section, frozen=True, omit_defaults=True):
@@ -75,6 +80,14 @@ class Routing(Section, frozen=True, omit_defaults=True, kw_only=True):
     control: tuple[ControlRule, ...] = ()
     lifetime_ms: Milliseconds | None = None
     max_mbps: Caps = Caps()
+    multicast: Groups = ()
+
+    def __post_init__(self) -> None:
+        require_groups(self.multicast)
+
+    @property
+    def groups(self) -> list[IPv4Address]:
+        return [IPv4Address(text) for text in self.multicast]
 
     @property
     def channel(self) -> Channel:
@@ -100,6 +113,20 @@ def subnet_of(text: str, key: str = "") -> IPv4Network:
     is_exact = IPv4Address(text.partition("/")[0]) == loose.network_address
     require(is_exact, key, f"{text} is a host in a subnet. Write {loose}.")
     return loose
+
+
+def require_groups(texts: Iterable[str]) -> None:
+    by_alias: dict[IPv4Address, IPv4Address] = {}
+    for index, text in enumerate(texts):
+        key, group = f"multicast[{index}]", IPv4Address(0)
+        with suppress(ValueError):
+            group = IPv4Address(text)
+        is_no_group = f"{text!r} is not one multicast group. Write one like 239.1.2.3."
+        require(group.is_multicast, key, is_no_group)
+        require(group not in LOCAL_GROUPS, key, f"{text} never leaves its own network. Remove it.")
+        require(group not in by_alias.values(), key, f"{text} is listed twice. Remove one.")
+        first = by_alias.setdefault(multicast.alias_of(group), group)
+        require(first == group, key, f"the link cannot tell {text} from {first}. Choose another.")
 
 
 def require_outside(addresses: Iterable[str | None], subnet: IPv4Network, key: str) -> None:

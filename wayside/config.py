@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from policies.maps.handoff_map import MapOptions
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
+from trainlink.protocol.multicast import MAX_TRAINS, aliases_of
 from trainlink.routing_config import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     DEFAULT_PORT,
@@ -53,6 +54,9 @@ class WaysideRouting(Routing, frozen=True, kw_only=True):
     between_trains: bool = False
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        too_many = f"it reaches {MAX_TRAINS} trains at most. List fewer trains."
+        require(not self.multicast or len(self.trains) <= MAX_TRAINS, "multicast", too_many)
         ordered = sorted(self.by_key().items(), key=lambda item: item[1])
         for (one, its_subnet), (key, subnet) in pairwise(ordered):
             overlap = f"{subnet} overlaps {its_subnet} of {one}. Keep them apart."
@@ -67,6 +71,21 @@ class WaysideRouting(Routing, frozen=True, kw_only=True):
     @property
     def subnets_by_train(self) -> dict[str, IPv4Network]:
         return {str(train): subnet_of(text) for train, text in self.trains.items()}
+
+    @property
+    def aliases_by_train(self) -> dict[str, IPv4Network]:
+        """The addresses under which each train is sent multicast. Empty if there is no group."""
+        trains = sorted(self.subnets_by_train) if self.multicast else ()
+        return {train: aliases_of(number) for number, train in enumerate(trains)}
+
+    @property
+    def links(self) -> list[list[IPv4Network]]:
+        """For each train, the destinations that lead to it."""
+        aliases = self.aliases_by_train
+        return [
+            [subnet, aliases[train]] if aliases else [subnet]
+            for train, subnet in self.subnets_by_train.items()
+        ]
 
     @property
     def near(self) -> list[IPv4Network]:

@@ -169,11 +169,13 @@ class Wayside:
             return None
         from wayside.router import WaysideRouter  # Its libraries would take a third more memory.
 
-        def send(packets: list[bytes], arrived_s: float) -> int:
-            return self._server.trains.send_packets(packets, arrived_s, now_s())
+        port, counts = self._config.port, self._counters.counts
+        return WaysideRouter(self._config.routing, port, counts, timers, self._send_packets)
 
-        config = self._config
-        return WaysideRouter(self._config.routing, config.port, self._counters.counts, timers, send)
+    def _send_packets(self, packets: list[bytes], arrived_s: float) -> int:
+        if self._pair:
+            packets = self._pair.runner.own_share_of(packets)
+        return self._server.trains.send_packets(packets, arrived_s, now_s())
 
     def _troubles(self) -> list[str]:
         routing = self._router.troubles() if self._router else []

@@ -6,7 +6,7 @@ from ipaddress import IPv4Network
 
 from trainlink.process.status import RoutingStatus
 from trainlink.protocol.transport import Scheduler
-from trainlink.routing import classes, ruleset, wireguard
+from trainlink.routing import classes, devices, groups, ruleset, wireguard
 from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
 from trainlink.sockets.clock import now_s
@@ -30,7 +30,7 @@ class WaysideRouter:
         self.routing = Routing(config, self._router.public_key, scheduler, self._reconcile)
         self._router.on_peers = lambda applied: self.routing.take_applied(applied, now_s())
         self.use(config)
-        self._router.configure(self._table, self._routes(), wait=True)
+        self._reconcile(wait=True)
 
     def close(self) -> None:
         self.routing.close()
@@ -38,15 +38,16 @@ class WaysideRouter:
 
     def use(self, config: WaysideRouting) -> None:
         """The kernel gets the new rules with the next change of `routing`, as its reload is."""
-        self._near = config.near
+        self._near, self._groups = config.near, config.groups
         self._table = ruleset.whole(config.near, config.far, config.control, _guards(config))
-        self._table += classes.rules(self._port, config.max_mbps, config.far)
-        self._source = self._own_address()
+        self._table += classes.rules(self._port, config.max_mbps, config.links)
+        self._source, self._interfaces = self._own_address(), self._multicast_interfaces()
 
     def on_tick(self) -> None:
         self._router.on_tick()
-        if (source := self._own_address()) != self._source:
-            self._source = source
+        found = self._own_address(), self._multicast_interfaces()
+        if found != (self._source, self._interfaces):
+            self._source, self._interfaces = found
             self._reconcile()
 
     def status(self) -> RoutingStatus:
@@ -58,9 +59,17 @@ class WaysideRouter:
     def deliver(self, packet: bytes) -> None:
         self._router.deliver(packet)
 
-    def _reconcile(self) -> None:
-        self._router.configure(self._table, self._routes())
-        self._router.set_peers(self.routing.wanted_peers())
+    def _reconcile(self, wait: bool = False) -> None:
+        peers, table = self.routing.wanted_peers(), self._table
+        if self._groups:
+            served = [peer.aliases for peer in peers.values() if peer.subnet and peer.aliases]
+            table += groups.at_the_wayside(self._groups, self._interfaces, sorted(served))
+        self._router.join(self._groups, self._interfaces)
+        self._router.configure(table, self._routes(), wait)
+        self._router.set_peers(peers)
+
+    def _multicast_interfaces(self) -> tuple[int, ...]:
+        return devices.interfaces_to(tuple(self._near)) if self._groups else ()
 
     def _routes(self) -> dict[IPv4Network, Route]:
         return {

@@ -4,7 +4,7 @@ import errno
 import operator
 from collections.abc import Callable
 
-from msgspec.structs import astuple
+from msgspec.structs import astuple, fields
 
 from onboard.config import OnboardConfig, TrainRouting
 from onboard.core import events
@@ -17,9 +17,10 @@ from trainlink.pair.runner import PairRunner
 from trainlink.process.status import RoutingStatus
 from trainlink.protocol import wire
 from trainlink.protocol.daemon_messages import RouteAnswer
+from trainlink.protocol.multicast import CopyFilter
 from trainlink.protocol.packets import flow_of
 from trainlink.protocol.peer_table import Peers
-from trainlink.routing import classes, ruleset, wireguard
+from trainlink.routing import classes, devices, groups, ruleset, wireguard
 from trainlink.routing.router import Router
 from trainlink.routing.routes import Route
 from trainlink.routing.wireguard import Endpoint
@@ -43,11 +44,13 @@ class TrainRouter:
         self._subnet, self._far, self._routing = routing.near, routing.far, routing
         self._table = ruleset.whole([self._subnet], self._far, routing.control, _guards(config))
         self._table += _relaying(config)
-        self._table += classes.rules(config.wayside_port, routing.max_mbps, [ANYWHERE])
+        self._table += classes.rules(config.wayside_port, routing.max_mbps, [[ANYWHERE]])
         self._router = Router(config.wayside_port, self._session.counts, self._take)
         self._mtu = PathMtu(self._trial)
         self._way = Route(wireguard.mtu_within(self._mtu.bytes), address_in(self._subnet))
-        self._router.configure(self._table, dict.fromkeys(self._far, self._way), wait=True)
+        self._groups, self._copies = routing.groups, CopyFilter(routing.channel.lifetime_s)
+        self._multicast_rules = ""
+        self._configure(wait=True)
         public_key = self._router.public_key
         self._requests = RouteRequests(uplink.client, self._subnet, public_key, self._is_active)
         self._router.on_peers = self._take_peers
@@ -62,9 +65,10 @@ class TrainRouter:
         """Whether best-effort traffic can follow a path of the other cab."""
         self.cab: PairRunner | None = None
         if pair := config.pair:
-            cab = Cab(uplink.client, link_is_up, self._ask)
+            cab = Cab(uplink.client, link_is_up, self._follow_the_role)
             self.cab = PairRunner("onboard", pair, pair.gateway, uplink.client.keys, cab)
         uplink.on_up = self._ask
+        self._follow_multicast()
 
     def close(self) -> None:
         if self.cab:
@@ -77,14 +81,18 @@ class TrainRouter:
 
     def take_tally(self) -> events.Routed:
         before, self._tallied = self._tallied, self.status()
-        return events.Routed(*map(operator.sub, astuple(self._tallied), astuple(before)))
+        totals = (astuple(each)[: len(fields(events.Routed))] for each in (self._tallied, before))
+        return events.Routed(*map(operator.sub, *totals))
 
     def troubles(self) -> list[str]:
         pair = self.cab.troubles() if self.cab else []
         return self._router.troubles() + pair + self._requests.troubles()
 
     def deliver(self, packet: bytes) -> None:
-        self._router.deliver(packet)
+        if self._copies.is_a_copy(packet, self._session.peer, now_s()):
+            self._session.counts["copies dropped"] += 1
+        else:
+            self._router.deliver(packet)
 
     def lead_by(self, paths: wire.Paths) -> None:
         if not self.partner_forwards():
@@ -112,6 +120,7 @@ class TrainRouter:
     def on_tick(self) -> None:
         """Twice a second."""
         self._router.on_tick()
+        self._follow_multicast()
         if (self._peers, self._leading) != self._pointed and not self._router.worker.backlog:
             self._router.change(self._point)
         if (source := address_in(self._subnet)) != self._way.source:
@@ -136,14 +145,33 @@ class TrainRouter:
 
     def _use_way(self, way: Route) -> None:
         self._way = way
-        self._router.configure(self._table, dict.fromkeys(self._far, way))
+        self._configure()
+
+    def _configure(self, wait: bool = False) -> None:
+        ways = dict.fromkeys(self._far, self._way)
+        self._router.configure(self._table + self._multicast_rules, ways, wait)
+
+    def _follow_the_role(self) -> None:
+        self._ask()
+        self._follow_multicast()
+
+    def _follow_multicast(self) -> None:
+        """Its rules depend on this cab's role, and on which interface has the train's subnet."""
+        if not self._groups:
+            return
+        interfaces = devices.interfaces_to((self._subnet,))
+        rules = groups.on_a_train(self._groups, interfaces, self._is_active())
+        if rules != self._multicast_rules:
+            self._multicast_rules = rules
+            self._router.join(self._groups, interfaces)
+            self._configure()
 
     def _take(self, packets: list[bytes], arrived_s: float) -> None:
         if self._requests.wayside_is_old:
             self._session.count_lost(self._routing.channel, "not routed", len(packets))
             return
-        if self.cab and not self.cab.is_active:
-            self.cab.look()
+        if self.cab:
+            packets = self.cab.own_share_of(packets)
         for packet in packets:
             self._uplink.offer(self._routing.channel_of(packet), flow_of(packet), packet, arrived_s)
         self._uplink.flush()

@@ -66,6 +66,8 @@ def _print_the_rest(console: Console, status: Status) -> None:
             f"{routed.rest_bytes_received / 1e6:.1f} MB received",
             sep="\n",
         )
+        if routed.no_route_to:
+            console.print(f"No route to: {', '.join(routed.no_route_to)}")
     for trouble in status.troubles:
         console.print(f"Trouble: {trouble}")
     if status.failed_aps:

@@ -67,6 +67,6 @@ class LowerClasses(Generic[T]):
             radio, ap, _ = queue
             if self._channels.free_s(radio, ap, now_s) <= now_s:
                 frames = self._waiting.pop(queue)
-                yield radio, ap, frames.popleft()
-                if frames:
+                if len(frames) > 1:
                     self._waiting[queue] = frames
+                yield radio, ap, frames.popleft()

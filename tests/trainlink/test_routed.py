@@ -66,6 +66,12 @@ def test_an_ordered_channel_needs_keys(write):
         (TRAIN, {"control": [{}]}, "a rule needs this, a port or a dscp"),
         (TRAIN, {"control": [{"protocol": "icmp", "port": 1}]}, "icmp has none"),
         (TRAIN, {"control": [{"port": 9, "last_port": 8}]}, r"control\[0\].last_port"),
+        (TRAIN, {"multicast": ["10.0.0.1"]}, r"multicast\[0\]: .* not one multicast group"),
+        (TRAIN, {"multicast": ["239.1.0.0/16"]}, "not one multicast group"),
+        (WAYSIDE, {"multicast": ["224.0.0.18"]}, "never leaves its own network"),
+        (WAYSIDE, {"multicast": ["239.1.1.1", "239.1.1.1"]}, "listed twice"),
+        (WAYSIDE, {"multicast": ["239.0.1.1", "239.1.17.32"]}, "cannot tell 239.1.17.32 from"),
+        (WAYSIDE, {"max_mbps": {"video": 0}}, "max_mbps.video"),
         (TRAIN | {"insecure": True}, {}, "a subnet belongs to a key"),
         (WAYSIDE | {"insecure": True}, {}, "a subnet belongs to a key"),
         (

@@ -12,6 +12,7 @@ from trainlink.pair.fitness import Fitness
 from trainlink.pair.partner_link import PartnerLink
 from trainlink.process.status import PairStatus
 from trainlink.protocol.fleet import digest_of
+from trainlink.protocol.multicast import is_multicast
 from trainlink.protocol.pair_driver import FORWARDED, HEARTBEAT, Member, PairDriver
 from trainlink.protocol.rtt import NEVER
 from trainlink.settings import Pairing
@@ -82,6 +83,15 @@ class PairRunner:
 
     def look(self) -> None:
         self._driver.look(now_s())
+
+    def own_share_of(self, packets: list[bytes]) -> list[bytes]:
+        """Of routed control. Both hosts hear a multicast group, and only the active one takes it.
+
+        Any packet at a standby may be the first sign of a takeover.
+        """
+        if not self.is_active:
+            self.look()
+        return packets if self.is_active else [each for each in packets if not is_multicast(each)]
 
     def see_a_reconnection(self) -> None:
         self._driver.see_a_reconnection(now_s())

@@ -36,6 +36,8 @@ class RoutingStatus(msgspec.Struct, frozen=True):
     control_packets_received: int
     rest_bytes_sent: int
     rest_bytes_received: int
+    no_route_to: tuple[str, ...] = ()
+    """Where this end's equipment has lately sent packets that had no route."""
 
 
 class PairStatus(msgspec.Struct, frozen=True):

@@ -14,6 +14,8 @@ class Peer(NamedTuple):
     """A new number calls for a new handshake, which a peer that is new to the kernel gets."""
     subnet: IPv4Network | None
     """None for a standby cab. The kernel takes the subnet away when another peer is given it."""
+    aliases: IPv4Network | None = None
+    """The train's addresses for multicast groups. They go where its subnet goes."""
 
 
 Peers = Mapping[bytes, Peer]
@@ -59,4 +61,6 @@ class PeerTable:
             self.applied[key] = peer._replace(subnet=None)
         if peer.subnet:
             self._device.give_subnet(key, peer.subnet)
+        if peer.subnet and peer.aliases:
+            self._device.give_subnet(key, peer.aliases)
         self.applied[key] = peer

@@ -13,6 +13,9 @@ from trainlink.routing.devices import REST
 from trainlink.routing.ruleset import TABLE
 from trainlink.routing_config import Caps
 
+Links = Sequence[Sequence[IPv4Network]]
+"""The destinations behind each link. Every link has caps of its own."""
+
 _SPARE_BYTES = 3000
 """Two whole packets. Beyond this, nftables lets a class save up one second of its cap."""
 
@@ -52,8 +55,8 @@ table {table} {{
 """
 
 
-def rules(port: int, caps: Caps, links: Sequence[IPv4Network]) -> str:
-    """`port` is WireGuard's. `links` has the destinations of each link, as each has its own caps."""
+def rules(port: int, caps: Caps, links: Links) -> str:
+    """`port` is WireGuard's."""
     sorting = [
         f"ip dscp {{ {each.dscps} }} ip ecn set {each.ecn} goto {each.name}"
         for each in _PRIORITY_CLASSES
@@ -72,7 +75,7 @@ def rules(port: int, caps: Caps, links: Sequence[IPv4Network]) -> str:
     )
 
 
-def _cap(name: str, mbps: float | None, links: Sequence[IPv4Network]) -> Iterator[str]:
+def _cap(name: str, mbps: float | None, links: Links) -> Iterator[str]:
     """The class's chain, which drops what is over the cap."""
     if mbps is None or not links:
         yield f"chain {name} {{}}"
@@ -80,6 +83,8 @@ def _cap(name: str, mbps: float | None, links: Sequence[IPv4Network]) -> Iterato
     rate = f"rate over {round(mbps * 1e6 / 8)} bytes/second burst {_SPARE_BYTES} bytes"
     yield f"counter {name}_over_cap {{}}"
     yield from (f"limit {name}_{number} {{ {rate}; }}" for number in range(len(links)))
-    limits = ", ".join(f'{link} : "{name}_{number}"' for number, link in enumerate(links))
+    limits = ", ".join(
+        f'{subnet} : "{name}_{number}"' for number, link in enumerate(links) for subnet in link
+    )
     is_over = f"limit name ip daddr map {{ {limits} }}"
     yield f"chain {name} {{ {is_over} counter name {name}_over_cap drop; }}"

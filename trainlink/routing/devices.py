@@ -2,11 +2,12 @@
 
 import socket
 from contextlib import suppress
+from ipaddress import IPv4Network
 from pathlib import Path
 from typing import NamedTuple
 
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
-from trainlink.sockets.descriptors import keeps_its_last_answer
+from trainlink.sockets.descriptors import is_shortage, keeps_its_last_answer
 
 CONTROL, REST = "railhop-ctl", "railhop-wg"
 MARK, TABLE = 0x0040_0000, 7300
@@ -14,6 +15,7 @@ MARK, TABLE = 0x0040_0000, 7300
 CONTROL_MTU_BYTES = MAX_PAYLOAD_BYTES
 
 _IP_MTU = 14
+_NO_DEVICE = "*"
 _ANY_REMOTE_HOST = "192.0.2.1", 9
 
 
@@ -38,6 +40,27 @@ def counters() -> dict[str, Counters]:
 def count_routes() -> int:
     """To the WireGuard device."""
     return Path("/proc/thread-self/net/route").read_text().count(f"\n{REST}\t")
+
+
+@keeps_its_last_answer(otherwise=())
+def interfaces_to(subnets: tuple[IPv4Network, ...]) -> tuple[int, ...]:
+    """The indexes of the interfaces that have a route to any of the subnets, but for a default."""
+    names = set()
+    for line in Path("/proc/thread-self/net/route").read_text().splitlines()[1:]:
+        name, destination, *_, mask = line.split()[:8]
+        if name in (CONTROL, REST, _NO_DEVICE) or not int(mask, 16):
+            continue
+        route = IPv4Network((socket.ntohl(int(destination, 16)), int(mask, 16).bit_count()))
+        if any(map(route.overlaps, subnets)):
+            names.add(name)
+    indexes = []
+    for name in sorted(names):
+        try:
+            indexes.append(socket.if_nametoindex(name))
+        except OSError as error:
+            if is_shortage(error):  # Otherwise the interface has just gone.
+                raise
+    return tuple(indexes)
 
 
 def has_control_route() -> bool:

@@ -26,6 +26,7 @@ class Inspection(NamedTuple):
     has_control_route: bool
     forwarding_is_blocked: bool | None
     """Whether a firewall has dropped all control in one direction. None if none has come."""
+    no_route_to: tuple[str, ...]
 
 
 class Inspector:
@@ -49,9 +50,11 @@ class Inspector:
     def _look(self) -> Inspection:
         """Raises OSError, with no count taken, if the daemon is out of descriptors."""
         routes, has_control_route = devices.count_routes(), devices.has_control_route()
-        listing = ""
+        listing = unrouted = ""
         with suppress(OSError):
             listing = self._nftables.run(ruleset.LIST_COUNTS)
+            if ruleset.counts_in(listing)["no route"]:
+                unrouted = self._nftables.run(ruleset.LIST_UNROUTED)
         on_devices, dropped = devices.counters(), Counter[str]()
         rest, control = (on_devices.get(name) for name in (devices.REST, devices.CONTROL))
         totals = {("table", fate): total for fate, total in ruleset.counts_in(listing).items()}
@@ -71,4 +74,5 @@ class Inspector:
             routes=routes,
             has_control_route=has_control_route,
             forwarding_is_blocked=any(blocked) if blocked else None,
+            no_route_to=ruleset.addresses_in(unrouted),
         )

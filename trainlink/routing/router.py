@@ -3,10 +3,11 @@
 import errno
 import logging
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from contextlib import closing, suppress
 from functools import partial
-from ipaddress import IPv4Network
+from ipaddress import IPv4Address, IPv4Network
+from itertools import product
 
 from trainlink.process import conntrack
 from trainlink.process.status import RoutingStatus
@@ -14,6 +15,7 @@ from trainlink.process.worker import Worker
 from trainlink.protocol.peer_table import Peers, PeerTable
 from trainlink.routing import devices, routes, ruleset
 from trainlink.routing.inspector import Inspection, Inspector
+from trainlink.routing.memberships import Membership, Memberships
 from trainlink.routing.nftables import Nftables
 from trainlink.routing.routes import Route
 from trainlink.routing.tun import Tun
@@ -32,6 +34,8 @@ _MENDS = {
 }
 _NOT_FORWARDING = "forwarding is off, so nothing is routed. `railhop check` shows the mend"
 _FIREWALL = "a firewall on this host drops routed control. `sudo railhop check` names it"
+_UNLISTED_GROUP = "routing: no route to the group %s. To carry it, list it in routing.multicast"
+_UNLISTED_HOST = "routing: no route to %s, which is in none of the subnets of `routing`"
 _CROWDED = (
     "the conntrack table is nearly full, so new best-effort flows are refused. "
     "`railhop check` shows the mend"
@@ -54,6 +58,9 @@ class Router:
         self._wanted_table = ""
         self._wanted_routes: Mapping[IPv4Network, Route] = {}
         self._wanted_peers: Peers = {}
+        self._memberships = Memberships()
+        self._wanted_memberships: Set[Membership] = frozenset()
+        self._no_route_to: tuple[str, ...] = ()
         self._is_reconciling_soon = False
         self._refusal: str | None = None
         """Why the kernel does not have what is wanted."""
@@ -86,6 +93,10 @@ class Router:
         except OSError as error:
             self.close()
             raise InputError(f"routing: cannot set it up: {error.strerror}.") from None
+
+    def join(self, groups: Iterable[IPv4Address], interfaces: Iterable[int]) -> None:
+        """Say which groups this host should be in. It takes effect with the next `configure`."""
+        self._wanted_memberships = frozenset(product(groups, interfaces))
 
     def set_peers(self, peers: Peers) -> None:
         """Say which peers should exist. `on_peers` is told which the kernel has."""
@@ -130,9 +141,12 @@ class Router:
     def status(self) -> RoutingStatus:
         with suppress(OSError):  # Out of descriptors, so the last figures stay.
             self._rest = devices.counters().get(devices.REST, devices.Counters())
-        rest = self._rest
         return RoutingStatus(
-            self.control_sent, self._control_received, rest.sent_bytes, rest.received_bytes
+            self.control_sent,
+            self._control_received,
+            self._rest.sent_bytes,
+            self._rest.received_bytes,
+            self._no_route_to,
         )
 
     def troubles(self) -> list[str]:
@@ -155,6 +169,7 @@ class Router:
             raise
 
     def _tear_down(self) -> None:
+        self._memberships.reconcile(frozenset())
         routes.tear_down()
         self._nftables.run(ruleset.DELETE)
         self._nftables.close()
@@ -178,6 +193,7 @@ class Router:
             if ways != self._routes:
                 routes.change(self._routes, ways)
                 self._routes = ways
+        self._memberships.reconcile(self._wanted_memberships)
 
     def _take_outcome(self, refusal: str | None) -> None:
         self._refusal = refusal
@@ -195,6 +211,11 @@ class Router:
     def _take_inspection(self, found: Inspection) -> None:
         """A firewall's reload flushes every table, and a route goes with its source address."""
         self._counts.update(found.dropped)
+        for address in found.no_route_to:
+            if address not in self._no_route_to:
+                is_a_group = IPv4Address(address).is_multicast
+                log.warning(_UNLISTED_GROUP if is_a_group else _UNLISTED_HOST, address)
+        self._no_route_to = found.no_route_to
         if found.forwarding_is_blocked is not None:
             self._forwarding_is_blocked = found.forwarding_is_blocked
         if not found.has_device:

@@ -3,17 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from ipaddress import IPv4Network
+from ipaddress import IPv4Address, IPv4Network
 
 from trainlink.process.conntrack import Usage
 from trainlink.routing.devices import CONTROL, MARK, REST
 from trainlink.routing.wireguard import Endpoint
-from trainlink.routing_config import ControlRule
+from trainlink.routing_config import LOCAL_GROUPS, ControlRule
 
 TABLE = "ip railhop_routing"
 TUNNELS = f'{{ "{CONTROL}", "{REST}" }}'
 DELETE = f"add table {TABLE}\ndelete table {TABLE}\n"
 LIST_COUNTS = f"list counters table {TABLE}"
+LIST_UNROUTED = f"list set {TABLE} unrouted"
+"""The first 16 destinations for which packets have had no route in the last 10 minutes."""
 
 FORWARDING_COUNTS = (("inward entered", "inward left"), ("outward entered", "outward left"))
 """Control packets before and after the host's own forwarding firewall, in each direction."""
@@ -27,27 +29,43 @@ table {table} {{
     counter wrong_source {{}}
     counter wrong_destination {{}}
     counter conntrack_full {{}}
+    counter no_route {{}}
     counter inward_entered {{}}
     counter inward_left {{}}
     counter outward_entered {{}}
     counter outward_left {{}}
+    set unrouted {{ type ipv4_addr; flags dynamic, timeout; timeout 10m; size 16; }}
     set near {{ {near} }}
     set far {{ {far} }}
     chain admit {{
     }}
-    chain classify {{
+    chain multicast_in {{
+    }}
+    chain multicast_out {{
+    }}
+    chain no_route {{
+        counter name no_route update @unrouted {{ ip daddr }}
+    }}
+    chain mark_control {{
         {marking}
+    }}
+    chain classify {{
+        jump mark_control
         meta mark & {mark} == 0 {begins_a_flow} jump admit
     }}
     chain prerouting {{
         type filter hook prerouting priority mangle
         ct state untracked comment "Tracking joins fragments. Only the first has the ports."
+        jump multicast_in
         {guards}
+        ip saddr @near ip daddr {routable_groups} goto no_route
+        ip saddr @near ip daddr != @far fib daddr type unicast fib daddr oif missing goto no_route
         ip daddr @far ip daddr != @near jump classify
         iifname "{rest}" {begins_a_flow} jump admit
     }}
     chain output {{
         type route hook output priority mangle
+        jump multicast_out
         ip daddr @far ip daddr != @near jump classify
     }}
     chain forward {{
@@ -96,6 +114,7 @@ def whole(
         control=CONTROL,
         mark=MARK,
         begins_a_flow="ct state new ct status & confirmed == 0",
+        routable_groups=f"{LOCAL_GROUPS[-1] + 1}-239.255.255.255",
         near=_set_of(near),
         far=_set_of(far),
         marking="\n".join(marks),
@@ -140,6 +159,10 @@ def admission(conntrack: Usage) -> str:
 def counts_in(listing: str) -> Counter[str]:
     found = re.findall(r"counter (\w+) {\s*packets (\d+)", listing)
     return +Counter({name.replace("_", " "): int(packets) for name, packets in found})
+
+
+def addresses_in(listing: str) -> tuple[str, ...]:
+    return tuple(sorted(re.findall(r"\d+\.\d+\.\d+\.\d+", listing), key=IPv4Address))
 
 
 def _set_of(subnets: Iterable[IPv4Network]) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Network
 
 from trainlink.keys import Keys
-from trainlink.protocol import packets
+from trainlink.protocol import multicast, packets
 from trainlink.protocol.daemon_messages import RouteAnswer, RouteRequest
 from trainlink.protocol.handshake import Seal
 from trainlink.protocol.link import Link
@@ -88,13 +88,15 @@ class Routing:
                 return train
         return None
 
-    def objection_to(self, train: str, packet: bytes) -> str | None:
-        """What to count a train's control packet as, if it has to be dropped."""
+    def objection_to(self, train: str, session: int, packet: bytes, now_s: float) -> str | None:
+        """What to count a control packet from a train's session as, if it has to be dropped."""
         if train not in self._subnets:
             return "not routed"
         if (source := packets.source_of(packet)) is None:
             return "garbage"
-        return None if self.owner_of(source) == train else "wrong source"
+        if self.owner_of(source) != train:
+            return "wrong source"
+        return "copies dropped" if self._copies.is_a_copy(packet, session, now_s) else None
 
     def wanted_peers(self) -> Peers:
         return {
@@ -102,6 +104,7 @@ class Routing:
                 peer.seal.tunnel_key(),
                 peer.peering,
                 peer.subnet if self._serving.get(peer.seal.train) == label else None,
+                self._aliases.get(peer.seal.train),
             )
             for label, peer in self._peers.items()
             if peer.is_due
@@ -179,6 +182,8 @@ class Routing:
 
     def _use(self, config: WaysideRouting) -> None:
         self.channel_of, self._subnets = config.channel_of, config.subnets_by_train
+        self._copies = multicast.CopyFilter(config.channel.lifetime_s)
+        self._aliases = config.aliases_by_train
         self._owners: dict[int, dict[int, str]] = {}
         """Each subnet's train, by the netmask and then by the subnet's address."""
         for train, subnet in self._subnets.items():

@@ -313,8 +313,10 @@ class Train:
         return False
 
     def _route(self, packet: bytes, now_s: float) -> bool:
-        routing = self._routing
-        if objection := routing.objection_to(self.name, packet) if routing else "not routed":
+        objection: str | None = "not routed"
+        if self._routing:
+            objection = self._routing.objection_to(self.name, self.session.peer, packet, now_s)
+        if objection:
             self.session.counts[objection] += 1
             return False
         self._host.route(packet)

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Iterator
 
 from trainlink.protocol import packets, wire
 from trainlink.protocol.counters import Counters
+from trainlink.protocol.multicast import is_multicast
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.pair_messages import Addressee
 from trainlink.protocol.pending import Pending
 from trainlink.protocol.rtt import NEVER
 from trainlink.protocol.transport import Log
+from wayside.core.multicast import GroupPacket, MulticastBacklog
 from wayside.core.routing import Routing
 from wayside.core.train import Train
 from wayside.core.waiting import WaitingRoom
@@ -32,6 +34,7 @@ class Trains:
         """`counters` are the wayside's own, for what belongs to no session."""
         self._counters, self._routing, self._log = counters, routing, log
         self._waiting = WaitingRoom(counters)
+        self._multicast = MulticastBacklog()
         self._cabs: dict[str, dict[bool, Train]] = {}
         """By the train's name, and then by whether the PC is the second cab."""
         self._serving: dict[str, Train] = {}
@@ -67,11 +70,15 @@ class Trains:
         self._waiting.expire(now_s)
 
     def send_packets(self, routed: list[bytes], arrived_s: float, now_s: float) -> int:
-        """Control packets for the trains' subnets. Returns how many are sent, or wait to be."""
+        """Control packets for subnets or groups. Returns how many are sent, or wait to be."""
         assert self._routing
-        sent, to_flush = 0, {}
+        sent, to_flush, has_multicast = 0, {}, False
         for packet in routed:
             channel = self._routing.channel_of(packet)
+            if is_multicast(packet):
+                has_multicast = True
+                sent += self._add_multicast(GroupPacket(channel, packet, arrived_s), now_s)
+                continue
             name = self._routing.owner_of(packets.destination_of(packet))
             train = self._serving.get(name or "")
             is_connected = train is not None and train.is_connected
@@ -89,6 +96,9 @@ class Trains:
                 self._waiting.add((name, None), Pending(channel.frame_kind, message, expires_s))
         for link in to_flush.values():
             link.flush(now_s, with_retries=False)
+        if has_multicast:
+            for name in self._serving:
+                self._send_multicast(name, now_s)
         return sent
 
     def take_over(self, addressee: Addressee, pending: Pending, now_s: float) -> None:
@@ -122,14 +132,34 @@ class Trains:
             for train in cabs:
                 if train.is_connected:
                     self._send_what_waits(train, now_s)
+        if self._multicast.has_news_for(name):
+            self._send_multicast(name, now_s)
+
+    def _add_multicast(self, packet: GroupPacket, now_s: float) -> bool:
+        """Returns whether the packet is still alive."""
+        if packet.is_alive(now_s):
+            self._multicast.add(packet)
+        else:
+            self._counters.waited_too_long(packet.channel.frame_kind, packet.channel.id, now_s)
+        return packet.is_alive(now_s)
+
+    def _send_multicast(self, name: str, now_s: float) -> None:
+        train = self._serving.get(name)
+        is_routed = self._routing and self._routing.subnet_of(name)
+        if train and train.is_connected and is_routed and not train.runs_release_0_1:
+            for channel, packet, arrived_s in self._multicast.take(name, now_s):
+                train.session.accept(channel, packets.flow_of(packet), packet, arrived_s, now_s)
+            train.link.flush(now_s, with_retries=False)
 
     def _is_rightly_addressed(self, addressee: Addressee, message: wire.Message) -> bool:
         name, numbering = addressee
         if message.channel != PACKET_CHANNEL:
             return numbering is not None
-        is_a_packet = numbering is None and packets.source_of(message.payload) is not None
-        destination = packets.destination_of(message.payload)
-        return bool(is_a_packet and self._routing and self._routing.owner_of(destination) == name)
+        packet = message.payload
+        if numbering is not None or packets.source_of(packet) is None or not self._routing:
+            return False
+        is_for_its_subnet = self._routing.owner_of(packets.destination_of(packet)) == name
+        return is_for_its_subnet or is_multicast(packet)
 
     def _serve_by(self, train: Train, before: Train | None, now_s: float) -> None:
         if before:
