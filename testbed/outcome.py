@@ -1,5 +1,8 @@
 """What happened on one train's ride, as any engine reports it. Times count from its departure."""
 
+from collections.abc import Sequence
+
+import numpy as np
 from msgspec import Struct, field
 
 
@@ -7,6 +10,34 @@ class Request(Struct):
     sent_s: float
     answers_s: list[float] = field(default_factory=list)
     """When the application got each answer. There should be one."""
+
+
+class Percentiles(Struct, frozen=True):
+    p50: float | None = None
+    p99: float | None = None
+    max: float | None = None
+
+    @classmethod
+    def of(cls, values: Sequence[float]) -> "Percentiles":
+        return cls(*np.percentile(values, (50, 99, 100)).round(2).tolist()) if values else cls()
+
+
+class FlowResult(Struct, frozen=True):
+    """What became of the UDP packets from one address and port to another."""
+
+    train: str
+    source: str
+    destination: str
+    is_control: bool
+    sent: int
+    lost: int
+    doubled: int
+    overtaken: int
+    """Packets that arrived after a later one."""
+    delay_ms: Percentiles
+    """One way."""
+    longest_gap_ms: float
+    """Between two arrivals."""
 
 
 class Handling(Struct, frozen=True):
@@ -34,3 +65,5 @@ class Ride(Struct, kw_only=True):
     routed_bytes: int = 0
     """Of the rest, both ways, as WireGuard counts them."""
     handling: Handling | None = None
+    flows: list[FlowResult] = []
+    """Of a user's own programs in the lab."""

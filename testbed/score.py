@@ -14,18 +14,12 @@ from msgspec.structs import astuple, replace
 from testbed import silences
 from testbed.air.links import Air
 from testbed.hindsight import Hindsight
-from testbed.outcome import Handling, Ride
+from testbed.outcome import FlowResult, Handling, Percentiles, Ride
 from testbed.trip import Trip
 
 T = TypeVar("T")
 
 _READING_EVERY_S = 0.2
-
-
-class RoundTrips(Struct, frozen=True):
-    p50: float | None
-    p99: float | None
-    max: float | None
 
 
 class Result(Struct, frozen=True, omit_defaults=True, kw_only=True):
@@ -40,7 +34,7 @@ class Result(Struct, frozen=True, omit_defaults=True, kw_only=True):
     late: int
     duplicates_delivered: int
     longest_gap_ms: float
-    rtt_ms: RoundTrips
+    rtt_ms: Percentiles
     copied_share: float
     handoffs: int
     ping_pongs: int
@@ -56,6 +50,7 @@ class Result(Struct, frozen=True, omit_defaults=True, kw_only=True):
     standby_share: float | None = None
     """These three are None only in a result of release 0.1."""
     routed_mbps: float | None = None
+    flows: list[FlowResult] | None = None
 
     @property
     def avoidable(self) -> int:
@@ -102,6 +97,7 @@ class Tally:
         self._counts: Counter[str] = Counter()
         self._round_trips_ms: list[float] = []
         self._handlings: list[Handling] = []
+        self._flows: list[FlowResult] = []
         self._silences_over_ms: Counter[int] = Counter()
         self._timeout_ms = silences.DEFAULT_TIMEOUT_MS
         self._longest_gap_ms = self._ridden_s = self._airtime_s = self._standby_s = 0.0
@@ -118,6 +114,7 @@ class Tally:
             )
             self._standby_s += hindsight.standby_share() * trip.duration_s
             self._airtime_s += ride.airtime_s
+            self._flows += ride.flows
             self._add_messages(ride, trip.scenario.traffic.deadline_ms)
             late_s = ride.handling.trip_time_error_s if ride.handling else 0.0
             self._handlings += [ride.handling] if ride.handling else []
@@ -130,6 +127,7 @@ class Tally:
         self._counts += other._counts
         self._round_trips_ms += other._round_trips_ms
         self._handlings += other._handlings
+        self._flows += other._flows
         self._silences_over_ms += other._silences_over_ms
         self._timeout_ms = other._timeout_ms
         self._longest_gap_ms = max(self._longest_gap_ms, other._longest_gap_ms)
@@ -138,17 +136,15 @@ class Tally:
         self._standby_s += other._standby_s
 
     def result(self) -> Result:
-        counts, round_trips = self._counts, RoundTrips(None, None, None)
-        if self._round_trips_ms:
-            percentiles = np.percentile(self._round_trips_ms, (50, 99, 100))
-            round_trips = RoundTrips(*percentiles.round(2).tolist())
+        counts = self._counts
         bulk_mbps = round(counts["bulk_bytes"] * 8e-6 / self._ridden_s, 3)
         result = Result(
             policy=self._policy,
             timeout_ms=self._timeout_ms,
             silences_over_ms={ms: self._silences_over_ms[ms] for ms in silences.THRESHOLDS_MS},
             longest_gap_ms=self._longest_gap_ms,
-            rtt_ms=round_trips,
+            rtt_ms=Percentiles.of(self._round_trips_ms),
+            flows=self._flows or None,
             copied_share=round(counts["copies"] / max(counts["on_wire"], 1), 5),
             bulk_mbps=bulk_mbps if counts["bulk_bytes"] else None,
             routed_mbps=round(counts["routed_bytes"] * 8e-6 / self._ridden_s, 3) or None,

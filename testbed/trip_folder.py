@@ -32,6 +32,7 @@ _OURS = (
     "report.html",
     "wayside",
     "wayside-2",
+    "zc",
     "lab",
     "on-train*.log",
     "on-wayside.log",

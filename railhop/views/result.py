@@ -4,9 +4,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from testbed.outcome import FlowResult
 from testbed.score import Result
 from testbed.silences import distribution_in_words
 from userfiles.names import printable
+
+_MOST_FLOWS = 12
 
 
 def print_result(result: Result, title: str) -> None:
@@ -42,5 +45,20 @@ def print_result(result: Result, title: str) -> None:
     Console(highlight=False).print(
         Text(printable(f"{title}: {result.policy}"), "bold"),
         table,
+        *([_table_of(result.flows)] if result.flows else []),
         Text(result.verdict, "green" if result.is_flawless and not result.timeouts else "red"),
     )
+
+
+def _table_of(flows: list[FlowResult]) -> Table:
+    shown = sorted(flows, key=lambda flow: (not flow.is_control, -flow.sent))[:_MOST_FLOWS]
+    more = f"--json has {len(flows) - len(shown)} more flows." if flows[_MOST_FLOWS:] else None
+    counts = "Sent", "Lost", "Twice", "Overtaken", "Delay in ms: p50, p99"
+    table = Table("Flow", *counts, box=None, pad_edge=False, caption=more)
+    for flow in shown:
+        kind = "control" if flow.is_control else "not control"
+        delay = "-" if flow.delay_ms.p50 is None else f"{flow.delay_ms.p50}, {flow.delay_ms.p99}"
+        figures = flow.sent, flow.lost, flow.doubled, flow.overtaken, delay
+        name = f"{flow.source} > {flow.destination}\n  {flow.train}, {kind}"
+        table.add_row(name, *map(str, figures))
+    return table

@@ -11,3 +11,7 @@ class LabError(Exception):
 
 class HungError(LabError):
     """The lab has stopped showing any sign of life."""
+
+
+CAN_STOP = "@can-stop"
+"""A program prints this once it has logs to lose. Any input then makes it save them and end."""

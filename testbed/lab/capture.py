@@ -18,6 +18,7 @@ from trainlink.settings import CONTROL_PORT
 _FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
 _PACKET = struct.Struct("=IIII")
 _OUTGOING = 4
+_FRAGMENT_OFFSET = 0x1FFF
 _NUMBERED = re.compile(rb"\0{5}(...)\.{8}", re.DOTALL)
 _DATA_CHUNK, _FIRST_FRAGMENT = 0, 2
 
@@ -26,6 +27,15 @@ class Datagram(NamedTuple):
     time_s: float
     source_port: int
     destination_port: int
+    payload: bytes
+
+
+class UdpPacket(NamedTuple):
+    time_s: float
+    packet: bytes
+    """From its IP header on."""
+    source: tuple[str, int]
+    destination: tuple[str, int]
     payload: bytes
 
 
@@ -52,11 +62,28 @@ def read(*paths: Path) -> Capture:
     return capture
 
 
+def read_udp(*paths: Path) -> list[UdpPacket]:
+    """In order of time. Of a fragmented datagram, only the first fragment."""
+    found = []
+    for time_s, _, packet in chain(*(_packets(path.read_bytes()) for path in paths)):
+        is_a_later_fragment = int.from_bytes(packet[6:8]) & _FRAGMENT_OFFSET
+        if packet[9] == socket.IPPROTO_UDP and not is_a_later_fragment:
+            body = packet[(packet[0] & 15) * 4 :]
+            addresses = socket.inet_ntoa(packet[12:16]), socket.inet_ntoa(packet[16:20])
+            source, destination = zip(addresses, struct.unpack_from("!HH", body), strict=True)
+            found.append(UdpPacket(time_s, packet, source, destination, body[8:]))
+    return sorted(found)
+
+
+def socket_number(own_port: int, zc_address: str) -> int:
+    """What stands for a controller's socket among the datagrams of `read_ethernet`."""
+    return int.from_bytes(socket.inet_aton(zc_address)) << 16 | own_port
+
+
 def read_ethernet(path: Path) -> list[Datagram]:
     """A controller's calls and their answers, as if the ZCs were one port on its own host.
 
-    A flow is numbered by the controller's port and the ZC's address. The controller's echo of a
-    ZC's call is no call of its own.
+    The controller's echo of a ZC's call is no call of its own.
     """
     datagrams = []
     made: set[tuple[int, bytes]] = set()
@@ -64,7 +91,8 @@ def read_ethernet(path: Path) -> list[Datagram]:
     for time_s, outgoing, packet in _packets(path.read_bytes()):
         body = packet[(packet[0] & 15) * 4 :]
         own_port, zc_port = struct.unpack_from("!HH", body)[:: 1 if outgoing else -1]
-        flow = int.from_bytes(packet[16:20] if outgoing else packet[12:16]) << 16 | own_port
+        zc_address = socket.inet_ntoa(packet[16:20] if outgoing else packet[12:16])
+        flow = socket_number(own_port, zc_address)
         message = flow, body[8:]
         if zc_port != CONTROL_PORT or (outgoing and message in taken):
             continue

@@ -9,7 +9,7 @@ from onboard.core import events
 from onboard.records import record_file
 from testbed import hosts
 from testbed.addresses import train_name
-from testbed.lab import LabError, capture
+from testbed.lab import LabError, capture, user_traffic
 from testbed.lab import plan as plans
 from testbed.outcome import Request, Ride
 from trainlink.protocol.packets import PACKET_CHANNEL
@@ -60,9 +60,19 @@ def _ride(
         datagrams = sorted(
             datagrams + capture.read_ethernet(folder / name / plans.ETHERNET_CAPTURE)
         )
-    requests = match_answers(datagrams, start_s, echoed=plan.on_wayside is None)
+    users = user_traffic.UserTraffic()
+    if plan.has_users_flows:
+        users = user_traffic.of_train(folder, plan, index, start_s)
+    calls = [
+        each
+        for each in datagrams
+        if users.one_way_sockets.isdisjoint((each.source_port, each.destination_port))
+    ]
+    requests = match_answers(calls, start_s, echoed=plan.on_wayside is None)
+    requests = sorted(requests + users.one_way_messages, key=lambda request: request.sent_s)
     return Ride(
         requests=[request for request in requests if 0 <= request.sent_s <= plan.duration_s],
+        flows=users.flows,
         associations=[
             (time_s - start_s, radio, None if ap < 0 else ap)
             for time_s, radio, ap in _air_log(folder, plans.ASSOCIATIONS, plan, index)

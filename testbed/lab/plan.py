@@ -46,6 +46,12 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
         return self.scenario.train.count * len(self.scenario.train.offsets_m)
 
     @property
+    def has_users_flows(self) -> bool:
+        """Whether a user's programs send what they like. The port's echo only ever answers."""
+        has_a_far_end = self.on_wayside is not None or self.as_deployed.is_routed
+        return self.on_train is not None and has_a_far_end and not self.rival
+
+    @property
     def as_deployed(self) -> Scenario:
         """The line as its daemons have it. A rival runs in the first cab, and does not route."""
         if self.rival is None:

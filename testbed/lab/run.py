@@ -20,7 +20,7 @@ from policies.setup import DEADLINE_MS
 from testbed import configs, earlier, hosts, trip_folder
 from testbed.addresses import train_name
 from testbed.air.links import Air
-from testbed.lab import HungError, LabError, evidence, kernel, phases, vm
+from testbed.lab import CAN_STOP, HungError, LabError, evidence, kernel, phases, vm
 from testbed.lab import plan as plans
 from testbed.lab.tools import require_tools
 from testbed.lab.watch import watch
@@ -244,7 +244,7 @@ def _conduct(job: Path, options: Options, progress: Progress) -> None:
             progress(stage := text, 0.0)
         elif kind == "@progress":
             progress(stage, float(text))
-        else:
+        elif kind != CAN_STOP:
             said.append(line)
 
     compile_source()

@@ -36,7 +36,7 @@ if [ -n "{systemd}" ] && [ $$ = 1 ]; then
     exec /lib/systemd/systemd --unit=job.service
 fi
 cd {cwd} || cd /
-/usr/bin/env -i {command} >/dev/ttyS1 2>&1 </dev/null
+/usr/bin/env -i {command} >/dev/ttyS1 2>&1 </dev/ttyS1
 echo $? >/run/job/status
 """
 _JOB_UNIT = """\

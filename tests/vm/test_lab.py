@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from testbed.lab import vm
 from tests.lines import line
 from tests.vm.lab import FAST, RAILHOP, ROOT, command, thorough
 
@@ -25,18 +26,34 @@ def test_a_dead_medium_fails_the_run(tmp_path, cli):
     assert "the medium died" in done.stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, thorough(signal.SIGTERM)])
-def test_an_interrupted_lab_leaves_no_vm_and_no_scratch_files(number, tmp_path):
+def has_booted(scratch):
+    return bool(list(scratch.glob("*/console.log")))
+
+
+def is_riding(scratch):
+    return bool(list(scratch.glob("*/riding")))
+
+
+@pytest.mark.parametrize(
+    ("number", "is_due"),
+    [
+        (signal.SIGINT, has_booted),
+        thorough(signal.SIGTERM, has_booted),
+        thorough(signal.SIGINT, is_riding),
+    ],
+)
+def test_an_interrupted_lab_leaves_only_the_logs_of_its_ride(number, is_due, tmp_path):
     scratch = tmp_path / "scratch"
     scratch.mkdir()
+    on_train = f"echo go; sleep 1; touch {vm.JOB}/riding; sleep 1000"
     lab = subprocess.Popen(
-        command(tmp_path, "open-line"),
+        command(tmp_path, "open-line", "--on-train", on_train),
         stderr=subprocess.PIPE,
         env={**os.environ, "TMPDIR": str(scratch)},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     with lab:
-        while not list(scratch.glob("*/console.log")):
+        while not is_due(scratch):
             with pytest.raises(subprocess.TimeoutExpired):
                 lab.wait(0.2)
         qemu = Path(f"/proc/{lab.pid}/task/{lab.pid}/children").read_text().split()[0]
@@ -45,6 +62,9 @@ def test_an_interrupted_lab_leaves_no_vm_and_no_scratch_files(number, tmp_path):
     assert lab.returncode == 130
     assert not Path(f"/proc/{qemu}").exists()
     assert not list(scratch.iterdir())
+    if is_due is is_riding:
+        assert (tmp_path / "out" / "on-train.log").read_text().startswith("go")
+        assert "link up" in (tmp_path / "out" / "train-1" / "onboard.log").read_text()
 
 
 @pytest.mark.thorough

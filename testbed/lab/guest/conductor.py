@@ -7,6 +7,7 @@ time follows from the seed.
 
 import os
 import sched
+import select
 import shutil
 import signal
 import sys
@@ -21,7 +22,7 @@ import msgspec
 from testbed import hosts
 from testbed.addresses import RUNTIME_DIRS, ZC_ADDRESSES, ZC_HOST, controller_name, train_name
 from testbed.fault import Fault
-from testbed.lab import LabError
+from testbed.lab import CAN_STOP, LabError
 from testbed.lab import plan as plans
 from testbed.lab.guest import network, trackside
 from testbed.lab.guest.daemons import PYTHON, Daemons
@@ -36,7 +37,8 @@ from testbed.lab.guest.zones import Zones
 from testbed.lab.phases import CUE_EVERY_S, next_beat_s
 
 _CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
-_ALL, _ONLY_CONTROL = "sctp or udp or tcp", "udp port 7400"
+_ALL = "sctp or udp or tcp"
+_UDP_BUT_LATER_FRAGMENTS = "udp and ip[6:2] & 0x1fff = 0"
 _ENDS_A_DAEMON = "wayside-restart", "onboard-restart", "wayside-down", "cab-down"
 _LINK_WAIT_S = 10
 _PROGRAM_WAIT_S = 30
@@ -69,6 +71,7 @@ class Conductor:
     def conduct(self) -> None:
         try:
             self._load()
+            print(CAN_STOP, flush=True)
             self._switch_on()
             self._ride()
             if self._plan.learning:
@@ -120,9 +123,11 @@ class Conductor:
         ]
         if self._is_routed:
             captures += [
-                (self._host_on(train), train, plans.ETHERNET_CAPTURE, _ONLY_CONTROL)
+                (self._host_on(train), train, plans.ETHERNET_CAPTURE, _UDP_BUT_LATER_FRAGMENTS)
                 for train in self._trains
             ]
+        if self._is_routed and self._plan.has_users_flows:
+            captures.append((ZC_HOST, ZC_HOST, plans.ETHERNET_CAPTURE, _UDP_BUT_LATER_FRAGMENTS))
         for host, folder, file, kept in captures:
             (self._live / folder).mkdir(exist_ok=True)
             command = [*_CAPTURE, self._live / folder / file, kept]
@@ -181,7 +186,7 @@ class Conductor:
     def _stand_until(self, holds: Callable[[], bool], timeout_s: float) -> None:
         """A standing train still knows where it is."""
         for _ in range(round(timeout_s / POLL_S)):
-            self._programs.check()
+            self._check()
             self._feed(time.time() - self._log.departure_s if self._log.departure_s else -1.0)
             if holds():
                 return
@@ -189,6 +194,13 @@ class Conductor:
                 nap_until(self._next_poll_s())
             else:
                 time.sleep(max(self._next_poll_s() - time.time(), 0))
+
+    def _check(self) -> None:
+        """Ends the trip if a vital program has died, or if the host has asked for a stop."""
+        self._programs.check()
+        if select.select([0], [], [], 0)[0] and os.read(0, 1):
+            _say("stage", "Saving the logs")
+            raise LabError("the trip was interrupted.")
 
     def _feed(self, elapsed_s: float) -> None:
         """Give the trains their positions and addresses."""
@@ -226,7 +238,7 @@ class Conductor:
             self._agenda.enterabs(departure_s + at_s, 0, self._strike, (saboteur, fault))
         nap_until(departure_s)
         while (elapsed_s := time.time() - departure_s) < arrival_s + _AFTERMATH_S:
-            self._programs.check()
+            self._check()
             _say("progress", f"{min(elapsed_s / arrival_s, 1):.4f}")
             self._feed(elapsed_s)
             next_s = departure_s + (round(elapsed_s / plan.fix_every_s) + 1) * plan.fix_every_s
