@@ -24,11 +24,11 @@ PEERS = [
 ]
 
 
-def play(folder, scene, scenario=None, *options):
+def play(folder, scene, scenario=None, *options, scenes="routed_scenes"):
     if scenario is None:
         scenario, options = station(), ("--policy", f"{POLICIES}:Pinned", *options)
     scenario["line"]["routed"] = True
-    trip = ride(folder, scenario, "--on-train", f"{program('routed_scenes')} {scene}", *options)
+    trip = ride(folder, scenario, "--on-train", f"{program(scenes)} {scene}", *options)
     return trip, found_in(trip, "on-train.log")
 
 
