@@ -12,8 +12,10 @@ from onboard.core import events
 from onboard.core.diagnosis import Diagnosis
 from onboard.core.dialling import EVERY_S, Attempt, Dialler
 from onboard.core.fast_reconnect import FastReconnect
+from onboard.core.greetings import Greetings
 from onboard.core.hang_watch import HangWatch
 from onboard.core.path_numbers import PathNumbers
+from onboard.core.proven_paths import ProvenPaths
 from trainlink.keys import Keys
 from trainlink.protocol import daemon_messages, fleet
 from trainlink.protocol.connection import Arrival, Connection
@@ -35,8 +37,6 @@ from trainlink.settings import Timers
 
 _SILENCE_S = 2.0
 """A connection this silent is replaced, for the wayside may have given it up unheard."""
-_SLOW_HANDSHAKE_S = 0.1
-"""Beyond this, the whole of connecting could outlast the second that an AP has to prove itself."""
 _PAUSED_PROBES_EVERY_S = 0.03
 """Longer than a planned switch takes, so most switches need no probe."""
 
@@ -129,20 +129,12 @@ class Client:
         self.pass_on: Callable[[int, Frame], None] = lambda *_: None
         """Takes each frame that has come for the other cab, and the path that it came by."""
         self._cab, self._host = cab, host
-        self._answered_paths: set[int] = set()
-        """Those that the present wayside has answered on. It drops what comes by any other."""
-        self._relay_doubted_s = 0.0
+        self._paths = ProvenPaths()
         self._path_of = {address: path for path, address in self.link.addresses.items()}
-        self._paths = Paths()
-        """The controller's choice. The session gets those of its paths that are up."""
         self._waiting_probes: set[int] = set()
         """The paths to probe as soon as that is possible."""
         self._dialler = Dialler(self._connect)
-        self._opened_by = Attempt(0, 0.0)
-        self._opening_took_s = 0.0
-        """The two round trips in which the present connection was opened."""
-        self._next_greeting_s: dict[int, float] = {}
-        """When each path may next ask the wayside, until that has answered."""
+        self._greetings = Greetings(Attempt(0, 0.0), 0.0)
         self._closed_s = 0.0
         self._round_trips_s: dict[int, float] = {}
         """By path, those that the controller has yet to hear of."""
@@ -159,11 +151,7 @@ class Client:
     @property
     def is_served(self) -> bool:
         """The wayside has answered on the present connection, or through the other cab."""
-        return self.is_up or self._is_relayed
-
-    @property
-    def _is_relayed(self) -> bool:
-        return not self._answered_paths.isdisjoint(RELAYED_PATHS)
+        return self.is_up or self._paths.has_a_relayed_one
 
     def tunnel_key(self) -> bytes | None:
         """Without a connection, the other cab's is taken to be under the newest key."""
@@ -174,7 +162,8 @@ class Client:
     def close(self, now_s: float) -> None:
         self._fast_reconnect.stop()
         self.session.expect_a_standby(False)  # So that none is looked for.
-        self._answered_paths.clear()
+        self._paths.forget_own()
+        self._paths.doubt_the_relay(now_s)
         self._hang_up("stopping", now_s)
         self.link.close()
 
@@ -188,10 +177,10 @@ class Client:
 
     def use(self, paths: Paths, now_s: float) -> None:
         """`paths` are in the controller's numbers. A new order of the spares can wait."""
-        before, self._paths = self._paths, self.numbers.paths_of(paths)
-        has_same_spares = set(before.spare) == set(self._paths.spare)
+        before, chosen = self._paths.chosen, self.numbers.paths_of(paths)
+        self._paths.chosen = chosen
         self._use_what_is_up(now_s)
-        if before.carrying != self._paths.carrying or not has_same_spares:
+        if before.carrying != chosen.carrying or set(before.spare) != set(chosen.spare):
             self.session.announce()
 
     def take_role(self, is_active: bool, now_s: float) -> None:
@@ -228,7 +217,7 @@ class Client:
         if connection is None:
             self._waiting_probes.add(path)
             self._dial(now_s)
-        elif self.is_up or self._take_greeting_turn(path, now_s):
+        elif self.is_up or self._greetings.take_turn(path, now_s):
             self._ask(connection, path, own_address, now_s)
         else:
             self._waiting_probes.add(path)
@@ -240,7 +229,7 @@ class Client:
         """
         if keys == self.keys:
             return
-        self.keys, connection, working = keys, self.link.connection, self._paths.working
+        self.keys, connection, working = keys, self.link.connection, self._paths.chosen.working
         seal = connection and connection.handshake.seal
         if not (keys and seal and seal.is_under_the_newest_of(keys)):
             self._hang_up("its keys have changed", now_s)
@@ -260,16 +249,12 @@ class Client:
     # What the transport tells.
 
     def connected(self, transport: Transport, now_s: float) -> None:
-        self._opened_by = self._dialler.succeed(transport)
-        self._opening_took_s = now_s - self._opened_by.began_s
+        attempt = self._dialler.succeed(transport)
+        self._greetings = Greetings(attempt, now_s)
         self._step(Event.CONNECTED)
         handshake = TrainHandshake(self.keys, offers_version_2=True) if self.keys else Handshake()
         self.link.attach(Connection(transport, handshake, self.session.counts, now_s))
-        # The first path goes alone for three round trips. Behind NAT the other could have the
-        # association aborted before the wayside could say why.
-        alone_until_s = now_s + 1.5 * self._opening_took_s
-        self._next_greeting_s = dict.fromkeys(self.link.addresses, alone_until_s)
-        self._waiting_probes.add(self._opened_by.path)
+        self._waiting_probes.add(attempt.path)
         self._go_on_with_the_handshake(now_s)
         self.link.flush(now_s)
 
@@ -315,11 +300,10 @@ class Client:
         return self.state is not before
 
     def _use_what_is_up(self, now_s: float) -> None:
-        self.link.use(self._paths.among(self._answered_paths), now_s)
+        self.link.use(self._paths.usable, now_s)
 
     def _doubt_the_relay(self, now_s: float) -> None:
-        self._answered_paths.difference_update(RELAYED_PATHS)
-        self._relay_doubted_s = now_s
+        self._paths.doubt_the_relay(now_s)
         self._use_what_is_up(now_s)
         for path in RELAYED_PATHS:
             self.probe(path, now_s)
@@ -340,18 +324,10 @@ class Client:
         return self._host.connect([each for each in self.own_addresses if each], list(wayside))
 
     def _go_on_with_the_handshake(self, now_s: float) -> None:
-        """A step of the handshake is over, so the next may follow at once."""
-        if self._opening_took_s > _SLOW_HANDSHAKE_S:
+        if self._greetings.is_slow:
             self._host.emit(events.LinkDown("the wayside is still being greeted", refused=True))
-        self._next_greeting_s.pop(self._opened_by.path, None)
+        self._greetings.see_a_step_done()
         self._send_waiting_probes(now_s)
-
-    def _take_greeting_turn(self, path: int, now_s: float) -> bool:
-        """The wayside cuts off a newcomer that sends much, so it is asked once a round trip."""
-        if now_s < self._next_greeting_s.get(path, 0.0):
-            return False
-        self._next_greeting_s[path] = now_s + self._opening_took_s / 2
-        return True
 
     def _send_waiting_probes(self, now_s: float) -> None:
         waiting, self._waiting_probes = self._waiting_probes, set()
@@ -437,19 +413,19 @@ class Client:
 
     def _take_proof(self, path: int, asked_s: float, now_s: float) -> None:
         """The wayside has answered on the path."""
-        if path in self._answered_paths:
+        if not self._paths.is_news(path, asked_s):
             return
         if path in OWN_PATHS:
             if has_come_up := self._step(Event.ANSWERED):
                 self._host.log("link up")
                 self._fast_reconnect.succeed()
-        elif self.link.other_cab and asked_s >= self._relay_doubted_s:
+        elif self.link.other_cab:
             has_come_up = not self.is_served
         else:
             return
-        self._answered_paths.add(path)
+        self._paths.add(path)
         self._use_what_is_up(now_s)
-        if has_come_up or path in self._paths.working:
+        if has_come_up or path in self._paths.chosen.working:
             self.session.announce()
         if has_come_up:
             self._host.on_up()
@@ -485,7 +461,7 @@ class Client:
             return
         self._pause_timer.start(now_s + _PAUSED_PROBES_EVERY_S)
         if self.state is State.PAUSED:
-            for path in self._paths.working:
+            for path in self._paths.chosen.working:
                 self.probe(path, now_s)
             self.link.flush(now_s)
 
@@ -499,7 +475,7 @@ class Client:
         self._round_trips_s.clear()
         self._pause_timer.stop()
         self.link.detach()
-        self._answered_paths.difference_update(OWN_PATHS)
+        self._paths.forget_own()
         self._use_what_is_up(now_s)
         if was_up:
             self._host.log(f"link down ({cause})")
@@ -521,9 +497,9 @@ class Client:
             self.link.flush(now_s, with_retries=False)
 
     def _look_for_the_standby(self, cause: str, now_s: float) -> None:
-        wayside_may_be_gone = not self._is_relayed
-        if self.session.peer_has_a_standby and self._paths.carrying and wayside_may_be_gone:
-            round_trip_s = self.session.timing(self._paths.carrying[0]).mean_s
+        wayside_may_be_gone = not self._paths.has_a_relayed_one
+        if self.session.peer_has_a_standby and self._paths.chosen.carrying and wayside_may_be_gone:
+            round_trip_s = self.session.timing(self._paths.chosen.carrying[0]).mean_s
             self._fast_reconnect.begin(cause, round_trip_s, now_s)
         else:
             self._fast_reconnect.stop()
@@ -531,8 +507,10 @@ class Client:
     def _try_the_standby(self, is_first: bool, now_s: float) -> None:
         """The first try is by the leading path. Later ones take each in turn."""
         if not self.is_up:
-            self._waiting_probes = set() if is_first else set(self._paths.working) & {*OWN_PATHS}
-        for path in self._paths.working:
+            self._waiting_probes = (
+                set() if is_first else set(self._paths.chosen.working) & {*OWN_PATHS}
+            )
+        for path in self._paths.chosen.working:
             if self.session.timing(path).answered_s <= self._closed_s:
                 self.probe(path, now_s)
         self.link.flush(now_s)
