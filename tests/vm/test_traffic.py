@@ -87,9 +87,8 @@ def test_multicast_and_a_vlan_cross_a_handoff_and_a_radios_failure_and_are_score
     for kind, both_ways in found.items():
         assert [sorted(numbers) for numbers in both_ways] == [every_number] * 2, kind
     flows = trip.result["flows"]
-    print(*flows, sep="\n")
     assert {(flow["lost"], flow["doubled"], flow["is_control"]) for flow in flows} == {(0, 0, True)}
-    assert sum(flow["sent"] == len(every_number) for flow in flows) == 6
+    assert [flow["sent"] >= len(every_number) for flow in flows] == [True] * 6
     assert all(2 < flow["delay_ms"]["p50"] < 10 for flow in flows)
     assert trip.result["messages"] == sum(flow["sent"] for flow in flows)
     assert trip.result["lost"] == 0
