@@ -51,6 +51,8 @@ MAX_TRIPS = 10_000
 
 MAX_LAB_APS = 200
 """Each AP is a radio in the VM, and the medium decides the fate of each of its beacons."""
+MAX_LAB_PCS = 8
+"""On all trains together. The lab's address plan gives each zone ten addresses on a subnet."""
 MAX_LAB_SIGNAL_SAMPLES = 25_000_000
 """Two programs in the VM each read the signal, and the VM has 2 GB."""
 MAX_LAB_CAPTURE_MB = 1_000
@@ -82,6 +84,8 @@ def require_within_lab_limits(scenario: Scenario) -> None:
     mend = "Use `railhop sim`, or ride a part of the line."
     aps = len(scenario.line.access_points)
     _require("line.access_points", aps, MAX_LAB_APS, "APs in the lab", mend)
+    pcs, fewer = scenario.train.count * scenario.train.cabs, "Use `railhop sim`, or lower it."
+    _require("train.count", pcs, MAX_LAB_PCS, "train PCs in the lab", fewer)
     require_within_limits(scenario)
     _require_signal_within(scenario, MAX_LAB_SIGNAL_SAMPLES, mend)
 

@@ -37,8 +37,8 @@ LONGEST_RIDE = 3.0
 """A driven train that takes this many times its timetable is counted as arriving then."""
 MAX_APS = 500
 """100 km of line, with an AP each 200 m."""
-MAX_PCS = 8
-"""On all trains together. The line's address plan gives each zone ten addresses on a subnet."""
+MAX_TRAINS = 60
+"""More than one channel carries. With two cabs each, their radios still fit one subnet."""
 
 _Decibels = Annotated[float, Meta(ge=0, le=200)]
 _Delay = Annotated[float, Meta(ge=0, le=500)]
@@ -159,7 +159,7 @@ class Train(Section, frozen=True):
     radio_spacing_m: NotNegative = 0.0
     position_error_m: NotNegative = 0.0
     max_mcs: Annotated[int, Meta(ge=0, le=7)] = MAX_MCS
-    count: Annotated[int, Meta(ge=1, le=MAX_PCS)] = 1
+    count: Annotated[int, Meta(ge=1, le=MAX_TRAINS)] = 1
     """Trains that ride the line one after another."""
     headway_s: NotNegative = 30.0
     join_ms: Annotated[float, Meta(ge=1, le=1000)] = JOIN_MS
@@ -176,10 +176,6 @@ class Train(Section, frozen=True):
     laps: Annotated[int, Meta(ge=1, le=1000)] = 1
     route: Name | None = None
     """What its position feed calls the line."""
-
-    def __post_init__(self) -> None:
-        has_room = self.count * self.cabs <= MAX_PCS
-        require(has_room, "count", f"the line has room for {MAX_PCS} PCs. Lower it.")
 
     @property
     def offsets_m(self) -> list[float]:

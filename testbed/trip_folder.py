@@ -26,6 +26,8 @@ _OURS = (
     "air.json",
     "train-[0-9]",
     "train-[0-9]-cab-2",
+    "train-[0-9][0-9]",
+    "train-[0-9][0-9]-cab-2",
     "seed-[0-9]*",
     "race.json",
     "entrants",

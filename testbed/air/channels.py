@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Generic, TypeVar
 
+from testbed.air import contention
+from testbed.air.contention import UNCONTENDED, Contention
 from testbed.air.links import Air
 
 T = TypeVar("T")
@@ -21,19 +23,42 @@ class Channels:
         self._air = air
         self._busy: dict[int, tuple[int, float]] = {}
         """By radio, the AP of its last frame, and when that is over."""
+        self._waiting: dict[tuple[int, bool], tuple[int, float]] = {}
+        """By radio and by whether it is the sender: the AP of a frame, and when it will begin."""
 
     def free_s(self, radio: int, ap: int, now_s: float) -> float:
         """When a frame that comes now can begin."""
         free_s = now_s
         for other, (its_ap, until_s) in self._busy.items():
-            if until_s > free_s and self._contend(radio, ap, other, its_ap, now_s):
+            if until_s > free_s and self._share_the_air(radio, ap, other, its_ap, now_s):
                 free_s = until_s
         return free_s
+
+    def contend(
+        self, radio: int, ap: int, is_upward: bool, now_s: float, start_s: float
+    ) -> Contention:
+        """What a frame that comes now, and is to begin at `start_s`, has to contend with.
+
+        Its rivals are the senders of other trains' frames that are still waiting. An AP is one
+        sender, however many frames it holds.
+        """
+        if start_s <= now_s:
+            return UNCONTENDED
+        per_train = self._air.radios_per_train
+        self._waiting = {key: each for key, each in self._waiting.items() if each[1] > now_s}
+        rivals = {
+            ("radio", other) if other_sends else ("AP", its_ap)
+            for (other, other_sends), (its_ap, _) in self._waiting.items()
+            if other // per_train != radio // per_train
+            and self._share_the_air(radio, ap, other, its_ap, now_s)
+        }
+        self._waiting[radio, is_upward] = ap, start_s
+        return contention.among(len(rivals if is_upward else rivals - {("AP", ap)}))
 
     def take(self, radio: int, ap: int, until_s: float) -> None:
         self._busy[radio] = ap, until_s
 
-    def _contend(self, radio: int, ap: int, other: int, its_ap: int, now_s: float) -> bool:
+    def _share_the_air(self, radio: int, ap: int, other: int, its_ap: int, now_s: float) -> bool:
         air = self._air
         if air.channels[ap] != air.channels[its_ap]:
             return False

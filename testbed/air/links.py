@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from testbed.air import interference
+from testbed.air.contention import LONGER_BACKOFF_S, UNCONTENDED, Contention
 from testbed.air.rates import Rate
 from testbed.air.signals import FADE_SAMPLES_PER_WAVELENGTH, SILENT_DBM, STEP_S, Signals
 from testbed.fault import Fault
@@ -137,18 +138,28 @@ class Air:
         return 10 * math.log10(power + 1e-12)
 
     def transmit(
-        self, radio: int, ap: int, time_s: float, size_bytes: int, attempts: Sequence[Rate]
+        self,
+        radio: int,
+        ap: int,
+        time_s: float,
+        size_bytes: int,
+        attempts: Sequence[Rate],
+        contention: Contention = UNCONTENDED,
     ) -> Fate:
         """Try a frame at each rate in turn, until it is acknowledged."""
         rss_dbm, rise = self.rss_dbm(radio, ap, time_s), self.rises[ap]
         arrived, busy_s, heard_dbm, count = False, 0.0, rss_dbm, 0
+        collision_chance, senders = contention
         for rate in attempts:
+            attempt_s, count = ATTEMPT_S + 8e-6 * size_bytes / rate.mbps, count + 1
+            if collision_chance and self._random() < collision_chance:
+                busy_s += (attempt_s + LONGER_BACKOFF_S) / senders
+                continue
             dbm = rss_dbm + self.fade_db(radio, ap, time_s + busy_s)
             margin_db = dbm - self.sensitivity_dbm
             if rise:
                 margin_db -= rise.db_at(time_s + busy_s)
-            busy_s += ATTEMPT_S + 8e-6 * size_bytes / rate.mbps
-            count += 1
+            busy_s += attempt_s
             is_clear = margin_db - rate.needs_db > _CLEAR_DB
             if is_clear or self._survives(margin_db - rate.needs_db, size_bytes):
                 if not arrived:

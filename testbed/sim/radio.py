@@ -129,11 +129,13 @@ class SimRadio:
         if clock.now_s < self._away_until_s:
             self._waiting.append((size_bytes, downward, then_s, action, *arguments))
             return
-        start_s = self._channels.free_s(self.number, ap, clock.now_s - DEPARTURE_S)
+        now_s = clock.now_s - DEPARTURE_S
+        start_s = self._channels.free_s(self.number, ap, now_s)
+        contention = self._channels.contend(self.number, ap, not downward, now_s, start_s)
         lately_db = air.margin_db(self.number, ap, start_s - _RATE_LAG_S)
         for needs_db, attempts in self._downward if downward else self._upward:
             if lately_db >= needs_db:
-                fate = air.transmit(self.number, ap, start_s, size_bytes, attempts)
+                fate = air.transmit(self.number, ap, start_s, size_bytes, attempts, contention)
                 break
         self._channels.take(self.number, ap, start_s + fate.busy_s)
         self.airtime_s += fate.busy_s

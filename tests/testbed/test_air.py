@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from testbed import propagation, scenario, trip
+from benchmarks import crowded
+from testbed import limits, propagation, scenario, trip
 from testbed.air import interference
 from testbed.air.channels import Channels, LowerClasses
 from testbed.air.links import ATTEMPT_S, Air
 from testbed.air.rates import HT_RATES
 from tests.lines import line
+from userfiles.errors import InputError
 
 CALM = {"fixed_shadowing": None, "varying_shadowing": None}
 DOPPLER_HZ = 80 / 3.6 * 2412e6 / 299_792_458
@@ -158,6 +160,19 @@ def test_the_video_class_goes_before_best_effort_and_its_two_queues_take_turns()
         for frame in frames:
             waiting.add(0, 0, priority, frame)
     assert "".join(next(waiting.take_due(0))[2] for _ in range(5)) == "becda"
+
+
+def test_a_channel_carries_32_stations_and_collapses_under_40_as_in_ns_3():
+    """ns-3.37 lost 0.03% and 45%. The collapse takes about a second to set in."""
+    assert crowded.bare(32, seconds=1)[0] < 0.01
+    assert 0.3 < crowded.bare(40, seconds=3)[0] < 0.6
+
+
+def test_the_simulator_takes_60_trains_and_the_lab_says_that_it_cannot():
+    depot = crowded.depot(60, period_ms=200)
+    limits.require_within_limits(depot)
+    with pytest.raises(InputError, match=r"train\.count: 60 train PCs in the lab"):
+        limits.require_within_lab_limits(depot)
 
 
 def test_a_long_lines_tables_grow_with_its_length_alone():

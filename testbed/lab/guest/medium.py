@@ -23,6 +23,7 @@ import msgspec
 from onboard.radios.wifi_channels import FREQUENCY_MHZ
 from testbed.addresses import ap_mac, radio_mac
 from testbed.air.channels import Channels, LowerClasses
+from testbed.air.contention import UNCONTENDED, Contention
 from testbed.air.links import Air, Fate
 from testbed.air.rates import OFDM_RATES, Rate
 from testbed.fault import Fault
@@ -181,15 +182,23 @@ class Medium:
                 self._hwsim.deliver(sent, sent.body[4:10], rss_dbm)
             self._at(self._now_s(), lambda: None)  # The next in the queue may follow at once.
             return
-        start_s = self._channels.free_s(radio, ap, self._now_s())
-        fate = self._fate(sent, radio, ap, start_s, sent.attempts())
+        now_s, is_upward = self._now_s(), sent.transmitter in self._radios
+        start_s = self._channels.free_s(radio, ap, now_s)
+        contention = self._channels.contend(radio, ap, is_upward, now_s, start_s)
+        fate = self._fate(sent, radio, ap, start_s, sent.attempts(), contention)
         self._channels.take(radio, ap, start_s + fate.busy_s)
         if sent.is_data:
             self._log.charge(radio, start_s, fate.busy_s)
         self._at(start_s + fate.busy_s, partial(self._land, sent, fate, radio, ap))
 
     def _fate(
-        self, sent: Transmission, radio: int, ap: int, time_s: float, attempts: Sequence[Rate]
+        self,
+        sent: Transmission,
+        radio: int,
+        ap: int,
+        time_s: float,
+        attempts: Sequence[Rate],
+        contention: Contention = UNCONTENDED,
     ) -> Fate:
         """A frame more or less on one ride of a seed leaves the others' fates as they were."""
         slot = int((time.time() - self._cue_s + _SLOT_LEAD_S) / _SLOT_S)
@@ -199,7 +208,7 @@ class Medium:
         kind = radio, ap, sent.transmitter in self._radios, sent.body[0], len(sent.body)
         self._frames_in_slot[kind] += 1
         self._air.draw_for(slot, *kind, self._frames_in_slot[kind])
-        return self._air.transmit(radio, ap, time_s, len(sent.body), attempts)
+        return self._air.transmit(radio, ap, time_s, len(sent.body), attempts, contention)
 
     def _land(self, sent: Transmission, fate: Fate, radio: int, ap: int) -> None:
         heard = fate.arrived
