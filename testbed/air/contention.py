@@ -1,7 +1,4 @@
-"""How often stations that wait for one channel collide, by Bianchi's model of 802.11's backoff.
-
-G. Bianchi, IEEE Journal on Selected Areas in Communications 18(3), 2000.
-"""
+"""How often stations that wait for one channel collide, by Bianchi's model of 802.11's backoff."""
 
 from functools import cache
 from typing import NamedTuple
