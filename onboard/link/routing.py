@@ -1,10 +1,7 @@
 """The train PC as the train's router: control into the session, the rest by the leading path."""
 
 import errno
-import operator
 from collections.abc import Callable
-
-from msgspec.structs import astuple, fields
 
 from onboard.config import OnboardConfig, TrainRouting
 from onboard.core import events
@@ -81,8 +78,8 @@ class TrainRouter:
 
     def take_tally(self) -> events.Routed:
         before, self._tallied = self._tallied, self.status()
-        totals = (astuple(each)[: len(fields(events.Routed))] for each in (self._tallied, before))
-        return events.Routed(*map(operator.sub, *totals))
+        keys = events.Routed.__struct_fields__
+        return events.Routed(*(getattr(self._tallied, key) - getattr(before, key) for key in keys))
 
     def troubles(self) -> list[str]:
         pair = self.cab.troubles() if self.cab else []

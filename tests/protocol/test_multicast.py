@@ -62,3 +62,7 @@ def test_only_another_senders_multicast_within_its_life_is_a_copy():
     sent = (heard, 1, 0), (heard, 1, 0.1), (heard, 2, 0.2), (heard, 2, 0.7), (unicast, 1, 1)
     found = [copies.is_a_copy(*each) for each in (*sent, (unicast, 2, 1))]
     assert found == [False, False, True, False, False, False]
+
+
+def test_a_message_too_short_for_a_header_is_no_copy():
+    assert not CopyFilter(life_s=0.5).is_a_copy(b"\x45", 1, 0)

@@ -140,3 +140,16 @@ def test_a_long_queue_goes_out_in_turns_with_no_pause_between():
     while line.wayside.due_s <= line.now_s:
         turns.append(len(line.wayside.poll(line.now_s)))
     assert turns == [32, 32, 32, 4]
+
+
+def test_the_mtu_is_named_though_the_long_messages_have_come_to_stall_the_short_ones():
+    """The kernel's window stays full of them until their life ends."""
+    line = Line(0.002, 0.002)
+    line.passes = lambda _, frame: len(frame.message.payload) < 500
+    line.run(1, 0.05, size=1000)
+    line.run(0.1, 0.01, size=8192)
+    line.passes = lambda *_: False
+    line.run(0.5, None)
+    line.passes = lambda _, frame: len(frame.message.payload) < 500
+    line.run(0.5, None)
+    assert line.train.troubles(line.now_s) == [symptoms.TOO_LONG]

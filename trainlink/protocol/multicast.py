@@ -8,6 +8,7 @@ alias is a reserved address of 240.0.0.0/4, with 12 bits for the train and 16 fo
 from binascii import crc_hqx
 from ipaddress import IPv4Address, IPv4Network
 
+from trainlink.protocol.packets import destination_of
 from trainlink.protocol.recent import Recent
 
 ALIASES = IPv4Network("240.0.0.0/4")
@@ -18,7 +19,7 @@ MAX_TRAINS = 2**12 - 1
 
 
 def is_multicast(packet: bytes) -> bool:
-    return packet[16] >> 4 == 0b1110
+    return destination_of(packet) >> 28 == 0b1110
 
 
 def aliases_of(train_number: int) -> IPv4Network:

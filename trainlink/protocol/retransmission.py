@@ -236,6 +236,8 @@ class SendQueue:
                 return
             pending = self._number(self._control.take())
             self.control_bytes += pending.size_bytes
+            if self.control_bytes > _MAX_BYTES_UNDER_WAY // 2:
+                self._counters.symptoms.see_a_crowded_window(now_s)
             self._review_at(pending, min([self._send(pending, p, now_s, due) for p in first_paths]))
 
     def _start_bulk(self, now_s: float, due: Due, may_send: bool) -> None:

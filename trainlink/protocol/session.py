@@ -261,7 +261,7 @@ class Session:
         if silent_s > _BREAK_S:
             self._break_ended_s = now_s
         if silent_s > _SILENCE_S:
-            self._counters.symptoms.see_short_frames_lost()
+            self._counters.symptoms.see_short_frames_lost(now_s)
         self._queue.hear(path, len(frame.acks), now_s)
         for_me = frame.peer == self.number
         round_trip_s = self._take_answers(frame, path, now_s) if for_me else None
@@ -296,7 +296,7 @@ class Session:
             path, message = self._probes.popitem()
             last_probe_was_lost = self._timings[path].probe(now_s)
             if last_probe_was_lost and (path,) == self.paths.carrying[:1]:
-                self._counters.symptoms.see_short_frames_lost()
+                self._counters.symptoms.see_short_frames_lost(now_s)
             out.append((path, self._frame(Kind.PROBE, path, now_s, message)))
         while self._owed:
             path = next(iter(self._owed))

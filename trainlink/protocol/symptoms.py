@@ -18,6 +18,8 @@ _LASTING_S = 1.0
 """At a cell's edge short frames also pass where long ones do not, but the radio soon moves on."""
 _LATELY_S = 3.0
 """A trouble is shown for this long after its last sign, so that `status --watch` sees it."""
+_STALL_S = 1.0
+"""A full window stalls short frames for a message's life, and that shows a few probes later."""
 _SHORT_BYTES = 300
 """With its headers, such a message fits the 576 bytes that every IPv4 path must carry."""
 _LONGEST_FADE_S = 10.0
@@ -50,7 +52,7 @@ class Symptoms:
     def __init__(self) -> None:
         self._stale, self._refused = _Run(), _Run()
         self._too_long, self._too_short_a_life = _Run(), _Run()
-        self._long_one_taken_s = self._order_lost_s = -NEVER
+        self._long_one_taken_s = self._order_lost_s = self._crowded_s = -NEVER
 
     def see_stale(self, now_s: float) -> None:
         self._stale.fail(now_s)
@@ -76,9 +78,14 @@ class Symptoms:
         if size_bytes > _SHORT_BYTES and now_s - self._long_one_taken_s > _LONGEST_FADE_S:
             self._too_long.fail(now_s)
 
-    def see_short_frames_lost(self) -> None:
-        """A probe was lost, or the peer has been silent. No MTU explains that."""
-        self._too_long.end()
+    def see_a_crowded_window(self, now_s: float) -> None:
+        """So many bytes are under way that their retries can fill the kernel's window."""
+        self._crowded_s = now_s
+
+    def see_short_frames_lost(self, now_s: float) -> None:
+        """A probe was lost, or the peer has been silent. Only a full window lets an MTU do that."""
+        if now_s - self._crowded_s > _STALL_S:
+            self._too_long.end()
 
     def see_order_lost(self, now_s: float) -> None:
         self._order_lost_s = now_s
