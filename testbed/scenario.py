@@ -82,7 +82,7 @@ class Line(Section, frozen=True):
     """The mark that both daemons give the link's packets."""
     control: tuple[ControlRule, ...] = ()
     """Control rules for both daemons. The rule for the built-in traffic follows them."""
-    max_mbps: Caps = Caps()
+    max_mbps: Caps | None = None
     """Both daemons' caps on the routed classes."""
     multicast: Groups = ()
     """The groups that both daemons carry."""

@@ -79,7 +79,7 @@ class Caps(Section, frozen=True, omit_defaults=True):
 class Routing(Section, frozen=True, omit_defaults=True, kw_only=True):
     control: tuple[ControlRule, ...] = ()
     lifetime_ms: Milliseconds | None = None
-    max_mbps: Caps = Caps()
+    max_mbps: Caps | None = None
     multicast: Groups = ()
 
     def __post_init__(self) -> None:

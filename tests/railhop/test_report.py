@@ -116,6 +116,7 @@ def test_a_trains_own_record_shows_its_losses_by_time_when_it_has_no_position(tr
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_an_hours_report_is_under_10_mb_and_shows_every_loss(cli, write, tmp_path):
     scenario = line(range(0, 80_001, 1000), signal={"fading": "rayleigh", "rss_at_1m_dbm": 22})
     result = cli.json("sim", write(scenario), "--policy", "smdp", "--out", tmp_path / "hour")

@@ -55,7 +55,7 @@ table {table} {{
 """
 
 
-def rules(port: int, caps: Caps, links: Links) -> str:
+def rules(port: int, caps: Caps | None, links: Links) -> str:
     """`port` is WireGuard's."""
     sorting = [
         f"ip dscp {{ {each.dscps} }} ip ecn set {each.ecn} goto {each.name}"
@@ -65,7 +65,8 @@ def rules(port: int, caps: Caps, links: Links) -> str:
         f"udp sport {port} ip ecn {each.ecn} ip dscp set {each.outer_dscp} ip ecn set not-ect"
         for each in _PRIORITY_CLASSES
     ]
-    capping = [line for name, mbps in caps.by_class.items() for line in _cap(name, mbps, links)]
+    by_class = (caps or Caps()).by_class
+    capping = [line for name, mbps in by_class.items() for line in _cap(name, mbps, links)]
     return _TEMPLATE.format(
         table=TABLE,
         tunnel=REST,
