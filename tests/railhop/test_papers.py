@@ -5,6 +5,7 @@ from railhop.papers.ridden import is_clearly_lowest
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_every_paper_gets_computed_verdicts_and_figures(cli, tmp_path, monkeypatch):
     for paper in (cross_layer, sctp_smdp):
         monkeypatch.setattr(paper, "_TRIPS", 3)

@@ -109,7 +109,7 @@ def test_a_slower_spare_stays_ready_and_takes_over(delay_ms, more_ms, tmp_path):
     assert not lost(found, "steady", "failed over")
 
 
-@pytest.mark.parametrize("role", ["onboard", "wayside"])
+@pytest.mark.parametrize("role", ["onboard", thorough("wayside")])
 def test_what_has_waited_out_a_stall_is_dropped_and_said_to_be(role, tmp_path):
     trip, found = play(tmp_path, f"stall {role}")
     assert max(filter(None, found["stalled"]), default=0) < 530
@@ -129,6 +129,7 @@ def test_a_radios_first_join_needs_no_arp_reply_where_its_partner_has_had_one(tm
     assert play(tmp_path, "no_arp_reply_ever", policy="LateRear")[1]["both paths"]
 
 
+@pytest.mark.thorough
 def test_a_borrowed_next_hop_gives_way_to_the_radios_own_on_a_slow_path(tmp_path):
     scene = "no_arp_reply_ever its-own-router"
     assert play(tmp_path, scene, station(delay_ms=[2, 100]), "LateRear")[1]["both paths"]
@@ -147,6 +148,7 @@ def test_nat_is_named_at_both_ends(tmp_path):
     assert not found["train"]["link_up"]
 
 
+@pytest.mark.thorough
 def test_nat_on_one_path_is_suspected_and_spoils_no_other(tmp_path):
     _, found = play(tmp_path, "nat rear")
     assert re.search("rear .* NAT", found["train"]["troubles"][0])
