@@ -21,12 +21,18 @@ class Cab:
         self._link_is_up, self._on_role = link_is_up, on_role
         self._is_active = False
         client.take_role(is_active=False, now_s=-NEVER)
-        self._is_needed = False
-        """Set while the active cab has no path."""
+        self._needed_since_s = -NEVER
+        """Since when the active cab has had no path. -NEVER while it has one."""
 
     def links_up(self, now_s: float) -> int:
-        """The partner's radios count for the active cab only: a standby must do without them."""
-        has_its_own_path = any(path in OWN_PATHS for path in self._session.paths.working)
+        """The partner's radios count for the active cab only: a standby must do without them.
+
+        The wayside may have failed both cabs, so a standby that is needed must have heard it since.
+        """
+        has_its_own_path = any(
+            path in OWN_PATHS and self._session.timing(path).answered_s >= self._needed_since_s
+            for path in self._session.paths.working
+        )
         reaches_the_wayside = self._link_is_up() and not self._session.peer_may_be_gone(now_s)
         return int(reaches_the_wayside and (self._is_active or has_its_own_path))
 
@@ -42,9 +48,11 @@ class Cab:
 
     def on_tick(self, partner: Heartbeat | None, now_s: float) -> None:
         """An idle link hides a silent wayside. So a standby that may be needed tries its paths."""
-        was_needed = self._is_needed
-        self._is_needed = partner is not None and partner.is_active and not partner.links_up
-        if self._is_needed and not was_needed:
+        is_needed = partner is not None and partner.is_active and not partner.links_up
+        if not is_needed:
+            self._needed_since_s = -NEVER
+        elif self._needed_since_s == -NEVER:
+            self._needed_since_s = now_s
             for path in self._session.paths.working:
                 self._client.probe(path, now_s)
             self._client.link.flush(now_s)
