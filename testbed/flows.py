@@ -13,7 +13,8 @@ _LONGEST_WAY_S = 5.0
 Chosen: ten times a control packet's usual life."""
 _PROMPT_S = 0.01
 """A packet that goes back this soon after one has come is its answer."""
-_MOSTLY = 0.9
+_LEAST_SHARE_PAIRED = 0.9
+"""The share of packets that must be requests or answers. Chosen: a far end may miss a few."""
 
 
 class Flow(NamedTuple):
@@ -49,7 +50,7 @@ class Passage:
 
 
 def follow(sent: Iterable[Sighting], arrived: Iterable[Sighting]) -> dict[Flow, list[Passage]]:
-    """Both are in order of time. Of packets that look alike, the oldest arrives first."""
+    """Matches arrivals to sent packets, both in order of time. Of equals, the oldest goes first."""
     passages: dict[Flow, list[Passage]] = defaultdict(list)
     alike: dict[tuple[Flow, Hashable], deque[Passage]] = defaultdict(deque)
     for time_s, flow, identity, payload in sent:
@@ -74,7 +75,7 @@ def are_calls(there: Sequence[Passage], back: Sequence[Passage]) -> bool:
     """Whether the two directions are requests and their answers, and not streams of their own."""
     answers = _count_answers(there, back) + _count_answers(back, there)
     arrived = sum(bool(each.arrivals_s) for each in (*there, *back))
-    return 2 * answers >= _MOSTLY * arrived
+    return 2 * answers >= _LEAST_SHARE_PAIRED * arrived
 
 
 def _count_answers(asked: Sequence[Passage], sent_back: Sequence[Passage]) -> int:

@@ -35,9 +35,9 @@ class FlowResult(Struct, frozen=True):
     overtaken: int
     """Packets that arrived after a later one."""
     delay_ms: Percentiles
-    """One way."""
+    """The delay from sender to receiver, one way."""
     longest_gap_ms: float
-    """Between two arrivals."""
+    """The longest time between two arrivals."""
 
 
 class Handling(Struct, frozen=True):
@@ -66,4 +66,4 @@ class Ride(Struct, kw_only=True):
     """Of the rest, both ways, as WireGuard counts them."""
     handling: Handling | None = None
     flows: list[FlowResult] = []
-    """Of a user's own programs in the lab."""
+    """The flows of a user's own programs in the lab."""

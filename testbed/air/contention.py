@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 _WINDOW_SLOTS = 4
-"""Of Wi-Fi's voice class. A collision doubles the window, but only once."""
+"""The contention window of Wi-Fi's voice class. A collision doubles it, but only once."""
 _SLOT_S = 9e-6
 LONGER_BACKOFF_S = _WINDOW_SLOTS / 2 * _SLOT_S
 """What the doubled window adds to an attempt, on average."""
@@ -13,7 +13,7 @@ _ITERATIONS = 50
 
 class Contention(NamedTuple):
     collision_chance: float = 0.0
-    """Of one attempt."""
+    """The chance that one attempt collides."""
     senders: float = 1.0
     """The mean number of stations in a collision. They lose the same air time together."""
 

@@ -85,8 +85,9 @@ class PairRunner:
         self._driver.look(now_s())
 
     def own_share_of(self, packets: list[bytes]) -> list[bytes]:
-        """Of routed control. Both hosts hear a multicast group, and only the active one takes it.
+        """The control packets that this host is to send on.
 
+        Both hosts hear a multicast group, and only the active one takes it.
         Any packet at a standby may be the first sign of a takeover.
         """
         if not self.is_active:

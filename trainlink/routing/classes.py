@@ -17,13 +17,13 @@ Links = Sequence[Sequence[IPv4Network]]
 """The destinations behind each link. Every link has caps of its own."""
 
 _SPARE_BYTES = 3000
-"""Two whole packets. Beyond this, nftables lets a class save up one second of its cap."""
+"""A cap's burst allowance: two whole packets, beside the second's worth that nftables allows."""
 
 
 class _Class(NamedTuple):
     name: str
     dscps: str
-    """Of its packets, after RFC 4594."""
+    """The DSCPs that put a packet in this class, after RFC 4594."""
     ecn: str
     outer_dscp: str
 
