@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trainlink.protocol import handshake, wire, wire_v2
+from trainlink.protocol.bundling import unbundle
 from trainlink.settings import CONTROL_PORT
 
 _FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
@@ -125,7 +126,7 @@ def _frames(packet: bytes) -> Iterator[wire.Frame]:
             and packet.startswith(handshake.SEALED, at + 16)
         ):
             with suppress(wire.GarbageError):  # A user's program may speak SCTP too.
-                yield frame_in(packet[at + 16 : at + length])
+                yield from unbundle(frame_in(packet[at + 16 : at + length]))
         at += max(4, (length + 3) & ~3)
 
 

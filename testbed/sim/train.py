@@ -1,6 +1,5 @@
 """A simulated train that runs Railhop: its PCs, their position feeds, and its equipment."""
 
-import struct
 from ipaddress import IPv4Address
 from itertools import chain
 from pathlib import Path
@@ -27,14 +26,12 @@ from testbed.sim.rider import Rider
 from testbed.sim.zc import HEADERS_BYTES, ZC_ADDRESS, SimZc, packet
 from testbed.trip import FIX_EVERY_S
 from trainlink.protocol import handshake, wire, wire_v2
+from trainlink.protocol.bundling import unbundle
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.settings import Channel, label_of
 
 CONTROL, BULK = Channel(1), Channel(2, "bulk")
 _BULK_BYTES = 1200
-_FRAME_HEAD = struct.Struct("!xB3xB2xQ8xI")
-"""A frame's kind, channel, session and sequence number in version 1, which daemons without keys
-speak. Reading only these is less work than decoding the frame."""
 
 
 class SimTrain(Rider):
@@ -54,7 +51,7 @@ class SimTrain(Rider):
         self._address = IPv4Address(on_train_ethernet(index, 2)).packed
         self._control_sent: list[tuple[float, int, int]] = []
         self._bulk_bytes = self._bulk_sent = 0
-        keys = zc.keys[train_name(index)] if zc.keys else None
+        keys = zc.keys[train_name(index)]
         self.cabs = Cabs(zc.waysides, its_configs, self.radios_by_cab, keys, self, self._phase)
         self.cabs.observer = self
         line.clock.at(line.clock.now_s + self._phase() * FIX_EVERY_S, self._feed)
@@ -133,18 +130,17 @@ class SimTrain(Rider):
                 self._paths.append((now_s - self.start_s, carrying))
 
     def see_datagram(self, run: SimPc, path: int, is_downward: bool, data: bytes) -> None:
-        if run.client.keys:
-            if not data.startswith(handshake.SEALED):
-                return
-            frame = wire_v2.decode(handshake.content_of(data), train="")
-            kind, channel = frame.kind, frame.message.channel
-            session, sequence = frame.session, frame.sequence
-        else:
-            kind, channel, session, sequence = _FRAME_HEAD.unpack_from(data)
-        if kind == wire.Kind.ACK:  # Nothing answers this, so its SACK is a frame by itself.
+        if not data.startswith(handshake.SEALED):
+            return
+        frame = wire_v2.decode(handshake.content_of(data), train="")
+        if frame.kind is wire.Kind.ACK:  # Nothing answers this, so its SACK is a frame by itself.
             self.radios_by_cab[run.cab][path].carry(SACK_BYTES, not is_downward)
-        elif kind == wire.Kind.CONTROL and channel != wire.OWN_CHANNEL:
-            self._control_sent.append((self._clock.now_s, session, sequence))
+        elif frame.kind is wire.Kind.CONTROL:
+            self._control_sent += [
+                (self._clock.now_s, each.session, each.sequence)
+                for each in unbundle(frame)
+                if each.message.channel != wire.OWN_CHANNEL
+            ]
 
     def _request(self, number: int) -> bytes:
         return number.to_bytes(8).ljust(self._trip.scenario.traffic.bytes)

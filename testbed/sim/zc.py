@@ -30,8 +30,7 @@ class SimZc:
         scenario, self._clock = line.trip.scenario, line.clock
         self._answer_to = answer_to or (lambda payload: payload)
         names = map(train_name, range(scenario.train.count))
-        # Only routing needs keys. Checking every frame's tag would cost a tenth of the time.
-        self.keys = {n: Keys(n, [new_secret()]) for n in names} if scenario.is_routed else None
+        self.keys = {name: Keys(name, [new_secret()]) for name in names}
         config = configs.wayside(scenario, own_zc=answer_to is not None)
         self.waysides = Waysides(line.clock, config, self.keys, self)
 

@@ -5,6 +5,7 @@ from collections import Counter
 from msgspec.structs import replace
 
 from trainlink.protocol import wire, wire_v2
+from trainlink.protocol.bundling import unbundle
 from trainlink.protocol.handshake import ForgedError, Handshake
 from trainlink.protocol.transport import Datagram, Transport
 
@@ -39,7 +40,7 @@ class Connection:
         for data, source in datagrams:
             try:
                 if frame := self._frame_in(data, source):
-                    arrivals.append((frame, source))
+                    arrivals += [(each, source) for each in unbundle(frame)]
             except wire.GarbageError as error:
                 self._counts[error.counted_as] += 1
         if arrivals:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from trainlink.protocol import daemon_messages, wire
+from trainlink.protocol.bundling import bundle
 from trainlink.protocol.connection import UNMEASURED_LIFE_MS, Connection
 from trainlink.protocol.daemon_messages import DaemonMessage
 from trainlink.protocol.session import Session
@@ -140,7 +141,8 @@ class Link:
                 self._probe(path, now_s)
         connection, beside_primary, had_retried = self.connection, None, session.has_retried
         is_full = session.has_bulk and connection and not connection.transport.has_room_for_bulk()
-        for path, frame in session.poll(now_s, not is_full, with_retries):
+        frames = session.poll(now_s, not is_full, with_retries)
+        for path, frame in bundle(frames, self._takes_bundles) if len(frames) > 1 else frames:
             is_dead = now_s - session.timing(path).asked_s > _DEAD_S
             if is_dead and frame.kind is not wire.Kind.PROBE and self._leaves_out(path, now_s):
                 continue
@@ -176,6 +178,10 @@ class Link:
     def _stop_holding(self, now_s: float) -> None:
         if self.deliver_in_order(now_s):
             self.flush(now_s)
+
+    def _takes_bundles(self, path: int) -> bool:
+        """Only version 2 of the wire has bundles, and no other version is relayed."""
+        return path in RELAYED_PATHS or bool(self.connection and self.connection.speaks_version_2)
 
     def _leaves_out(self, dead: int, now_s: float) -> bool:
         """Whether to leave a frame out. While another path has the messages, a few will do."""

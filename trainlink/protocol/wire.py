@@ -118,6 +118,9 @@ class Frame(Struct, frozen=True):
     follows: int = 0
     """In an ordered flow, how many sequence numbers back the message before this one lies. 0 if
     there is none to wait for."""
+    bundled: "tuple[Frame, ...]" = ()
+    """Further control messages that travel in this frame, each as a frame that answers nothing.
+    Only version 2 of the wire carries them."""
 
 
 class GarbageError(ValueError):

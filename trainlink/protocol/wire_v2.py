@@ -7,6 +7,8 @@ layout.
 import struct
 from functools import lru_cache
 
+from msgspec.structs import replace
+
 from trainlink.protocol.wire import (
     ACK_LISTS,
     KINDS,
@@ -32,8 +34,10 @@ _HOLD = struct.Struct("!H")
 """The hold in ms, which follows the header of an ordered message."""
 _TO_THE_END = 0xFFFF
 """The length of a frame's last message."""
-_NO_MESSAGE = Kind.ACK, 0, 0, 0, Message()
-"""What `_decode_message` gives for a frame that only answers."""
+_Decoded = tuple[Kind, int, int, int, Message]
+"""A message's kind, its sequence number, its life, the one that it follows, and the message."""
+_NO_MESSAGE: _Decoded = Kind.ACK, 0, 0, 0, Message()
+"""What a frame that only answers has."""
 _REMEMBERED_CHOICES = 512
 """Of paths. Four paths can be chosen in about 260 ways."""
 
@@ -51,19 +55,21 @@ def encode(frame: Frame) -> bytes:
     ) + ACK_LISTS[len(frame.acks)].pack(*frame.acks)
     if frame.kind is Kind.ACK:
         return header
-    message = frame.message
-    message_header = _MESSAGE_HEADER.pack(
-        frame.kind,
-        message.channel,
-        message.flow,
-        frame.sequence,
-        frame.lifetime_ms,
-        (frame.follows or _FOLLOWS_NONE) if message.hold_ms else _UNORDERED,
-        _TO_THE_END,
-    )
-    if message.hold_ms:
-        message_header += _HOLD.pack(message.hold_ms)
-    return header + message_header + message.payload
+    if not frame.bundled:
+        return header + _encode_message(frame, _TO_THE_END)
+    *others, last = frame, *frame.bundled
+    messages = [_encode_message(each, len(each.message.payload)) for each in others]
+    return b"".join([header, *messages, _encode_message(last, _TO_THE_END)])
+
+
+def size_bytes(frame: Frame) -> int:
+    """Of a frame that has one message."""
+    return _HEADER.size + 4 * len(frame.acks) + message_bytes(frame.message)
+
+
+def message_bytes(message: Message) -> int:
+    """What the message adds to a frame."""
+    return _MESSAGE_HEADER.size + _HOLD.size * bool(message.hold_ms) + len(message.payload)
 
 
 def decode(data: bytes, train: str) -> Frame:
@@ -71,48 +77,62 @@ def decode(data: bytes, train: str) -> Frame:
     try:
         version, flags, paths, session, peer, stamp_us, echo_us, count = _HEADER.unpack_from(data)
         acks = ACK_LISTS[count].unpack_from(data, _HEADER.size)
-        message_at = _HEADER.size + 4 * count
-        kind, sequence, lifetime_ms, follows, message = _decode_message(data, message_at)
+        messages = _decode_messages(data, _HEADER.size + 4 * count)
     except (struct.error, KeyError):
         raise GarbageError("malformed frame") from None
     if version != VERSION:
         raise GarbageError(f"wire version {version}")
-    if not session or flags > _RELAYED_FLAG or len(message.payload) > MAX_PAYLOAD_BYTES:
+    if not session or flags > _RELAYED_FLAG:
         raise GarbageError("impossible frame")
-    return Frame(
-        kind,
-        train,
-        session,
-        peer,
-        _decode_paths(paths),
-        stamp_us,
-        echo_us,
-        acks,
-        sequence,
-        lifetime_ms,
-        message,
-        flags == _RELAYED_FLAG,
-        follows,
+    shared = train, session, peer, _decode_paths(paths), stamp_us
+    is_relayed, frames = flags == _RELAYED_FLAG, []
+    for kind, sequence, lifetime_ms, follows, message in messages:
+        frames.append(
+            Frame(kind, *shared, echo_us, acks, sequence, lifetime_ms, message, is_relayed, follows)
+        )
+        echo_us, acks = 0, ()
+    return replace(frames[0], bundled=tuple(frames[1:])) if len(frames) > 1 else frames[0]
+
+
+def _encode_message(frame: Frame, length: int) -> bytes:
+    message = frame.message
+    header = _MESSAGE_HEADER.pack(
+        frame.kind,
+        message.channel,
+        message.flow,
+        frame.sequence,
+        frame.lifetime_ms,
+        (frame.follows or _FOLLOWS_NONE) if message.hold_ms else _UNORDERED,
+        length,
     )
+    if message.hold_ms:
+        header += _HOLD.pack(message.hold_ms)
+    return header + message.payload
 
 
-def _decode_message(data: bytes, at: int) -> tuple[Kind, int, int, int, Message]:
-    """Its kind, its sequence number, its life, the one that it follows, and the message itself."""
+def _decode_messages(data: bytes, at: int) -> list[_Decoded]:
     if at == len(data):
-        return _NO_MESSAGE
-    kind, channel, flow, sequence, lifetime_ms, order, length = _MESSAGE_HEADER.unpack_from(
-        data, at
-    )
-    if kind == Kind.ACK or length != _TO_THE_END:
-        raise GarbageError("a message that this release cannot read")
-    at += _MESSAGE_HEADER.size
-    if order == _UNORDERED:
-        return KINDS[kind], sequence, lifetime_ms, 0, Message(channel, flow, data[at:])
-    [hold_ms] = _HOLD.unpack_from(data, at)
-    if not 0 < hold_ms <= MAX_HOLD_MS or channel == OWN_CHANNEL:
-        raise GarbageError("impossible order")
-    message = Message(channel, flow, data[at + _HOLD.size :], hold_ms)
-    return KINDS[kind], sequence, lifetime_ms, 0 if order == _FOLLOWS_NONE else order, message
+        return [_NO_MESSAGE]
+    messages, length = [], 0
+    while length != _TO_THE_END:
+        kind, channel, flow, sequence, lifetime_ms, order, length = _MESSAGE_HEADER.unpack_from(
+            data, at
+        )
+        is_bundled = messages or length != _TO_THE_END
+        if kind == Kind.ACK or (is_bundled and kind != Kind.CONTROL):
+            raise GarbageError("a message that this release cannot read")
+        at, hold_ms = at + _MESSAGE_HEADER.size, 0
+        if order != _UNORDERED:
+            [hold_ms], at = _HOLD.unpack_from(data, at), at + _HOLD.size
+            if not 0 < hold_ms <= MAX_HOLD_MS or channel == OWN_CHANNEL:
+                raise GarbageError("impossible order")
+        payload, at = data[at : at + length], at + length
+        if len(payload) > MAX_PAYLOAD_BYTES:
+            raise GarbageError("impossible frame")
+        follows = 0 if order == _FOLLOWS_NONE else order
+        message = Message(channel, flow, payload, hold_ms)
+        messages.append((KINDS[kind], sequence, lifetime_ms, follows, message))
+    return messages
 
 
 @lru_cache(_REMEMBERED_CHOICES)
