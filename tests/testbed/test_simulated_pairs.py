@@ -27,8 +27,8 @@ def redundant_line(kind, **keys):
 
 @pytest.fixture
 def simulate(cli, write, tmp_path):
-    def run(scenario):
-        cli.run("sim", write(scenario), "--out", tmp_path / "out")
+    def run(scenario, seed=1):
+        cli.run("sim", write(scenario), "--seed", seed, "--out", tmp_path / "out")
         return json.loads((tmp_path / "out" / "trip.json").read_text())["result"]
 
     return run
@@ -57,12 +57,15 @@ def test_the_standby_takes_over_before_a_fault_of_half_a_second_is_over(kind, si
 
 
 def test_with_four_paths_a_dead_wayside_is_noticed_as_soon_as_with_two(simulate):
-    """Until it is noticed, each new message goes to the dead host and is lost."""
+    """Until it is noticed, each new message goes to the dead host and is lost.
+
+    A lucky phase can save one message, so the worse of two trips counts.
+    """
     scenario = redundant_line("wayside-down")
     scenario["traffic"]["period_ms"] = 10
-    with_four = simulate(scenario)["lost"]
+    with_four = max(simulate(scenario, seed)["lost"] for seed in (1, 2))
     scenario["train"]["share_radios"] = False
-    assert with_four <= simulate(scenario)["lost"]
+    assert with_four <= max(simulate(scenario, seed)["lost"] for seed in (1, 2))
 
 
 def test_a_deaf_cab_that_shares_no_radios_hands_over(simulate):

@@ -224,11 +224,15 @@ def test_the_epoch_is_told_of_retries_and_of_applications_lost_control_messages(
 
 
 def test_retries_back_off():
-    train, _ = pair(Paths((0,)))
+    """The wayside's probes show that the path is neither silent nor jammed."""
+    train, wayside = pair(Paths((0,)))
     offer(train, b"a", 2.0)
     sent_s = [2.0]
     for _ in range(3):
-        assert paths_of(train.poll(sent_s[-1])) == [0]
+        wayside.probe(0)
+        for path, probe in wayside.poll(sent_s[-1]):
+            train.receive(probe, path, sent_s[-1])
+        assert [frame.kind for _, frame in train.poll(sent_s[-1])] == [Kind.CONTROL]
         sent_s.append(train.due_s)
     waits_s = [later - earlier for earlier, later in pairwise(sent_s)]
     assert waits_s == pytest.approx([waits_s[0] * 1.5**n for n in range(3)])

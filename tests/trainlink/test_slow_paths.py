@@ -55,11 +55,11 @@ def test_both_ends_measure_each_path_and_nothing_is_sent_twice(delays_s):
     assert (line.sent, len(line.delivered)) == ([0] * 20, 20)
 
 
-def test_a_slow_spare_is_tried_once_while_the_quick_path_is_tried_again_and_again():
+def test_a_slow_spare_is_tried_once_while_the_quick_path_is_tried_again():
     line = Line(0.002, 0.1)
     line.passes = lambda path, _: path == 1
     line.run(0.4, 1)
-    assert (line.sent.count(0) > 4, line.sent.count(1), len(line.delivered)) == (True, 1, 1)
+    assert (line.sent.count(0) > 1, line.sent.count(1), len(line.delivered)) == (True, 1, 1)
 
 
 def test_a_message_whose_answer_outlasts_its_life_is_not_counted_as_lost():

@@ -16,6 +16,8 @@ class Counters:
         self.lost = 0
         """Applications' control messages that were given up since the last epoch."""
         self.lost_ever = 0
+        self.control_sent = self.control_received = 0
+        """The applications' control messages, each counted once."""
         self.symptoms = Symptoms()
 
     def add_to(self, total: "Counters") -> None:

@@ -20,6 +20,8 @@ APPLICATION_FIRST_S = 0.001
 """The daemon's own work on a message waits this long, the least that a timer can. On one core it
 would hold the application up, and if that answers at once, one frame does for both."""
 
+_WAIT_FOR_COMPANY_S = 0.62
+"""Just over the 0.6 s of the slowest usual CBTC cycle."""
 _PRIMARY_QUIET_S = 0.08
 """More than one message's period, so that a path in use is never quiet for this long."""
 _SLOWER_BY_MS = 250
@@ -62,6 +64,8 @@ class Link:
         self.deliver: Callable[[list[wire.Message], float], None] = lambda *_: None
         """Takes the messages of ordered flows when their turn has come, and the time."""
         self._hold_timer = Timer(scheduler, self._stop_holding)
+        self._waits_for_company: DaemonMessage | None = None
+        self._company_timer = Timer(scheduler, self._stop_waiting_for_company)
         self._probe = probe or (lambda path, _: session.probe(path))
         self._timers = timers
         self._timer = Timer(scheduler, self.flush)
@@ -85,6 +89,7 @@ class Link:
     def close(self) -> None:
         self._timer.stop()
         self._hold_timer.stop()
+        self._company_timer.stop()
         self.session.close()
 
     def readdress(self, path: int, address: str) -> None:
@@ -96,8 +101,15 @@ class Link:
 
     def say(self, said: DaemonMessage, now_s: float) -> None:
         """Send the peer's daemon a message at once."""
+        self._offer_what_has_waited(now_s)
         self.session.accept(*daemon_messages.encode(said), now_s, now_s)
         self.flush(now_s)
+
+    def say_in_passing(self, said: DaemonMessage, now_s: float) -> None:
+        """Send it in the next control message's frame or, if none comes soon, in its own."""
+        self._offer_what_has_waited(now_s)
+        self._waits_for_company = said
+        self._company_timer.start(now_s + _WAIT_FOR_COMPANY_S)
 
     def use(self, paths: wire.Paths, now_s: float) -> None:
         has_a_new_leader = paths.carrying and paths.carrying[:1] != self.session.paths.carrying[:1]
@@ -136,6 +148,8 @@ class Link:
     def flush(self, now_s: float, with_retries: bool = True) -> None:
         """Retries that are left out go by the timer, once the answers that wait have been read."""
         session = self.session
+        if self._waits_for_company and session.has_control_to_send:
+            self._offer_what_has_waited(now_s)
         if session.take_probe_turn(now_s):
             for path in session.paths.working:
                 self._probe(path, now_s)
@@ -174,6 +188,16 @@ class Link:
     def flush_after_the_application(self, now_s: float) -> None:
         if now_s + APPLICATION_FIRST_S < self._timer.due_s:
             self._timer.start(now_s + APPLICATION_FIRST_S)
+
+    def _offer_what_has_waited(self, now_s: float) -> None:
+        if said := self._waits_for_company:
+            self._waits_for_company = None
+            self._company_timer.stop()
+            self.session.accept(*daemon_messages.encode(said), now_s, now_s)
+
+    def _stop_waiting_for_company(self, now_s: float) -> None:
+        self._offer_what_has_waited(now_s)
+        self.flush(now_s)
 
     def _stop_holding(self, now_s: float) -> None:
         if self.deliver_in_order(now_s):

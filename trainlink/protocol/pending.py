@@ -34,3 +34,8 @@ class Pending:
         """What its frames have as `Frame.follows`."""
         self.follower: Pending | None = None
         """The next message of its flow, if the flow is ordered and that one has been sent."""
+
+    @property
+    def has_left(self) -> bool:
+        """False while it has only waited for jammed paths."""
+        return any(times for times, _, _ in self.tries.values())

@@ -4,10 +4,7 @@ A control message goes once on every carrying path, including one that starts to
 pending. When an answer is overdue on a path, it goes there again, and on the likeliest spare too.
 When one is overdue again, it goes on every spare. Each path keeps its own time for that.
 Bulk takes only the leading path, as fast as its window allows. Flows that wait take turns.
-
-A frame that fails holds its channel twenty times as long as one that arrives. So retries go by the
-clock only while a message is young and the path has not fallen silent. Otherwise each must be
-earned by a frame that has come by that path, or they would queue up in front of the new messages.
+`pacing.py` says when a message that is due may really leave.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,12 +13,14 @@ from heapq import heappop, heappush
 from trainlink.protocol.congestion import BulkWindow
 from trainlink.protocol.counters import Counters
 from trainlink.protocol.fair_queue import FairQueue
+from trainlink.protocol.pacing import Heard, Pacing
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.pending import Pending
 from trainlink.protocol.replay_window import ReplayWindow
 from trainlink.protocol.resequencer import OUT_OF_ORDER
 from trainlink.protocol.rtt import NEVER, PathTiming
 from trainlink.protocol.sequencer import Sequencer
+from trainlink.protocol.symptoms import IDLE_SILENCE_S
 from trainlink.protocol.wire import MAX_PAYLOAD_BYTES, OWN_CHANNEL, SEQUENCES, Kind, Message, Paths
 
 MAX_WAITING = 1024
@@ -37,13 +36,9 @@ _MAX_BACKOFFS = 8
 """The wait stops growing at 26 times the first, or a long-lived message would sleep for minutes."""
 _YOUNG_S = 0.07
 """Chosen: a later retry would hardly be answered within the usual deadline of 0.1 s."""
-_SAVED_RETRIES = 2
-"""The most retries that one path may save up."""
 _BULK_PATIENCE = 4
 """Bulk waits this many times as long for an answer. Chosen: it stands behind control in every
 queue, and a needless retry halves its window."""
-_PEER_IS_THERE_S = 0.5
-"""A peer that was heard this lately could have acknowledged: even a spare is probed this often."""
 _FRAMES_PER_TURN = 32
 """The rest wait until other trains have had a turn. Chosen: a whole batch read, on both paths."""
 _ANY_PATH = -1
@@ -88,8 +83,7 @@ class SendQueue:
         """A heap of when to look at each sent message again, and its number."""
         self._paths = Paths()
         self._next_turn_s = NEVER
-        self._earned = [0] * len(timings)
-        """By path, the retries that it has earned."""
+        self._pacing = Pacing(timings)
 
     @property
     def bulk_room(self) -> int:
@@ -143,13 +137,9 @@ class SendQueue:
         else:
             self.add(pending.kind, pending.message, pending.expires_s, goes_first=False)
 
-    def hear(self, path: int, acknowledged: int, now_s: float) -> None:
-        """A frame earns a retry, and so does each message that it acknowledges."""
+    def hear(self, path: int, heard: Heard, now_s: float) -> None:
         self.heard_s = now_s
-        saved = self._earned[path]
-        self._earned[path] = acknowledged + (
-            saved + 1 if saved < _SAVED_RETRIES else _SAVED_RETRIES
-        )
+        self._pacing.hear(path, heard, now_s)
 
     def also_use(self, spare: int, until_s: float) -> None:
         self._proven_spare, self._proven_until_s = spare, until_s
@@ -163,6 +153,7 @@ class SendQueue:
     def turn_to_a_new_peer(self, now_s: float) -> None:
         """The old peer may have delivered what it was sent, and the new one cannot know."""
         self._now_s = now_s
+        self._take_back_what_has_not_left()
         self._give_up_sent()
         self._sequencer.turn_to_a_new_receiver(self._slowest_round_trip_s(), now_s)
 
@@ -188,6 +179,7 @@ class SendQueue:
         reviews, self._now_s = self._reviews, now_s
         if paths != self._paths:
             self._paths = paths
+            self._pacing.keep_only(paths.working)
             for pending in self._sent.values():
                 self._review_at(pending, now_s)
         review_until_s = now_s if with_retries else -NEVER
@@ -197,6 +189,10 @@ class SendQueue:
                 self._review(waiting, now_s, due)
         if self._control:
             self._start_control(now_s, due)
+        if self._pacing.has_a_backlog:
+            for path, pending in self._pacing.take_due(now_s):
+                self._note_a_try(pending, path, now_s, has_left=True)
+                due.append((path, pending))
         if self._bulk:
             is_held = self._is_held(self._bulk.peek().message.channel, paths, now_s)
             self._start_bulk(now_s, due, with_bulk and not is_held)
@@ -214,7 +210,7 @@ class SendQueue:
         for queue in (self._control, self._bulk):
             if queue:
                 due_s = min(due_s, queue.peek().expires_s)
-        return due_s
+        return min(due_s, self._pacing.due_s) if self._pacing.has_a_backlog else due_s
 
     def _take_one_too_many(self, newest: Message) -> Pending:
         """A flow that has a backlog pays for the overflow. Otherwise the oldest message does."""
@@ -223,11 +219,17 @@ class SendQueue:
         sent = (each for each in self._sent.values() if each.kind is Kind.CONTROL)
         return next(sent, None) or self._control.take()
 
+    def _first_paths(self, now_s: float) -> tuple[int, ...]:
+        """For a new control message: those that carry, and a spare if they are failing."""
+        carrying, spare = self._paths.carrying, self._paths.spare
+        if now_s < self._proven_until_s and self._proven_spare in spare:
+            return *carrying, self._proven_spare
+        if spare and all(self._pacing.is_shut(path, now_s) for path in carrying):
+            return *carrying, spare[0]
+        return carrying
+
     def _start_control(self, now_s: float, due: Due) -> None:
-        paths = self._paths
-        first_paths = paths.carrying
-        if now_s < self._proven_until_s and self._proven_spare in paths.spare:
-            first_paths += (self._proven_spare,)
+        paths, first_paths = self._paths, self._first_paths(now_s)
         control = self._control
         while control and len(due) < _FRAMES_PER_TURN and self._has_one_alive(control, now_s):
             has_room = self.control_bytes + self._bulk_bytes < _MAX_BYTES_UNDER_WAY
@@ -236,6 +238,7 @@ class SendQueue:
                 return
             pending = self._number(self._control.take())
             self.control_bytes += pending.size_bytes
+            self._counters.control_sent += pending.message.channel != OWN_CHANNEL
             if self.control_bytes > _MAX_BYTES_UNDER_WAY // 2:
                 self._counters.symptoms.see_a_crowded_window(now_s)
             self._review_at(pending, min([self._send(pending, p, now_s, due) for p in first_paths]))
@@ -301,30 +304,32 @@ class SendQueue:
     def _send_if_allowed(self, pending: Pending, path: int, now_s: float, due: Due) -> float:
         """Returns when to look again."""
         real_path = self._real(path)
-        timing = self._timings[real_path]
-        if now_s > pending.young_until_s or timing.is_silent(now_s):
-            if not self._earned[real_path]:
-                return now_s + min(timing.retry_s, _YOUNG_S) / 2
-            self._earned[real_path] -= 1
+        if not self._pacing.take_a_retry(pending, real_path, now_s):
+            return now_s + min(self._timings[real_path].retry_s, _YOUNG_S) / 2
         if pending.kind is Kind.BULK:
             self.bulk_retried_s = now_s
             self.bulk_window.lost()
         return self._send(pending, path, now_s, due)
 
     def _send(self, pending: Pending, path: int, now_s: float, due: Due) -> float:
-        """Returns when the answer will be overdue."""
+        """Returns when the answer will be overdue. Control may first have to wait for the path."""
+        leaves_now = path == _ANY_PATH or self._pacing.let_pass(pending, path, now_s)
+        if leaves_now:
+            due.append((self._real(path), pending))
+        return self._note_a_try(pending, path, now_s, leaves_now)
+
+    def _note_a_try(self, pending: Pending, path: int, now_s: float, has_left: bool) -> float:
+        """Returns when the answer will be overdue, even to a message that has yet to leave."""
         if path == _ANY_PATH:
-            real_path = self._paths.carrying[0]
-            wait_s = self._timings[real_path].wait_s(pending.size_bytes) * _BULK_PATIENCE
+            wait_s = self._timings[self._real(path)].wait_s(pending.size_bytes) * _BULK_PATIENCE
         else:
-            real_path, wait_s = path, self._timings[path].wait_s(self.control_bytes)
+            wait_s = self._timings[path].wait_s(self.control_bytes)
         if pending.young_until_s == NEVER:  # It stays young for one retry, however slow the path.
             pending.young_until_s = now_s + max(_YOUNG_S, 2 * wait_s)
         times = pending.tries[path][0] if path in pending.tries else 0
         if times:
             wait_s *= _BACKOFF ** min(times, _MAX_BACKOFFS)
-        pending.tries[path] = times + 1, now_s, now_s + wait_s
-        due.append((real_path, pending))
+        pending.tries[path] = times + has_left, now_s, now_s + wait_s
         return now_s + wait_s
 
     def _await_last_answer(self, expired: Pending, now_s: float) -> None:
@@ -341,7 +346,7 @@ class SendQueue:
             heappush(self._reviews, (answer_due_s, expired.sequence))
             return
         self._give_up(expired, "unanswered")
-        peer_is_there = now_s - self.heard_s < _PEER_IS_THERE_S and self._paths.carrying
+        peer_is_there = now_s - self.heard_s < IDLE_SILENCE_S and self._paths.carrying
         if peer_is_there and expired.message.channel != OWN_CHANNEL:
             path_outlasts_life = self._timings[self._paths.carrying[0]].outlasts(expired.life_s)
             size_bytes = len(expired.message.payload)
@@ -371,6 +376,13 @@ class SendQueue:
     def _slowest_round_trip_s(self) -> float:
         return max(timing.mean_s for timing in self._timings)
 
+    def _take_back_what_has_not_left(self) -> None:
+        """An ordered message cannot be taken back, as the next may have named it."""
+        for pending in list(self._sent.values()):
+            if not (pending.has_left or pending.message.hold_ms):
+                self._remove(pending)
+                self.add(pending.kind, pending.message, pending.expires_s, goes_first=False)
+
     def _give_up_sent(self) -> None:
         for pending in list(self._sent.values()):
             self._give_up(pending, "unanswered")
@@ -386,6 +398,7 @@ class SendQueue:
         del self._sent[sent.sequence]
         if sent.kind is Kind.CONTROL:
             self.control_bytes -= sent.size_bytes
+            self._pacing.forget(sent)
         else:
             self.bulk_under_way -= 1
             self._bulk_bytes -= sent.size_bytes

@@ -3,6 +3,8 @@
 from typing import Protocol
 
 NEVER = float("inf")
+S_PER_BYTE = 2 * 8 / 6.5e6
+"""On the air, there and back, at the slowest 802.11n rate."""
 
 
 class PathView(Protocol):
@@ -28,12 +30,10 @@ class PathTiming:
     """RFC 6298's own first timeout."""
     _FIRST_RETRY_S = 0.05
     """Until the path is measured. One epoch: a needless retry costs less than a late message."""
-    _S_PER_BYTE = 2 * 8 / 6.5e6
-    """On the air, there and back, at the slowest 802.11n rate."""
     _SILENT_S = 0.05
     """Past the time for a retry, with no answer at all. Chosen: the next message failed too."""
-    _IDLE_S = 1.0
-    """A path that works is answered more often than this, since even the spare is probed."""
+    _IDLE_S = 5.0
+    """A path that works is answered more often than this: even an idle train's spare is probed."""
 
     def __init__(self) -> None:
         self.mean_s = 0.0
@@ -54,7 +54,7 @@ class PathTiming:
 
     def wait_s(self, bytes_under_way: int) -> float:
         """How long an answer may take. A burst, or a long message, first has to cross the air."""
-        return max(self.retry_s, self.mean_s + bytes_under_way * self._S_PER_BYTE)
+        return max(self.retry_s, self.mean_s + bytes_under_way * S_PER_BYTE)
 
     def outlasts(self, life_s: float) -> bool:
         """Whether the path's own delay may use up such a life. A poor link's delay is unsteady."""

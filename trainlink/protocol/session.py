@@ -41,8 +41,6 @@ a fifth as often as the train does, as a backbone's delay seldom changes."""
 _SMALL_PACKETS_S = 10.0
 """Bulk that went unanswered may have been too long for its path, so it is cut small for this long.
 Chosen: where that was the cause, each new try stalls it for about a hundredth of the time."""
-_SILENCE_S = 0.24
-"""A link that works is never silent for so long, since an idle train probes every 0.2 s."""
 _BREAK_S = 0.05
 """Frames that leave a queue follow one another more closely. After a longer break between two, this
 daemon may have hung."""
@@ -94,6 +92,15 @@ class Session:
     def control_lost(self) -> int:
         """The applications' control messages that were ever given up."""
         return self._counters.lost_ever
+
+    @property
+    def control_totals(self) -> tuple[int, int]:
+        """How many of the applications' control messages have been sent, and received."""
+        return self._counters.control_sent, self._counters.control_received
+
+    @property
+    def has_control_to_send(self) -> bool:
+        return self._queue.has_control
 
     @property
     def is_settled(self) -> bool:
@@ -260,12 +267,11 @@ class Session:
         silent_s = now_s - self._queue.heard_s
         if silent_s > _BREAK_S:
             self._break_ended_s = now_s
-        if silent_s > _SILENCE_S:
-            self._counters.symptoms.see_short_frames_lost(now_s)
-        self._queue.hear(path, len(frame.acks), now_s)
+        self._counters.symptoms.see_a_frame(silent_s, now_s)
         for_me = frame.peer == self.number
         round_trip_s = self._take_answers(frame, path, now_s) if for_me else None
         age_s = peer.clock.age_s(frame.stamp_us, round_trip_s, now_s)
+        self._queue.hear(path, (len(frame.acks), round_trip_s, age_s), now_s)
         kind = frame.kind
         if kind is _ACK:
             return None, round_trip_s
@@ -359,6 +365,8 @@ class Session:
         if not is_new:
             self.counts["copies dropped"] += 1
             return False
+        if frame.kind is Kind.CONTROL and frame.message.channel != OWN_CHANNEL:
+            self._counters.control_received += 1
         came_by_the_spare = path not in frame.paths.carrying
         if came_by_the_spare:
             self._queue.also_use(path, until_s=now_s + self._timings[path].retry_s)

@@ -20,6 +20,13 @@ _LATELY_S = 3.0
 """A trouble is shown for this long after its last sign, so that `status --watch` sees it."""
 _STALL_S = 1.0
 """A full window stalls short frames for a message's life, and that shows a few probes later."""
+_BUSY_SILENCE_S, IDLE_SILENCE_S = 0.24, 0.7
+"""A link that works is never silent for so long, since a busy train probes it every 0.2 s and an
+idle one every 0.65 s."""
+_UNUSUAL_GAPS = 8
+"""Between those two, a silence counts if it is this many times the mean gap between frames."""
+_GAP_GAIN = 1 / 8
+"""A new gap's weight in that mean, as of a round trip in RFC 6298."""
 _SHORT_BYTES = 300
 """With its headers, such a message fits the 576 bytes that every IPv4 path must carry."""
 _LONGEST_FADE_S = 10.0
@@ -53,6 +60,7 @@ class Symptoms:
         self._stale, self._refused = _Run(), _Run()
         self._too_long, self._too_short_a_life = _Run(), _Run()
         self._long_one_taken_s = self._order_lost_s = self._crowded_s = -NEVER
+        self._mean_gap_s = 0.0
 
     def see_stale(self, now_s: float) -> None:
         self._stale.fail(now_s)
@@ -81,6 +89,13 @@ class Symptoms:
     def see_a_crowded_window(self, now_s: float) -> None:
         """So many bytes are under way that their retries can fill the kernel's window."""
         self._crowded_s = now_s
+
+    def see_a_frame(self, silent_s: float, now_s: float) -> None:
+        """The peer is heard, for the first time in `silent_s`."""
+        is_unusual = silent_s > _BUSY_SILENCE_S and silent_s > _UNUSUAL_GAPS * self._mean_gap_s
+        if is_unusual or silent_s > IDLE_SILENCE_S:
+            self.see_short_frames_lost(now_s)
+        self._mean_gap_s += _GAP_GAIN * (min(silent_s, IDLE_SILENCE_S) - self._mean_gap_s)
 
     def see_short_frames_lost(self, now_s: float) -> None:
         """A probe was lost, or the peer has been silent. Only a full window lets an MTU do that."""

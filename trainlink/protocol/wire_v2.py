@@ -113,7 +113,8 @@ def _encode_message(frame: Frame, length: int) -> bytes:
 def _decode_messages(data: bytes, at: int) -> list[_Decoded]:
     if at == len(data):
         return [_NO_MESSAGE]
-    messages, length = [], 0
+    messages: list[_Decoded] = []
+    length = 0
     while length != _TO_THE_END:
         kind, channel, flow, sequence, lifetime_ms, order, length = _MESSAGE_HEADER.unpack_from(
             data, at

@@ -1,0 +1,101 @@
+"""When a message that is due on a path may really leave by it.
+
+A frame that fails holds its channel twenty times as long as one that arrives. So:
+
+- Control waits in a backlog while its path is jammed, and leaves as the path's window allows.
+- Retries go by the clock only while a message is young and its path neither jammed nor silent.
+  Otherwise each must be earned by a frame that has come by that path.
+"""
+
+from collections.abc import Container, Iterator, Sequence
+
+from trainlink.protocol.path_backlog import PathBacklog
+from trainlink.protocol.path_window import PathWindow
+from trainlink.protocol.pending import Pending
+from trainlink.protocol.rtt import NEVER, PathTiming
+
+_SAVED_RETRIES = 2
+"""The most retries that one path may save up."""
+
+Heard = tuple[int, float | None, float]
+"""Of a frame that has come: how many messages it acknowledges, its round trip if it answers a frame
+that left by the same path, and its age."""
+
+
+class Pacing:
+    def __init__(self, timings: Sequence[PathTiming]) -> None:
+        self._timings = timings
+        self._windows = [PathWindow() for _ in timings]
+        self._backlogs: dict[int, PathBacklog] = {}
+        """Of the paths for which a message waits."""
+        self._earned = [0] * len(timings)
+        """By path, the retries that it has earned."""
+
+    @property
+    def has_a_backlog(self) -> bool:
+        return bool(self._backlogs)
+
+    @property
+    def due_s(self) -> float:
+        """When `take_due` next has a message, unless an answer comes first."""
+        return min((self._windows[path].trickles_s for path in self._backlogs), default=NEVER)
+
+    def is_shut(self, path: int, now_s: float) -> bool:
+        """Whether a new message would have to wait for the path."""
+        window = self._windows[path]
+        return self._is_paced(path, now_s) and not window.has_room(now_s)
+
+    def hear(self, path: int, heard: Heard, now_s: float) -> None:
+        """A frame earns a retry, and so does each message that it acknowledges.
+
+        Not so on a crowded channel, where the retries of all the trains would keep it crowded.
+        """
+        window = self._windows[path]
+        acknowledged, round_trip_s, age_s = heard
+        if round_trip_s is None:
+            window.see_heard(now_s - age_s)
+        else:
+            window.see_answer(round_trip_s, acknowledged, now_s)
+        earned = acknowledged + min(self._earned[path] + 1, _SAVED_RETRIES)
+        self._earned[path] = 0 if window.is_crowded(now_s) else earned
+
+    def take_a_retry(self, pending: Pending, path: int, now_s: float) -> bool:
+        """Whether a message whose answer is overdue may go on this path now."""
+        is_failing = self._timings[path].is_silent(now_s) or self._windows[path].is_jammed(now_s)
+        if (now_s <= pending.young_until_s and not is_failing) or not pending.has_left:
+            return True
+        if not self._earned[path]:
+            return False
+        self._earned[path] -= 1
+        return True
+
+    def let_pass(self, pending: Pending, path: int, now_s: float) -> bool:
+        """Whether a control message leaves now. If not, `take_due` gives it in its turn."""
+        if self._is_paced(path, now_s):
+            self._backlogs.setdefault(path, PathBacklog()).add(pending)
+            return False
+        self._windows[path].see_sent(pending.size_bytes, now_s)
+        return True
+
+    def take_due(self, now_s: float) -> Iterator[tuple[int, Pending]]:
+        """The waiting messages for which there is room, each with its path."""
+        for path, backlog in list(self._backlogs.items()):
+            window, arrives_s = self._windows[path], now_s + self._timings[path].mean_s / 2
+            while backlog and window.has_room(now_s):
+                if taken := backlog.take_a_frame(arrives_s, now_s):
+                    window.see_sent(sum(each.size_bytes for each in taken), now_s)
+                    yield from ((path, each) for each in taken)
+            if not backlog:
+                del self._backlogs[path]
+
+    def forget(self, pending: Pending) -> None:
+        """The message has been acknowledged or given up."""
+        for backlog in self._backlogs.values():
+            backlog.discard(pending)
+
+    def keep_only(self, paths: Container[int]) -> None:
+        self._backlogs = {path: each for path, each in self._backlogs.items() if path in paths}
+
+    def _is_paced(self, path: int, now_s: float) -> bool:
+        """A backlog outlasts its jam, as sending it all at once would cause the next."""
+        return self._windows[path].is_jammed(now_s) or path in self._backlogs
