@@ -14,6 +14,7 @@ from onboard.core.dialling import EVERY_S, Attempt, Dialler
 from onboard.core.fast_reconnect import FastReconnect
 from onboard.core.greetings import Greetings
 from onboard.core.hang_watch import HangWatch
+from onboard.core.idleness import Idleness
 from onboard.core.path_numbers import PathNumbers
 from onboard.core.proven_paths import ProvenPaths
 from trainlink.keys import Keys
@@ -37,6 +38,9 @@ from trainlink.settings import Timers
 
 _SILENCE_S = 2.0
 """A connection this silent is replaced, for the wayside may have given it up unheard."""
+_HEARTBEATS_EVERY_S = 0.19
+"""At most, on a path in doubt, where a firewall may have forgotten it. One with every probe would
+double what a fading path's probes cost the channel."""
 _PAUSED_PROBES_EVERY_S = 0.03
 """Longer than a planned switch takes, so most switches need no probe."""
 
@@ -136,10 +140,11 @@ class Client:
         self._dialler = Dialler(self._connect)
         self._greetings = Greetings(Attempt(0, 0.0), 0.0)
         self._closed_s = 0.0
+        self._next_heartbeat_s = [0.0] * len(ends)
         self._round_trips_s: dict[int, float] = {}
         """By path, those that the controller has yet to hear of."""
         self._fast_reconnect = FastReconnect(scheduler, self._try_the_standby, host.emit)
-        self._hang_watch = HangWatch()
+        self._hang_watch, self._idleness = HangWatch(), Idleness()
         self._answer_timer = Timer(scheduler, self._answer)
         self._pause_timer = Timer(scheduler, self._probe_while_paused)
 
@@ -173,14 +178,22 @@ class Client:
         """What has gone wrong on the link since the last call."""
         retried, lost, overdue = self.session.take_troubles(now_s)
         wayside_hangs = self._hang_watch.end_epoch(self.link.connection, now_s)
-        return events.Tick(retried, lost, self.numbers.radios_of(overdue), wayside_hangs)
+        self._idleness.count(*self.session.control_totals, now_s)
+        has_a_standby = self.session.peer_has_a_standby or self._cab > 0
+        radios, is_idle = self.numbers.radios_of(overdue), self._idleness.holds
+        return events.Tick(retried, lost, radios, wayside_hangs, is_idle, has_a_standby)
 
     def use(self, paths: Paths, now_s: float) -> None:
-        """`paths` are in the controller's numbers. A new order of the spares can wait."""
+        """`paths` are in the controller's numbers. The wayside is told at once only of a path
+        that it must stop using. It learns the rest from the next frame."""
         before, chosen = self._paths.chosen, self.numbers.paths_of(paths)
         self._paths.chosen = chosen
         self._use_what_is_up(now_s)
-        if before.carrying != chosen.carrying or set(before.spare) != set(chosen.spare):
+        leader_has_stopped = not set(before.carrying[:1]) <= set(chosen.carrying)
+        has_lost_a_path = not set(before.working) <= set(chosen.working)
+        # For an idle train, the odd retry costs less than telling the wayside of every scan.
+        is_urgent = has_lost_a_path or (leader_has_stopped and not self._idleness.holds)
+        if is_urgent or not before.carrying:
             self.session.announce()
 
     def take_role(self, is_active: bool, now_s: float) -> None:
@@ -251,6 +264,7 @@ class Client:
     def connected(self, transport: Transport, now_s: float) -> None:
         attempt = self._dialler.succeed(transport)
         self._greetings = Greetings(attempt, now_s)
+        self._next_heartbeat_s = [0.0] * len(self.own_addresses)
         self._step(Event.CONNECTED)
         handshake = TrainHandshake(self.keys, offers_version_2=True) if self.keys else Handshake()
         self.link.attach(Connection(transport, handshake, self.session.counts, now_s))
@@ -338,7 +352,11 @@ class Client:
         address = self.link.addresses[path]
         if self.is_up:
             self.diagnosis.probed_while_up(path, now_s)
-        connection.transport.open_path(address, self.session.timing(path).is_in_doubt(now_s))
+        is_in_doubt = self.session.timing(path).is_in_doubt(now_s)
+        needs_a_heartbeat = is_in_doubt and now_s >= self._next_heartbeat_s[path]
+        if needs_a_heartbeat:
+            self._next_heartbeat_s[path] = now_s + _HEARTBEATS_EVERY_S
+        connection.transport.open_path(address, needs_a_heartbeat)
         if opening := connection.handshake.opening():
             self._waiting_probes.add(path)
             connection.greet(opening, address)

@@ -17,6 +17,7 @@ from onboard.core.ap_watch import ApWatch
 from onboard.core.events import Command, Event
 from onboard.core.navigation import Navigation
 from onboard.core.networks import Networks
+from onboard.core.probing import Duty
 from onboard.core.radio_state import Phase, RadioState
 from onboard.core.routes import Routes
 from onboard.core.sampling import Sampling
@@ -45,7 +46,7 @@ class Controller:
         self.decision = Decision(paths=(), reason="starting")
         self.policy, self._sampling = policy, Sampling()
         self._wished: dict[int, str] = {}
-        self._is_in_a_takeover = False
+        self._is_in_a_takeover = self._is_idle = False
         self._sharing = events.Sharing()
         self._configure(settings)
 
@@ -169,6 +170,7 @@ class Controller:
     def _tick(self, tick: events.Tick, now_s: float) -> list[Command]:
         if self._is_in_a_takeover:
             self._excuse_the_paths(now_s)
+        self._is_idle = tick.is_idle
         link_delay_s = max([radio.delay_s for radio in self.radios])
         for radio in self.radios:
             radio.link_delay_s, radio.draining = link_delay_s, False
@@ -187,6 +189,7 @@ class Controller:
         moves = [move for radio in steered if (move := self._move(radio, now_s))]
         # The data leaves a radio before the radio leaves its AP.
         commands += self._settle() + moves
+        link_replied_s = max([radio.replied_s for radio in self.radios])
         for radio in self.radios:
             carrying = radio.index in self.paths.carrying
             # A path that is not known to work is tried on one stream.
@@ -194,7 +197,7 @@ class Controller:
             if gain != radio.gain and not radio.is_in_the_other_cab:
                 radio.gain = gain
                 commands.append(events.UseGain(radio.index, gain))
-            if radio.take_probe(carrying, other_cab_steers, tick.retried, now_s):
+            if radio.take_probe(Duty(carrying, other_cab_steers, link_replied_s), tick, now_s):
                 commands.append(events.Probe(radio.index))
         return commands
 
@@ -273,8 +276,19 @@ class Controller:
         if radio.ready and has_a_partner and is_still_in_use and not falters:
             radio.draining = True
             return None
+        if radio.ready and not falters and self._awaits_fresh_proof(radio, now_s):
+            return None
         radio.begin_join(ap, now_s)
         return command
+
+    def _awaits_fresh_proof(self, leaving: RadioState, now_s: float) -> bool:
+        """Rule 1, for an idle train: a spare that has rested may have died unnoticed."""
+        stand_ins = self._stand_ins_for(leaving)
+        if not self._is_idle or any(each.has_answered_lately(now_s) for each in stand_ins):
+            return False
+        for stand_in in stand_ins:
+            stand_in.is_needed = True
+        return bool(stand_ins)
 
     def _scan(self, radio: RadioState, now_s: float) -> Command | None:
         if self._observing or not self._may_move(radio):
@@ -282,7 +296,9 @@ class Controller:
         # On a ready radio, scan after scan would hide that the path has died.
         awaits_an_answer = radio.ready and radio.overdue
         is_resting = not radio.ready and now_s - radio.scan_s < self._search_rest_s(radio)
-        if awaits_an_answer or is_resting:
+        # Messages have waited for its join, and a scan at once would add its own break to that.
+        is_catching_up = radio.has_just_become_ready(now_s) and not self._stand_ins_for(radio)
+        if awaits_an_answer or is_resting or is_catching_up:
             return None
         channels = self._channels_to_scan(radio)
         radio.begin_scan(channels, now_s)
@@ -301,9 +317,12 @@ class Controller:
             return False
         has_nothing_to_lose = not radio.ready
         others = [other for other in self._seen_radios if other is not radio]
-        has_a_stand_in = any(other.can_stand_in for other in others)
+        has_a_stand_in = bool(self._stand_ins_for(radio))
         has_none_to_wait_for = all(other.out_of_order or other.stranded for other in others)
         return has_nothing_to_lose or has_a_stand_in or has_none_to_wait_for
+
+    def _stand_ins_for(self, radio: RadioState) -> list[RadioState]:
+        return [other for other in self._seen_radios if other is not radio and other.can_stand_in]
 
     @property
     def _one_of_a_team_is_moving(self) -> bool:

@@ -26,6 +26,10 @@ class Tick(_Entry, frozen=True):
     """The paths that have lost a frame in it, or on which an answer is overdue at its end."""
     wayside_hangs: bool = False
     """The wayside's kernel has answered in it and its daemon has not, so no path is to blame."""
+    is_idle: bool = False
+    """The applications send and receive few messages, or none."""
+    has_a_standby: bool = False
+    """The wayside has one, or this PC is one of two cabs."""
 
 
 class Retried(_Entry, frozen=True):

@@ -9,7 +9,7 @@ Scanning is no state: a radio can scan while idle, proving or ready.
 
 from enum import StrEnum
 
-from onboard.core import events
+from onboard.core import events, probing
 from onboard.core.channel_plan import ChannelPlan
 from onboard.core.delivery import Delivery
 from onboard.core.hearing import FrozenSignal, Hearing, plausible
@@ -33,13 +33,8 @@ _UNANSWERED_JOIN_S = 1.5 * PROOF_S
 policy has had half a second in which to name a better AP."""
 _PROBES_TO_DEAD = 2
 """One probe can be lost to a fade. Each further one would keep a dead path for another epoch."""
-_CARRYING_QUIET_S, _SPARE_QUIET_S = 0.22, 0.42
-"""How long a ready path may go without a reply before it is probed. Chosen: the first is just over
-the 0.2 s between movement authorities, so a path in use needs no probes. The spare's is twice
-that, to save air time. Either is probed sooner when a message has gone unanswered."""
-_WATCHED_QUIET_S = 4 * _SPARE_QUIET_S
-"""The same for a spare that the other cab steers, and so probes as well. Chosen: at the usual rate,
-the standby cab's probes would be a tenth of the train's air time."""
+_FRESH_REPLY_S = 0.7
+"""A busy train's paths are probed more often than this, even with a scan between."""
 _ROUND_TRIPS_TO_PROVE = 2
 """Beyond the probe's own: ARP, and the heartbeat by which the wayside confirms the address."""
 _ROUND_TRIPS_BETWEEN_VAIN_PROBES = 3
@@ -94,9 +89,13 @@ class RadioState:
         self._frozen = FrozenSignal()
         self._window = 1
         self._scanned_channels: tuple[int, ...] = ()
-        self._since_s = self._replied_s = self.round_trip_s = 0.0
+        self._since_s = self.replied_s = self.round_trip_s = 0.0
         self._join_until_s = 0.0
         self._unanswered, self._probed_s = 0, 0.0
+        self._vain_probes = 0
+        """Since the last answer or join. Unlike `_unanswered`, it outlasts a change of phase."""
+        self.is_needed = False
+        """Another radio waits to move until this one has answered anew."""
         self._refused: tuple[str | None, float] = None, 0.0
         self._may_join_again = False
         """Set from a radio's first join of an AP until the wayside answers."""
@@ -149,6 +148,14 @@ class RadioState:
         cannot_scan = self._refused_scans >= _REFUSED_SCANS and self.phase is Phase.IDLE
         return cannot_scan or self._fault_has_lasted or not self.plan.usable
 
+    def has_just_become_ready(self, now_s: float) -> bool:
+        """So lately that a message and its answer may not have crossed yet."""
+        return self.ready and now_s - self._since_s < 2 * self.round_trip_s + EPOCH_S / 2
+
+    def has_answered_lately(self, now_s: float) -> bool:
+        """Only the spare of an idle train can be ready without that."""
+        return now_s - self.replied_s < _FRESH_REPLY_S + self.round_trip_s
+
     def should_join_again(self, now_s: float) -> bool:
         """Whether the radio may count itself associated while its AP does not.
 
@@ -159,7 +166,7 @@ class RadioState:
 
     def unanswered_s(self, now_s: float) -> float:
         """A path that is merely idle has nothing unanswered."""
-        return 0.0 if self.ready and not self._unanswered else now_s - self._replied_s
+        return 0.0 if self.ready and not self._unanswered else now_s - self.replied_s
 
     def view(
         self, now_s: float, foreign: frozenset[str] = frozenset(), may_be_steered: bool = True
@@ -212,6 +219,7 @@ class RadioState:
                 # An observer has no link of its own, and takes an association for a path.
                 phase = Phase.READY if self._settings.observing else Phase.PROVING
                 self._enter(phase, event.ap, "associated", now_s)
+                self._vain_probes = 0
                 self.delivery.start_again(now_s)
             case events.Authenticating():
                 self._join_until_s = now_s + _AUTHENTICATION_S
@@ -274,12 +282,13 @@ class RadioState:
         if self.phase is Phase.PROVING and asked_since_it_was_doubted:
             self._enter(Phase.READY, self.ap, "the wayside answered", now_s)
             self._may_join_again = False
-        self._replied_s, self._unanswered, self._has_fallen_silent = now_s, 0, False
-        self.delivery.answered()
+        self.replied_s, self._unanswered, self._has_fallen_silent = now_s, 0, False
+        self._vain_probes = 0
+        self.delivery.answered(now_s - round_trip_s)
 
     def doubt(self, cause: str, now_s: float, blameless: bool = False) -> None:
         if blameless and self.associated:
-            self._since_s = now_s
+            self._since_s, self._vain_probes = now_s, 0
             self.delivery.start_again(now_s)
         if self.ready:
             self._enter(Phase.PROVING, self.ap, cause, now_s)
@@ -296,10 +305,11 @@ class RadioState:
         if wayside_hangs:
             self._excused_s = now_s
             self.delivery.start_again(now_s)
-        self._has_fallen_silent = has_failed and now_s - self._replied_s > EPOCH_S
+        self._has_fallen_silent = has_failed and now_s - self.replied_s > EPOCH_S
         self.delivery.end_epoch(has_failed, now_s if self.scanning else self.scan_s, now_s)
         if wayside_hangs and self.phase is Phase.PROVING:
-            self._since_s = now_s  # Its AP's time to prove itself has not begun.
+            # Its AP's time to prove itself has not begun.
+            self._since_s, self._vain_probes = now_s, 0
         self.hearing.expire(now_s)
         if self.ready or self._ready_s is None:
             self._ready_s = now_s
@@ -314,20 +324,28 @@ class RadioState:
             cause = "the wayside's daemon hangs" if wayside_hangs else "probes unanswered"
             self.doubt(cause, now_s)
 
-    def take_probe(self, carrying: bool, is_watched: bool, retried: bool, now_s: float) -> bool:
-        """Whether to probe the path in this epoch. A watched one is also the other cab's care."""
+    def take_probe(self, duty: probing.Duty, tick: events.Tick, now_s: float) -> bool:
+        """Whether to probe the path in this epoch."""
+        is_needed, self.is_needed = self.is_needed, False
         if not self.associated or self.scanning or self._settings.observing:
             return False
-        spare_s = _WATCHED_QUIET_S if is_watched else _SPARE_QUIET_S
-        usual_s = _CARRYING_QUIET_S if carrying else spare_s
-        in_doubt = retried or self._unanswered or self._has_fallen_silent
-        quiet_s = EPOCH_S if in_doubt else usual_s
-        due = not self.ready or now_s - self._replied_s > quiet_s
+        in_doubt = tick.retried or self._unanswered or self._has_fallen_silent or is_needed
+        if in_doubt:
+            due = not self.ready or now_s - self.replied_s > EPOCH_S
+        else:
+            due = not self.ready or probing.has_been_quiet(duty, tick, self.replied_s, now_s)
+        if not due:
+            return False
+        still_under_way = round((1 + _ROUND_TRIPS_TO_PROVE) * self.link_delay_s / EPOCH_S)
+        vain_probes = self._vain_probes - (0 if self.ready else still_under_way)
+        pause_s = probing.pause_s(vain_probes, self.ready, tick)
         if self._silent_s(now_s) > PROOF_S:
-            due = now_s - self._probed_s >= _ROUND_TRIPS_BETWEEN_VAIN_PROBES * self.link_delay_s
-        if due:
-            self._unanswered, self._probed_s = self._unanswered + 1, now_s
-        return due
+            pause_s = max(pause_s, _ROUND_TRIPS_BETWEEN_VAIN_PROBES * self.link_delay_s)
+        if now_s - self._probed_s < pause_s:
+            return False
+        self._unanswered, self._probed_s = self._unanswered + 1, now_s
+        self._vain_probes += 1
+        return True
 
     def _lose_ap(self, cause: str, now_s: float) -> None:
         self.hearing.forget(self.ap)

@@ -2,6 +2,7 @@
 
 from onboard.core.events import News
 from trainlink.protocol import fleet
+from trainlink.protocol.link import Link
 
 HELLO_EVERY_S = 1.0
 
@@ -16,9 +17,12 @@ class ApReports:
     def report(self, ap: str, failed: bool) -> None:
         self._reports[ap] = failed
 
-    def hello(self, sound: list[str]) -> fleet.Hello:
+    def greet(self, link: Link, sound: list[str], now_s: float) -> None:
+        """Send a hello. A routine one waits to share a frame with an application's message."""
+        is_routine = not self._reports and 0 < self._hellos == self.bulletin.number
         self._hellos += 1
-        return fleet.Hello(self._hellos, dict(self._reports), sound)
+        hello = fleet.Hello(self._hellos, dict(self._reports), sound)
+        (link.say_in_passing if is_routine else link.say)(hello, now_s)
 
     def take(self, bulletin: fleet.Bulletin) -> News | None:
         """Only the answer to the latest hello has heard every report."""

@@ -85,7 +85,7 @@ class FleetClient:
             awaited.set_result(talk)
 
     def _hello(self) -> None:
-        self._uplink.say(self._ap_reports.hello(self._sound()))
+        self._ap_reports.greet(self._uplink.client.link, self._sound(), now_s())
 
     async def _greet(self) -> None:
         while True:

@@ -1,5 +1,6 @@
 """A simulated train that runs Railhop: its PCs, their position feeds, and its equipment."""
 
+from functools import lru_cache
 from ipaddress import IPv4Address
 from itertools import chain
 from pathlib import Path
@@ -32,6 +33,8 @@ from trainlink.settings import Channel, label_of
 
 CONTROL, BULK = Channel(1), Channel(2, "bulk")
 _BULK_BYTES = 1200
+_FRAMES_UNDER_WAY = 64
+"""A frame is read when it leaves, and is remembered among so many until it arrives."""
 
 
 class SimTrain(Rider):
@@ -130,17 +133,17 @@ class SimTrain(Rider):
                 self._paths.append((now_s - self.start_s, carrying))
 
     def see_datagram(self, run: SimPc, path: int, is_downward: bool, data: bytes) -> None:
-        if not data.startswith(handshake.SEALED):
-            return
-        frame = wire_v2.decode(handshake.content_of(data), train="")
-        if frame.kind is wire.Kind.ACK:  # Nothing answers this, so its SACK is a frame by itself.
-            self.radios_by_cab[run.cab][path].carry(SACK_BYTES, not is_downward)
-        elif frame.kind is wire.Kind.CONTROL:
+        if (frame := _frame_in(data)) and frame.kind is wire.Kind.CONTROL:
             self._control_sent += [
                 (self._clock.now_s, each.session, each.sequence)
                 for each in unbundle(frame)
                 if each.message.channel != wire.OWN_CHANNEL
             ]
+
+    def see_arrival(self, run: SimPc, path: int, is_downward: bool, data: bytes) -> None:
+        """Nothing answers a frame that only answers, so its SACK is a packet by itself."""
+        if (frame := _frame_in(data)) and frame.kind is wire.Kind.ACK:
+            self.radios_by_cab[run.cab][path].carry(SACK_BYTES, not is_downward)
 
     def _request(self, number: int) -> bytes:
         return number.to_bytes(8).ljust(self._trip.scenario.traffic.bytes)
@@ -169,6 +172,13 @@ class SimTrain(Rider):
         while self._bulk_sent * _BULK_BYTES < scenario.traffic.bulk_mbps * 1e6 / 8 * ridden_s:
             self._bulk_sent += 1
             self.cabs.send(None, BULK, 0, bytes(_BULK_BYTES))
+
+
+@lru_cache(_FRAMES_UNDER_WAY)
+def _frame_in(data: bytes) -> wire.Frame | None:
+    """None for a step of the handshake."""
+    is_a_frame = data.startswith(handshake.SEALED)
+    return wire_v2.decode(handshake.content_of(data), train="") if is_a_frame else None
 
 
 def _config(line: Line, train: int, cab: int, choice: configs.Choice) -> OnboardConfig:

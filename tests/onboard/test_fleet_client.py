@@ -13,7 +13,7 @@ def test_a_map_that_does_not_match_its_digest_is_fetched_again(tmp_path):
     true, kept, emitted = MAP_FILE.encode(SURVEYED), tmp_path / "map.json", []
     digest, downloads = fleet.digest_of(true), [true + b" ", true]
 
-    def say(said):
+    def say(said, _now_s=None):
         if isinstance(said, fleet.Hello):
             answer = fleet.Bulletin(said.number, [], [], digest)
         else:
@@ -23,6 +23,7 @@ def test_a_map_that_does_not_match_its_digest_is_fetched_again(tmp_path):
     async def scene():
         nonlocal client
         uplink = SimpleNamespace(say=say, session=SimpleNamespace(paths=Paths((0,))))
+        uplink.client = SimpleNamespace(link=SimpleNamespace(say=say, say_in_passing=say))
         client = FleetClient(uplink, emitted.append, list, None, kept)
         async with asyncio.timeout(60):
             while not kept.exists():

@@ -40,13 +40,13 @@ def test_one_radio_in_each_cab_hands_off_without_a_miss(policy):
 def test_a_retry_calls_the_other_cabs_only_radio_back_from_its_scan():
     scenario = line([0, 100], length_m=200, line={"routed": True}, train=TWO_CABS | {"radios": 1})
     cut = {"kind": "backhaul-cut", "ap": "ap1", "for_s": 0.05}
-    scenario["faults"] = [cut | {"at_m": at_m} for at_m in range(20, 200, 17)]
+    scenario["faults"] = [cut | {"at_m": at_m} for at_m in range(20, 200, 9)]
     trip = SimTrip(scenario, "tests.vm.programs.policies_for_tests:SpareScans")
     # Each cab calls its own radio 0.
     request, cut_short = events.Steered(events.AbortScan(0)), events.ScanDone(0, ())
     asked_s = [at_s for at_s, entry in trip.entries(events.Steered) if entry == request]
     back_s = [at_s for at_s, entry in trip.entries(events.ScanDone) if entry == cut_short]
-    assert sum(0 < end_s - at_s < 0.02 for at_s in asked_s for end_s in back_s) >= 3
+    assert sum(0 < end_s - at_s < 0.02 for at_s in asked_s for end_s in back_s) >= 6
 
 
 def test_a_policy_for_two_radios_steers_its_own_cabs_and_has_the_others_as_spares():

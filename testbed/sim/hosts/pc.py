@@ -73,6 +73,8 @@ class Observer(Protocol):
 
     def see_datagram(self, run: "SimPc", path: int, is_downward: bool, data: bytes) -> None: ...
 
+    def see_arrival(self, run: "SimPc", path: int, is_downward: bool, data: bytes) -> None: ...
+
 
 class Cabs:
     def __init__(
@@ -233,6 +235,10 @@ class SimPc:
         if self._cabs.observer:
             self._cabs.observer.see_datagram(self, path, is_downward, data)
 
+    def note_arrival(self, path: int, is_downward: bool, data: bytes) -> None:
+        if self._cabs.observer:
+            self._cabs.observer.see_arrival(self, path, is_downward, data)
+
     def up(self, path: int, size_bytes: int, action: Action, *arguments: Any) -> None:
         if not self._host.has("no power"):
             radio = self._radios[path]
@@ -296,5 +302,4 @@ class SimPc:
 
     def _greet(self, now_s: float) -> None:
         if self.client.session.paths.carrying:
-            hello = self._ap_reports.hello(self.controller.watch.sound(now_s))
-            self.client.link.say(hello, now_s)
+            self._ap_reports.greet(self.client.link, self.controller.watch.sound(now_s), now_s)

@@ -35,6 +35,8 @@ class Paths(Protocol):
     def note(self, path: int, is_downward: bool, data: bytes) -> None:
         """A datagram is being sent."""
 
+    def note_arrival(self, path: int, is_downward: bool, data: bytes) -> None: ...
+
     def up(self, path: int, size_bytes: int, action: Action, *arguments: Any) -> None:
         """If the packet arrives, the action is given the index of the wayside, and the path."""
 
@@ -115,6 +117,8 @@ class WaysideSocket(_Socket):
         self.wayside, self._far, self._primary = wayside, far, far.opened_by
 
     def take(self, path: int, data: bytes | None) -> None:
+        if data:
+            self._far.paths.note_arrival(path, False, data)
         if data and self.process.is_hung and not self.is_closed:
             self._far.paths.down(self.wayside, path, SACK_BYTES, self._far.count_a_sack)
         super().take(path, data)
@@ -175,6 +179,11 @@ class TrainSocket(_Socket):
                 then(self, has_connected, now_s)
 
         self.paths.up(path, _HEADERS_BYTES, take_init)
+
+    def take(self, path: int, data: bytes | None) -> None:
+        if data:
+            self.paths.note_arrival(path, True, data)
+        super().take(path, data)
 
     def count_a_sack(self) -> None:
         self.sacks += 1

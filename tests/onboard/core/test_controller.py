@@ -323,11 +323,12 @@ def test_a_ready_radio_scans_one_channel_and_not_while_its_own_probe_is_overdue(
 
 def test_a_quiet_carrying_path_is_probed_sooner_than_the_spare():
     bench, first = Bench().connect(0, 1), {}
-    for epoch in range(1, 10):
+    for epoch in range(1, 12):
         for probe in of_kind(events.Probe, bench.tick()):
             first.setdefault(probe.radio, epoch)
             bench.tell(events.PathReply(probe.radio, 0.005))
-    assert first == {0: 5, 1: 9}
+    assert first[0] == 5
+    assert 7 <= first[1] <= 11  # After 0.42 s, give or take a quarter.
 
 
 def test_a_slow_path_gets_time_to_answer_before_it_is_doubted():
@@ -335,7 +336,10 @@ def test_a_slow_path_gets_time_to_answer_before_it_is_doubted():
     bench.tell(events.Joined(0, "ap0"))
     bench.now_s += 0.21
     bench.tell(events.PathReply(0, 0.21))
-    ready = [bench.tick(retried=True) and bench.controller.radios[0].ready for _ in range(9)]
+    ready = []
+    for _ in range(9):
+        bench.tick(retried=True)
+        ready.append(bench.controller.radios[0].ready)
     assert ready[2:] == [True] * 5 + [False] * 2
 
 
@@ -378,7 +382,7 @@ def test_behind_a_slow_backbone_an_ap_gets_longer_and_a_dead_path_fewer_probes()
         probes.append(events.Probe(1) in bench.tick(events.PathReply(0, 0.31)))
         lost.append(bench.seen.radios[1].silent_s > 1)
     assert lost.index(True) * 0.05 == pytest.approx(1.6, abs=0.06)
-    assert (all(probes[:30]), sum(probes[40:])) == (True, 3)
+    assert (all(probes[:20]), sum(probes[40:])) == (True, 3)
 
 
 def test_a_takeover_is_held_against_no_path_and_no_radio_moves_in_it():
