@@ -88,7 +88,7 @@ class PredictivePolicy:
         retry_is_too_late = retry_s + spare.round_trip_s > self._deadline_s
         if retry_is_too_late and not self._is_too_slow(seen, spare):
             return (lead, other), f"{reason}, and a retry could not arrive in time"
-        saved = self._fails[lead] * (1 - self._fails[other])
+        saved = (self._fails[lead] - _shared_failures(leader, spare)) * (1 - self._fails[other])
         if saved > self._copy_price:
             return (lead, other), f"{reason}, and a copy saves {saved:.0%} of first tries"
         return (lead,), reason
@@ -107,6 +107,11 @@ class PredictivePolicy:
         return radio.round_trip_s > self._deadline_s and any(
             other.ready and other.round_trip_s < self._deadline_s for other in seen.radios
         )
+
+
+def _shared_failures(one: RadioView, other: RadioView) -> float:
+    """The share of tries that both lose to their channel, where a copy only adds to the crowd."""
+    return 1 - max(one.delivered, other.delivered) if _channel_of(one) == _channel_of(other) else 0
 
 
 def _channel_of(radio: RadioView) -> int | None:

@@ -20,6 +20,9 @@ _LEAST_RISK = _SCAN_PRICE_S / 4
 """So the spare scans about every 4 s, however safe both links are."""
 _LEADING_TIMES = 3
 """The leading radio's price is this many times as high, as the data must leave it and return."""
+_STANDING_MPS, _SAFE = 0.3, 0.001
+"""A train is parked if it is slower than the first, and a link's chance to fail is below the
+second. Only its spare then scans, and seldom: a depot's channel is crowded, and nothing changes."""
 _STALEST_S = 10.0
 """Older news is no worse, since all of it is forgotten by then."""
 _SEEK_AGAIN_S = 0.6
@@ -74,8 +77,12 @@ class Lookout:
         rested = [index for index in free if not self._must_rest(seen, index)]
         fails = [self._fails(seen, index) for index in range(len(seen.radios))] if rested else []
         best, most_due = None, 1.0
+        is_parked = bool(rested) and _stands(seen) and min(fails) < _SAFE
         for index in rested:
-            radio, at_risk = seen.radios[index], max(risks[index], _LEAST_RISK)
+            if is_parked and index in seen.paths[:1]:
+                continue
+            at_risk = _LEAST_RISK if is_parked else max(risks[index], _LEAST_RISK)
+            radio = seen.radios[index]
             is_needed = math.prod([fails[at] for at in others_of(seen, index)]) * (1 - fails[index])
             risked_s = min(seen.time_s - radio.scanned_s, _STALEST_S) * at_risk
             price_s = _SCAN_PRICE_S * (_LEADING_TIMES if index in seen.paths[:1] else 1)
@@ -101,3 +108,7 @@ class Lookout:
             return 1.0
         by_signal = risk.of_margin(beliefs.margin_now_db(index), beliefs.spread_db)
         return max(by_signal, 1 - radio.delivered)
+
+
+def _stands(seen: Observation) -> bool:
+    return seen.position_m is not None and abs(seen.speed_mps) < _STANDING_MPS
