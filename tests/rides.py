@@ -16,8 +16,8 @@ class SimTrip:
     def __init__(self, scenario, policy, seed=1):
         trip = prepare(msgspec.convert(scenario, Scenario), seed)
         self.simulation = Simulation(trip, Choice(policy), recording=True)
-        tally = Tally(policy)
-        tally.add(trip, self.simulation.run(), self.simulation.air)
+        self.rides, tally = self.simulation.run(), Tally(policy)
+        tally.add(trip, self.rides, self.simulation.air)
         self.result = msgspec.to_builtins(tally.result())
 
     def entries(self, kind, train="train-1"):

@@ -37,3 +37,9 @@ def test_it_copies_when_only_a_copy_could_be_in_time(round_trips_ms, deadline_ms
     front_s, rear_s = (each / 1000 for each in round_trips_ms)
     radios = radio("a", 1, -40, round_trip_s=front_s), radio("b", 6, -60, round_trip_s=rear_s)
     assert paths(*radios, deadline_ms=deadline_ms) == expected
+
+
+@pytest.mark.parametrize(("rear_channel", "expected"), [(6, (0, 1)), (1, (0,))])
+def test_it_does_not_copy_onto_a_channel_that_fails_both_radios(rear_channel, expected):
+    radios = radio("a", 1, -40, delivered=0.8), radio("b", rear_channel, -60, delivered=0.8)
+    assert paths(*radios) == expected

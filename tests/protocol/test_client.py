@@ -3,7 +3,7 @@
 from onboard.core.client import State
 from tests.protocol.network import CONFIG, KEYS, Network, Pc, Wayside
 from trainlink.keys import Keys
-from trainlink.protocol import pair
+from trainlink.protocol import fleet, pair
 from trainlink.protocol.failover import PAUSE_S
 from trainlink.protocol.wire import RELAYED_PATHS, Frame, Kind, Message, Paths
 
@@ -139,3 +139,26 @@ def test_after_a_takeover_the_standby_cab_lets_the_active_one_connect_first():
     assert (active.client.state, standby.client.state) == (State.UP, State.IDLE)
     network.run(0.04)
     assert standby.client.state is State.UP
+
+
+def frames_to_say(how, and_then=lambda _: None):
+    """How many frames the train sends for a hello, and how long its bulletin takes."""
+    network, train = connected()
+    train.is_on, sent, asked_s = False, [], network.now_s
+    send = train.ends[-1].send
+    train.ends[-1].send = lambda data, *rest: sent.append(data) or send(data, *rest)
+    train.heard.clear()
+    getattr(train.client.link, how)(fleet.Hello(2, {}, []), asked_s)
+    and_then(train)
+    while not train.heard and network.now_s < asked_s + 1:
+        network.run(0.001)
+    return len(sent), network.now_s - asked_s
+
+
+def test_a_routine_hello_shares_the_next_messages_frame_or_else_goes_within_a_second():
+    def send(train):
+        train.send(b"a")
+
+    frames, took_s = frames_to_say("say_in_passing", send)
+    assert (frames, took_s < 0.01) == (frames_to_say("say", send)[0] - 1, True)
+    assert 0.5 < frames_to_say("say_in_passing")[1] < 0.7

@@ -1,3 +1,5 @@
+import pytest
+
 from onboard.core import events
 from policies import Decision
 from tests.onboard.core.bench import Bench, moves
@@ -52,3 +54,14 @@ def test_a_radio_that_falters_waits_while_the_rest_of_two_cabs_are_away():
     assert [move for _ in range(3) for move in moves(overdue_epoch(bench, 0))] == []
     bench.tell(events.JoinFailed(1, "refused"))
     assert (events.Join, 0) in moves(overdue_epoch(bench, 0))
+
+
+@pytest.mark.parametrize(("round_trip_s", "is_blamed"), [(0.13, False), (0.005, True)])
+def test_a_queue_is_told_from_a_bad_link(round_trip_s, is_blamed):
+    """In a queue, the overdue frame is answered in the end. On a bad link, a later one is."""
+    bench = settled(0, 1)
+    for _ in range(2):
+        bench.now_s += 0.05
+        bench.tell(events.Tick(True, 0, (0,)))
+    bench.tick(events.PathReply(0, round_trip_s))
+    assert (bench.seen.radios[0].delivered < 1) == is_blamed
