@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 
 from onboard.core import events
@@ -85,7 +86,7 @@ def _ride(
             for from_s, to_s, radio in _absences(folder, plan, index)
         ],
         airtime_s=sum(us for *_, us in _air_log(folder, plans.AIRTIMES_US, plan, index)) / 1e6,
-        routed_bytes=sum(_routed_bytes(folder / pc.name, start_s, end_s) for pc in pcs),
+        routed_bytes=sum(routed_bytes(_recorded(folder / pc.name), start_s, end_s) for pc in pcs),
         bulk_bytes=sum(
             len(datagram.payload)
             for datagram in train.datagrams
@@ -108,12 +109,16 @@ def _recorded(train: Path) -> Iterator[record_file.Entry]:
         yield from record_file.read(path)[1]
 
 
-def _routed_bytes(train: Path, start_s: float, end_s: float) -> int:
-    return sum(
-        entry.rest_bytes_sent + entry.rest_bytes_received
-        for time_s, entry in _recorded(train)
-        if isinstance(entry, events.Routed) and start_s <= time_s <= end_s
-    )
+def routed_bytes(record: Iterable[record_file.Entry], start_s: float, end_s: float) -> int:
+    """A tally covers half a second, so one that straddles either end counts only in part."""
+    tallies = [(time_s, entry) for time_s, entry in record if isinstance(entry, events.Routed)]
+    total = 0.0
+    for (from_s, _), (to_s, tally) in pairwise(tallies):
+        if (within_s := min(to_s, end_s) - max(from_s, start_s)) > 0:
+            total += (
+                (tally.rest_bytes_sent + tally.rest_bytes_received) * within_s / (to_s - from_s)
+            )
+    return round(total)
 
 
 def _paths(folder: Path, plan: plans.Plan, train: int) -> Iterator[tuple[float, tuple[int, ...]]]:

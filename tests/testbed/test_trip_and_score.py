@@ -2,9 +2,11 @@ import msgspec
 import numpy as np
 import pytest
 
+from onboard.core import events
 from testbed import scenario, trip, trip_folder
 from testbed.air.links import Air
 from testbed.air.rates import HT_RATES, OFDM_RATES
+from testbed.lab import evidence
 from testbed.lab.capture import Datagram
 from testbed.lab.evidence import match_answers
 from testbed.outcome import Request, Ride
@@ -110,3 +112,11 @@ def test_an_earlier_record_is_moved_aside_and_other_files_stay(tmp_path):
     trip_folder.make_room(tmp_path)
     left = {str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*.*")}
     assert left == {"notes.txt", "earlier-1/trip.json"}
+
+
+@pytest.mark.parametrize("phase_s", [0.01, 0.25, 0.49])
+def test_the_routed_bytes_do_not_depend_on_when_the_daemon_tallies_them(phase_s):
+    """A flow of 1,000 bytes a second begins with the trip, and outlasts it."""
+    times_s = [phase_s + half / 2 for half in range(-2, 12)]
+    record = [(at_s, events.Routed(0, 0, 0, 1000 * min(max(at_s, 0), 0.5))) for at_s in times_s]
+    assert evidence.routed_bytes(record, 0, 4) == pytest.approx(4000, rel=0.04)
