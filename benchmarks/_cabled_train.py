@@ -12,7 +12,7 @@ import time
 from testbed.addresses import ZC_ADDRESSES, on_train_ethernet, train_address, wayside_address
 from trainlink.dscp import DEFAULT_DSCP
 from trainlink.keys import Keys, new_secret
-from trainlink.protocol import daemon_messages, wire
+from trainlink.protocol import daemon_messages, wire, wire_v2
 from trainlink.protocol.daemon_messages import RouteRequest
 from trainlink.protocol.handshake import TrainHandshake
 from trainlink.protocol.packets import PACKET_CHANNEL
@@ -85,13 +85,14 @@ class CabledTrain:
         if opened is None:
             self._probe(0)
         else:
-            message, _ = self._session.receive(wire.decode(opened), _WAYSIDE.index(source), now_s)
+            frame = wire_v2.decode(opened, self._keys.train)
+            message, _ = self._session.receive(frame, _WAYSIDE.index(source), now_s)
             if message and message.channel == PACKET_CHANNEL:
                 self._answered_s.set_result(now_s)
             if not self._is_up:
                 self._come_up(now_s)
         for path, frame in self._session.poll(now_s, with_retries=False):
-            self._send(self._handshake.close(wire.encode(frame)), path)
+            self._send(self._handshake.close(wire_v2.encode(frame)), path)
 
     def _come_up(self, now_s: float) -> None:
         self._is_up = True

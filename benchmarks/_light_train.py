@@ -1,7 +1,7 @@
 """A train that does on the wire what the daemon does, for a fraction of the work.
 
 Hundreds share the VM's one CPU with the wayside. So each seals its requests and probes beforehand,
-and does not check the tags on what it receives. It answers at once, as the daemon does, and it
+and reads only a few fields of what it receives. It answers at once, as the daemon does, and it
 never retries, so whatever the wayside drops is lost.
 """
 
@@ -11,8 +11,8 @@ import time
 from itertools import count
 
 from trainlink.keys import Keys
-from trainlink.protocol import wire
-from trainlink.protocol.handshake import PREFIX_BYTES, TrainHandshake
+from trainlink.protocol import wire, wire_v2
+from trainlink.protocol.handshake import TrainHandshake
 from trainlink.settings import DEFAULT_PORT, Timers
 from trainlink.transport import sctp_options
 
@@ -20,12 +20,11 @@ ADDRESS, REQUEST_BYTES, LIFETIME_MS = "127.0.0.1", 400, 500
 
 _PATHS = wire.Paths((0,))
 _DEFAULT_SEND_PARAM, _UNORDERED = 10, 1
-_ANSWERED = struct.Struct(f"!{PREFIX_BYTES + 1}xB2xB19xI8s")
-"""Of a sealed frame: its kind, its count of acknowledgements, its sequence number and its stamp."""
-_STAMP_AT, _AFTER_ECHO_AT = 28, 44
-_DUE = struct.Struct("d16x")
-"""The end of an echo, and its tag."""
-_ACK, _CONTROL = int(wire.Kind.ACK), int(wire.Kind.CONTROL)
+_STAMP_AT, _ECHO_AT, _ACK_COUNT_AT = 23, 31, 39
+_MESSAGE = struct.Struct("!B3x4s")
+"""The start of a frame's message: its kind, and its sequence number."""
+_DUE = struct.Struct("d")
+"""The end of an echo."""
 
 
 class LightTrain:
@@ -40,13 +39,13 @@ class LightTrain:
         self.socket.send(self._guard.opening() or b"")
         self._guard.open(self.socket.recv(999))
         self.socket.send(self.probe(time.monotonic()))
-        self._peer = wire.decode(self._guard.open(self.socket.recv(999))[0] or b"").session
-        self._ack = wire.encode(self._frame(wire.Kind.ACK, 0))
-        self._ack_of_one = wire.encode(self._frame(wire.Kind.ACK, 0, acks=(0,)))[:-4]
+        self._peer = wire_v2.decode(self._receive(), self._name).session
+        self._ack = wire_v2.encode(self._frame(wire.Kind.ACK, 0))
+        self._ack_of_one = wire_v2.encode(self._frame(wire.Kind.ACK, 0, acks=(0,)))[:-4]
 
     def probe(self, at_s: float) -> bytes:
         claim = wire.Message(payload=b"\0" + ADDRESS.encode())
-        return self._guard.close(wire.encode(self._frame(wire.Kind.PROBE, at_s, message=claim)))
+        return self._guard.close(wire_v2.encode(self._frame(wire.Kind.PROBE, at_s, message=claim)))
 
     def request(self, at_s: float) -> bytes:
         """It ends with the time at which it is due."""
@@ -54,20 +53,23 @@ class LightTrain:
 
     def control(self, message: wire.Message, at_s: float) -> bytes:
         frame = self._frame(wire.Kind.CONTROL, at_s, message, sequence=next(self._sequences))
-        return self._guard.close(wire.encode(frame))
+        return self._guard.close(wire_v2.encode(frame))
 
     def answer(self) -> float | None:
         """Take one frame. For an echo, return when its request was due."""
-        sealed = self.socket.recv(9999)
-        kind, _, sequence, stamp = _ANSWERED.unpack_from(sealed)
-        if kind == _ACK:
+        frame = self._receive()
+        message_at = _ACK_COUNT_AT + 1 + 4 * frame[_ACK_COUNT_AT]
+        if message_at == len(frame):
             return None
-        ack = self._ack_of_one + sequence.to_bytes(4) if kind == _CONTROL else self._ack
-        now = int(time.monotonic() * 5e5) * 2
-        self.socket.send(
-            self._guard.close(ack[:_STAMP_AT] + now.to_bytes(8) + stamp + ack[_AFTER_ECHO_AT:])
-        )
-        return _DUE.unpack_from(sealed, len(sealed) - _DUE.size)[0] if kind == _CONTROL else None
+        kind, sequence = _MESSAGE.unpack_from(frame, message_at)
+        is_control = kind == wire.Kind.CONTROL
+        ack = self._ack_of_one + sequence if is_control else self._ack
+        stamps = _stamp_us(time.monotonic()).to_bytes(8) + frame[_STAMP_AT:_ECHO_AT]
+        self.socket.send(self._guard.close(ack[:_STAMP_AT] + stamps + ack[_ACK_COUNT_AT:]))
+        return _DUE.unpack_from(frame, len(frame) - _DUE.size)[0] if is_control else None
+
+    def _receive(self) -> bytes:
+        return self._guard.open(self.socket.recv(9999))[0] or b""
 
     def _frame(
         self,
@@ -77,8 +79,12 @@ class LightTrain:
         sequence: int = 0,
         acks: tuple[int, ...] = (),
     ) -> wire.Frame:
-        stamp_us = int(at_s * 5e5) * 2  # Even, for path 0.
         ends = self._name, self._session, self._peer, _PATHS
         return wire.Frame(
-            kind, *ends, stamp_us, 0, acks, sequence, LIFETIME_MS, message or wire.Message()
+            kind, *ends, _stamp_us(at_s), 0, acks, sequence, LIFETIME_MS, message or wire.Message()
         )
+
+
+def _stamp_us(at_s: float) -> int:
+    """Its lowest bits name path 0."""
+    return int(at_s * 1e6) // wire.MAX_PATHS * wire.MAX_PATHS

@@ -195,9 +195,11 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
     routing: TrainRouting | None = None
     pair: CabPairing | None = None
     dscp: Dscp = DEFAULT_DSCP
+    require_encryption: bool = False
 
     def __post_init__(self) -> None:
         require_dscp(self.dscp)
+        require(not (self.insecure and self.require_encryption), "require_encryption", NEEDS_KEYS)
         require(
             not (self.insecure and self.key_file), "insecure", "there is a key_file. Remove one."
         )

@@ -52,6 +52,7 @@ _FIXED_KEYS = (
     "wayside_port",
     "timers",
     "dscp",
+    "require_encryption",
     "position",
     "fleet",
     "record_dir",

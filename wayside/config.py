@@ -117,9 +117,11 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
     routing: WaysideRouting | None = None
     pair: WaysidePairing | None = None
     dscp: Dscp = DEFAULT_DSCP
+    require_encryption: bool = False
 
     def __post_init__(self) -> None:
         require_dscp(self.dscp)
+        require(not (self.insecure and self.require_encryption), "require_encryption", NEEDS_KEYS)
         require(not (self.insecure and self.key_dir), "insecure", "there is a key_dir. Remove one.")
         for index, address in enumerate(self.addresses):
             require_address(address, f"addresses[{index}]")

@@ -8,12 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from trainlink.process import sctp_module, service, systemd
+from trainlink.process import key_log, sctp_module, service, systemd
 from trainlink.process.status import WaysideStatus
 from trainlink.process.troubles import TroubleLog
 from trainlink.protocol import fleet
 from trainlink.protocol.counters import Counters
 from trainlink.protocol.link import Link
+from trainlink.protocol.seal import SessionKeys
 from trainlink.routing import devices
 from trainlink.sockets import buffers, local
 from trainlink.sockets.clock import now_s
@@ -93,7 +94,7 @@ class Wayside:
         self._loop = asyncio.get_running_loop()
         if loaded.keys is None:
             log.warning("insecure: messages are not authenticated")
-        for finding in buffers.findings():
+        for finding in (*buffers.findings(), *key_log.warnings()):
             log.warning("%s", finding)
         self._sweep()
 
@@ -152,6 +153,9 @@ class Wayside:
 
     def hear_fleet(self, label: str, talk: fleet.Talk, link: Link) -> bool:
         return self._fleet.hear(label, talk, lambda answer: link.say(answer, now_s()))
+
+    def note_keys(self, keys: SessionKeys) -> None:
+        key_log.add(keys)
 
     def see_a_reconnection(self) -> None:
         if self._pair:

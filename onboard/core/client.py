@@ -21,8 +21,9 @@ from trainlink.keys import Keys
 from trainlink.protocol import daemon_messages, fleet
 from trainlink.protocol.connection import Arrival, Connection
 from trainlink.protocol.daemon_messages import DaemonMessage, Pause, Paused
-from trainlink.protocol.handshake import Handshake, TrainHandshake, tunnel_key_of
+from trainlink.protocol.handshake import Handshake, TrainHandshake
 from trainlink.protocol.link import APPLICATION_FIRST_S, Link, Relay
+from trainlink.protocol.seal import tunnel_key_of
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import Datagram, Scheduler, Timer, Transport
 from trainlink.protocol.wire import (
@@ -123,6 +124,7 @@ class Client:
     ) -> None:
         self.state = State.IDLE
         self.session, self.keys = session, keys
+        self.requires_encryption = False
         self.link = Link(session, timers, scheduler, self.probe)
         self.link.addresses = {path: each.wayside_address for path, each in enumerate(ends)}
         self.link.on_retry = self._see_a_retry
@@ -222,7 +224,7 @@ class Client:
         connection, own_address = self.link.connection, self.own_addresses[path]
         if connection and now_s - connection.heard_s > _SILENCE_S:
             if not self.is_up:
-                self.diagnosis.silence(connection.handshake.opening() is None, now_s)
+                self.diagnosis.silence(connection.handshake, now_s)
             self._hang_up(f"silent for {_SILENCE_S:g} s", now_s)
             connection = None
         if own_address is None or (self.is_up and self.diagnosis.is_behind_nat(path, now_s)):
@@ -266,7 +268,9 @@ class Client:
         self._greetings = Greetings(attempt, now_s)
         self._next_heartbeat_s = [0.0] * len(self.own_addresses)
         self._step(Event.CONNECTED)
-        handshake = TrainHandshake(self.keys, offers_version_2=True) if self.keys else Handshake()
+        handshake = Handshake()
+        if self.keys:
+            handshake = TrainHandshake(self.keys, self.requires_encryption)
         self.link.attach(Connection(transport, handshake, self.session.counts, now_s))
         self._waiting_probes.add(attempt.path)
         self._go_on_with_the_handshake(now_s)

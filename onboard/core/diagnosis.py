@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from ipaddress import IPv4Address
 
+from trainlink.protocol.handshake import Handshake
 from trainlink.protocol.wire import Notice
 
 _SHOWN_S = 5.0
@@ -14,6 +15,7 @@ _VAIN_PROBES = 60
 """On one path, in a row, while the other works: 3 s with an AP, and so several APs."""
 
 TWIN = "another PC is using this train's name. Switch it off, or give it its own name and key"
+CANNOT_ENCRYPT = "the wayside's release cannot encrypt. Upgrade it, or remove require_encryption"
 _FULL = "the wayside serves no more trains. Raise its max_trains"
 _NO_KEY = "the wayside is reached, but does not answer. Check that it has this key"
 _NO_PROBE = (
@@ -49,9 +51,12 @@ class Diagnosis:
                 return
             self._wrong_source(seen, path, seen in own, now_s)
 
-    def silence(self, key_was_taken: bool, now_s: float) -> None:
+    def silence(self, handshake: Handshake, now_s: float) -> None:
         """An association has come up, and brought no answer."""
-        if not self.troubles(now_s) or self._until_s.keys() & {_NO_KEY, _NO_PROBE}:
+        key_was_taken = handshake.opening() is None
+        if handshake.has_refused_version_1:
+            self._until_s[CANNOT_ENCRYPT] = now_s + _SHOWN_S
+        elif not self.troubles(now_s) or self._until_s.keys() & {_NO_KEY, _NO_PROBE}:
             self._until_s[_NO_PROBE if key_was_taken else _NO_KEY] = now_s + _SHOWN_S
 
     def probed_while_up(self, path: int, now_s: float) -> None:
@@ -64,7 +69,7 @@ class Diagnosis:
         self._vain_probes[path] = 0
         if self._until_s:
             on_this_path = self._nat.pop(path, ""), self._one_path_is_silent(path)
-            for cured in (_FULL, _NO_KEY, _NO_PROBE, *on_this_path):
+            for cured in (CANNOT_ENCRYPT, _FULL, _NO_KEY, _NO_PROBE, *on_this_path):
                 self._until_s.pop(cured, None)
 
     def _one_path_is_silent(self, path: int) -> str:

@@ -6,8 +6,9 @@ from contextlib import suppress
 
 from onboard.config import OnboardConfig
 from trainlink.keys import Keys
-from trainlink.protocol import wire
-from trainlink.protocol.handshake import OVERHEAD_BYTES, Handshake, TrainHandshake
+from trainlink.protocol import wire, wire_v2
+from trainlink.protocol.handshake import Handshake, TrainHandshake
+from trainlink.protocol.seal import OVERHEAD_BYTES
 from trainlink.sockets.clock import now_s
 from trainlink.transport import association
 
@@ -26,7 +27,7 @@ class Trial:
     def __init__(self, config: OnboardConfig, keys: Keys | None, local: str, wayside: str) -> None:
         """Raises OSError if the wayside's port is not reached."""
         self._train, self._wayside = str(config.train), wayside
-        self._handshake = TrainHandshake(keys) if keys else Handshake()
+        self._handshake = TrainHandshake(keys, config.require_encryption) if keys else Handshake()
         self._session = wire.session_number(0, secrets.randbits(32))
         self._sack_s = _SACK_SENT_S + config.timers.sack_delay_ms / 1000
         began_s = now_s()
@@ -67,9 +68,21 @@ class Trial:
             return source, now_s() - began_s
         return None
 
+    @property
+    def has_refused_version_1(self) -> bool:
+        return self._handshake.has_refused_version_1
+
+    @property
+    def _speaks_version_2(self) -> bool:
+        return self._handshake.wire_version == wire_v2.VERSION
+
+    def _decode(self, data: bytes) -> wire.Frame:
+        return wire_v2.decode(data, self._train) if self._speaks_version_2 else wire.decode(data)
+
     def _encode(self, stamp_us: int, padding: int) -> bytes:
         message = wire.Message(payload=bytes(padding))
-        return wire.encode(
+        encode = wire_v2.encode if self._speaks_version_2 else wire.encode
+        return encode(
             wire.Frame(
                 wire.Kind.TRIAL,
                 self._train,
@@ -90,7 +103,7 @@ class Trial:
             while select.select([self._association], [], [], max(end_s - now_s(), 0))[0]:
                 with suppress(wire.GarbageError):
                     opened, _ = self._handshake.open(self._association.receive()[0])
-                    if opened and (frame := wire.decode(opened)).echo_us == stamp_us:
+                    if opened and (frame := self._decode(opened)).echo_us == stamp_us:
                         return frame
                 if opening != self._handshake.opening():
                     break

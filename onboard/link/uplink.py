@@ -41,6 +41,7 @@ class Uplink:
         self.session = Session(str(config.train), number)
         ends = [PathEnds(each.interface, each.address, each.wayside) for each in config.radios]
         self.client = Client(self.session, ends, config.cab, keys, config.timers, TimerHeap(), self)
+        self.client.requires_encryption = config.require_encryption
 
     def close(self) -> None:
         self.client.close(now_s())

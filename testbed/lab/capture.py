@@ -12,9 +12,14 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from trainlink.protocol import handshake, wire, wire_v2
+from testbed import eavesdropping
+from trainlink.process import key_log
+from trainlink.protocol import seal, wire
 from trainlink.protocol.bundling import unbundle
 from trainlink.settings import CONTROL_PORT
+
+KEY_LOG = "session-keys.log"
+"""In each wayside's folder."""
 
 _FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
 _PACKET = struct.Struct("=IIII")
@@ -49,8 +54,29 @@ class Capture(NamedTuple):
     """Each transmission, by any transport, of a request of the built-in traffic or its echo."""
 
 
+class FrameReader:
+    """Decrypts a trip's frames by its waysides' key logs."""
+
+    def __init__(self, trip_folder: Path) -> None:
+        logs = trip_folder.glob(f"*/{KEY_LOG}")
+        self._keys = [key for log in logs for both in key_log.read(log) for key in both]
+        self._key_of: dict[bytes, bytes] = {}
+        """By the ports and the verification tag, which name one direction of one association."""
+
+    def frames_in(self, sctp_packet: bytes) -> Iterator[wire.Frame]:
+        direction = sctp_packet[:8]
+        for sealed in _sealed_messages(sctp_packet):
+            known = self._key_of.get(direction, b"")
+            for key in chain([known], self._keys):
+                with suppress(wire.GarbageError):  # A user's program may speak SCTP too.
+                    frame, self._key_of[direction] = eavesdropping.frame_in(sealed, key), key
+                    yield from unbundle(frame)
+                    break
+
+
 def read(*paths: Path) -> Capture:
-    capture = Capture([], [], [])
+    """Each of `paths` is in a host's folder of one trip."""
+    capture, reader = Capture([], [], []), FrameReader(paths[0].parent.parent)
     for time_s, outgoing, packet in chain(*(_packets(path.read_bytes()) for path in paths)):
         protocol, body = packet[9], packet[(packet[0] & 15) * 4 :]
         if protocol == socket.IPPROTO_UDP and packet[16] == 127:
@@ -59,7 +85,7 @@ def read(*paths: Path) -> Capture:
         elif outgoing:
             capture.numbers_sent.extend((time_s, number) for number in _NUMBERED.findall(body))
             if protocol == socket.IPPROTO_SCTP:
-                capture.sent.extend((time_s, frame) for frame in _frames(body))
+                capture.sent.extend((time_s, frame) for frame in reader.frames_in(body))
     return capture
 
 
@@ -116,22 +142,14 @@ def _packets(data: bytes) -> Iterator[tuple[float, bool, bytes]]:
             yield seconds + microseconds / 1e6, packet[10] == _OUTGOING, packet[_COOKED_BYTES:]
 
 
-def _frames(packet: bytes) -> Iterator[wire.Frame]:
+def _sealed_messages(packet: bytes) -> Iterator[bytes]:
     at = 12
     while at + 4 <= len(packet):
         kind, flags, length = struct.unpack_from("!BBH", packet, at)
         if (
             kind == _DATA_CHUNK
             and flags & _FIRST_FRAGMENT
-            and packet.startswith(handshake.SEALED, at + 16)
+            and packet.startswith((seal.AUTHENTICATED, seal.ENCRYPTED), at + 16)
         ):
-            with suppress(wire.GarbageError):  # A user's program may speak SCTP too.
-                yield from unbundle(frame_in(packet[at + 16 : at + length]))
+            yield packet[at + 16 : at + length]
         at += max(4, (length + 3) & ~3)
-
-
-def frame_in(sealed: bytes) -> wire.Frame:
-    """Of either version. From the first fragment of a long frame, only the header is right."""
-    data = handshake.content_of(sealed)
-    is_version_2 = data.startswith(bytes([wire_v2.VERSION]))
-    return wire_v2.decode(data, train="") if is_version_2 else wire.decode(data)

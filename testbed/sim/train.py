@@ -13,7 +13,7 @@ from onboard.core.controller import Controller
 from onboard.records import record_file
 from policies import registry
 from policies.interface import streams_of
-from testbed import configs
+from testbed import configs, eavesdropping
 from testbed.addresses import on_train_ethernet, pc_name, train_address, train_name
 from testbed.fault import Fault
 from testbed.faulty_feed import FaultyFeed
@@ -26,7 +26,7 @@ from testbed.sim.radio import SimRadio
 from testbed.sim.rider import Rider
 from testbed.sim.zc import HEADERS_BYTES, ZC_ADDRESS, SimZc, packet
 from testbed.trip import FIX_EVERY_S
-from trainlink.protocol import handshake, wire, wire_v2
+from trainlink.protocol import wire
 from trainlink.protocol.bundling import unbundle
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.settings import Channel, label_of
@@ -133,7 +133,7 @@ class SimTrain(Rider):
                 self._paths.append((now_s - self.start_s, carrying))
 
     def see_datagram(self, run: SimPc, path: int, is_downward: bool, data: bytes) -> None:
-        if (frame := _frame_in(data)) and frame.kind is wire.Kind.CONTROL:
+        if (frame := _frame_in(run, is_downward, data)) and frame.kind is wire.Kind.CONTROL:
             self._control_sent += [
                 (self._clock.now_s, each.session, each.sequence)
                 for each in unbundle(frame)
@@ -142,7 +142,7 @@ class SimTrain(Rider):
 
     def see_arrival(self, run: SimPc, path: int, is_downward: bool, data: bytes) -> None:
         """Nothing answers a frame that only answers, so its SACK is a packet by itself."""
-        if (frame := _frame_in(data)) and frame.kind is wire.Kind.ACK:
+        if (frame := _frame_in(run, is_downward, data)) and frame.kind is wire.Kind.ACK:
             self.radios_by_cab[run.cab][path].carry(SACK_BYTES, not is_downward)
 
     def _request(self, number: int) -> bytes:
@@ -174,11 +174,19 @@ class SimTrain(Rider):
             self.cabs.send(None, BULK, 0, bytes(_BULK_BYTES))
 
 
+def _frame_in(run: SimPc, is_downward: bool, data: bytes) -> wire.Frame | None:
+    """None for a step of the handshake, and for a frame of a connection that has been closed."""
+    connection = run.client.link.connection
+    seal = connection.handshake.seal if connection else None
+    return _read(data, seal.session_keys[is_downward]) if seal else None
+
+
 @lru_cache(_FRAMES_UNDER_WAY)
-def _frame_in(data: bytes) -> wire.Frame | None:
-    """None for a step of the handshake."""
-    is_a_frame = data.startswith(handshake.SEALED)
-    return wire_v2.decode(handshake.content_of(data), train="") if is_a_frame else None
+def _read(data: bytes, key: bytes) -> wire.Frame | None:
+    try:
+        return eavesdropping.frame_in(data, key)
+    except wire.GarbageError:
+        return None
 
 
 def _config(line: Line, train: int, cab: int, choice: configs.Choice) -> OnboardConfig:

@@ -121,6 +121,9 @@ class Wayside:
     def route(self, routed):
         self.routed.append(routed[20:])
 
+    def note_keys(self, keys):
+        pass
+
     def hear_fleet(self, label, hello, link):
         link.say(fleet.Bulletin(hello.number, [], [], has_a_standby=True), self.network.now_s)
         return True

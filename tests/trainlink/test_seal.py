@@ -1,18 +1,11 @@
-import hmac
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from trainlink import keys
 from trainlink.process import key_files
-from trainlink.protocol.handshake import (
-    ForgedError,
-    ReplayedError,
-    Tagger,
-    TrainHandshake,
-    WaysideHandshake,
-)
+from trainlink.protocol.handshake import TrainHandshake, WaysideHandshake
+from trainlink.protocol.seal import ForgedError, ReplayedError
 from trainlink.protocol.wire import GarbageError
 
 OLD, NEW = keys.new_secret(), keys.new_secret()
@@ -61,7 +54,7 @@ def test_any_changed_byte_is_noticed(at, change):
         wayside.open(bytes(sealed))
 
 
-@given(st.sampled_from([b"", b"\xa1", b"\xa2", b"\xa3"]), st.binary(max_size=80))
+@given(st.sampled_from([b"", b"\xa1", b"\xa2", b"\xa3", b"\xa4", b"\xa5"]), st.binary(max_size=80))
 def test_a_stranger_gets_nothing_through_and_no_answer(kind, data):
     known = keys.Keys("t1", [OLD])
     for guard in (TrainHandshake(known), WaysideHandshake({"t1": known})):
@@ -121,8 +114,3 @@ def test_the_replay_counter_goes_on_past_its_lowest_bytes():
     assert wayside.open(last)[0] == b"b"
     with pytest.raises(ReplayedError):
         wayside.open(first)
-
-
-@given(st.binary(min_size=32, max_size=32), st.binary(max_size=200))
-def test_the_tag_is_the_librarys_hmac(key, body):
-    assert Tagger(key).tag(body) == hmac.digest(key, body, "sha256")[:16]

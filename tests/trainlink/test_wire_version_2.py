@@ -3,12 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from trainlink.keys import Keys
 from trainlink.protocol import wire, wire_v2
-from trainlink.protocol.handshake import ForgedError, TrainHandshake, WaysideHandshake
 from trainlink.protocol.wire import Frame, Kind, Message, Paths
 
-KEYS = Keys("t1", [bytes(32)])
 FRAME = Frame(
     Kind.CONTROL, "t1", 1, 2, Paths((3,), (0, 7)), 3, 4, (5,), 6, 7, Message(8, 9, b"x"), True
 )
@@ -55,17 +52,3 @@ def test_damaged_bytes_are_garbage_or_exactly_one_frame(at, noise, length):
 
 def test_version_1_names_only_the_paths_that_it_knows():
     assert wire.decode(wire.encode(FRAME)).paths == Paths((0,))
-
-
-@pytest.mark.parametrize(("offers", "version"), [(True, 2), (False, 1)])
-def test_the_ends_agree_on_version_2_if_the_train_offers_it(offers, version):
-    train, wayside = TrainHandshake(KEYS, offers), WaysideHandshake({"t1": KEYS})
-    train.open(wayside.open(train.opening())[1])
-    assert (train.wire_version, wayside.wire_version) == (version, version)
-
-
-def test_an_offer_cannot_be_removed_on_the_way():
-    train, wayside = TrainHandshake(KEYS, offers_version_2=True), WaysideHandshake({"t1": KEYS})
-    _, challenge = wayside.open(train.opening()[:-8])
-    with pytest.raises(ForgedError):
-        train.open(challenge)

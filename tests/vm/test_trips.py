@@ -8,10 +8,9 @@ from scapy.layers.sctp import SCTPChunkData
 from scapy.utils import PcapReader
 
 from onboard.core import events
-from testbed.lab.capture import frame_in
+from testbed.lab.capture import FrameReader
 from tests.lines import assert_all_answered, assert_flawless, line
 from tests.vm.lab import FAST, program, ride
-from trainlink.protocol import handshake
 
 pytestmark = pytest.mark.vm
 
@@ -32,14 +31,11 @@ def test_smdp_rides_down_the_line_and_loses_nothing(tmp_path):
 def departures(capture, start_s):
     """For each control message: when it first left, and each copy's device and destination."""
     first_s, copies = {}, defaultdict(list)
+    reader = FrameReader(capture.parent.parent)
     with PcapReader(str(capture)) as packets:
         for packet in packets:
-            if (
-                SCTPChunkData in packet
-                and packet[CookedLinuxV2].pkttype == 4
-                and bytes(packet[SCTPChunkData].data).startswith(handshake.SEALED)
-            ):
-                frame = frame_in(bytes(packet[SCTPChunkData].data))
+            is_sent_data = SCTPChunkData in packet and packet[CookedLinuxV2].pkttype == 4
+            for frame in reader.frames_in(bytes(packet[IP].payload)) if is_sent_data else ():
                 if frame.message.channel == 1:
                     first_s.setdefault(frame.sequence, float(packet.time) - start_s)
                     copies[frame.sequence].append((packet[CookedLinuxV2].ifindex, packet[IP].dst))

@@ -6,7 +6,8 @@ from msgspec.structs import replace
 
 from trainlink.protocol import wire, wire_v2
 from trainlink.protocol.bundling import unbundle
-from trainlink.protocol.handshake import ForgedError, Handshake
+from trainlink.protocol.handshake import Handshake
+from trainlink.protocol.seal import ForgedError
 from trainlink.protocol.transport import Datagram, Transport
 
 UNMEASURED_LIFE_MS = 600

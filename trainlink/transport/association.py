@@ -19,7 +19,7 @@ from contextlib import suppress
 import sctp
 
 from trainlink.dscp import Dscp, tos_of
-from trainlink.protocol.handshake import OVERHEAD_BYTES
+from trainlink.protocol.seal import OVERHEAD_BYTES
 from trainlink.protocol.transport import LONGEST_CHUNK_LIFE_MS, SMALLEST_MTU_BYTES
 from trainlink.protocol.wire import MAX_FRAME_BYTES
 from trainlink.settings import Timers

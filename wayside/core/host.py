@@ -5,6 +5,7 @@ from typing import Protocol
 
 from trainlink.protocol import fleet
 from trainlink.protocol.link import Link
+from trainlink.protocol.seal import SessionKeys
 from trainlink.protocol.wire import Message
 from wayside.config import WaysideChannel
 
@@ -30,6 +31,9 @@ class WaysideHost(Protocol):
 
     def hear_fleet(self, label: str, talk: fleet.Talk, link: Link) -> bool:
         """Returns False for what no train says."""
+
+    def note_keys(self, keys: SessionKeys) -> None:
+        """A connection under these keys is being served."""
 
     def see_a_reconnection(self) -> None:
         """A train's PC that this wayside was serving has had to connect again."""

@@ -11,10 +11,10 @@ from ipaddress import IPv4Network
 from trainlink.keys import Keys
 from trainlink.protocol import multicast, packets
 from trainlink.protocol.daemon_messages import RouteAnswer, RouteRequest
-from trainlink.protocol.handshake import Seal
 from trainlink.protocol.link import Link
 from trainlink.protocol.peer_table import Peer, Peers
 from trainlink.protocol.rtt import NEVER
+from trainlink.protocol.seal import Seal
 from trainlink.protocol.transport import SMALLEST_MTU_BYTES, Scheduler, Timer
 from wayside.config import WaysideRouting
 

@@ -73,11 +73,15 @@ class Server:
             seal = connection.handshake.seal
             if keys is not None and not (seal and seal.is_under(keys.get(seal.train))):
                 self.ended(connection.transport, "its key has been retired", now_s)
+            elif config.require_encryption and not connection.speaks_version_2:
+                self.ended(connection.transport, "it does not encrypt", now_s)
 
     # What the transport tells.
 
     def accepted(self, transport: Transport, now_s: float) -> None:
-        handshake = Handshake() if self._keys is None else WaysideHandshake(self._keys)
+        handshake = Handshake()
+        if self._keys is not None:
+            handshake = WaysideHandshake(self._keys, self._config.require_encryption)
         self._pending[transport] = _Pending(Connection(transport, handshake, self._counts, now_s))
         if self._routing:
             self._routing.let_control_go_first(now_s)
@@ -205,6 +209,8 @@ class Server:
         del self._pending[connection.transport]
         self._served[connection.transport] = train
         train.attach(connection, cab, now_s)
+        if seal := connection.handshake.seal:
+            self._host.note_keys(seal.session_keys)
         if train.label in self._admitted:
             self._host.see_a_reconnection()
         self._admitted.add(train.label)

@@ -7,10 +7,10 @@ from enum import Enum, auto
 from trainlink.protocol import daemon_messages, wire
 from trainlink.protocol.connection import Arrival, Connection
 from trainlink.protocol.daemon_messages import Pause, Paused, RouteAnswer, RouteRequest
-from trainlink.protocol.handshake import Seal
 from trainlink.protocol.link import Link
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.rtt import NEVER
+from trainlink.protocol.seal import Seal
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import Scheduler
 from trainlink.protocol.wire import RELAYED_PATHS, Frame, Kind, Message, Notice

@@ -13,9 +13,11 @@ from pathlib import Path
 
 from testbed import hosts
 from testbed.addresses import WAYSIDES, runtime_dir, ssid_of, train_name
+from testbed.lab.capture import KEY_LOG
 from testbed.lab.guest import rivals, supplicants
 from testbed.lab.guest.processes import Program, Programs
 from testbed.lab.plan import Plan
+from trainlink.process import key_log
 
 PYTHON = (sys.executable, "-P", "-m")
 LOADING_S = {"wayside": 0.5, "onboard": 1.1}
@@ -154,6 +156,7 @@ class Daemons:
             "NOTIFY_SOCKET": str(_trap_of(host)),
             "STATE_DIRECTORY": str(self._live / host / "state"),
             "RUNTIME_DIRECTORY": runtime_dir(host),
+            key_log.VARIABLE: str(self._live / host / KEY_LOG),
         }
 
     def _set_trap(self, host: str) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from testbed.sim.hosts.process import Action, Process
-from trainlink.protocol import handshake, wire
+from trainlink.protocol import seal, wire
 from trainlink.protocol.transport import Datagram, Transport
 
 _HEADERS_BYTES = 102
@@ -20,7 +20,7 @@ def _size_bytes(data: bytes | None) -> int:
     """On the air. A frame counts with its seal, whether or not the simulated daemons have keys."""
     if data is None:
         return _HEADERS_BYTES
-    return _HEADERS_BYTES + len(data) + handshake.OVERHEAD_BYTES * (data[0] == wire.VERSION)
+    return _HEADERS_BYTES + len(data) + seal.OVERHEAD_BYTES * (data[0] == wire.VERSION)
 
 
 class Receiver(Protocol):

@@ -19,6 +19,7 @@ from trainlink.protocol.pair_messages import Addressee, Heartbeat
 from trainlink.protocol.peer_table import Peers
 from trainlink.protocol.pending import Pending
 from trainlink.protocol.resequencer import OUT_OF_ORDER
+from trainlink.protocol.seal import SessionKeys
 from trainlink.protocol.wire import Message
 from wayside.config import WaysideChannel, WaysideConfig
 from wayside.core.routing import Routing
@@ -137,6 +138,9 @@ class SimWayside:
         failed, has_a_standby = sorted(outages.failed), self.pair is not None
         link.say(fleet.Bulletin(talk.number, failed, overruled, has_a_standby=has_a_standby), now_s)
         return True
+
+    def note_keys(self, keys: SessionKeys) -> None:
+        pass
 
     def see_a_reconnection(self) -> None:
         if self.pair:
