@@ -11,11 +11,14 @@ from userfiles.schema import Section, require
 
 DEFAULT_PORT = 7300
 PAIR_PORT = 7301
+DEFAULT_MODEM_PORT = 7310
 CONTROL_PORT, BULK_PORT, POSITION_PORT = 7400, 7401, 7402
 
 NO_KEYS_MEND = (
     "missing. Make keys with `railhop key new`, or set `insecure: true` to run without any."
 )
+
+VERSION_2_NEEDS_KEYS = "needs keys. Remove `insecure`, and make keys with `railhop key new`."
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Milliseconds = Annotated[int, Meta(ge=1, le=60_000)]
@@ -81,9 +84,12 @@ class Channel(Section, frozen=True, omit_defaults=True):
 
 def require_keys_for_order(channels: Iterable[Channel], is_insecure: bool) -> None:
     """Only version 2 of the wire can tell a flow's order, and the handshake agrees on that."""
-    mend = "needs keys. Remove `insecure`, and make keys with `railhop key new`."
     for index, channel in enumerate(channels):
-        require(not (is_insecure and channel.ordered), f"channels[{index}].ordered", mend)
+        require(
+            not (is_insecure and channel.ordered),
+            f"channels[{index}].ordered",
+            VERSION_2_NEEDS_KEYS,
+        )
 
 
 def label_of(train: str, cab: int) -> str:

@@ -58,11 +58,15 @@ class Connection:
     ) -> None:
         """Answer a frame outside the session. Its sender will ask again if this is lost."""
         if not wire.is_release_0_1(about.session):
-            text = wire.Message(payload=bytes([notice]) + detail.encode())
-            frame = wire.Frame(
-                wire.Kind.NOTICE, about.train, 1, about.session, wire.Paths(), 0, message=text
-            )
-            self.greet(self.seal(frame), address)
+            self.say(notice, address, detail, about.train, about.session)
+
+    def say(
+        self, notice: wire.Notice, address: str, detail: str = "", train: str = "", peer: int = 0
+    ) -> None:
+        """Only version 1 of the wire needs the train's name."""
+        text = wire.Message(payload=bytes([notice]) + detail.encode())
+        frame = wire.Frame(wire.Kind.NOTICE, train, 1, peer, wire.Paths(), 0, message=text)
+        self.greet(self.seal(frame), address)
 
     def answer_trial(self, trial: wire.Frame, address: str) -> None:
         """In a packet as long as the trial's, so that the same MTU is tried both ways."""

@@ -1,6 +1,7 @@
 """Runs a session over whichever connection is up, and keeps the transport from getting in its way.
 
-A frame for one of the other cab's radios goes to the relay, to leave by that cab's connection.
+Each modem has a connection of its own. A frame for one of the other cab's radios or modems goes to
+the relay, to leave by that cab's connection.
 The other rules here follow from how SCTP treats two paths. docs/architecture.md has the reasons.
 """
 
@@ -11,9 +12,10 @@ from trainlink.protocol import daemon_messages, wire
 from trainlink.protocol.bundling import bundle
 from trainlink.protocol.connection import UNMEASURED_LIFE_MS, Connection
 from trainlink.protocol.daemon_messages import DaemonMessage
+from trainlink.protocol.seal import Seal
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import LONGEST_CHUNK_LIFE_MS, Scheduler, Timer
-from trainlink.protocol.wire import OWN_PATHS, RELAYED_PATHS
+from trainlink.protocol.wire import CELLULAR_PATHS, OTHER_CABS_PATHS, OWN_PATHS, in_the_other_cab
 from trainlink.settings import Timers
 
 APPLICATION_FIRST_S = 0.001
@@ -58,6 +60,11 @@ class Link:
         self.addresses: dict[int, str] = {}
         """The peer's address on each path."""
         self.connection: Connection | None = None
+        """The radios' association."""
+        self.modems: dict[int, Connection] = {}
+        """By path."""
+        self.unmetered: set[int] = set()
+        """The paths of the modems that take bulk too."""
         self.other_cab: Relay | None = None
         self.on_retry: Callable[[float], None] = lambda _: None
         """Called with the time, after the first message of an epoch that is sent again."""
@@ -66,7 +73,7 @@ class Link:
         self._hold_timer = Timer(scheduler, self._stop_holding)
         self._waits_for_company: DaemonMessage | None = None
         self._company_timer = Timer(scheduler, self._stop_waiting_for_company)
-        self._probe = probe or (lambda path, _: session.probe(path))
+        self.probe = probe or (lambda path, _: session.probe(path))
         self._timers = timers
         self._timer = Timer(scheduler, self.flush)
         self._primary: int | None = None
@@ -75,12 +82,22 @@ class Link:
         self._next_try_s = 0.0
         """When a dead path may next be given a frame."""
 
+    @property
+    def connections(self) -> list[Connection]:
+        """This PC's own, the radios' first."""
+        return [each for each in (self.connection, *self.modems.values()) if each]
+
+    @property
+    def seal(self) -> Seal | None:
+        """Of the first connection that has one."""
+        return next(filter(None, (each.handshake.seal for each in self.connections)), None)
+
     def attach(self, connection: Connection) -> None:
         self.connection = connection
         self.session.reconnected()
 
     def detach(self) -> None:
-        """Close the connection. The session goes on."""
+        """Close the association. The session goes on."""
         if self.connection:
             self.connection.transport.close()
         self.connection, self._primary = None, None
@@ -119,17 +136,21 @@ class Link:
 
     def reaches(self, path: int) -> bool:
         """Whether a frame for this path would leave."""
-        if path in RELAYED_PATHS:
-            return bool(self.other_cab and self.other_cab.can_relay(RELAYED_PATHS.index(path)))
-        return self.connection is not None and path in self.addresses
+        if path in OTHER_CABS_PATHS:
+            return bool(self.other_cab and self.other_cab.can_relay(in_the_other_cab(path)))
+        return path in self.modems or (self.connection is not None and path in self.addresses)
 
     def can_relay(self, path: int) -> bool:
         connection = self.connection
-        return connection is not None and connection.speaks_version_2 and path in self.addresses
+        return path in self.modems or (
+            connection is not None and connection.speaks_version_2 and path in self.addresses
+        )
 
     def relay(self, path: int, frame: wire.Frame, life_ms: int, now_s: float) -> None:
         """Send a frame of the other cab's session. This link keeps nothing of it."""
-        if self.connection and self.can_relay(path):
+        if path in self.modems:
+            self._send_by_modem(path, frame)
+        elif self.connection and self.can_relay(path):
             life_ms = max(life_ms, self._chunk_life_ms(path, frame.kind, now_s))
             self._send(self.connection, path, frame, life_ms, now_s)
             if path != self._primary:
@@ -137,6 +158,8 @@ class Link:
 
     def heard_on(self, path: int, now_s: float) -> None:
         """The kernel's own chunks take the primary path, so a quiet one must give way."""
+        if path in CELLULAR_PATHS:
+            return
         if path != self._primary:
             leads = (path,) == self.session.paths.carrying[:1]
             primary_is_heard = now_s - self._primary_heard_s < _PRIMARY_QUIET_S
@@ -152,10 +175,9 @@ class Link:
             self._offer_what_has_waited(now_s)
         if session.take_probe_turn(now_s):
             for path in session.paths.working:
-                self._probe(path, now_s)
+                self.probe(path, now_s)
         connection, beside_primary, had_retried = self.connection, None, session.has_retried
-        is_full = session.has_bulk and connection and not connection.transport.has_room_for_bulk()
-        frames = session.poll(now_s, not is_full, with_retries)
+        frames = session.poll(now_s, not session.has_bulk or self._takes_bulk(), with_retries)
         for path, frame in bundle(frames, self._takes_bundles) if len(frames) > 1 else frames:
             is_dead = now_s - session.timing(path).asked_s > _DEAD_S
             if is_dead and frame.kind is not wire.Kind.PROBE and self._leaves_out(path, now_s):
@@ -166,7 +188,9 @@ class Link:
                 beside_primary = beside_primary if path == self._primary else path
             elif self.other_cab and frame.is_relayed:
                 life_ms = self._measured_life_ms(path)
-                self.other_cab.relay(RELAYED_PATHS.index(path), frame, life_ms, now_s)
+                self.other_cab.relay(in_the_other_cab(path), frame, life_ms, now_s)
+            elif path in self.modems:
+                self._send_by_modem(path, frame)
         if connection and beside_primary is not None:
             self._forgive_reordering(connection, beside_primary)
         if session.due_s != self._timer.due_s:
@@ -204,8 +228,23 @@ class Link:
             self.flush(now_s)
 
     def _takes_bundles(self, path: int) -> bool:
-        """Only version 2 of the wire has bundles, and no other version is relayed."""
-        return path in RELAYED_PATHS or bool(self.connection and self.connection.speaks_version_2)
+        """Only version 2 of the wire has bundles, and only a PC's own radios speak any other."""
+        return path not in OWN_PATHS or bool(self.connection and self.connection.speaks_version_2)
+
+    def _takes_bulk(self) -> bool:
+        """Whether the leading path does, at this moment."""
+        leading = self.session.paths.carrying[:1]
+        if leading and leading[0] in CELLULAR_PATHS:
+            return leading[0] in self.unmetered
+        return self.connection is None or self.connection.transport.has_room_for_bulk()
+
+    def _send_by_modem(self, path: int, frame: wire.Frame) -> None:
+        """Bulk that was under way by a radio is retried on the leading path, whatever that is."""
+        connection = self.modems[path]
+        if frame.kind is wire.Kind.BULK and path not in self.unmetered:
+            return
+        if not connection.transport.send(connection.seal(frame), "", life_ms=0):
+            self.session.counts["send failed"] += 1
 
     def _leaves_out(self, dead: int, now_s: float) -> bool:
         """Whether to leave a frame out. While another path has the messages, a few will do."""

@@ -13,6 +13,7 @@ from trainlink.protocol.path_backlog import PathBacklog
 from trainlink.protocol.path_window import PathWindow
 from trainlink.protocol.pending import Pending
 from trainlink.protocol.rtt import NEVER, PathTiming
+from trainlink.protocol.wire import CELLULAR_PATHS
 
 _SAVED_RETRIES = 2
 """The most retries that one path may save up."""
@@ -98,4 +99,6 @@ class Pacing:
 
     def _is_paced(self, path: int, now_s: float) -> bool:
         """A backlog outlasts its jam, as sending it all at once would cause the next."""
+        if path in CELLULAR_PATHS:  # Its delay varies by itself, and is no sign of failing frames.
+            return False
         return self._windows[path].is_jammed(now_s) or path in self._backlogs

@@ -22,8 +22,8 @@ from trainlink.protocol.rtt import NEVER, PathTiming, PathView
 from trainlink.protocol.wire import (
     MAX_ACKS,
     MAX_PATHS,
+    OTHER_CABS_PATHS,
     OWN_CHANNEL,
-    RELAYED_PATHS,
     SEQUENCES,
     Frame,
     Kind,
@@ -249,8 +249,8 @@ class Session:
         self._may_meet_a_past_peer = True
         self._failover.resume()
 
-    def relay_reconnected(self) -> None:
-        """The same for the other cab's association. A pause goes on until a new peer is met."""
+    def side_reconnected(self) -> None:
+        """The same for a modem's or the other cab's. A pause goes on until a new peer is met."""
         self._may_meet_a_past_peer = True
 
     def has_replaced(self, peer: int) -> bool:
@@ -418,6 +418,6 @@ class Session:
             sequence,
             lifetime_ms,
             message,
-            path in RELAYED_PATHS,
+            path in OTHER_CABS_PATHS,
             follows,
         )

@@ -15,6 +15,10 @@ OWN_PATHS = range(2)
 """The paths by a PC's own radios. Version 1 knows no others."""
 RELAYED_PATHS = range(2, 4)
 """The paths by the other cab's radios, in the order of that cab's own paths."""
+MODEM_PATHS, RELAYED_MODEM_PATHS = range(4, 6), range(6, 8)
+"""The paths by a PC's own modems, and by the other cab's."""
+RADIO_PATHS, CELLULAR_PATHS = range(4), range(4, 8)
+OTHER_CABS_PATHS = (*RELAYED_PATHS, *RELAYED_MODEM_PATHS)
 MAX_PAYLOAD_BYTES = 8192
 MAX_ACKS = 255
 MAX_HOLD_MS = 10_000
@@ -53,6 +57,8 @@ class Notice(IntEnum):
     TOO_MANY_TRAINS = 3
     WRONG_SOURCE = 4
     """A probe came from another address than it named. The detail is that address."""
+    CLOSED = 5
+    """The wayside has closed this modem's connection."""
 
 
 class Paths(Struct, frozen=True):
@@ -141,6 +147,11 @@ _PATH_CODES = {
 }
 _PATHS = {code: paths for paths, code in _PATH_CODES.items()}
 KINDS = {kind.value: kind for kind in Kind}
+
+
+def in_the_other_cab(path: int) -> int:
+    """The other cab's number for the same radio or modem."""
+    return path ^ RELAYED_PATHS.start
 
 
 def session_number(numbering: int, run: int) -> int:

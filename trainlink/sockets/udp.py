@@ -12,6 +12,7 @@ from userfiles.errors import InputError
 
 BATCH = 16
 """Datagrams read from one socket before the others get their turn."""
+LONGEST_BYTES = 65535
 
 Address = tuple[str, int]
 Datagram = tuple[bytes, Address, float]
