@@ -13,6 +13,7 @@ from trainlink.protocol.multicast import MAX_TRAINS, aliases_of
 from trainlink.routing_config import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     DEFAULT_PORT,
+    VERSION_2_NEEDS_KEYS,
     Channel,
     Metrics,
     Pairing,
@@ -118,10 +119,18 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
     pair: WaysidePairing | None = None
     dscp: Dscp = DEFAULT_DSCP
     require_encryption: bool = False
+    modem_port: Port | None = None
 
     def __post_init__(self) -> None:
         require_dscp(self.dscp)
-        require(not (self.insecure and self.require_encryption), "require_encryption", NEEDS_KEYS)
+        require(
+            not (self.insecure and self.require_encryption),
+            "require_encryption",
+            VERSION_2_NEEDS_KEYS,
+        )
+        require(not (self.insecure and self.modem_port), "modem_port", VERSION_2_NEEDS_KEYS)
+        is_wireguards = self.routing and self.modem_port == self.port
+        require(not is_wireguards, "modem_port", "routing has this UDP port. Choose another.")
         require(not (self.insecure and self.key_dir), "insecure", "there is a key_dir. Remove one.")
         for index, address in enumerate(self.addresses):
             require_address(address, f"addresses[{index}]")

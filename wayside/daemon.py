@@ -23,10 +23,12 @@ from trainlink.transport.association import Listener
 from trainlink.transport.sctp import SctpTransport
 from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
+from wayside.core.modem_port import ModemPort
 from wayside.core.server import SWEEP_EVERY_S, Server
 from wayside.fleet.service import Fleet
 from wayside.gateway import Gateway
 from wayside.loading import Loaded, load
+from wayside.modem_socket import ModemSocket
 from wayside.standby import WaysidePair
 from wayside.status import status_of
 from wayside.zc_ports import ZcPorts
@@ -36,7 +38,7 @@ if TYPE_CHECKING:  # Only a wayside that routes loads it.
 
 log = logging.getLogger("railhop")
 
-_FIXED_KEYS = ("addresses", "port", "timers", "dscp", "fleet", "metrics", "pair")
+_FIXED_KEYS = ("addresses", "port", "timers", "dscp", "fleet", "metrics", "pair", "modem_port")
 
 
 def run(path: Path) -> None:
@@ -82,11 +84,15 @@ class Wayside:
         self.metrics = config.metrics
         self._counters, timers = Counters(), TimerHeap()
         self._listener = listen(config, config.port)
+        self._modem_socket = ModemSocket(config.modem_port) if config.modem_port else None
         self._router = self._start_routing(timers)
         self._routing = self._router.routing if self._router else None
         self._server = Server(config, loaded.keys, self._routing, self._counters, timers, self)
         self._fleet = Fleet(config.fleet, loaded.folder, bool(config.pair))
         self._pair = WaysidePair(loaded, self._server, self._fleet) if config.pair else None
+        if self._modem_socket:
+            modem_port = ModemPort(self._server, self._modem_socket.send, self._takes_connections)
+            self._modem_socket.on_datagram = modem_port.received
         self._ports = ZcPorts(config)
         self._trouble_log = TroubleLog()
         self._trains_trouble_logs: dict[str, TroubleLog] = {}
@@ -134,6 +140,8 @@ class Wayside:
         self._loop.remove_reader(self._listener)
         self._listener.close()
         self._server.close(now_s())
+        if self._modem_socket:
+            self._modem_socket.close()
         if self._pair:
             self._pair.close()
         self._fleet.close()
@@ -187,6 +195,11 @@ class Wayside:
         disk = self._ports.troubles() + self._fleet.troubles()
         return local.troubles(self._config.needed_addresses) + routing + pair + disk
 
+    def _takes_connections(self) -> bool:
+        if self._pair and not self._pair.runner.is_active:
+            self._pair.runner.look()
+        return not (self._pair and self._pair.runner.is_yielding)
+
     def _accept(self) -> None:
         try:
             association = self._listener.accept()
@@ -196,12 +209,9 @@ class Wayside:
             self._counters.counts["refused"] += 1
             self._loop.remove_reader(self._listener)
             return
-        if self._pair:
-            if not self._pair.runner.is_active:
-                self._pair.runner.look()
-            if self._pair.runner.is_yielding:
-                association.close()
-                return
+        if not self._takes_connections():
+            association.close()
+            return
         transport = SctpTransport(association, self._server)
         transport.start_reading()
         self._server.accepted(transport, now_s())

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 from trainlink.keys import Keys
 from trainlink.protocol import pair
-from trainlink.protocol.connection import Connection
+from trainlink.protocol.connection import Arrival, Connection
 from trainlink.protocol.counters import Counters
 from trainlink.protocol.handshake import Handshake, WaysideHandshake
 from trainlink.protocol.transport import Datagram, Scheduler, Transport
+from trainlink.protocol.udp import ModemClaim, UdpTransport
 from trainlink.protocol.wire import Frame, Kind, Notice
 from wayside.config import WaysideConfig
 from wayside.core.host import WaysideHost
@@ -23,12 +24,15 @@ SWEEP_EVERY_S = 0.5
 
 _SILENCE_S = 5.0
 """A train's connection that brings no frame for this long is closed. It probes far more often."""
+_MODEM_SILENCE_S = 60.0
+"""The same for a modem's. Chosen: it then outlasts a tunnel, and NAT has forgotten it anyway."""
 _FORGET_S = 120.0
 """Longer than any message lives, so a forgotten train has nothing left to send twice."""
 _PENDING_S = 3.0
 _PENDING_MESSAGES = 64
 """What a pending connection may take. Release 0.1 greets 40 times a second, and on the slowest
 paths it does so for a second before it has an answer."""
+_CONNECTED_AGAIN = "the train connected again"
 
 
 @dataclass
@@ -50,8 +54,8 @@ class Server:
         """`counters` take what belongs to no train's session."""
         self.trains = Trains(counters, routing, host.log)
         self._config, self._keys, self._routing = config, keys, routing
-        self._counts, self._scheduler, self._host = counters.counts, scheduler, host
-        self._served: dict[Transport, Train] = {}
+        self.counts, self._scheduler, self._host = counters.counts, scheduler, host
+        self._served: dict[Transport, tuple[Connection, Train]] = {}
         self._pending: dict[Transport, _Pending] = {}
         """Oldest first."""
         self._admitted: set[str] = set()
@@ -78,54 +82,65 @@ class Server:
 
     # What the transport tells.
 
+    def handshake(self, requires_encryption: bool) -> Handshake:
+        if self._keys is None:
+            return Handshake()
+        return WaysideHandshake(self._keys, requires_encryption)
+
     def accepted(self, transport: Transport, now_s: float) -> None:
-        handshake = Handshake()
-        if self._keys is not None:
-            handshake = WaysideHandshake(self._keys, self._config.require_encryption)
-        self._pending[transport] = _Pending(Connection(transport, handshake, self._counts, now_s))
+        handshake = self.handshake(self._config.require_encryption)
+        self.add_pending(Connection(transport, handshake, self.counts, now_s), now_s)
+
+    def add_pending(self, connection: Connection, now_s: float) -> None:
+        self._pending[connection.transport] = _Pending(connection)
         if self._routing:
             self._routing.let_control_go_first(now_s)
         if len(self._pending) > self._config.max_trains:
-            self._counts["refused"] += 1
+            self.counts["refused"] += 1
             self.ended(next(iter(self._pending)), "too many pending connections", now_s)
 
     def received(self, transport: Transport, datagrams: list[Datagram], now_s: float) -> None:
-        train = self._served.get(transport)
-        connection = train.link.connection if train else self._pending[transport].connection
-        assert connection
-        if train is None and self._routing:
+        served = self._served.get(transport)
+        connection = served[0] if served else self._pending[transport].connection
+        if served is None and self._routing:
             self._routing.let_control_go_first(now_s)
         if arrivals := connection.read(datagrams, now_s):
-            if train is None and arrivals[0][0].kind is Kind.TRIAL:  # It stays pending.
-                connection.answer_trial(*arrivals[-1])
-            elif train is None and arrivals[0][0].is_relayed:  # A cab relays once it is served.
-                self._counts["refused"] += 1
-            elif train := train or self._admit(connection, *arrivals[0], now_s):
-                if relayed := train.receive(connection, arrivals, now_s):
-                    self._take_relayed(train, relayed, now_s)
-                self.trains.review(train.name, now_s)
+            self.take(connection, arrivals, now_s)
         if pending := self._pending.get(transport):
             pending.messages_left -= len(datagrams)
             if pending.messages_left < 0:
                 self.ended(transport, "it sent too much without showing who it is", now_s)
 
+    def take(self, connection: Connection, arrivals: list[Arrival], now_s: float) -> None:
+        """True frames of a connection that is pending or served."""
+        served, first = self._served.get(connection.transport), arrivals[0][0]
+        if served is None and first.kind is Kind.TRIAL:  # It stays pending.
+            connection.answer_trial(*arrivals[-1])
+        elif served is None and first.is_relayed:  # A cab relays once it is served.
+            self.counts["refused"] += 1
+        elif train := served[1] if served else self._admit(connection, *arrivals[0], now_s):
+            if relayed := train.receive(connection, arrivals, now_s):
+                self._take_relayed(train, relayed, now_s)
+            self.trains.review(train.name, now_s)
+
     def ended(self, transport: Transport, cause: str, now_s: float) -> None:
         """The transport has ended, or is to be closed."""
         if self._pending.pop(transport, None):
             transport.close()
-        elif train := self._served.pop(transport, None):
-            self._detach(train, cause, now_s)
-            self.trains.review(train.name, now_s)
+        elif served := self._served.pop(transport, None):
+            self._detach(*served, cause, now_s)
+            self.trains.review(served[1].name, now_s)
 
     def sweep(self, now_s: float) -> None:
         for connection in self._connections():
-            limit_s = _SILENCE_S if connection.transport in self._served else _PENDING_S
+            served_s = _MODEM_SILENCE_S if _is_a_modems(connection) else _SILENCE_S
+            limit_s = served_s if connection.transport in self._served else _PENDING_S
             if now_s - connection.heard_s > limit_s:
                 self.ended(connection.transport, f"silent for {limit_s:g} s", now_s)
         self.trains.expire(now_s)
         for train in self.trains:
-            is_only_relayed = train.is_connected and train.link.connection is None
-            if is_only_relayed and now_s - train.heard_s > _SILENCE_S:
+            has_no_association = train.is_connected and train.link.connection is None
+            if has_no_association and now_s - train.heard_s > _SILENCE_S:
                 train.detach(f"silent for {_SILENCE_S:g} s")
             if now_s - train.heard_s > _FORGET_S:
                 self.trains.remove(train)
@@ -150,19 +165,22 @@ class Server:
         return all(train.is_drained for train in self.trains)
 
     def _connections(self) -> list[Connection]:
-        served = filter(None, (train.link.connection for train in self._served.values()))
+        served = (connection for connection, _ in self._served.values())
         return [*served, *(pending.connection for pending in self._pending.values())]
 
     def _hang_up_on_all(self, cause: str, now_s: float) -> None:
         """No cab is chosen anew, or its train's packets would be sent just before it is cut off."""
         self._admitted.clear()
         while self._served:
-            self._detach(self._served.pop(next(iter(self._served))), cause, now_s)
+            self._detach(*self._served.pop(next(iter(self._served))), cause, now_s)
+        for train in self.trains:
+            if train.is_connected:
+                train.detach(cause)
         for transport in list(self._pending):
             self.ended(transport, cause, now_s)
 
-    def _detach(self, train: Train, cause: str, now_s: float) -> None:
-        train.detach(cause)
+    def _detach(self, connection: Connection, train: Train, cause: str, now_s: float) -> None:
+        train.lose(connection, cause, now_s)
         if other_cab := self.trains.other_cab_of(train):
             other_cab.detach_relay(cause, now_s)
 
@@ -170,17 +188,23 @@ class Server:
         """The relaying cab has shown the train's key, so the other needs no connection."""
         train = self.trains.other_cab_of(relay)
         if not relay.cab or (train is None and len(self.trains) >= self._config.max_trains):
-            self._counts["refused"] += 1
+            self.counts["refused"] += 1
             return
         train = train or self._add(relay.name, 1 if relay.cab > 1 else 2, now_s)
         is_of_another_run = any(frame.session != train.session.peer for frame, _ in frames)
-        if is_of_another_run and (old := train.link.connection):
+        if is_of_another_run and train.link.connections:
             if train.is_alive(now_s):
-                self._counts["refused"] += 1
+                self.counts["refused"] += 1
                 return
-            self.ended(old.transport, "the train connected again", now_s)
+            self._close_the_old_run(train, now_s)
         train.attach_relay(relay, now_s)
         train.take_frames(frames, now_s)
+
+    def _close_the_old_run(self, train: Train, now_s: float) -> None:
+        for old in train.link.connections:
+            self.ended(old.transport, _CONNECTED_AGAIN, now_s)
+        if train.is_connected:
+            train.detach(_CONNECTED_AGAIN)
 
     def _add(self, name: str, cab: int, now_s: float) -> Train:
         train = Train(name, cab, self._config, self._routing, self._scheduler, self._host, now_s)
@@ -190,28 +214,45 @@ class Server:
     def _admit(
         self, connection: Connection, first: Frame, source: str, now_s: float
     ) -> Train | None:
+        claim = ModemClaim.decode(first.message.payload) if first.kind is Kind.PROBE else None
+        if _is_a_modems(connection) and claim is None:  # Its first probe has been lost.
+            self.counts["misrouted"] += 1
+            return None
         cab = min(first.message.flow, 2) if first.kind is Kind.PROBE else 0
         train, limit = self.trains.get(first.train, cab), self._config.max_trains
         if train is None and len(self.trains) >= limit:
             self._host.log(f"{first.train}: refused (max_trains is {limit})")
-            self._counts["refused"] += 1
+            self.counts["refused"] += 1
             connection.notify(first, source, Notice.TOO_MANY_TRAINS)
             self.ended(connection.transport, "too many trains", now_s)
             return None
         train = train or self._add(first.train, cab, now_s)
         if objection := train.objection_to(first.session, now_s):
             # It stays pending and goes on probing, so it is served as soon as the name is free.
-            self._counts["refused"] += 1
+            self.counts["refused"] += 1
             connection.notify(first, source, objection)
             return None
-        if old := train.link.connection:
-            self.ended(old.transport, "the train connected again", now_s)
+        if first.session != train.session.peer and train.link.connections:
+            self._close_the_old_run(train, now_s)
         del self._pending[connection.transport]
-        self._served[connection.transport] = train
-        train.attach(connection, cab, now_s)
         if seal := connection.handshake.seal:
             self._host.note_keys(seal.session_keys)
-        if train.label in self._admitted:
-            self._host.see_a_reconnection()
-        self._admitted.add(train.label)
+        if claim and _is_a_modems(connection):
+            self._replace(train.link.modems.get(claim.path), now_s)
+            train.attach_modem(connection, claim, cab, now_s)
+        else:
+            self._replace(train.link.connection, now_s)
+            train.attach(connection, cab, now_s)
+            if train.label in self._admitted:
+                self._host.see_a_reconnection()
+            self._admitted.add(train.label)
+        self._served[connection.transport] = connection, train
         return train
+
+    def _replace(self, old: Connection | None, now_s: float) -> None:
+        if old:
+            self.ended(old.transport, _CONNECTED_AGAIN, now_s)
+
+
+def _is_a_modems(connection: Connection) -> bool:
+    return isinstance(connection.transport, UdpTransport)

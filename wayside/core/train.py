@@ -13,7 +13,16 @@ from trainlink.protocol.rtt import NEVER
 from trainlink.protocol.seal import Seal
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import Scheduler
-from trainlink.protocol.wire import RELAYED_PATHS, Frame, Kind, Message, Notice
+from trainlink.protocol.udp import ModemClaim
+from trainlink.protocol.wire import (
+    CELLULAR_PATHS,
+    OTHER_CABS_PATHS,
+    Frame,
+    Kind,
+    Message,
+    Notice,
+    in_the_other_cab,
+)
 from trainlink.settings import label_of
 from wayside.config import WaysideChannel, WaysideConfig
 from wayside.core.host import WaysideHost
@@ -34,7 +43,7 @@ _OLD_TRAIN = "it runs release 0.1, which cannot route. Upgrade it"
 class State(Enum):
     DISCONNECTED = auto()
     SERVED = auto()
-    """By its own connection, by the other cab's, or by both."""
+    """By any of its own connections, or of the other cab's."""
     DRAINING = auto()
     """Asked to pause for a planned switch."""
     PAUSED = auto()
@@ -118,11 +127,13 @@ class Train:
         return self.is_connected and now_s - self.heard_s < NAME_HELD_S
 
     def address_on(self, path: int) -> str | None:
-        """Of the radio that the path leads to, whichever cab has it."""
-        if path not in RELAYED_PATHS:
+        """Of the radio or modem that the path leads to, whichever cab has it."""
+        if modem := self.link.modems.get(path):
+            return str(modem.transport)
+        if path not in OTHER_CABS_PATHS:
             return self.link.addresses.get(path)
         relay = self._relaying_cab
-        return relay.address_on(RELAYED_PATHS.index(path)) if relay else None
+        return relay.address_on(in_the_other_cab(path)) if relay else None
 
     def troubles(self, now_s: float) -> list[str]:
         found = self.session.troubles(now_s)
@@ -138,7 +149,8 @@ class Train:
         """Why a run of the train's daemon may not take the name now."""
         if self.session.has_replaced(session):  # So it has outlived its successor's start.
             self._twins.seen_s = now_s
-        if self.link.connection is None or session == self.session.peer:
+        holds_the_name = self.is_connected and self.link.connections
+        if not holds_the_name or session == self.session.peer:
             return None
         return self._twins.objection_to(session, self.heard_s, now_s)
 
@@ -149,6 +161,32 @@ class Train:
         self.link.addresses.clear()
         self._host.log(f"{self.label}: connected")
 
+    def attach_modem(
+        self, connection: Connection, claim: ModemClaim, cab: int, now_s: float
+    ) -> None:
+        if not self.is_connected:
+            self._admit(cab, now_s)
+            self._host.log(f"{self.label}: connected by modem, from {connection.transport}")
+        self.session.side_reconnected()
+        self.link.modems[claim.path] = connection
+        self.link.unmetered.discard(claim.path)
+        if not claim.is_metered:
+            self.link.unmetered.add(claim.path)
+
+    def lose(self, connection: Connection, cause: str, now_s: float) -> None:
+        """One of this PC's own connections has ended, or is to be closed."""
+        if connection is self.link.connection:
+            if self._is_carried_by_a_modem(now_s):
+                self.link.detach()
+                self._host.log(f"{self.label}: on a modem alone ({cause})")
+            else:
+                self.detach(cause)
+        else:
+            connection.transport.close()
+            del self.link.modems[self._path_of_modem(connection)]
+        if self.is_connected:
+            self._follow_the_paths(now_s)
+
     def attach_relay(self, other_cab: "Train", now_s: float) -> None:
         if not self.is_connected:
             self._admit(self.cab or 1, now_s)
@@ -157,15 +195,18 @@ class Train:
         self._relaying_cab, self.link.other_cab = other_cab, other_cab.link
 
     def detach_relay(self, cause: str, now_s: float) -> None:
-        """The other cab's connection has ended."""
-        if self._relaying_cab and self.link.connection is None:
-            self.detach(cause)
-        elif self._relaying_cab:
+        """One of the other cab's connections has ended."""
+        if not (relay := self._relaying_cab):
+            return
+        if not relay.is_connected:
             self._relaying_cab = self.link.other_cab = None
+        if self._relaying_cab or self.link.connection or self._is_carried_by_a_modem(now_s):
             self._follow_the_paths(now_s)
+        else:
+            self.detach(cause)
 
     def detach(self, cause: str) -> None:
-        """The relay is given up too, as the daemon may be dead. Its next frame restores it."""
+        """The daemon may be dead, so its relay and modems rest until they bring a frame."""
         self._step(Event.CLOSED)
         self.link.detach()
         self._relaying_cab = self.link.other_cab = None
@@ -186,6 +227,8 @@ class Train:
     def receive(self, connection: Connection, arrivals: list[Arrival], now_s: float) -> OnPaths:
         """Returns the frames that this cab has only relayed, each with the other cab's path."""
         self.heard_s = now_s
+        if not self.is_connected:
+            self._admit(self.cab, now_s)
         own: OnPaths = []
         relayed: OnPaths = []
         for frame, source in arrivals:
@@ -193,7 +236,7 @@ class Train:
             if path is None:
                 self.session.counts["misrouted"] += 1
             elif frame.is_relayed:
-                relayed.append((frame, RELAYED_PATHS[path]))
+                relayed.append((frame, in_the_other_cab(path)))
                 self.link.heard_on(path, now_s)
             else:
                 own.append((frame, path))
@@ -230,9 +273,15 @@ class Train:
     @property
     def _seal(self) -> Seal | None:
         """Of this cab's connection or, failing that, of the one that relays for it."""
-        relay = self._relaying_cab
-        connection = self.link.connection or (relay and relay.link.connection)
-        return connection.handshake.seal if connection else None
+        return self.link.seal or (self._relaying_cab.link.seal if self._relaying_cab else None)
+
+    def _is_carried_by_a_modem(self, now_s: float) -> bool:
+        carrying = self.session.peer_paths.carrying
+        has_a_modem = any(path in CELLULAR_PATHS and self.link.reaches(path) for path in carrying)
+        return has_a_modem and self.is_alive(now_s)
+
+    def _path_of_modem(self, connection: Connection) -> int:
+        return next(path for path, each in self.link.modems.items() if each is connection)
 
     def _admit(self, cab: int, now_s: float) -> None:
         self._step(Event.ADMITTED)
@@ -257,6 +306,8 @@ class Train:
 
     def _path_of(self, connection: Connection, frame: Frame, source: str) -> int | None:
         """A probe names its path and the address that it was meant to leave from."""
+        if connection is not self.link.connection:
+            return self._path_of_modem(connection)
         if frame.kind is not Kind.PROBE or frame.is_relayed:
             for path, address in self.link.addresses.items():
                 if address == source:
