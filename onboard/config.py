@@ -14,12 +14,16 @@ from onboard.radios.wifi_channels import require_channel
 from policies import registry
 from policies.setup import COPY_PRICE, DEADLINE_MS, Setup
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
+from trainlink.endpoints import host_and_port
+from trainlink.protocol.wire import MODEM_PATHS, in_the_other_cab
 from trainlink.routing_config import NEEDS_KEYS, Routing, require_outside, subnet_of
 from trainlink.settings import (
     BULK_PORT,
     CONTROL_PORT,
+    DEFAULT_MODEM_PORT,
     DEFAULT_PORT,
     POSITION_PORT,
+    VERSION_2_NEEDS_KEYS,
     Channel,
     Metrics,
     Pairing,
@@ -53,6 +57,13 @@ def radio_names(own_radios: int) -> tuple[str, ...]:
     return (*RADIO_NAMES[:own_radios], *(f"partner-{name}" for name in RADIO_NAMES))
 
 
+def modem_name(path: int) -> str:
+    """By the path's number on the wire."""
+    if path in MODEM_PATHS:
+        return f"modem-{MODEM_PATHS.index(path) + 1}"
+    return f"partner-{modem_name(in_the_other_cab(path))}"
+
+
 def _require_network(ssid: str | None, wifi_channels: tuple[int, ...]) -> None:
     is_an_ssid = ssid is None or 0 < len(ssid.encode()) <= 32
     require(is_an_ssid, "ssid", "is no SSID. Give 1 to 32 bytes.")
@@ -78,6 +89,20 @@ class RadioConfig(Section, frozen=True, omit_defaults=True):
         if self.address is not None:
             require_address(self.address, "address")
         require_address(self.wayside, "wayside")
+
+
+class ModemConfig(Section, frozen=True, omit_defaults=True):
+    interface: Annotated[str, Meta(min_length=1, max_length=15)]
+    wayside: str
+    """An address or a name, with an optional port."""
+    metered: bool = True
+
+    def __post_init__(self) -> None:
+        host_and_port(self.wayside, DEFAULT_MODEM_PORT, "wayside")
+
+    @property
+    def endpoint(self) -> tuple[str, int]:
+        return host_and_port(self.wayside, DEFAULT_MODEM_PORT, "wayside")
 
 
 class AccessPoint(Section, frozen=True):
@@ -196,10 +221,18 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
     pair: CabPairing | None = None
     dscp: Dscp = DEFAULT_DSCP
     require_encryption: bool = False
+    modems: Annotated[tuple[ModemConfig, ...], Meta(max_length=2)] = ()
 
     def __post_init__(self) -> None:
         require_dscp(self.dscp)
-        require(not (self.insecure and self.require_encryption), "require_encryption", NEEDS_KEYS)
+        require(
+            not (self.insecure and self.require_encryption),
+            "require_encryption",
+            VERSION_2_NEEDS_KEYS,
+        )
+        require(not (self.insecure and self.modems), "modems", VERSION_2_NEEDS_KEYS)
+        interfaces = [each.interface for each in self.radios] + [m.interface for m in self.modems]
+        require_distinct(interfaces if self.modems else (), "modems", "interface")
         require(
             not (self.insecure and self.key_file), "insecure", "there is a key_file. Remove one."
         )
@@ -305,6 +338,7 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             own_channels if any(own_channels) else (),
             self.position.ring_m,
             ssids[0] if len(set(ssids)) == 1 else "",
+            () if observing else tuple(modem.metered for modem in self.modems),
         )
 
     def policy_setup(self, folder: Path) -> Setup:

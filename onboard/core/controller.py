@@ -14,6 +14,7 @@ can carry data, but the policy sees the other cab's only while one cab steers th
 
 from onboard.core import events
 from onboard.core.ap_watch import ApWatch
+from onboard.core.cellular import Cellular
 from onboard.core.events import Command, Event
 from onboard.core.navigation import Navigation
 from onboard.core.networks import Networks
@@ -22,6 +23,7 @@ from onboard.core.radio_state import Phase, RadioState
 from onboard.core.routes import Routes
 from onboard.core.sampling import Sampling
 from onboard.core.settings import Settings
+from onboard.core.wifi_outlook import WifiOutlook, has_a_gap_ahead, outlook_of
 from policies.interface import EPOCH_S, FALTERING, Decision, Observation, Policy, max_radios_of
 from policies.maps.profile import HEADING
 from trainlink.protocol.wire import Paths
@@ -43,16 +45,22 @@ class Controller:
         self.watch = ApWatch(self.routes)
         self._networks = Networks(settings)
         self.paths = Paths()
+        """Of the radios."""
+        self.cellular = Cellular()
         self.decision = Decision(paths=(), reason="starting")
         self.policy, self._sampling = policy, Sampling()
         self._wished: dict[int, str] = {}
-        self._is_in_a_takeover = self._is_idle = False
+        self._is_in_a_takeover = self._is_idle = self._has_a_gap_ahead = False
         self._sharing = events.Sharing()
         self._configure(settings)
 
     @property
     def own_radios(self) -> list[RadioState]:
         return self.radios[: self.own_settings.radios]
+
+    @property
+    def has_a_ready_path(self) -> bool:
+        return any(radio.ready for radio in self.radios) or bool(self.cellular.use.paths.working)
 
     @property
     def policy_takes_every_radio(self) -> bool:
@@ -69,6 +77,7 @@ class Controller:
         settings = own_settings.with_more_radios(self._sharing.partners_radios)
         self._observing, self._ring_m = settings.observing, settings.ring_m
         self._networks.configure(settings)
+        self.cellular.configure(settings.modems, self._sharing.partners_modems)
         if len(self.radios) != settings.radios:
             others = range(own_settings.radios, settings.radios)
             self.radios = self.own_radios + [RadioState(at, settings, True) for at in others]
@@ -101,6 +110,8 @@ class Controller:
 
     def _hear_link(self, event: events.LinkEvent, now_s: float) -> list[Command]:
         match event:
+            case events.ModemReply():
+                return self._settle(now_s) if self.cellular.hear(event, now_s) else []
             case events.Retried():
                 return self._call_a_spare_back()
             case events.LinkDown():
@@ -110,7 +121,7 @@ class Controller:
                 self._excuse_the_paths(now_s)
                 return []
             case events.Sharing():
-                return self._share(event)
+                return self._share(event, now_s)
             case events.Steered():
                 return self._follow_the_other_cab(event.command, now_s)
 
@@ -124,11 +135,12 @@ class Controller:
         needed = [radio for radio in away if _outlasts_a_fault_of_all(radio, at_home)]
         return [events.AbortScan(radio.index) for radio in needed[:1]]
 
-    def _share(self, sharing: events.Sharing) -> list[Command]:
+    def _share(self, sharing: events.Sharing, now_s: float) -> list[Command]:
         before, self._sharing = self._sharing, sharing
-        if sharing.partners_radios != before.partners_radios:
+        has_other_modems = sharing.partners_modems != before.partners_modems
+        if sharing.partners_radios != before.partners_radios or has_other_modems:
             self._configure(self.own_settings)
-        return self._settle()
+        return self._settle(now_s)
 
     def _follow_the_other_cab(self, command: events.Steering, now_s: float) -> list[Command]:
         """Note what one of its radios has begun, or do with one of these what it asks."""
@@ -142,14 +154,14 @@ class Controller:
             radio.begin_scan(command.channels, now_s)
         else:
             radio.begin_join(command.ap, now_s)
-        return self._settle() + ([] if radio.is_in_the_other_cab else [command])
+        return self._settle(now_s) + ([] if radio.is_in_the_other_cab else [command])
 
     def _lose_the_link(self, event: events.LinkDown, now_s: float) -> list[Command]:
         if event.radio is None:
             self._is_in_a_takeover = False
         for radio in self.own_radios if event.radio is None else [self.radios[event.radio]]:
             radio.doubt(event.cause, now_s, blameless=event.refused)
-        return self._settle()
+        return self._settle(now_s)
 
     def _excuse_the_paths(self, now_s: float) -> None:
         for radio in self.radios:
@@ -163,9 +175,9 @@ class Controller:
         if isinstance(event, events.ScanDone):
             self._networks.take_scan(event)
         if isinstance(event, events.Joined) and not self._observing:
-            return [*self._settle(), events.Probe(event.radio)]
+            return [*self._settle(now_s), events.Probe(event.radio)]
         may_change_paths = radio.transitions or isinstance(event, events.ScanDone)
-        return self._settle() if may_change_paths else []
+        return self._settle(now_s) if may_change_paths else []
 
     def _tick(self, tick: events.Tick, now_s: float) -> list[Command]:
         if self._is_in_a_takeover:
@@ -181,14 +193,19 @@ class Controller:
         line = self.routes.handoff_map
         self.navigation.ring_m = line.ring_m if line and line.ring_m else self._ring_m
         position_m = None if self.watch.doubt.holds(now_s) else self.navigation.position_m(now_s)
-        self.decision = self.policy.decide(self._observation(position_m, now_s))
+        seen = self._observation(position_m, now_s)
+        self.decision = self.policy.decide(seen)
+        if self.cellular.modems:
+            offsets_m = [radio.offset_m for radio in self.radios]
+            self._has_a_gap_ahead = has_a_gap_ahead(seen, offsets_m)
+            commands += self.cellular.end_epoch(tick, self._wifi_outlook(), now_s)
         if self.decision.note:
             commands.append(events.Note(self.decision.note))
         other_cab_steers = self._sharing.steers == "nothing"
         steered = [] if other_cab_steers else self._seen_radios
         moves = [move for radio in steered if (move := self._move(radio, now_s))]
         # The data leaves a radio before the radio leaves its AP.
-        commands += self._settle() + moves
+        commands += self._settle(now_s) + moves
         link_replied_s = max([radio.replied_s for radio in self.radios])
         for radio in self.radios:
             carrying = radio.index in self.paths.carrying
@@ -200,6 +217,9 @@ class Controller:
             if radio.take_probe(Duty(carrying, other_cab_steers, link_replied_s), tick, now_s):
                 commands.append(events.Probe(radio.index))
         return commands
+
+    def _wifi_outlook(self) -> WifiOutlook:
+        return outlook_of(self.radios, self._has_a_gap_ahead)
 
     def _observation(self, position_m: float | None, now_s: float) -> Observation:
         foreign, radios = self._networks.foreign, self._seen_radios
@@ -337,7 +357,7 @@ class Controller:
         searches_in_vain = radio.fruitless_scans > _EAGER_SCANS
         return _LEAST_REST_S if must_probe_its_ap or searches_in_vain else 0.0
 
-    def _settle(self) -> list[Command]:
+    def _settle(self, now_s: float) -> list[Command]:
         """Report what has changed, and fit the paths to the radios as they now are."""
         commands: list[Command] = []
         for radio in self.radios:
@@ -347,6 +367,8 @@ class Controller:
         if paths != self.paths:
             commands.append(events.UsePaths(paths, self._why(paths)))
             self.paths = paths
+        if self.cellular.modems or self.cellular.use.paths.working:
+            commands += self.cellular.settle(self._wifi_outlook(), now_s)
         return commands
 
     def _grant(self, wanted: tuple[int, ...]) -> Paths:

@@ -30,6 +30,8 @@ class Tick(_Entry, frozen=True):
     """The applications send and receive few messages, or none."""
     has_a_standby: bool = False
     """The wayside has one, or this PC is one of two cabs."""
+    overdue_modems: tuple[int, ...] = ()
+    """The modems' paths on which an answer is overdue at its end."""
 
 
 class Retried(_Entry, frozen=True):
@@ -101,6 +103,13 @@ class PathReply(_Entry, frozen=True):
     """The wayside has answered, by this radio, a frame that left by it."""
 
     radio: int
+    round_trip_s: float
+
+
+class ModemReply(_Entry, frozen=True):
+    """The same by a modem, which is named by its path's number on the wire."""
+
+    path: int
     round_trip_s: float
 
 
@@ -183,6 +192,8 @@ class Sharing(_Entry, frozen=True):
     partners_radios: tuple[RadioSetup, ...] = ()
     steers: Literal["own", "both cabs", "nothing"] = "own"
     """Whose radios this cab's policy moves. It is "nothing" while the other cab steers them all."""
+    partners_modems: tuple[bool, ...] = ()
+    """For each of the other cab's modems, whether it is metered."""
 
 
 class Steered(_Entry, frozen=True):
@@ -193,7 +204,7 @@ class Steered(_Entry, frozen=True):
 
 _JoinEvent = Authenticating | Joined | JoinFailed | Left
 RadioEvent = Reading | ScanDone | _JoinEvent | RadioFault | RadioChannels | PathReply
-LinkEvent = Retried | LinkDown | Takeover | Sharing | Steered
+LinkEvent = ModemReply | Retried | LinkDown | Takeover | Sharing | Steered
 Event = Tick | RadioEvent | LinkEvent | Reloaded | Position | NewMap | News | Routed
 
 
@@ -204,6 +215,19 @@ class Probe(_Entry, frozen=True):
 class UsePaths(_Entry, frozen=True):
     paths: Paths
     reason: str
+
+
+class ProbeModem(_Entry, frozen=True):
+    path: int
+
+
+class UseModems(_Entry, frozen=True):
+    """These paths join the radios'. The spares come after those of the radios."""
+
+    paths: Paths
+    reason: str
+    leads: bool = False
+    """The modem that carries goes before any radio."""
 
 
 class UseGain(_Entry, frozen=True):
@@ -248,4 +272,5 @@ class Note(_Entry, frozen=True):
     text: str
 
 
-Command = UseGain | Note | Steering | Probe | UsePaths | Transition | Sample | Report
+PathCommand = Probe | UsePaths | ProbeModem | UseModems
+Command = UseGain | Note | Steering | PathCommand | Transition | Sample | Report

@@ -5,7 +5,7 @@ The two differ on a cab with one radio: the other cab's first radio is radio 1, 
 
 from collections.abc import Iterable
 
-from trainlink.protocol.wire import OWN_PATHS, RELAYED_PATHS, Paths
+from trainlink.protocol.wire import OWN_PATHS, RADIO_PATHS, RELAYED_PATHS, Paths
 
 
 class PathNumbers:
@@ -25,4 +25,5 @@ class PathNumbers:
         )
 
     def radios_of(self, paths: Iterable[int]) -> tuple[int, ...]:
-        return tuple(map(self.radio_of, paths))
+        """Without the modems' paths."""
+        return tuple([self.radio_of(path) for path in paths if path in RADIO_PATHS])

@@ -31,6 +31,8 @@ class Settings(Struct, frozen=True):
     ring_m: float | None = None
     ssid: str = ""
     """The radios' own, if they all have the same."""
+    modems: tuple[bool, ...] = ()
+    """For each, whether it is metered."""
 
     @property
     def has_networks(self) -> bool:

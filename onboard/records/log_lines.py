@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from onboard.config import radio_names
+from onboard.config import modem_name, radio_names
 from onboard.core import events
 from onboard.core.radio_state import Phase
+from trainlink.protocol.wire import Paths
 
 
 class LogLines:
@@ -12,6 +13,7 @@ class LogLines:
         self._names = radio_names(own_radios)
         self._would = "would move " if observing else ""
         self._carrying: tuple[int, ...] = ()
+        self._modems = _modems_in_words(Paths())
 
     def tell(self, command: events.Command, position_m: float | None) -> str | None:
         """None for a command that is routine."""
@@ -27,6 +29,10 @@ class LogLines:
                 old, new = named(self._carrying, self._names), named(paths.carrying, self._names)
                 change = f"{self._would}data: {old} -> {new}"
                 self._carrying = paths.carrying
+            case events.UseModems(paths, reason) if (
+                use := _modems_in_words(paths)
+            ) != self._modems:
+                change, self._modems = f"cellular: {self._modems} -> {use}", use
             case events.Report(ap, failed, reason):
                 change = f"{ap}: {'suspect' if failed else 'recovered'}"
             case events.Note(text):
@@ -38,3 +44,9 @@ class LogLines:
 
 def named(paths: tuple[int, ...], names: Sequence[str]) -> str:
     return " and ".join(names[path] for path in paths) or "none"
+
+
+def _modems_in_words(paths: Paths) -> str:
+    if paths.carrying:
+        return f"{modem_name(paths.carrying[0])} carries"
+    return "spare" if paths.spare else "down"
