@@ -8,7 +8,7 @@ from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.pair_messages import Addressee, Heartbeat
 from trainlink.protocol.pending import Pending
 from trainlink.protocol.rtt import NEVER
-from trainlink.protocol.wire import OWN_PATHS
+from trainlink.protocol.wire import OTHER_CABS_PATHS
 
 
 class Cab:
@@ -30,7 +30,8 @@ class Cab:
         The wayside may have failed both cabs, so a standby that is needed must have heard it since.
         """
         has_its_own_path = any(
-            path in OWN_PATHS and self._session.timing(path).answered_s >= self._needed_since_s
+            path not in OTHER_CABS_PATHS
+            and self._session.timing(path).answered_s >= self._needed_since_s
             for path in self._session.paths.working
         )
         reaches_the_wayside = self._link_is_up() and not self._session.peer_may_be_gone(now_s)

@@ -62,7 +62,10 @@ class RadioSharing:
         self._standing: dict[tuple[int, type], events.RadioEvent] = {}
         """By radio and kind, the last event that still holds."""
         self._readings: list[events.Reading] = []
-        self._wire_version, self._reported_can_relay = 0, False
+        self._wire_version = 0
+        self._reported_relaying: tuple[bool, tuple[int, ...]] = False, ()
+        self._partner_relays_by: set[int] = set()
+        """In the partner's own numbers."""
         client.pass_on = self._pass_on
 
     @property
@@ -100,11 +103,11 @@ class RadioSharing:
                 self._partner = None
             self._settle(now_s)
             self._report()
-        elif self._is_able_to_relay != self._reported_can_relay:
+        elif self._relaying() != self._reported_relaying:
             self._report()
 
     def can_relay(self, path: int) -> bool:
-        return path < len(self._sharing.partners_radios)
+        return path in self._partner_relays_by
 
     def relay(self, path: int, frame: wire.Frame, life_ms: int, now_s: float) -> None:
         """One of this cab's frames, for the partner to send."""
@@ -118,28 +121,33 @@ class RadioSharing:
         content = RELAY_HEADER.pack(path, life_ms) + wire_v2.encode(frame)
         self._host.tell_the_partner(RELAYED_FRAME, content)
 
-    @property
-    def _is_able_to_relay(self) -> bool:
-        connection = self._client.link.connection
-        return self._client.is_up and connection is not None and connection.speaks_version_2
+    def _relaying(self) -> tuple[bool, tuple[int, ...]]:
+        """Whether this cab can relay by its radios, and by which modems it can."""
+        client = self._client
+        modems = tuple(filter(client.relays_by, client.link.modems)) if client.link.modems else ()
+        return client.relays_by(wire.OWN_PATHS[0]), modems
 
     @property
     def _wants_to_steer_both(self) -> bool:
         return self.is_on and self._controller.policy_takes_every_radio and self._is_active()
 
     def _report(self) -> None:
-        if self._client.is_up and (connection := self._client.link.connection):
+        if self._client.radios.is_up and (connection := self._client.link.connection):
             self._wire_version = connection.handshake.wire_version
-        self._reported_can_relay = self._is_able_to_relay
+        can_relay, relaying_modems = self._reported_relaying = self._relaying()
+        if relaying_modems:
+            self._wire_version = wire_v2.VERSION
         report = CabReport(
             radios=self._controller.own_settings.radio_setups(),
             standing=tuple(self._standing.values()),
             readings=tuple(self._readings),
             wire_version=self._wire_version,
-            can_relay=self._reported_can_relay,
+            can_relay=can_relay,
             hears_the_partner=self._partner is not None,
             wants_to_steer_both=self._wants_to_steer_both,
             forwards_best_effort=self.forwards_best_effort,
+            modems=self._controller.own_settings.modems,
+            relaying_modems=relaying_modems,
         )
         self._readings.clear()
         self._host.tell_the_partner(RADIO_NEWS, msgspec.msgpack.encode(report))
@@ -203,9 +211,9 @@ class RadioSharing:
         if not frame.is_relayed:
             raise wire.GarbageError
         is_for_the_wayside = life_ms > 0
-        if is_for_the_wayside and self._is_able_to_relay:
+        if is_for_the_wayside and self._client.relays_by(path):
             self._client.link.relay(path, frame, life_ms, now_s)
-        elif not is_for_the_wayside and self.can_relay(path):
+        elif not is_for_the_wayside and path in self._partners_paths():
             self._client.received_by_relay(frame, path, now_s)
 
     def _hear_news(self, news: RadioNews, now_s: float) -> None:
@@ -241,12 +249,28 @@ class RadioSharing:
             self._host.emit(sharing)
         if partner and len(sharing.partners_radios) != len(before.partners_radios):
             self._emit_about_the_partner(*partner.standing)
-        partner_can_relay = self.is_on and partner is not None and partner.can_relay
-        if partner_can_relay != (self._client.link.other_cab is not None):
-            self._client.use_relay(self if partner_can_relay else None, now_s)
-            for radio in () if partner_can_relay else range(len(sharing.partners_radios)):
-                cause = "the other cab has no connection"
-                self._emit_about_the_partner(events.LinkDown(cause, radio, refused=True))
+        self._follow_the_relay(now_s)
+
+    def _partners_paths(self) -> list[int]:
+        """In the partner's own numbers."""
+        radios, modems = len(self._sharing.partners_radios), len(self._sharing.partners_modems)
+        return [*wire.OWN_PATHS[:radios], *wire.MODEM_PATHS[:modems]]
+
+    def _follow_the_relay(self, now_s: float) -> None:
+        partner, before = self._partner, self._partner_relays_by
+        self._partner_relays_by = relays_by = {
+            path
+            for path in self._partners_paths()
+            if partner
+            and (partner.can_relay if path in wire.OWN_PATHS else path in partner.relaying_modems)
+        }
+        if changed := sorted(map(wire.in_the_other_cab, relays_by ^ before)):
+            self._client.use_relay(self if relays_by else None, changed, now_s)
+        for radio in sorted(
+            (before - relays_by).intersection(self._partners_paths(), wire.OWN_PATHS)
+        ):
+            cause = "the other cab has no connection"
+            self._emit_about_the_partner(events.LinkDown(cause, radio, refused=True))
 
     def _sharing_with(self, partner: CabReport) -> events.Sharing:
         versions = self._wire_version, partner.wire_version
@@ -255,5 +279,7 @@ class RadioSharing:
             return events.Sharing()
         # While both cabs are active, the first has its way.
         if self._wants_to_steer_both and not (partner.wants_to_steer_both and self._cab > 1):
-            return events.Sharing(partner.radios, "both cabs")
-        return events.Sharing(partner.radios, "nothing" if partner.wants_to_steer_both else "own")
+            return events.Sharing(partner.radios, "both cabs", partner.modems)
+        if partner.wants_to_steer_both:
+            return events.Sharing(partner.radios, "nothing", partner.modems)
+        return events.Sharing(partner.radios, "own", partner.modems)

@@ -10,7 +10,7 @@ import msgspec
 
 from onboard.core import events
 from onboard.core.settings import RadioSetup
-from trainlink.protocol.wire import OWN_PATHS
+from trainlink.protocol.wire import MODEM_PATHS, OWN_PATHS
 
 RADIO_NEWS, RELAYED_FRAME = 5, 6
 """Topics on the link to the partner."""
@@ -30,10 +30,15 @@ class CabReport(msgspec.Struct, frozen=True, tag=True):
     wire_version: int
     """Of the cab's last connection to the wayside, or 0 before its first."""
     can_relay: bool
+    """By its radios."""
     hears_the_partner: bool
     wants_to_steer_both: bool
     forwards_best_effort: bool
     """False if a firewall on that PC would drop it."""
+    modems: Annotated[tuple[bool, ...], msgspec.Meta(max_length=len(MODEM_PATHS))] = ()
+    """For each of the cab's modems, whether it is metered."""
+    relaying_modems: tuple[int, ...] = ()
+    """The paths of those by which it can relay."""
 
 
 RadioNews = CabReport | events.RadioEvent | events.LinkDown | events.Steering

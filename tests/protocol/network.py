@@ -2,7 +2,8 @@
 
 from ipaddress import IPv4Address
 
-from onboard.core.client import Client, PathEnds
+from onboard.core.client import Client
+from onboard.core.train_host import PathEnds
 from testbed.sim.clock import Clock
 from trainlink.keys import Keys
 from trainlink.protocol import fleet
@@ -179,7 +180,7 @@ class Pc:
                 self.ends.append(near)
                 wayside.ends.append(far)
                 wayside.server.accepted(far, now_s)
-                self.client.connected(near, now_s)
+                self.client.radios.connected(near, now_s)
 
         self.network.clock.at(self.network.now_s + 3 * DELAY_S, self.network.later, accept)
         return near

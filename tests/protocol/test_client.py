@@ -1,6 +1,6 @@
 """The train's end of the link, against the real server."""
 
-from onboard.core.client import State
+from onboard.core.radio_association import State
 from tests.protocol.network import CONFIG, KEYS, Network, Pc, Wayside
 from trainlink.keys import Keys
 from trainlink.protocol import fleet, pair
@@ -16,10 +16,10 @@ def connected(**how):
 
 
 def states_within(network, train, seconds):
-    states = [train.client.state]
+    states = [train.client.radios.state]
     for _ in range(round(seconds / 0.0005)):
         network.run(0.0005)
-        states += [train.client.state] * (train.client.state != states[-1])
+        states += [train.client.radios.state] * (train.client.radios.state != states[-1])
     return states
 
 
@@ -34,7 +34,7 @@ def test_it_dials_shows_its_key_and_comes_up():
 def test_a_train_with_a_key_that_the_wayside_lacks_never_comes_up():
     network, train = connected(keys=Keys("t1", [bytes(32)]))
     assert State.UP not in states_within(network, train, 3)
-    assert "Check that it has this key" in train.client.diagnosis.troubles(network.now_s)[0]
+    assert "Check that it has this key" in train.client.radios.diagnosis.troubles(network.now_s)[0]
 
 
 def test_a_planned_switch_drains_and_then_loses_nothing():
@@ -84,7 +84,7 @@ def test_rotating_a_key_costs_one_reconnection_and_retiring_the_old_one_none():
         train.client.use_keys(keys, network.now_s)
         network.run(0.5)
         connections.append(len(train.ends))
-    assert (connections, train.client.state) == ([2, 2], State.UP)
+    assert (connections, train.client.radios.state) == ([2, 2], State.UP)
 
 
 def test_after_a_takeover_no_message_takes_a_path_that_the_new_wayside_does_not_know():
@@ -136,9 +136,9 @@ def test_after_a_takeover_the_standby_cab_lets_the_active_one_connect_first():
     for end in old.ends:
         end.close()
     network.run(0.03)
-    assert (active.client.state, standby.client.state) == (State.UP, State.IDLE)
+    assert (active.client.radios.state, standby.client.radios.state) == (State.UP, State.IDLE)
     network.run(0.04)
-    assert standby.client.state is State.UP
+    assert standby.client.radios.state is State.UP
 
 
 def frames_to_say(how, and_then=lambda _: None):

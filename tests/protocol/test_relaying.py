@@ -1,7 +1,7 @@
 """Frames that one cab sends for the other."""
 
 from tests.protocol.network import ROUTED, ZC, Network, Pc, packet
-from trainlink.protocol.wire import Frame, Kind, Message, Paths, session_number
+from trainlink.protocol.wire import RELAYED_PATHS, Frame, Kind, Message, Paths, session_number
 
 RELAYED_PATH = 2
 
@@ -46,7 +46,7 @@ def test_a_relayed_frame_cannot_displace_a_cab_that_is_alive():
     network.run(0.3)
     relay(first, packet("10.100.1.2", ZC))
     assert network.wayside.counters.counts["refused"] == 1
-    assert second.client.is_up
+    assert second.client.radios.is_up
 
 
 def test_a_cab_that_takes_over_does_not_wait_on_the_radios_of_its_dead_partner():
@@ -56,7 +56,7 @@ def test_a_cab_that_takes_over_does_not_wait_on_the_radios_of_its_dead_partner()
     first.client.pass_on = lambda path, frame: second.client.received_by_relay(
         frame, path, network.now_s
     )
-    second.client.use_relay(first.client.link, network.now_s)
+    second.client.use_relay(first.client.link, RELAYED_PATHS, network.now_s)
     second.client.use(Paths((2,), (3, 0, 1)), network.now_s)
     network.run(0.1)
     assert second.client.session.paths.carrying == (RELAYED_PATH,)

@@ -37,11 +37,11 @@ def test_a_twin_is_kept_from_the_name_until_its_user_has_gone(network):
     twin = Pc(network)
     network.run(1.5)
     [train] = network.wayside.server.trains
-    assert (first.client.is_up, twin.client.is_up) == (True, False)
+    assert (first.client.radios.is_up, twin.client.radios.is_up) == (True, False)
     assert "two PCs are using this name" in train.troubles(network.now_s)[0]
     first.lose_power()
     network.run(1.5)
-    assert twin.client.is_up
+    assert twin.client.radios.is_up
 
 
 def test_a_routed_packet_must_come_from_the_trains_own_subnet(network):
