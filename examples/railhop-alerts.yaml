@@ -18,6 +18,21 @@ groups:
         annotations:
           summary: "The {{ $labels.radio }} radio of {{ $labels.instance }} has no path."
 
+      - alert: RailhopModemWithoutPath
+        # A stretch without service is passed in less time.
+        expr: max_over_time(railhop_modem_ready[5m]) == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.modem }} of {{ $labels.instance }} has no path."
+
+      - alert: RailhopRidingOnCellular
+        expr: avg_over_time(railhop_modem_carrying[5m]) > 0.5
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} needs {{ $labels.modem }} most of the time. Its Wi-Fi fails."
+
       - alert: RailhopDaemonDown
         expr: up{job="railhop"} == 0
         for: 30s

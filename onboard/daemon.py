@@ -42,6 +42,7 @@ _FIXED_KEYS = (
     "train",
     "ssid",
     "radios",
+    "modems",
     "network",
     "supplicant_dir",
     "max_mcs",
@@ -196,7 +197,7 @@ class Onboard:
         self._loop.handle(event)
 
     def _has_a_ready_path(self) -> bool:
-        return any(radio.ready for radio in self._controller.radios)
+        return self._controller.has_a_ready_path
 
     def _hear_wayside(self, talk: Talk) -> None:
         if self._parts.fleet:

@@ -145,12 +145,8 @@ class Loop:
             match command:
                 case events.Sample() if fleet:
                     fleet.keep(command, now)
-                case events.Probe(radio):
-                    self._asyncio.call_soon(link.probe, radio)  # It steers nothing, so it can wait.
-                case events.UsePaths(paths):
-                    link.use(paths)
-                    # The data goes the new way already. The wayside is told straight after.
-                    self._asyncio.call_soon(link.flush)
+                case events.Probe() | events.UsePaths() | events.ProbeModem() | events.UseModems():
+                    self._steer_the_link(link, command)
                 # `OtherCab` passes on a scan or a join that is for one of the partner's radios.
                 case events.Scan(radio, channels) if radio < len(radios):
                     radios[radio].scan(channels)
@@ -163,6 +159,20 @@ class Loop:
                     radios[radio].use_gain(gain)
                 case events.Report(ap, failed) if fleet:
                     fleet.report(ap, failed)
+
+    def _steer_the_link(self, link: TrainLink, command: events.PathCommand) -> None:
+        """The data goes the new way at once. Probes and telling the wayside can wait a moment."""
+        match command:
+            case events.Probe(radio):
+                self._asyncio.call_soon(link.probe, radio)
+            case events.ProbeModem(path):
+                self._asyncio.call_soon(link.uplink.probe, path)
+            case events.UsePaths(paths):
+                link.use(paths)
+                self._asyncio.call_soon(link.flush)
+            case events.UseModems():
+                link.use_modems(command)
+                self._asyncio.call_soon(link.flush)
 
     def _log(self, commands: list[events.Command], now: float) -> None:
         position_m = self._controller.navigation.position_m(now)

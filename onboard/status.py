@@ -2,12 +2,14 @@
 
 from collections import Counter
 
-from onboard.config import OnboardConfig, radio_names
+from onboard.config import OnboardConfig, modem_name, radio_names
+from onboard.core.cellular import Cellular
 from onboard.core.controller import Controller
 from onboard.core.radio_state import RadioState
+from onboard.link.modem import Modem
 from onboard.loop import Loop, Parts
 from policies.parameters.channel import Levels
-from trainlink.process.status import OnboardStatus, RadioStatus
+from trainlink.process.status import ModemStatus, OnboardStatus, RadioStatus
 from trainlink.sockets.clock import now_s
 
 
@@ -33,6 +35,10 @@ def status_of(
         pair=link.cab.status() if link and link.cab else None,
         control_lost=link.session.control_lost if link else 0,
         route=controller.routes.name,
+        modems=[
+            _modem_status(controller.cellular, path, link.uplink.modems.get(path) if link else None)
+            for path in controller.cellular.modems
+        ],
     )
 
 
@@ -55,4 +61,19 @@ def _radio_status(
         state=f"{radio.phase}{doing}",
         path=used if radio.ready else "down",
         round_trip_ms=round(1000 * radio.round_trip_s, 1) if radio.ready else None,
+    )
+
+
+def _modem_status(cellular: Cellular, path: int, own: Modem | None) -> ModemStatus:
+    """`own` is None for one of the other cab's."""
+    modem = cellular.modems[path]
+    used = "carrying" if path in cellular.use.paths.carrying else "spare"
+    return ModemStatus(
+        name=modem_name(path),
+        interface=own.config.interface if own else "other cab",
+        metered=modem.is_metered,
+        path=used if modem.is_ready else "down",
+        round_trip_ms=round(1000 * modem.round_trip_s, 1) if modem.is_ready else None,
+        bytes_sent=own.bytes_sent if own else None,
+        bytes_received=own.bytes_received if own else None,
     )

@@ -30,6 +30,26 @@ tests:
           - exp_labels: {severity: warning, instance: t1, radio: rear}
             exp_annotations: {summary: The rear radio of t1 has no path.}
 
+  - name: one modem passes a tunnel and then carries for good, and the other has no service
+    interval: 15s
+    input_series:
+      - {series: 'railhop_modem_ready{instance="t1", modem="modem-1"}', values: 1 0x8 1x30}
+      - {series: 'railhop_modem_ready{instance="t1", modem="modem-2"}', values: 1 0x40}
+      - {series: 'railhop_modem_carrying{instance="t1", modem="modem-1"}', values: 0x9 1 0x9 1x20}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: RailhopModemWithoutPath}
+      - {eval_time: 5m, alertname: RailhopRidingOnCellular}
+      - eval_time: 10m
+        alertname: RailhopModemWithoutPath
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: t1, modem: modem-2}
+            exp_annotations: {summary: modem-2 of t1 has no path.}
+      - eval_time: 10m
+        alertname: RailhopRidingOnCellular
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: t1, modem: modem-1}
+            exp_annotations: {summary: t1 needs modem-1 most of the time. Its Wi-Fi fails.}
+
   - name: a daemon that is gone
     interval: 15s
     input_series:

@@ -92,8 +92,15 @@ class TrainRouter:
             self._router.deliver(packet)
 
     def lead_by(self, paths: wire.Paths) -> None:
-        if not self.partner_forwards():
-            paths = paths.among(wire.OWN_PATHS)
+        """A metered modem is passed over, and so is the other cab's."""
+        modems = {
+            path: (address, self._config.wayside_port)
+            for path, modem in self._uplink.modems.items()
+            if not modem.config.metered and (address := modem.waysides_ipv4_address)
+        }
+        self._endpoints = self._endpoints | modems  # A new one, as the worker's thread reads it.
+        relayed = wire.RELAYED_PATHS if self.partner_forwards() else ()
+        paths = paths.among({*wire.OWN_PATHS, *relayed, *modems})
         leading = self._endpoints[paths.carrying[0]] if paths.carrying else self._leading
         if leading != self._leading:
             self._leading = leading
@@ -190,7 +197,7 @@ class TrainRouter:
         self._pointed = peers, leading
 
     def _trial(self, path: int) -> Trial:
-        if (local := self._uplink.client.own_addresses[path]) is None:
+        if (local := self._uplink.client.radios.own_addresses[path]) is None:
             raise OSError(errno.EADDRNOTAVAIL, "it has no address")
         return Trial(self._config, self._uplink.client.keys, local, self._waysides[path])
 
@@ -216,10 +223,11 @@ def _relaying(config: OnboardConfig) -> str:
 
 
 def _guards(config: OnboardConfig) -> list[str]:
-    """With forwarding on, anyone on the trackside network could otherwise reach into the train."""
-    radios = ", ".join(f'"{radio.interface}"' for radio in config.radios)
+    """With forwarding on, anyone beyond a radio or a modem could otherwise reach into the train."""
+    names = [each.interface for each in config.radios] + [each.interface for each in config.modems]
+    outward = ", ".join(f'"{name}"' for name in names)
     return [
         f"iifname {ruleset.TUNNELS} ip daddr != @near counter name wrong_destination drop",
-        f"iifname {{ {radios} }} ip daddr @near counter name wrong_destination drop",
-        f"iifname {{ {radios} }} fib daddr type unicast drop",
+        f"iifname {{ {outward} }} ip daddr @near counter name wrong_destination drop",
+        f"iifname {{ {outward} }} fib daddr type unicast drop",
     ]

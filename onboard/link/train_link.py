@@ -69,7 +69,7 @@ class TrainLink:
 
     def troubles(self) -> list[str]:
         now = now_s()
-        found = self.uplink.client.diagnosis.troubles(now) + self.session.troubles(now)
+        found = self.uplink.client.radios.diagnosis.troubles(now) + self.session.troubles(now)
         found += [
             f"{radio.interface} has no address. `railhop check` shows the mend"
             for path, radio in enumerate(self._radios)
@@ -78,6 +78,7 @@ class TrainLink:
         ]
         found += self.router.troubles() if self.router else []
         found += self._senders.troubles()
+        found += [each for modem in self.uplink.modems.values() for each in modem.troubles()]
         return [*found, _NO_BULLETINS] if self._lacks_bulletins(now) else found
 
     def is_up(self) -> bool:
@@ -111,8 +112,11 @@ class TrainLink:
 
     def use(self, radios: Paths) -> None:
         self.uplink.use(radios)
-        if self.router:
-            self.router.lead_by(self.uplink.client.numbers.paths_of(radios))
+        self._lead_best_effort()
+
+    def use_modems(self, use: events.UseModems) -> None:
+        self.uplink.client.use_modems(use, now_s())
+        self._lead_best_effort()
 
     def flush(self) -> None:
         self.uplink.flush()
@@ -140,6 +144,10 @@ class TrainLink:
                 self._neighbours[path].learn()
             if not answering:
                 self._wayside_spoke_s = now_s()  # It cannot be expected to.
+
+    def _lead_best_effort(self) -> None:
+        if self.router:
+            self.router.lead_by(self.uplink.client.chosen_paths)
 
     def _tell_the_cab(self, config: OnboardConfig, keys: Keys | None) -> None:
         if self.cab:

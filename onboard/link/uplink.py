@@ -1,4 +1,4 @@
-"""Runs the train's `Client` on SCTP, asyncio and the daemon's clock."""
+"""Runs the train's `Client` on SCTP, the modems' UDP, asyncio and the daemon's clock."""
 
 import logging
 import secrets
@@ -8,11 +8,13 @@ from functools import partial
 
 from onboard.config import OnboardConfig
 from onboard.core import events
-from onboard.core.client import Client, PathEnds
+from onboard.core.client import Client
+from onboard.core.train_host import PathEnds
+from onboard.link.modem import Modem
 from trainlink.keys import Keys
 from trainlink.protocol.daemon_messages import DaemonMessage
 from trainlink.protocol.session import Session
-from trainlink.protocol.wire import Message, Paths, session_number
+from trainlink.protocol.wire import MODEM_PATHS, Message, Paths, session_number
 from trainlink.settings import Channel
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.local import has_address
@@ -41,10 +43,19 @@ class Uplink:
         self.session = Session(str(config.train), number)
         ends = [PathEnds(each.interface, each.address, each.wayside) for each in config.radios]
         self.client = Client(self.session, ends, config.cab, keys, config.timers, TimerHeap(), self)
-        self.client.requires_encryption = config.require_encryption
+        self.client.radios.requires_encryption = config.require_encryption
+        self.modems = {
+            path: Modem(modem, partial(self._read_modem, path))
+            for path, modem in zip(MODEM_PATHS, config.modems, strict=False)
+        }
+        """By path."""
+        metered = [modem.metered for modem in config.modems]
+        self.client.add_modems(metered, lambda path, data: self.modems[path].send(data))
 
     def close(self) -> None:
         self.client.close(now_s())
+        for modem in self.modems.values():
+            modem.close()
 
     def offer(
         self, channel: Channel, flow: int, payload: bytes, arrived_s: float | None = None
@@ -72,9 +83,9 @@ class Uplink:
         self.client.use_keys(keys, now_s())
 
     def use_address(self, path: int, address: str | None) -> None:
-        if (old := self.client.own_addresses[path]) != address:
+        if (old := self.client.radios.own_addresses[path]) != address:
             log.info("%s: address %s -> %s", self._config.radios[path].interface, old, address)
-            self.client.use_address(path, address, now_s())
+            self.client.radios.use_address(path, address, now_s())
 
     def window(self, path: int) -> int:
         """The path's congestion window in packets, which some policies read."""
@@ -102,12 +113,16 @@ class Uplink:
     def log(self, text: str) -> None:
         log.info("%s", text)
 
+    def _read_modem(self, path: int, datagram: bytes) -> None:
+        if self.client.received_by_modem(path, datagram, now_s()):
+            self.modems[path].see_an_answer()
+
     def _take_outcome(self, transport: SctpTransport, error: OSError | None) -> None:
         if error is None:
-            self.client.connected(transport, now_s())
+            self.client.radios.connected(transport, now_s())
         else:
             self._count_attempt(error)
-            self.client.not_connected(transport, isinstance(error, ConnectionRefusedError))
+            self.client.radios.not_connected(transport, isinstance(error, ConnectionRefusedError))
 
     def _count_attempt(self, error: OSError) -> None:
         self.session.counts[f"connection attempts ({error.strerror})"] += 1

@@ -4,7 +4,7 @@ from rich.console import Console
 from rich.table import Table
 
 from railhop.views.console import PlainConsole
-from trainlink.process.status import OnboardStatus, PairStatus, Status, TrainStatus
+from trainlink.process.status import ModemStatus, OnboardStatus, PairStatus, Status, TrainStatus
 
 
 def print_status(status: Status, clear: bool) -> None:
@@ -35,6 +35,8 @@ def print_status(status: Status, clear: bool) -> None:
                 _shown(radio.round_trip_ms, ".0f", " ms"),
             )
         console.print(table, f"Reason: {status.reason}")
+        for modem in status.modems:
+            console.print(_modem_in_words(modem))
     else:
         table = Table("Train", "Connected", "Heard", "Paths", "Round trip", "Delivered", box=None)
         for train in status.trains:
@@ -76,6 +78,15 @@ def _print_the_rest(console: Console, status: Status) -> None:
         console.print(
             f"Counts: {', '.join(f'{fate} {n}' for fate, n in sorted(status.counts.items()))}"
         )
+
+
+def _modem_in_words(modem: ModemStatus) -> str:
+    facts = [modem.path, "metered" if modem.metered else "not metered"]
+    if modem.round_trip_ms is not None:
+        facts.append(f"round trip {modem.round_trip_ms:.0f} ms")
+    if modem.bytes_sent is not None and modem.bytes_received is not None:
+        facts.append(f"{(modem.bytes_sent + modem.bytes_received) / 1e6:.2f} MB used")
+    return f"{modem.name} ({modem.interface}): {', '.join(facts)}"
 
 
 def _pair_in_words(pair: PairStatus) -> str:

@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from trainlink.process.status import (
+    ModemStatus,
     OnboardStatus,
     PairStatus,
     RoutingStatus,
@@ -86,6 +87,23 @@ def _onboard(status: OnboardStatus) -> Iterator[Metric]:
     yield _gauge(
         "path_carrying", "radio", ((name, radio.path == "carrying") for name, radio in radios)
     )
+    if status.modems:
+        yield from _modems(status.modems)
+
+
+def _modems(modems: list[ModemStatus]) -> Iterator[Metric]:
+    yield _gauge("modem_ready", "modem", ((each.name, each.path != "down") for each in modems))
+    yield _gauge(
+        "modem_carrying", "modem", ((each.name, each.path == "carrying") for each in modems)
+    )
+    counter = CounterMetricFamily(
+        "railhop_modem_bytes", "With IP headers", labels=["modem", "direction"]
+    )
+    for modem in modems:
+        if modem.bytes_sent is not None and modem.bytes_received is not None:
+            counter.add_metric([modem.name, "sent"], modem.bytes_sent)
+            counter.add_metric([modem.name, "received"], modem.bytes_received)
+    yield counter
 
 
 def _wayside(status: WaysideStatus) -> Iterator[Metric]:

@@ -29,6 +29,18 @@ class RadioStatus(msgspec.Struct, frozen=True):
     round_trip_ms: float | None = None
 
 
+class ModemStatus(msgspec.Struct, frozen=True):
+    name: str
+    interface: str
+    metered: bool
+    path: str
+    """carrying, spare or down."""
+    round_trip_ms: float | None
+    bytes_sent: int | None
+    bytes_received: int | None
+    """Both are since the daemon started, with IP headers. The other cab counts its own."""
+
+
 class RoutingStatus(msgspec.Struct, frozen=True):
     """Since the daemon started. The rest's bytes are WireGuard's, with its own headers."""
 
@@ -70,6 +82,7 @@ class OnboardStatus(msgspec.Struct, frozen=True, tag_field="role", tag="onboard"
     """Applications' control messages that this daemon has given up."""
     route: str | None = None
     """Where the map has named ones."""
+    modems: list[ModemStatus] = []
 
 
 class TrainStatus(msgspec.Struct, frozen=True):
