@@ -13,6 +13,7 @@ from msgspec import Struct
 from onboard.checks import wifi_class
 from onboard.checks.marking import Eavesdropper
 from onboard.config import OnboardConfig, RadioConfig
+from onboard.core.diagnosis import CANNOT_ENCRYPT
 from onboard.link import addresses
 from onboard.link.path_mtu import MOST_BYTES, longest_packet
 from onboard.link.trial import TRIES, Trial
@@ -104,6 +105,8 @@ def _connected(connect: Callable[[], Trial]) -> Trial:
 def _converse(report: PathReport, trial: Trial) -> list[str]:
     report.round_trip_ms = round(1000 * trial.round_trip_s, 1)
     if not trial.show_key():
+        if trial.has_refused_version_1:
+            return [f"{CANNOT_ENCRYPT}."]
         return [
             "the wayside does not take this train's key. Put the key in its key_dir, "
             "and run `sudo systemctl reload railhop-wayside` there."

@@ -2,7 +2,8 @@
 
 from msgspec import Struct
 
-from onboard.checks import drivers, exercise, host, paths
+from onboard.checks import drivers, exercise, host, modems, paths
+from onboard.checks.modems import ModemReport
 from onboard.checks.paths import PathReport
 from onboard.loading import Loaded
 from trainlink.process import sctp_module, status
@@ -15,6 +16,7 @@ class Report(Struct):
     exercises: list[exercise.Exercise] = []
     paths: list[PathReport] = []
     notes: list[str] = []
+    modems: list[ModemReport] = []
 
 
 def make(loaded: Loaded, with_radios: bool, with_link: bool) -> Report:
@@ -36,7 +38,8 @@ def make(loaded: Loaded, with_radios: bool, with_link: bool) -> Report:
         found += more
     if with_link:
         report.paths, more = paths.examine(config, loaded.keys)
-        found += more
+        report.modems, of_modems = modems.examine(config, loaded.keys)
+        found += more + of_modems
     # Last, as an address may have come with the join.
     report.findings = [*config.findings(), *host.findings(config), *found]
     return report

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from onboard.checks.drivers import DriverReport
 from onboard.checks.exercise import Exercise, Timing
+from onboard.checks.modems import ModemReport
 from onboard.checks.paths import PathReport
 from onboard.checks.report import Report
 from onboard.radios.wifi_channels import listed
@@ -16,6 +17,8 @@ def lines_of(report: Report) -> Iterator[str]:
         yield from _exercise(exercise)
     for path in report.paths:
         yield from _path(path)
+    for modem in report.modems:
+        yield from _modem(modem)
     yield from report.notes
 
 
@@ -58,6 +61,17 @@ def _path(path: PathReport) -> Iterator[str]:
             "Wi-Fi class": _word(path.voice_class_down, "voice", "below voice"),
             "firewall": _word(path.firewall_blocks, "drops SCTP", "none in the way"),
             "NAT": _word(path.nat, f"to {path.seen_as}", "none"),
+        }
+    )
+
+
+def _modem(modem: ModemReport) -> Iterator[str]:
+    yield f"{modem.interface} to {modem.wayside}: {'reached' if modem.reached else 'not reached'}"
+    yield from _facts(
+        {
+            "round trip": f"{modem.round_trip_ms} ms" if modem.round_trip_ms else "not known",
+            "seen as": modem.seen_as or "not known",
+            "carries": "control only" if modem.metered else "control and best effort",
         }
     )
 
