@@ -53,6 +53,7 @@ def summed(results: list[Result]) -> str:
     def total(key: str) -> float:
         return sum(getattr(each, key) for each in results)
 
+    has_modems = results[0].cellular_mb is not None
     return (
         f"timeouts {total('timeouts')}, silences {distribution_in_words(silences)}, "
         f"the longest {max(each.longest_gap_ms for each in results):.0f} ms, "
@@ -63,7 +64,7 @@ def summed(results: list[Result]) -> str:
         f"copied {total('copied_share') / len(results):.1%}, "
         f"standby {total('standby_share') / len(results):.0%}, "
         f"handoffs {total('handoffs') / trips:.0f}"
-    )
+    ) + (f", cellular {total('cellular_mb') / trips:.3f} MB" if has_modems else "")
 
 
 def race_variants(name: str, variants: Variants) -> Iterator[str]:

@@ -3,6 +3,8 @@
 SSID = "railhop"
 WAYSIDES = "wayside", "wayside-2"
 ZC_HOST, ZC_SUBNET, ZC_ROUTER = "zc", "10.200.0.0/24", "10.200.0.1"
+CARRIER = "carrier"
+"""The cellular network's router."""
 ZC_ADDRESSES = "10.200.0.2", "10.200.0.3"
 """On a routed line, of the computer behind the wayside."""
 
@@ -57,6 +59,15 @@ def pc_of(address: str) -> int:
 
 def wayside_address(radio: int) -> str:
     return f"10.{radio + 1}.0.1"
+
+
+def modem_interface(index: int) -> str:
+    return f"wwan{index}"
+
+
+def public_address(is_ipv6: bool) -> str:
+    """The wayside's, at which modems reach it. Both are of the ranges for documentation."""
+    return "2001:db8:ffff::1" if is_ipv6 else "198.51.100.1"
 
 
 def own_addresses(wayside: int) -> tuple[str, str, str]:

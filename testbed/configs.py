@@ -10,6 +10,7 @@ from onboard.config import (
     RADIO_NAMES,
     AccessPoint,
     CabPairing,
+    ModemConfig,
     OnboardConfig,
     PositionConfig,
     RadioConfig,
@@ -26,9 +27,11 @@ from testbed.addresses import (
     ZC_SUBNET,
     ap_mac,
     cab_address,
+    modem_interface,
     on_train_ethernet,
     own_addresses,
     pc_name,
+    public_address,
     ssid_of,
     supplicant_dir,
     train_address,
@@ -37,7 +40,7 @@ from testbed.addresses import (
 )
 from testbed.fault import NETWORKS
 from testbed.scenario import Scenario
-from trainlink.settings import BULK_PORT, CONTROL_PORT
+from trainlink.settings import BULK_PORT, CONTROL_PORT, DEFAULT_MODEM_PORT
 from wayside.config import WaysideChannel, WaysideConfig, WaysidePairing, WaysideRouting
 
 RIVALS = {"wpa-supplicant": 1, "plain-sctp": 2, "mptcp": 2, "prp": 2}
@@ -127,6 +130,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> Onb
         position=PositionConfig(ring_m=line.ring_m),
         threshold_dbm=scenario.survey.coverage_dbm,
         dscp=line.dscp,
+        modems=_modems(scenario, cab),
     )
 
 
@@ -148,6 +152,16 @@ def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
         routing=routing if scenario.is_routed else None,
         pair=pair if scenario.line.standby else None,
         dscp=scenario.line.dscp,
+        modem_port=DEFAULT_MODEM_PORT if scenario.cellular else None,
+    )
+
+
+def _modems(scenario: Scenario, cab: int) -> tuple[ModemConfig, ...]:
+    if (network := scenario.cellular_network) is None:
+        return ()
+    return tuple(
+        ModemConfig(modem_interface(index), public_address(network.ipv6), network.metered)
+        for index in range(network.modems_in(cab))
     )
 
 

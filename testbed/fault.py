@@ -21,6 +21,10 @@ class Fault(Section, frozen=True):
         "ap-weak",
         "backhaul-cut",
         "network-down",
+        "wifi-down",
+        "cellular-down",
+        "cellular-address",
+        "cellular-port",
         "radio-down",
         "driver-hang",
         "position-lost",
@@ -66,7 +70,7 @@ class Fault(Section, frozen=True):
             mend = "needs this key. Add it." if needed else "does not take this key. Remove it."
             require((getattr(self, key) is not None) == needed, key, f"{self.kind} {mend}")
 
-        is_momentary = self.kind.endswith(("-switch", "-networkd"))
+        is_momentary = self.kind.endswith(("-switch", "-networkd", "-address", "-port"))
         require(not (is_momentary and self.for_s), "for_s", "this is not undone. Remove it.")
         takes_the_delay = self.kind.endswith("-cable") or self.link_down_after_ms is None
         require(takes_the_delay, "link_down_after_ms", "only a cable's fault has it. Remove it.")
@@ -82,7 +86,11 @@ class Fault(Section, frozen=True):
 
     @property
     def is_in_the_air(self) -> bool:
-        return self.ap is not None or self.kind == "network-down"
+        return self.ap is not None or self.kind in ("network-down", "wifi-down")
+
+    @property
+    def is_cellular(self) -> bool:
+        return self.kind.startswith("cellular-")
 
     @property
     def lasts_s(self) -> float:

@@ -64,6 +64,8 @@ class Ride(Struct, kw_only=True):
     """That came back to the application."""
     routed_bytes: int = 0
     """Of the rest, both ways, as WireGuard counts them."""
+    cellular_bytes: int = 0
+    """Both ways, with IP headers."""
     handling: Handling | None = None
     flows: list[FlowResult] = []
     """The flows of a user's own programs in the lab."""

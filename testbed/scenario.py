@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from onboard.radios.rates import MAX_MCS
 from onboard.radios.wifi_channels import require_channel
+from testbed import cellular as cellulars
 from testbed.fault import NETWORKS, Fault, Network
 from testbed.silences import DEFAULT_TIMEOUT_MS
 from trainlink.dscp import DEFAULT_DSCP, Dscp, require_dscp
@@ -287,6 +288,7 @@ class Scenario(Section, frozen=True):
     faults: tuple[Fault, ...] = ()
     interference: tuple[Interference, ...] = ()
     oncoming: Oncoming | None = None
+    cellular: cellulars.Name | cellulars.Cellular | None = None
 
     def __post_init__(self) -> None:
         length_m = self.line.length_m
@@ -305,6 +307,9 @@ class Scenario(Section, frozen=True):
         require(self.line.ring or self.train.laps == 1, "train.laps", "needs `line.ring: true`.")
         has_a_router = self.is_routed or not self.line.control
         require(has_a_router, "line.control", "needs `line.routed: true`. Set that.")
+        network = self.cellular_network
+        has_the_cabs = network is None or max(network.cabs) <= self.train.cabs
+        require(has_the_cabs, "cellular.cabs", "the train has one cab. Set `train.cabs: 2`.")
         self._require_sound_events()
 
     def _require_sound_events(self) -> None:
@@ -325,11 +330,21 @@ class Scenario(Section, frozen=True):
             require(exists, f"faults[{index}].radio", "the train has one radio. Use front.")
             exists = fault.network is None or self.line.has_networks
             require(exists, f"faults[{index}].network", "no AP has one. Give each AP its network.")
+            exists = self.cellular is not None or not fault.is_cellular
+            require(
+                exists, f"faults[{index}].kind", "needs `cellular`. Set that to private or public."
+            )
             of_waysides = fault.kind.startswith("wayside-")
             has_two = self.line.standby if of_waysides else self.train.cabs == 2
             mend = "line.standby: true" if of_waysides else "train.cabs: 2"
             is_possible = has_two or not fault.needs_a_pair
             require(is_possible, f"faults[{index}].kind", f"needs `{mend}`. Set that.")
+
+    @property
+    def cellular_network(self) -> cellulars.Cellular | None:
+        return (
+            cellulars.NETWORKS[self.cellular] if isinstance(self.cellular, str) else self.cellular
+        )
 
     @property
     def is_routed(self) -> bool:

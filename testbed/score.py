@@ -50,6 +50,7 @@ class Result(Struct, frozen=True, omit_defaults=True, kw_only=True):
     standby_share: float | None = None
     """These three are None only in a result of release 0.1."""
     routed_mbps: float | None = None
+    cellular_mb: float | None = None
     flows: list[FlowResult] | None = None
 
     @property
@@ -105,6 +106,7 @@ class Tally:
     def add(self, trip: Trip, rides: Sequence[Ride], air: Air) -> None:
         """`air` has had the trip's faults."""
         self._counts["trips"] += 1
+        self._counts["trips with modems"] += trip.scenario.cellular is not None
         for train, ride in enumerate(rides):
             self._ridden_s += trip.duration_s
             self._add_silences(ride, trip.scenario.traffic.timeout_ms)
@@ -138,6 +140,7 @@ class Tally:
     def result(self) -> Result:
         counts = self._counts
         bulk_mbps = round(counts["bulk_bytes"] * 8e-6 / self._ridden_s, 3)
+        cellular_mb = round(counts["cellular_bytes"] / 1e6, 4)
         result = Result(
             policy=self._policy,
             timeout_ms=self._timeout_ms,
@@ -148,6 +151,7 @@ class Tally:
             copied_share=round(counts["copies"] / max(counts["on_wire"], 1), 5),
             bulk_mbps=bulk_mbps if counts["bulk_bytes"] else None,
             routed_mbps=round(counts["routed_bytes"] * 8e-6 / self._ridden_s, 3) or None,
+            cellular_mb=cellular_mb if counts["trips with modems"] else None,
             airtime_s=round(self._airtime_s, 3),
             standby_share=round(self._standby_s / self._ridden_s, 4),
             **{key: counts[key] for key in _COUNTED},
@@ -183,6 +187,7 @@ class Tally:
             copies=ride.transmissions - ride.messages_on_wire,
             bulk_bytes=ride.bulk_bytes,
             routed_bytes=ride.routed_bytes,
+            cellular_bytes=ride.cellular_bytes,
         )
 
     def _add_handoffs(self, ride: Ride, duration_s: float) -> None:

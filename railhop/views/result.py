@@ -32,6 +32,8 @@ def print_result(result: Result, title: str) -> None:
     }
     if result.bulk_mbps is not None:
         rows["Bulk"] = f"{result.bulk_mbps:.1f} Mbit/s"
+    if result.cellular_mb is not None:
+        rows["Cellular"] = f"{result.cellular_mb:.2f} MB, both ways"
     if result.routed_mbps is not None:
         rows["The rest"] = f"{result.routed_mbps:.1f} Mbit/s through WireGuard"
     if result.h2 is not None:

@@ -110,9 +110,10 @@ class Air:
         return not cuts or not any(cut.from_s <= time_s < cut.until_s for cut in cuts)
 
     def strike(self, fault: Fault, serving_ap: int, time_s: float) -> None:
-        """Begin a fault of an AP, or of a network's."""
-        if fault.kind == "network-down":
-            for ap in self._line.aps_of(fault.network):
+        """Begin a fault of an AP, of a network's, or of all."""
+        if fault.kind in ("network-down", "wifi-down"):
+            everywhere = range(len(self._names))
+            for ap in self._line.aps_of(fault.network) if fault.network else everywhere:
                 self.weakened[ap].append(Spell(time_s, time_s + fault.lasts_s, -SILENT_DBM))
             return
         ap = serving_ap if fault.ap == "serving" else self._names.index(fault.ap or "")

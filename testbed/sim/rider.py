@@ -86,10 +86,13 @@ class Rider(ABC):
             radio.airtime_s = 0.0
         self._clock.at(self.start_s + self._phase() * self._period_s, self._ask)
 
+    def _arrive(self) -> None:
+        self._airtime_s = sum(radio.airtime_s for radio in self.radios)
+
     def _ask(self) -> None:
         now_s = self._clock.now_s
         if now_s > self.end_s:
-            self._airtime_s = sum(radio.airtime_s for radio in self.radios)
+            self._arrive()
             return
         self._clock.at(now_s + self._period_s, self._ask)
         self._requests.append(Request(now_s - self.start_s))

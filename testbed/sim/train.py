@@ -1,6 +1,6 @@
 """A simulated train that runs Railhop: its PCs, their position feeds, and its equipment."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from ipaddress import IPv4Address
 from itertools import chain
 from pathlib import Path
@@ -19,6 +19,7 @@ from testbed.fault import Fault
 from testbed.faulty_feed import FaultyFeed
 from testbed.outcome import Ride
 from testbed.sim.hosts.faults import strike_a_host
+from testbed.sim.hosts.modem import SimModem
 from testbed.sim.hosts.pc import Cabs, SimPc
 from testbed.sim.hosts.sctp import SACK_BYTES
 from testbed.sim.line import Line
@@ -26,8 +27,9 @@ from testbed.sim.radio import SimRadio
 from testbed.sim.rider import Rider
 from testbed.sim.zc import HEADERS_BYTES, ZC_ADDRESS, SimZc, packet
 from testbed.trip import FIX_EVERY_S
-from trainlink.protocol import wire
+from trainlink.protocol import udp, wire
 from trainlink.protocol.bundling import unbundle
+from trainlink.protocol.connection import Connection
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.settings import Channel, label_of
 
@@ -53,10 +55,11 @@ class SimTrain(Rider):
         self._position_feeds = [FaultyFeed() for _ in its_configs]
         self._address = IPv4Address(on_train_ethernet(index, 2)).packed
         self._control_sent: list[tuple[float, int, int]] = []
-        self._bulk_bytes = self._bulk_sent = 0
+        self._bulk_bytes = self._bulk_sent = self._cellular_bytes = 0
         keys = zc.keys[train_name(index)]
         self.cabs = Cabs(zc.waysides, its_configs, self.radios_by_cab, keys, self, self._phase)
         self.cabs.observer = self
+        self._add_modems(zc)
         line.clock.at(line.clock.now_s + self._phase() * FIX_EVERY_S, self._feed)
 
     @property
@@ -68,7 +71,8 @@ class SimTrain(Rider):
         return self._trip.fix(self._index, time_s)
 
     def ride(self) -> Ride:
-        return replace(super().ride(), bulk_bytes=self._bulk_bytes)
+        cellular_bytes = self._cellular_bytes
+        return replace(super().ride(), bulk_bytes=self._bulk_bytes, cellular_bytes=cellular_bytes)
 
     def records(self) -> dict[Path, bytes]:
         files = {}
@@ -88,6 +92,9 @@ class SimTrain(Rider):
         cab = cluster.active_host()
         if fault.kind.startswith("position-"):
             self._position_feeds[cab].strike(fault, now_s)
+        elif fault.is_cellular:
+            for modem in chain(*self.cabs.modems):
+                modem.strike(fault)
         elif fault.kind.startswith(("cab-", "onboard-")):
             strike_a_host(cluster, fault)
             for radio in self.radios_by_cab[cab] if fault.kind in ("cab-down", "cab-deaf") else ():
@@ -98,6 +105,24 @@ class SimTrain(Rider):
             daemon = cluster.hosts[cab].daemon
             carrying = daemon.controller.paths.carrying if daemon else ()
             self._strike_the_air(fault, self._as_numbered_by(cab), carrying)
+
+    def _add_modems(self, zc: SimZc) -> None:
+        network = self._trip.scenario.cellular_network
+        for plan in self._line.modems:
+            if network and plan.train == self._index:
+                name = f"{pc_name(plan.train, plan.cab)} {plan.index}"
+                modem = SimModem(name, network, plan.link(network), zc.waysides)
+                modem.see = partial(self._see_cellular, plan.cab, wire.MODEM_PATHS[plan.index])
+                self.cabs.modems[plan.cab].append(modem)
+
+    def _depart(self) -> None:
+        super()._depart()
+        for modem in chain(*self.cabs.modems):
+            modem.counted_bytes = 0
+
+    def _arrive(self) -> None:
+        super()._arrive()
+        self._cellular_bytes = sum(modem.counted_bytes for modem in chain(*self.cabs.modems))
 
     def _as_numbered_by(self, cab: int) -> list[SimRadio]:
         """A cab's controller numbers its own radios first."""
@@ -133,7 +158,15 @@ class SimTrain(Rider):
                 self._paths.append((now_s - self.start_s, carrying))
 
     def see_datagram(self, run: SimPc, path: int, is_downward: bool, data: bytes) -> None:
-        if (frame := _frame_in(run, is_downward, data)) and frame.kind is wire.Kind.CONTROL:
+        self._count_control(_frame_in(run.client.link.connection, is_downward, data))
+
+    def _see_cellular(self, cab: int, path: int, is_downward: bool, datagram: bytes) -> None:
+        if run := self.cabs.cluster.hosts[cab].daemon:
+            connection = run.client.link.modems.get(path)
+            self._count_control(_frame_in(connection, is_downward, datagram[udp.ID_BYTES :]))
+
+    def _count_control(self, frame: wire.Frame | None) -> None:
+        if frame and frame.kind is wire.Kind.CONTROL:
             self._control_sent += [
                 (self._clock.now_s, each.session, each.sequence)
                 for each in unbundle(frame)
@@ -142,7 +175,8 @@ class SimTrain(Rider):
 
     def see_arrival(self, run: SimPc, path: int, is_downward: bool, data: bytes) -> None:
         """Nothing answers a frame that only answers, so its SACK is a packet by itself."""
-        if (frame := _frame_in(run, is_downward, data)) and frame.kind is wire.Kind.ACK:
+        frame = _frame_in(run.client.link.connection, is_downward, data)
+        if frame and frame.kind is wire.Kind.ACK:
             self.radios_by_cab[run.cab][path].carry(SACK_BYTES, not is_downward)
 
     def _request(self, number: int) -> bytes:
@@ -174,9 +208,8 @@ class SimTrain(Rider):
             self.cabs.send(None, BULK, 0, bytes(_BULK_BYTES))
 
 
-def _frame_in(run: SimPc, is_downward: bool, data: bytes) -> wire.Frame | None:
+def _frame_in(connection: Connection | None, is_downward: bool, data: bytes) -> wire.Frame | None:
     """None for a step of the handshake, and for a frame of a connection that has been closed."""
-    connection = run.client.link.connection
     seal = connection.handshake.seal if connection else None
     return _read(data, seal.session_keys[is_downward]) if seal else None
 

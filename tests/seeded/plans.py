@@ -9,13 +9,14 @@ WARM_UP_S = 2.0
 WAYSIDE_FAULTS = "crash", "restart", "hang", "cable", "split", "switch", "refusing kernel"
 CAB_FAULTS = *WAYSIDE_FAULTS, "deaf", "rotate key"
 NETWORK_FAULTS = "down", "loss", "delay"
+CELLULAR_FAULTS = "no service", "new port", "no wifi"
 
 
 class Fault(NamedTuple):
     at_s: float
     for_s: float
     place: str
-    """wayside, cab or network."""
+    """wayside, cab, network or cellular."""
     kind: str
     train: int = 0
     host: int = 0
@@ -35,6 +36,9 @@ class Plan(NamedTuple):
     share_radios: bool = False
     is_ordered: bool = False
     """Whether the routed packets are to be delivered in order."""
+    modems: tuple[int, ...] = ()
+    """The cab of each modem, from 1. A train with one cab has them all there."""
+    is_public: bool = False
 
     @property
     def last_fault_ends_s(self):
@@ -66,7 +70,18 @@ def plan_of(seed):
         size = round(chance.random(), 2)
         faults.append(Fault(round(at_s, 3), round(for_s, 3), place, kind, train, host, size))
     share_radios, is_ordered = chance.random() < 0.5, chance.random() < 0.3
-    return Plan(seed, backbone_ms, waysides, cabs, tuple(sorted(faults)), share_radios, is_ordered)
+    plan = Plan(seed, backbone_ms, waysides, cabs, tuple(sorted(faults)), share_radios, is_ordered)
+    return _with_modems(plan, span_s, chance) if chance.random() < 0.3 else plan
+
+
+def _with_modems(plan, span_s, chance):
+    faults = list(plan.faults)
+    for _ in range(chance.randint(1, 6)):
+        at_s, for_s = WARM_UP_S + chance.uniform(0, span_s), 0.1 * 80 ** chance.random()
+        kind, train = chance.choice(CELLULAR_FAULTS), chance.randrange(len(plan.cabs))
+        faults.append(Fault(round(at_s, 3), round(for_s, 3), "cellular", kind, train))
+    modems, is_public = chance.choice([(1,), (2,), (1, 1), (1, 2)]), chance.random() < 0.5
+    return plan._replace(faults=tuple(sorted(faults)), modems=modems, is_public=is_public)
 
 
 def _is_for_one(kind):
@@ -82,7 +97,9 @@ def simpler_than(plan):
             yield plan._replace(faults=faults[:at] + faults[at + size :])
         size //= 2
     for train in reversed(range(len(plan.cabs))) if len(plan.cabs) > 1 else ():
-        kept = (each for each in faults if each.place != "cab" or each.train != train)
+        kept = (
+            each for each in faults if each.place not in ("cab", "cellular") or each.train != train
+        )
         renumbered = (
             each._replace(train=max(each.train - (each.train >= train), 0)) for each in kept
         )

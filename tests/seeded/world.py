@@ -1,10 +1,19 @@
 """Builds a plan's line, and strikes it with the plan's faults."""
 
 import random
+from itertools import chain
 
 from msgspec.structs import replace
 
-from onboard.config import RADIO_NAMES, CabPairing, OnboardConfig, RadioConfig, TrainRouting
+from onboard.config import (
+    RADIO_NAMES,
+    CabPairing,
+    ModemConfig,
+    OnboardConfig,
+    RadioConfig,
+    TrainRouting,
+)
+from testbed import cellular
 from testbed.addresses import (
     ZC_ADDRESSES,
     ZC_SUBNET,
@@ -15,9 +24,11 @@ from testbed.addresses import (
     train_name,
     wayside_address,
 )
+from testbed.air.cellular import CellularLink
 from testbed.fault import NETWORKS
 from testbed.sim.clock import DEPARTURE_S, Clock
 from testbed.sim.hosts.cluster import CABS, WAYSIDES
+from testbed.sim.hosts.modem import SimModem
 from testbed.sim.hosts.pc import Cabs
 from testbed.sim.hosts.wayside import Waysides
 from tests.seeded import traffic
@@ -77,6 +88,11 @@ def cab_config(plan, train, cab):
             subnet=subnet_of(train), wayside_subnets=(ZC_SUBNET,), control=control_of(plan)
         ),
         pair=pair if plan.cabs[train] == 2 else None,
+        modems=tuple(
+            ModemConfig(f"wwan{at}", "198.51.100.1", plan.is_public)
+            for at, its_cab in enumerate(plan.modems)
+            if min(its_cab, plan.cabs[train]) == cab + 1
+        ),
     )
 
 
@@ -111,6 +127,12 @@ class World:
         ]
         keys = self._keys[train_name(train)]
         equipment.cabs = Cabs(self.waysides, its_configs, radios, keys, equipment, chance.random)
+        network = cellular.NETWORKS["public" if self.plan.is_public else "private"]
+        for cab, config in enumerate(its_configs):
+            for modem in config.modems:
+                name = f"{train} {cab} {modem.interface}"
+                link = CellularLink(network, [], [], f"{self.plan.seed} {name}")
+                equipment.cabs.modems[cab].append(SimModem(name, network, link, self.waysides))
         routed_every_s = traffic.ORDERED_EVERY_S if self.plan.is_ordered else traffic.ROUTED_EVERY_S
         for period_s, send in (
             (routed_every_s, equipment.send_up),
@@ -131,6 +153,8 @@ class World:
     def _strike(self, fault):
         if fault.place == "network":
             self._strike_a_network(fault)
+        elif fault.place == "cellular":
+            self._strike_the_modems(fault)
         elif fault.kind == "rotate key":
             self._rotate_the_key(fault)
         elif fault.place == "wayside":
@@ -152,6 +176,16 @@ class World:
             host.impair(cables[int(fault.size * 0.99 * len(cables))], fault.for_s)
         elif fault.kind != "deaf":
             host.impair(IMPAIRMENTS.get(fault.kind, fault.kind), fault.for_s)
+
+    def _strike_the_modems(self, fault):
+        cabs = self.trains[fault.train]
+        for radio in chain(*cabs.radios) if fault.kind == "no wifi" else ():
+            radio.go_down(fault.for_s)
+        for modem in chain(*cabs.modems):
+            if fault.kind == "no service":
+                modem.cut(fault.for_s)
+            elif fault.kind == "new port":
+                modem.change_its_mapping()
 
     def _strike_a_network(self, fault):
         network = self._networks[fault.host]

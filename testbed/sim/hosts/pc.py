@@ -2,21 +2,24 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
 from onboard.config import OnboardConfig
 from onboard.core import events
 from onboard.core.cab import Cab
-from onboard.core.client import Client, PathEnds
+from onboard.core.client import Client
 from onboard.core.controller import Controller
 from onboard.core.route_requests import RouteRequests
 from onboard.core.sharing import RadioSharing
+from onboard.core.train_host import PathEnds
 from onboard.fleet.ap_reports import HELLO_EVERY_S, ApReports
 from policies import registry
 from policies.interface import EPOCH_S
 from testbed.fault import NETWORKS
 from testbed.sim.hosts.cluster import CABS, Cluster
+from testbed.sim.hosts.modem import SimModem
 from testbed.sim.hosts.partner_link import SimPair
 from testbed.sim.hosts.process import Action, Process
 from testbed.sim.hosts.sctp import TrainSocket
@@ -29,7 +32,7 @@ from trainlink.protocol.packets import flow_of
 from trainlink.protocol.resequencer import OUT_OF_ORDER
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import Transport
-from trainlink.protocol.wire import Message, session_number
+from trainlink.protocol.wire import MODEM_PATHS, Message, session_number
 from trainlink.settings import Channel
 
 
@@ -91,6 +94,8 @@ class Cabs:
         self.equipment, self.phase = equipment, phase
         self.key_files = [keys] * len(configs)
         self.observer: Observer | None = None
+        self.modems: list[list[SimModem]] = [[] for _ in configs]
+        """By cab. They are added before the daemons start."""
         self.runs: list[SimPc] = []
         self.cluster = Cluster(waysides.clock, CABS, len(configs), self._start)
 
@@ -131,6 +136,10 @@ class SimPc:
         ends = [PathEnds(each.interface, each.address, each.wayside) for each in config.radios]
         keys = cabs.key_files[index]
         self.client = Client(session, ends, config.cab, keys, config.timers, process, self)
+        modems = dict(zip(MODEM_PATHS, cabs.modems[index], strict=False))
+        self.client.add_modems(config.settings().modems, lambda at, data: modems[at].send(data))
+        for path, modem in modems.items():
+            modem.deliver = partial(process.run, self.client.received_by_modem, path)
         self.wireguard = SimWireGuard(self._host, process, lambda *_: None)
         self._requests = None
         if config.routing:
@@ -258,16 +267,16 @@ class SimPc:
 
     def _take_outcome(self, socket: Transport, has_connected: bool, now_s: float) -> None:
         if has_connected:
-            self.client.connected(socket, now_s)
+            self.client.radios.connected(socket, now_s)
         else:
-            self.client.not_connected(socket, was_refused=True)
+            self.client.radios.not_connected(socket, was_refused=True)
 
     def _is_active(self) -> bool:
         return self.pair is None or self.pair.driver.host.is_active
 
     def _link_is_up(self) -> bool:
         delivers_nothing = self.client.session.delivers_nothing(self.process.clock.now_s)
-        return any(radio.ready for radio in self.controller.radios) and not delivers_nothing
+        return self.controller.has_a_ready_path and not delivers_nothing
 
     def _epoch(self, now_s: float) -> None:
         for radio in self._radios:
@@ -280,7 +289,12 @@ class SimPc:
     def _obey(self, command: events.Command, now_s: float) -> None:
         match command:
             case events.Probe(radio):
-                self.process.after(0.0, self._probe, radio)
+                self.process.after(0.0, self._probe, self.client.numbers.path_of(radio))
+            case events.ProbeModem(path):
+                self.process.after(0.0, self._probe, path)
+            case events.UseModems():
+                self.client.use_modems(command, now_s)
+                self.process.after(0.0, self.client.link.flush)
             case events.UsePaths(paths):
                 self.client.use(paths, now_s)
                 self.process.after(0.0, self.client.link.flush)
@@ -296,8 +310,8 @@ class SimPc:
                 self._ap_reports.report(ap, failed)
                 self._greet(now_s)
 
-    def _probe(self, radio: int, now_s: float) -> None:
-        self.client.probe(self.client.numbers.path_of(radio), now_s)
+    def _probe(self, path: int, now_s: float) -> None:
+        self.client.probe(path, now_s)
         self.client.link.flush(now_s)
 
     def _greet(self, now_s: float) -> None:

@@ -22,6 +22,7 @@ from trainlink.protocol.resequencer import OUT_OF_ORDER
 from trainlink.protocol.seal import SessionKeys
 from trainlink.protocol.wire import Message
 from wayside.config import WaysideChannel, WaysideConfig
+from wayside.core.modem_port import ModemPort, Peer
 from wayside.core.routing import Routing
 from wayside.core.server import SWEEP_EVERY_S, Server
 from wayside.fleet.outages import Outages
@@ -48,6 +49,8 @@ class Waysides:
         self.key_files = [keys] * size
         """By host."""
         self.runs: list[SimWayside] = []
+        self.modems: dict[str, Callable[[bytes, Peer], None]] = {}
+        """By its address, what carries a datagram down to each modem."""
         self.cluster = Cluster(clock, WAYSIDES, size, self._start)
 
     def send_packet(self, packet: bytes) -> None:
@@ -55,6 +58,12 @@ class Waysides:
         index = self.cluster.owner("ethernet")
         if index is not None and (daemon := self.cluster.hosts[index].daemon):
             daemon.process.run(daemon.take_packet, packet, self.clock.now_s)
+
+    def take_udp(self, datagram: bytes, peer: Peer) -> None:
+        """From a modem. The shared address for those is on the ZCs' side."""
+        index = self.cluster.owner("ethernet")
+        if index is not None and (daemon := self.cluster.hosts[index].daemon):
+            daemon.process.run(daemon.modem_port.received, datagram, peer)
 
     def is_listening(self, wayside: int) -> bool:
         return self.cluster.hosts[wayside].daemon is not None
@@ -87,6 +96,7 @@ class SimWayside:
             self._routing = Routing(config.routing, key, process, self._reconcile)
         keys = site.key_files[index]
         self.server = Server(config, keys, self._routing, self._counters, process, self)
+        self.modem_port = ModemPort(self.server, self._send_udp, self._takes_connections)
         self.pair = SimPair(site.cluster, index, process, self) if config.pair else None
         process.every(SWEEP_EVERY_S, self.server.sweep, SWEEP_EVERY_S)
 
@@ -111,12 +121,20 @@ class SimWayside:
         self.server.reload(self._site.config, self._site.key_files[self._index], now_s)
 
     def accept(self, socket: WaysideSocket, now_s: float) -> None:
-        if self.pair and not self.pair.driver.host.is_active:
-            self.pair.driver.look(now_s)
-        if self.pair and not self.pair.driver.host.is_fit:
-            socket.close()
-        else:
+        if self._takes_connections():
             self.server.accepted(socket, now_s)
+        else:
+            socket.close()
+
+    def _takes_connections(self) -> bool:
+        if self.pair and not self.pair.driver.host.is_active:
+            self.pair.driver.look(self._site.clock.now_s)
+        return self.pair is None or self.pair.driver.host.is_fit
+
+    def _send_udp(self, datagram: bytes, peer: Peer) -> bool:
+        if self.process.is_alive and self._site.cluster.has_link(self._index, "ethernet"):
+            self._site.modems[peer.address](datagram, peer)
+        return True
 
     def take_packet(self, packet: bytes, arrived_s: float, now_s: float) -> None:
         self._site.zc.count_entry(packet)
