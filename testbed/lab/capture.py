@@ -14,16 +14,17 @@ from typing import NamedTuple
 
 from testbed import eavesdropping
 from trainlink.process import key_log
-from trainlink.protocol import seal, wire
+from trainlink.protocol import seal, udp, wire
 from trainlink.protocol.bundling import unbundle
-from trainlink.settings import CONTROL_PORT
+from trainlink.settings import CONTROL_PORT, DEFAULT_MODEM_PORT
 
 KEY_LOG = "session-keys.log"
 """In each wayside's folder."""
 
 _FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
 _PACKET = struct.Struct("=IIII")
-_OUTGOING = 4
+_OUTGOING, _UDP_HEADER_BYTES = 4, 8
+_MODEM_PORT = DEFAULT_MODEM_PORT.to_bytes(2)
 _FRAGMENT_OFFSET = 0x1FFF
 _NUMBERED = re.compile(rb"\0{5}(...)\.{8}", re.DOTALL)
 _DATA_CHUNK, _FIRST_FRAGMENT = 0, 2
@@ -61,17 +62,24 @@ class FrameReader:
         logs = trip_folder.glob(f"*/{KEY_LOG}")
         self._keys = [key for log in logs for both in key_log.read(log) for key in both]
         self._key_of: dict[bytes, bytes] = {}
-        """By the ports and the verification tag, which name one direction of one association."""
+        """By what names one direction of one connection."""
 
     def frames_in(self, sctp_packet: bytes) -> Iterator[wire.Frame]:
-        direction = sctp_packet[:8]
+        ports_and_tag = sctp_packet[:8]
         for sealed in _sealed_messages(sctp_packet):
-            known = self._key_of.get(direction, b"")
-            for key in chain([known], self._keys):
-                with suppress(wire.GarbageError):  # A user's program may speak SCTP too.
-                    frame, self._key_of[direction] = eavesdropping.frame_in(sealed, key), key
-                    yield from unbundle(frame)
-                    break
+            yield from self._decrypt(sealed, ports_and_tag)
+
+    def frames_by_modem(self, udp_packet: bytes) -> tuple[wire.Frame, ...]:
+        sealed_at = _UDP_HEADER_BYTES + udp.ID_BYTES
+        source_port_and_id = udp_packet[:2] + udp_packet[_UDP_HEADER_BYTES:sealed_at]
+        return self._decrypt(udp_packet[sealed_at:], source_port_and_id)
+
+    def _decrypt(self, sealed: bytes, direction: bytes) -> tuple[wire.Frame, ...]:
+        for key in chain([self._key_of.get(direction, b"")], self._keys):
+            with suppress(wire.GarbageError):  # It may also be a user's own.
+                frame, self._key_of[direction] = eavesdropping.frame_in(sealed, key), key
+                return unbundle(frame)
+        return ()
 
 
 def read(*paths: Path) -> Capture:
@@ -86,6 +94,8 @@ def read(*paths: Path) -> Capture:
             capture.numbers_sent.extend((time_s, number) for number in _NUMBERED.findall(body))
             if protocol == socket.IPPROTO_SCTP:
                 capture.sent.extend((time_s, frame) for frame in reader.frames_in(body))
+            elif protocol == socket.IPPROTO_UDP and _MODEM_PORT in (body[:2], body[2:4]):
+                capture.sent.extend((time_s, frame) for frame in reader.frames_by_modem(body))
     return capture
 
 

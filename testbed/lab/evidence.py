@@ -87,11 +87,21 @@ def _ride(
         ],
         airtime_s=sum(us for *_, us in _air_log(folder, plans.AIRTIMES_US, plan, index)) / 1e6,
         routed_bytes=sum(routed_bytes(_recorded(folder / pc.name), start_s, end_s) for pc in pcs),
+        cellular_bytes=_cellular_bytes(folder, index, start_s, end_s) if plan.modems else 0,
         bulk_bytes=sum(
             len(datagram.payload)
             for datagram in train.datagrams
             if datagram.source_port == BULK_PORT and start_s <= datagram.time_s <= end_s
         ),
+    )
+
+
+def _cellular_bytes(folder: Path, train: int, start_s: float, end_s: float) -> int:
+    packets = map(str.split, (folder / "lab" / plans.CELLULAR_BYTES).read_text().splitlines())
+    return sum(
+        int(size)
+        for time_s, its_train, size in packets
+        if int(its_train) == train and start_s <= float(time_s) <= end_s
     )
 
 

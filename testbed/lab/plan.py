@@ -9,6 +9,7 @@ from onboard.core.events import Position
 from testbed.air.signals import Signals
 from testbed.fault import Fault
 from testbed.lab.phases import Phases
+from testbed.modems import Modem
 from testbed.scenario import Scenario
 
 FILE = "plan.msgpack"
@@ -19,6 +20,7 @@ STREAMS = "streams.log"
 ASSOCIATIONS = "associations.log"
 ABSENCES = "absences.log"
 AIRTIMES_US = "airtimes.log"
+CELLULAR_BYTES = "cellular.log"
 AIR_LOGS = AUTHENTICATIONS, STREAMS, ASSOCIATIONS, ABSENCES, AIRTIMES_US
 
 
@@ -29,6 +31,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     signals: Signals
     phases: Phases = Phases()
     faults: list[tuple[float, Fault]] = []
+    modems: list[Modem] = []
     fixes: list[list[Position]] = []
     """By train, the position feed's true fixes: one for before departure, and then one a step."""
     fix_every_s: float = 1.0

@@ -26,6 +26,7 @@ from testbed.lab.tools import require_tools
 from testbed.lab.watch import watch
 from testbed.limits import require_within_lab_limits
 from testbed.memory import explains_lack_of_memory
+from testbed.modems import modems_of
 from testbed.scenario import JOIN_MS, Scenario
 from testbed.score import Tally
 from testbed.trip import FIX_EVERY_S, Trip
@@ -103,6 +104,7 @@ def _plan(trip: Trip, options: Options) -> plans.Plan:
         signals=trip.signals,
         phases=phases.drawn(trip.seed, train.count, traffic.period_ms / 1000),
         faults=trip.faults(),
+        modems=[] if options.choice.policy in configs.RIVALS else modems_of(trip),
         fixes=[
             [trip.fix(index, time_s) for time_s in [-1.0, *times_s]] for index in range(train.count)
         ],
@@ -129,6 +131,8 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
         raise InputError("driving: the lab's trains keep their timetable. Use `railhop sim`.")
     if scenario.line.mode == "ocb" and (scenario.line.standby or scenario.line.has_networks):
         raise InputError("line.mode: the lab's roadside units relay to one interface. Remove ocb.")
+    if scenario.line.standby and scenario.cellular_network and scenario.cellular_network.ipv6:
+        raise InputError("cellular.ipv6: the lab's two waysides share no IPv6 address. Remove it.")
     for index, ap in enumerate(scenario.line.access_points):
         if ap.channel not in _CHANNELS:
             raise InputError(

@@ -25,6 +25,7 @@ from testbed.fault import Fault
 from testbed.lab import CAN_STOP, LabError
 from testbed.lab import plan as plans
 from testbed.lab.guest import network, trackside
+from testbed.lab.guest.cellular_network import CellularNetwork
 from testbed.lab.guest.daemons import PYTHON, Daemons
 from testbed.lab.guest.faults import Equipment, Saboteur, hosts_struck_by
 from testbed.lab.guest.feed import Feed
@@ -35,9 +36,11 @@ from testbed.lab.guest.processes import POLL_S, Program, Programs, nap_until, ru
 from testbed.lab.guest.steadying import read_in, steady_the_vm
 from testbed.lab.guest.zones import Zones
 from testbed.lab.phases import CUE_EVERY_S, next_beat_s
+from trainlink.settings import DEFAULT_MODEM_PORT
 
 _CAPTURE = ("tcpdump", "-Z", "root", "-i", "any", "-y", "LINUX_SLL2", "-B", "32768", "-w")
 _ALL = "sctp or udp or tcp"
+_LINK_AND_PORTS = f"sctp or udp port {DEFAULT_MODEM_PORT} or (host 127.0.0.1 and udp)"
 _UDP_BUT_LATER_FRAGMENTS = "udp and ip[6:2] & 0x1fff = 0"
 _ENDS_A_DAEMON = "wayside-restart", "onboard-restart", "wayside-down", "cab-down"
 _LINK_WAIT_S = 10
@@ -91,6 +94,9 @@ class Conductor:
         self._medium = programs.start("the medium", command, logs / "medium.log", piped=True)
         programs.answer_of(self._medium)
         network.build(self._plan)
+        self._cellular = None
+        if self._plan.modems:
+            self._cellular = CellularNetwork(self._plan, programs, self._folder, logs)
         self._networkd.start_all(self._plan.as_deployed)
         trackside.make_credentials(self._plan)
         _say("stage", "Starting the daemons")
@@ -116,7 +122,7 @@ class Conductor:
 
     def _start_captures(self) -> None:
         """On a routed line the rest is left out, as capturing it would take the CPU."""
-        wanted = "sctp or (host 127.0.0.1 and udp)" if self._is_routed else _ALL
+        wanted = _LINK_AND_PORTS if self._is_routed else _ALL
         captures = [
             (host, host, "capture.pcap", wanted)
             for host in (*self._waysides, *(pc.name for pc in self._pcs))
@@ -215,6 +221,8 @@ class Conductor:
         plan, departure_s = self._plan, self._next_poll_s()
         self._log.departure_s = departure_s
         self._tell_medium(Depart(departure_s))
+        if self._cellular:
+            self._cellular.depart(departure_s)
         _say("stage", "Riding")
         for index, application in enumerate(self._applications):
             arrival_s = index * plan.signals.headway_s + plan.duration_s
@@ -232,6 +240,7 @@ class Conductor:
             self._feeds,
             self._ips,
             self._tell_medium,
+            self._cellular,
         )
         saboteur = Saboteur(plan.scenario, equipment, self._agenda, self._cue_s)
         for at_s, fault in plan.faults:

@@ -15,6 +15,7 @@ from testbed import hosts
 from testbed.addresses import runtime_dir
 from testbed.fault import Fault
 from testbed.lab.guest import slow_driver
+from testbed.lab.guest.cellular_network import CellularNetwork
 from testbed.lab.guest.daemons import LOADING_S, Daemons, role_of
 from testbed.lab.guest.feed import Feed, inside
 from testbed.lab.guest.keepalived import Keepalived
@@ -43,6 +44,7 @@ class Equipment:
     ips: dict[str | None, LiveIp]
     """By namespace. None is the line's own."""
     tell_medium: Callable[[Order], list[int]]
+    cellular: CellularNetwork | None
 
 
 def hosts_struck_by(fault: Fault, scenario: Scenario) -> list[str]:
@@ -79,8 +81,12 @@ class Saboteur:
         elif fault.kind.startswith("position-"):
             mend = None
             self._it.feeds[host].faults.strike(fault, time.time())
+        elif fault.is_cellular:
+            mend = None
+            if self._it.cellular:  # A rival has no modem.
+                self._it.cellular.strike(fault, self._ips)
         else:
-            mend = None if fault.ap else self._strike_host(fault, host, pair)
+            mend = None if fault.is_in_the_air else self._strike_host(fault, host, pair)
         if mend and fault.lasts_s < math.inf:
             self._agenda.enter(fault.lasts_s, 0, mend)
         return ap
