@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onboard.config import RADIO_NAMES
-from onboard.core.events import Routed
+from onboard.core.events import Routed, UseModems
 from policies.arrays import Floats
 from testbed import trip_folder
 from testbed.air.interference import Burst
@@ -61,6 +61,7 @@ class Journey:
         default_factory=lambda: defaultdict(list)
     )
     paths: list[tuple[float, tuple[int, ...], str]] = field(default_factory=list)
+    modems: list[tuple[float, UseModems]] = field(default_factory=list)
     handoffs: list[Handoff] = field(default_factory=list)
     round_trips_ms: list[tuple[float, float]] = field(default_factory=list)
     spells: list[Spell] = field(default_factory=list)

@@ -142,7 +142,7 @@ def _add_event(journey: Journey, time_s: float, entry: object) -> None:
             journey.miss(time_s, lost)
         case events.Position(position_m):
             journey.fixes.append((time_s, position_m))
-        case events.PathReply(_, round_trip_s):
+        case events.PathReply(_, round_trip_s) | events.ModemReply(_, round_trip_s):
             journey.round_trips_ms.append((time_s, 1000 * round_trip_s))
         case events.Joined(radio, ap):
             journey.aps[radio].append((time_s, ap))
@@ -163,6 +163,8 @@ def _add_command(journey: Journey, time_s: float, entry: object) -> None:
             if not journey.paths or journey.paths[-1][1] != paths.carrying:
                 journey.paths.append((time_s, paths.carrying, reason))
             _note_standby(journey, time_s, len(paths.working) > 1)
+        case events.UseModems():
+            journey.modems.append((time_s, entry))
         case events.Report(ap, True, reason):
             journey.suspects.append((time_s, ap, reason))
 

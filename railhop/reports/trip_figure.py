@@ -8,7 +8,7 @@ from plotly.subplots import make_subplots
 
 from onboard.records.log_lines import named
 from policies.arrays import Floats
-from railhop.reports import disturbances, routed
+from railhop.reports import cellular, disturbances, routed
 from railhop.reports.journey import Axis, Journey
 from railhop.reports.lanes import MAX_POINTS, bars, marks
 from railhop.reports.page import BAD, GOOD, GREY, WARN, colour, label, styled
@@ -26,6 +26,8 @@ _UNHEARD_S = 3.0
 def draw(journey: Journey) -> go.Figure:
     axis, panels = Axis(journey), dict(_PANELS)
     panels |= routed.PANELS if journey.routed else {}
+    if modems := cellular.paths_of(journey):
+        panels[cellular.TITLE] = 0.3 + 0.4 * len(modems)
     if lanes := disturbances.lanes_of(journey):
         panels["Interference and passing trains"] = 0.3 + 0.4 * len(lanes)
     figure = make_subplots(
@@ -47,6 +49,9 @@ def draw(journey: Journey) -> go.Figure:
     _misses(figure, journey, axis)
     if journey.routed:
         routed.draw(figure, len(_PANELS) + 1, journey, axis)
+    if modems:
+        row = list(panels).index(cellular.TITLE) + 1
+        _name_lanes(figure, row, cellular.draw(figure, row, journey, axis))
     if lanes:
         disturbances.draw(figure, len(panels), journey, axis)
     _name_lanes(figure, 2, [*journey.radio_names])
