@@ -1,4 +1,4 @@
-"""Coverage-guided fuzzing: `python scripts/fuzz.py wire|table -max_total_time=600`.
+"""Coverage-guided fuzzing: `python scripts/fuzz.py wire|modem|table -max_total_time=600`.
 
 It needs the extra `[fuzz]`. The table's checksum is mended before each try, so that the
 mutations reach the checks behind it.
@@ -12,17 +12,22 @@ from pathlib import Path
 import atheris
 import msgspec
 
-with atheris.instrument_imports(include=["policies", "trainlink", "userfiles"]):
+with atheris.instrument_imports(include=["policies", "trainlink", "userfiles", "wayside"]):
     from policies.offline import model_files
     from policies.pomdp import table as pomdp
     from policies.smdp import table as smdp
     from policies.smdp.model import SmdpModel, Window
     from trainlink import keys
-    from trainlink.protocol import fleet, handshake, wire, wire_v2
+    from trainlink.protocol import fleet, handshake, udp, wire, wire_v2
+    from trainlink.protocol.counters import Counters
     from trainlink.protocol.session import Session
     from userfiles.errors import InputError
+    from wayside.config import WaysideConfig
+    from wayside.core.modem_port import ModemPort, Peer
+    from wayside.core.server import Server
 
 KEYS = keys.Keys("t1", [bytes(32)])
+WAYSIDE = WaysideConfig(("10.1.0.1",))
 
 
 def try_wire(data: bytes) -> None:
@@ -38,6 +43,16 @@ def try_wire(data: bytes) -> None:
             wire.encode(answer)
     with suppress(wire.GarbageError):
         assert wire_v2.encode(wire_v2.decode(data, "t1")) == data
+
+
+def try_modem(data: bytes) -> None:
+    """No datagram gets a longer answer."""
+    answers: list[bytes] = []
+    server = Server(WAYSIDE, {"t1": KEYS}, None, Counters(), scheduler=None, host=None)
+    port = ModemPort(server, lambda answer, _: not answers.append(answer), lambda: True)
+    port.received(data, Peer("192.0.2.1", 1), 0.0)
+    assert sum(map(len, answers)) <= len(data)
+    udp.ModemClaim.decode(data)
 
 
 def try_table(data: bytes) -> None:
@@ -61,6 +76,9 @@ def seeds(target: str) -> list[bytes]:
             handshake.TrainHandshake(KEYS).opening(),
             fleet.encode(fleet.Hello(1, {}, [])),
         ]
+    if target == "modem":
+        opening = handshake.TrainHandshake(KEYS).opening()
+        return [udp.id_of_opening(opening) + opening]
     small = model_files.solve(SmdpModel("smdp", window=Window(1, 1)))
     return [
         smdp.TABLE_FILE.encode(small),
@@ -71,7 +89,6 @@ def seeds(target: str) -> list[bytes]:
 with tempfile.TemporaryDirectory() as corpus:
     for number, seed in enumerate(seeds(sys.argv[1])):
         Path(corpus, str(number)).write_bytes(seed)
-    atheris.Setup(
-        [sys.argv[0], corpus, *sys.argv[2:]], {"wire": try_wire, "table": try_table}[sys.argv[1]]
-    )
+    targets = {"wire": try_wire, "modem": try_modem, "table": try_table}
+    atheris.Setup([sys.argv[0], corpus, *sys.argv[2:]], targets[sys.argv[1]])
     atheris.Fuzz()
