@@ -9,6 +9,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 
 from trainlink.process import metrics
 from trainlink.process.status import (
+    ModemStatus,
     OnboardStatus,
     PairStatus,
     RadioStatus,
@@ -25,9 +26,10 @@ TRAINS = [
     TrainStatus("t2", True, 0, [], 5, 1, True, ["it is lost"], cab=2, active=True),
 ]
 RADIO = RadioStatus("front", "wlan0", None, None, None, None, "idle", "down")
+MODEM = ModemStatus("modem-1", "wwan0", True, "spare", 40, 1, 2)
 STATUSES = (
     WaysideStatus(TRAINS, [], {}, pair=PAIR, control_lost=3),
-    OnboardStatus("t1", "smdp", False, True, None, "", [RADIO], [], 0, 0, {}),
+    OnboardStatus("t1", "smdp", False, True, None, "", [RADIO], [], 0, 0, {}, modems=[MODEM]),
 )
 
 

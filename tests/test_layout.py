@@ -32,7 +32,7 @@ PURE = [
 PURE_LIBRARIES = {
     *("binascii", "bisect", "collections", "contextlib", "dataclasses", "enum", "functools"),
     *("hashlib", "heapq", "hmac", "ipaddress", "itertools", "math", "msgspec", "secrets"),
-    *("abc", "copy", "cryptography", "struct", "typing"),
+    *("abc", "copy", "cryptography", "re", "struct", "typing"),
 }
 
 

@@ -15,10 +15,21 @@ SHARED = {
     "pair": status.PairStatus(True, "standby", True),
 }
 RADIO = status.RadioStatus("front", "wlan0", "ap1", -50, 3, 0.1, "ready", "carrying")
+MODEM = status.ModemStatus("modem-1", "wwan0", True, "spare", 40, 1, 2)
 TRAIN = status.TrainStatus("t1", True, 0.1, [], 5.0, 1, cab=1, active=True)
 STATUSES = [
     status.OnboardStatus(
-        "t1", "smdp", False, True, 0, "", [RADIO], handoffs=0, epoch_p99_ms=1, **SHARED
+        "t1",
+        "smdp",
+        False,
+        True,
+        0,
+        "",
+        [RADIO],
+        handoffs=0,
+        epoch_p99_ms=1,
+        modems=[MODEM],
+        **SHARED,
     ),
     status.WaysideStatus([TRAIN], **SHARED),
 ]

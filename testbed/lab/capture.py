@@ -24,6 +24,7 @@ KEY_LOG = "session-keys.log"
 _FILE_HEADER_BYTES, _COOKED_BYTES = 24, 20
 _PACKET = struct.Struct("=IIII")
 _OUTGOING, _UDP_HEADER_BYTES = 4, 8
+_IPV4, _IPV6, _IPV6_HEADER_BYTES = b"\x08\x00", b"\x86\xdd", 40
 _MODEM_PORT = DEFAULT_MODEM_PORT.to_bytes(2)
 _FRAGMENT_OFFSET = 0x1FFF
 _NUMBERED = re.compile(rb"\0{5}(...)\.{8}", re.DOTALL)
@@ -70,6 +71,8 @@ class FrameReader:
             yield from self._decrypt(sealed, ports_and_tag)
 
     def frames_by_modem(self, udp_packet: bytes) -> tuple[wire.Frame, ...]:
+        if _MODEM_PORT not in (udp_packet[:2], udp_packet[2:4]):
+            return ()
         sealed_at = _UDP_HEADER_BYTES + udp.ID_BYTES
         source_port_and_id = udp_packet[:2] + udp_packet[_UDP_HEADER_BYTES:sealed_at]
         return self._decrypt(udp_packet[sealed_at:], source_port_and_id)
@@ -85,7 +88,12 @@ class FrameReader:
 def read(*paths: Path) -> Capture:
     """Each of `paths` is in a host's folder of one trip."""
     capture, reader = Capture([], [], []), FrameReader(paths[0].parent.parent)
-    for time_s, outgoing, packet in chain(*(_packets(path.read_bytes()) for path in paths)):
+    files = [path.read_bytes() for path in paths]
+    for time_s, outgoing, packet in chain(*(_packets(each, _IPV6) for each in files)):
+        if outgoing and packet[6] == socket.IPPROTO_UDP:
+            frames = reader.frames_by_modem(packet[_IPV6_HEADER_BYTES:])
+            capture.sent.extend((time_s, frame) for frame in frames)
+    for time_s, outgoing, packet in chain(*map(_packets, files)):
         protocol, body = packet[9], packet[(packet[0] & 15) * 4 :]
         if protocol == socket.IPPROTO_UDP and packet[16] == 127:
             source_port, destination_port = struct.unpack_from("!HH", body)
@@ -94,7 +102,7 @@ def read(*paths: Path) -> Capture:
             capture.numbers_sent.extend((time_s, number) for number in _NUMBERED.findall(body))
             if protocol == socket.IPPROTO_SCTP:
                 capture.sent.extend((time_s, frame) for frame in reader.frames_in(body))
-            elif protocol == socket.IPPROTO_UDP and _MODEM_PORT in (body[:2], body[2:4]):
+            elif protocol == socket.IPPROTO_UDP:
                 capture.sent.extend((time_s, frame) for frame in reader.frames_by_modem(body))
     return capture
 
@@ -142,13 +150,13 @@ def read_ethernet(path: Path) -> list[Datagram]:
     return datagrams
 
 
-def _packets(data: bytes) -> Iterator[tuple[float, bool, bytes]]:
+def _packets(data: bytes, ether_type: bytes = _IPV4) -> Iterator[tuple[float, bool, bytes]]:
     at = _FILE_HEADER_BYTES
     while at + _PACKET.size <= len(data):
         seconds, microseconds, length, _ = _PACKET.unpack_from(data, at)
         packet = data[at + _PACKET.size : at + _PACKET.size + length]
         at += _PACKET.size + length
-        if packet[:2] == b"\x08\x00":
+        if packet[:2] == ether_type:
             yield seconds + microseconds / 1e6, packet[10] == _OUTGOING, packet[_COOKED_BYTES:]
 
 

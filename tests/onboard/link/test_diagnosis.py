@@ -1,6 +1,8 @@
 import pytest
 
 from onboard.core.diagnosis import Diagnosis
+from trainlink.keys import Keys
+from trainlink.protocol.handshake import Handshake, TrainHandshake
 from trainlink.protocol.wire import Notice
 
 OWN = ["10.1.0.11", "10.2.0.11"]
@@ -29,7 +31,9 @@ def test_a_notice_is_put_in_words_for_a_while(payload, words):
 @pytest.mark.parametrize(("key_was_taken", "words"), [(False, "this key"), (True, "NAT")])
 def test_a_silence_blames_the_key_only_if_the_wayside_has_not_taken_it(key_was_taken, words):
     diagnosis = Diagnosis(["wlan0"])
-    diagnosis.silence(key_was_taken, 100)
+    diagnosis.silence(
+        Handshake() if key_was_taken else TrainHandshake(Keys("t1", [bytes(32)])), 100
+    )
     assert [words in trouble for trouble in diagnosis.troubles(101)] == [True]
     diagnosis.answered(0)
     assert diagnosis.troubles(101) == []
