@@ -53,7 +53,7 @@ def test_promtool_finds_that_each_rule_fires_when_it_should():
 def test_the_daemons_export_every_metric_that_a_rule_reads():
     read = set(re.findall(r"railhop_\w+", (ROOT / "examples/railhop-alerts.yaml").read_text()))
     have = {name for s in STATUSES for name in re.findall(r"(?m)^railhop_\w+", exported(s))}
-    assert len(read) == 6
+    assert len(read) == 8
     assert read <= have
 
 

@@ -87,8 +87,7 @@ class Client:
 
     def relays_by(self, path: int) -> bool:
         """Whether the wayside would take the other cab's frames by one of this PC's paths."""
-        is_served = path in self._paths if path in MODEM_PATHS else self.radios.is_up
-        return is_served and self.link.can_relay(path)
+        return self._is_served_by(path) and self.link.can_relay(path)
 
     def add_modems(self, metered: Sequence[bool], send: Callable[[int, bytes], bool]) -> None:
         """`metered` is by modem. `send` takes a path and a datagram."""
@@ -226,6 +225,10 @@ class Client:
         if is_urgent or not before.carrying:
             self.session.announce()
 
+    def _is_served_by(self, own_path: int) -> bool:
+        """Whether the wayside has answered on the connection that this path belongs to."""
+        return own_path in self._paths if own_path in MODEM_PATHS else self.radios.is_up
+
     def _use_what_is_up(self, now_s: float) -> None:
         self.link.use(self._paths.usable, now_s)
 
@@ -289,10 +292,8 @@ class Client:
                     self.pass_on(path, frame)
                 else:
                     own.append((frame, path))
-                    is_new = (
-                        path not in self._paths if path in MODEM_PATHS else not self.radios.is_up
-                    )
-                    if is_new:  # A straggler by another path must not keep its wayside out.
+                    if not self._is_served_by(path):
+                        # A straggler by another path must not keep a new connection's wayside out.
                         self.session.side_reconnected()
         if has_only_relayed:
             return
