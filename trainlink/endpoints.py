@@ -19,7 +19,7 @@ def host_and_port(text: str, default_port: int, key: str) -> tuple[str, int]:
         (_is_an_address(host) or _NAME.fullmatch(host)) and 0 < port < 65536,
         key,
         f"{text!r} is no address or name, with or without a port. "
-        "Write one like 192.0.2.1, wayside.example:7310 or [2001:db8::1]:7310.",
+        "Write one like 192.0.2.1, wayside.example:7310 or, in quotes, [2001:db8::1]:7310.",
     )
     return host, port
 
