@@ -5,6 +5,9 @@ from trainlink.protocol import fleet
 from trainlink.protocol.link import Link
 
 HELLO_EVERY_S = 1.0
+_BUSY_MESSAGES = 10
+"""With so many from one hello to the next, a hello's own frame adds little air time. Sharing a
+frame would delay that message's answer by some milliseconds, behind the wayside's bulletin."""
 
 
 class ApReports:
@@ -13,16 +16,20 @@ class ApReports:
         """The latest."""
         self._reports: dict[str, bool] = {}
         self._hellos = 0
+        self._sent_before = 0
+        """How many control messages the train had sent at the last hello."""
 
     def report(self, ap: str, failed: bool) -> None:
         self._reports[ap] = failed
 
     def greet(self, link: Link, sound: list[str], now_s: float) -> None:
-        """Send a hello. A routine one waits to share a frame with an application's message."""
+        """Send a hello. On a quiet train, a routine one waits to share a message's frame."""
+        sent, _ = link.session.control_totals
+        is_quiet, self._sent_before = sent - self._sent_before < _BUSY_MESSAGES, sent
         is_routine = not self._reports and 0 < self._hellos == self.bulletin.number
         self._hellos += 1
         hello = fleet.Hello(self._hellos, dict(self._reports), sound)
-        (link.say_in_passing if is_routine else link.say)(hello, now_s)
+        (link.say_in_passing if is_routine and is_quiet else link.say)(hello, now_s)
 
     def take(self, bulletin: fleet.Bulletin) -> News | None:
         """Only the answer to the latest hello has heard every report."""

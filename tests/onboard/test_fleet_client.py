@@ -22,8 +22,9 @@ def test_a_map_that_does_not_match_its_digest_is_fetched_again(tmp_path):
 
     async def scene():
         nonlocal client
-        uplink = SimpleNamespace(say=say, session=SimpleNamespace(paths=Paths((0,))))
-        uplink.client = SimpleNamespace(link=SimpleNamespace(say=say, say_in_passing=say))
+        session = SimpleNamespace(paths=Paths((0,)), control_totals=(0, 0))
+        link = SimpleNamespace(say=say, say_in_passing=say, session=session)
+        uplink = SimpleNamespace(say=say, session=session, client=SimpleNamespace(link=link))
         client = FleetClient(uplink, emitted.append, list, None, kept)
         async with asyncio.timeout(60):
             while not kept.exists():

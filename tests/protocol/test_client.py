@@ -1,6 +1,9 @@
 """The train's end of the link, against the real server."""
 
+import pytest
+
 from onboard.core.radio_association import State
+from onboard.fleet.ap_reports import ApReports
 from tests.protocol.network import CONFIG, KEYS, Network, Pc, Wayside
 from trainlink.keys import Keys
 from trainlink.protocol import fleet, pair
@@ -162,3 +165,19 @@ def test_a_routine_hello_shares_the_next_messages_frame_or_else_goes_within_a_se
     frames, took_s = frames_to_say("say_in_passing", send)
     assert (frames, took_s < 0.01) == (frames_to_say("say", send)[0] - 1, True)
     assert 0.5 < frames_to_say("say_in_passing")[1] < 0.7
+
+
+@pytest.mark.parametrize(("messages", "goes_at_once"), [(5, False), (20, True)])
+def test_a_busy_trains_hello_has_its_own_frame_and_so_delays_no_message(messages, goes_at_once):
+    network, train = connected()
+    reports = ApReports()
+    reports.greet(train.client.link, [], network.now_s)
+    network.run(0.1)
+    reports.take(train.heard[-1])
+    for _ in range(messages):
+        train.send(b"a")
+        network.run(0.01)
+    train.heard.clear()
+    reports.greet(train.client.link, [], network.now_s)
+    network.run(0.02)
+    assert bool(train.heard) == goes_at_once
