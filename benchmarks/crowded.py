@@ -69,7 +69,7 @@ def run() -> Iterator[str]:
     for stations in (1, 8, 16, 24, 32, 40):
         lost, p99_ms = bare(stations)
         yield f"{stations} bare stations: {lost:.2%} lost, p99 {p99_ms} ms"
-    for period_ms, counts in ((200, (30, 35)), (50, (8, 12, 16))):
+    for period_ms, counts in ((200, (30, 40, 50)), (50, (12, 16))):
         for trains in counts:
             result = sim.run(depot(trains, period_ms), Choice("predictive"), _SEEDS[:3], None)
             yield (
