@@ -8,6 +8,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import atheris
 import msgspec
@@ -48,7 +49,7 @@ def try_wire(data: bytes) -> None:
 def try_modem(data: bytes) -> None:
     """No datagram gets a longer answer."""
     answers: list[bytes] = []
-    server = Server(WAYSIDE, {"t1": KEYS}, None, Counters(), scheduler=None, host=None)
+    server = Server(WAYSIDE, {"t1": KEYS}, None, Counters(), None, SimpleNamespace(log=print))
     port = ModemPort(server, lambda answer, _: not answers.append(answer), lambda: True)
     port.received(data, Peer("192.0.2.1", 1), 0.0)
     assert sum(map(len, answers)) <= len(data)
