@@ -14,8 +14,6 @@ from onboard.link.modem import Target, open_socket, targets_of
 from onboard.link.trial import TRIES
 from trainlink.keys import Keys
 from trainlink.protocol import udp, wire
-from trainlink.protocol.connection import Connection
-from trainlink.protocol.handshake import TrainHandshake
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.udp import LONGEST_BYTES
 
@@ -41,12 +39,9 @@ class ModemReport(Struct):
 class _Trial:
     def __init__(self, keys: Keys, sock: socket.socket, target: Target) -> None:
         self._train, self._socket = keys.train, sock
-        handshake = TrainHandshake(keys, requires_encryption=True)
-        transport = udp.UdpTransport(
-            udp.id_of_opening(handshake.opening() or b""),
-            lambda datagram: bool(sock.sendto(datagram, target.address)),
+        self._connection = udp.begin_a_connection(
+            keys, lambda datagram: bool(sock.sendto(datagram, target.address)), Counter(), now_s()
         )
-        self._connection = Connection(transport, handshake, Counter(), now_s())
 
     def show_key(self) -> bool:
         for _ in range(TRIES):

@@ -18,7 +18,7 @@ modem sleep after 10 s, and NAT forgets it after 30. The first costs 0.3 MB an h
 _NEEDED_QUIET_S = 0.22
 """The same while Wi-Fi fails. It is what a radio that carries is given."""
 _LONGEST_PAUSE_S = 2.0
-"""Between the probes of a modem that does not answer, while Wi-Fi works. They back off to this."""
+"""The longest pause between the probes of a modem that does not answer, while Wi-Fi works."""
 _DEAD_S = 1.0
 """An answer that is overdue for this long ends a modem's use. Chosen: on a public network one
 round trip in a hundred takes 0.35 s."""

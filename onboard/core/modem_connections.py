@@ -10,7 +10,6 @@ from functools import partial
 from trainlink.keys import Keys
 from trainlink.protocol import udp
 from trainlink.protocol.connection import Connection
-from trainlink.protocol.handshake import TrainHandshake
 from trainlink.protocol.link import Link
 from trainlink.protocol.udp import ModemClaim, UdpTransport
 from trainlink.protocol.wire import MODEM_PATHS, Frame, Kind, Notice
@@ -75,10 +74,8 @@ class ModemConnections:
     def _open(self, path: int, keys: Keys, now_s: float) -> None:
         connection = self._opening.get(path)
         if connection is None or now_s - connection.heard_s > _OPENING_LASTS_S:
-            handshake = TrainHandshake(keys, requires_encryption=True)
-            connection_id = udp.id_of_opening(handshake.opening() or b"")
-            transport = UdpTransport(connection_id, partial(self._send, path))
-            connection = Connection(transport, handshake, self._session.counts, now_s)
+            send = partial(self._send, path)
+            connection = udp.begin_a_connection(keys, send, self._session.counts, now_s)
             self._opening[path] = connection
         connection.greet(connection.handshake.opening() or b"", "")
 

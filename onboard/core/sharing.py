@@ -124,7 +124,7 @@ class RadioSharing:
     def _relaying(self) -> tuple[bool, tuple[int, ...]]:
         """Whether this cab can relay by its radios, and by which modems it can."""
         client = self._client
-        modems = tuple(filter(client.relays_by, client.link.modems)) if client.link.modems else ()
+        modems = tuple(filter(client.relays_by, client.link.modems))
         return client.relays_by(wire.OWN_PATHS[0]), modems
 
     @property

@@ -51,7 +51,7 @@ class Modem:
         self.bytes_sent = self.bytes_received = 0
         self._socket: socket.socket | None = None
         self._targets: list[Target] = []
-        """The first is in use."""
+        """The wayside's addresses. The first is in use."""
         self._names: Worker | None = None
         try:
             self._targets = targets_of(config, socket.AI_NUMERICHOST)

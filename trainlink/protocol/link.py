@@ -23,7 +23,7 @@ APPLICATION_FIRST_S = 0.001
 would hold the application up, and if that answers at once, one frame does for both."""
 
 _WAIT_FOR_COMPANY_S = 0.62
-"""Just over the 0.6 s of the slowest usual CBTC cycle."""
+"""How long a hello waits to share a frame: just over the slowest usual CBTC cycle of 0.6 s."""
 _PRIMARY_QUIET_S = 0.08
 """More than one message's period, so that a path in use is never quiet for this long."""
 _SLOWER_BY_MS = 250
@@ -89,7 +89,7 @@ class Link:
 
     @property
     def seal(self) -> Seal | None:
-        """Of the first connection that has one."""
+        """The seal of the first connection that has one."""
         return next(filter(None, (each.handshake.seal for each in self.connections)), None)
 
     def attach(self, connection: Connection) -> None:
@@ -232,7 +232,7 @@ class Link:
         return path not in OWN_PATHS or bool(self.connection and self.connection.speaks_version_2)
 
     def _takes_bulk(self) -> bool:
-        """Whether the leading path does, at this moment."""
+        """Whether the leading path takes bulk at this moment."""
         leading = self.session.paths.carrying[:1]
         if leading and leading[0] in CELLULAR_PATHS:
             return leading[0] in self.unmetered

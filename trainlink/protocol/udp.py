@@ -4,10 +4,13 @@ Each datagram begins with its connection's id, so a connection outlasts a new ad
 The id is the start of the nonce in the train's opening.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from trainlink.protocol.handshake import OPENING
+from trainlink.keys import Keys
+from trainlink.protocol.connection import Connection
+from trainlink.protocol.handshake import OPENING, TrainHandshake
 from trainlink.protocol.transport import Transport
 from trainlink.protocol.wire import MODEM_PATHS
 
@@ -74,3 +77,12 @@ class UdpTransport(Transport):
 
     def close(self) -> None:
         pass
+
+
+def begin_a_connection(
+    keys: Keys, send: Callable[[bytes], bool], counts: Counter[str], now_s: float
+) -> Connection:
+    """The train's end of a new connection. Its opening has yet to be sent."""
+    handshake = TrainHandshake(keys, requires_encryption=True)
+    transport = UdpTransport(id_of_opening(handshake.opening() or b""), send)
+    return Connection(transport, handshake, counts, now_s)
