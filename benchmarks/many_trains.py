@@ -81,7 +81,7 @@ def _measure(wayside: processes.Program, fleet: list[keys.Keys]) -> str:
     sent = len(trains) * MESSAGES
     return (
         f"{len(trains)} trains: {sent - len(times_s)} of {sent} lost, p50 {p50:.1f} ms, "
-        f"p99 {p99:.1f} ms; the wayside took {own:.0%} of the CPU, and the trains {load:.0%}"
+        f"p99 {p99:.1f} ms; the wayside took {own:.1%} of the CPU, and the trains {load:.0%}"
     )
 
 

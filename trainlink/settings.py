@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from trainlink.protocol.wire import MAX_HOLD_MS, Kind, Message
+from trainlink.protocol.wire import BULK, CONTROL, MAX_HOLD_MS, Kind, Message
 from userfiles.schema import Section, require
 
 DEFAULT_PORT = 7300
@@ -75,7 +75,7 @@ class Channel(Section, frozen=True, omit_defaults=True):
 
     @property
     def frame_kind(self) -> Kind:
-        return Kind.CONTROL if self.kind == "control" else Kind.BULK
+        return CONTROL if self.kind == "control" else BULK
 
     @property
     def lifetime_s(self) -> float:

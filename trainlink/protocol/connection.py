@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from trainlink.protocol import wire, wire_v2
 from trainlink.protocol.bundling import unbundle
 from trainlink.protocol.handshake import Handshake
-from trainlink.protocol.seal import ForgedError
+from trainlink.protocol.seal import ENCRYPTED, ForgedError
 from trainlink.protocol.transport import Datagram, Transport
 
 UNMEASURED_LIFE_MS = 600
@@ -41,7 +41,8 @@ class Connection:
         for data, source in datagrams:
             try:
                 if frame := self._frame_in(data, source):
-                    arrivals += [(each, source) for each in unbundle(frame)]
+                    for each in unbundle(frame):
+                        arrivals.append((each, source))
             except wire.GarbageError as error:
                 self._counts[error.counted_as] += 1
         if arrivals:
@@ -76,14 +77,14 @@ class Connection:
         self.transport.send_uncut(self.seal(answer), address, UNMEASURED_LIFE_MS)
 
     def _frame_in(self, data: bytes, source: str) -> wire.Frame | None:
+        seal = self.handshake.seal
+        if seal and data[:1] == ENCRYPTED and self.speaks_version_2:
+            return wire_v2.decode(seal.open(data), seal.train)
         opened, answer = self.handshake.open(data)
         if answer:
             self.greet(answer, source)
         if opened is None:
             return None
-        seal = self.handshake.seal
-        if seal and self.speaks_version_2:
-            return wire_v2.decode(opened, seal.train)
         frame = wire.decode(opened)
         if seal and frame.train != seal.train:
             raise ForgedError

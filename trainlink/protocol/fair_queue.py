@@ -16,10 +16,8 @@ class FairQueue(Generic[T]):
     def __init__(self) -> None:
         self._flows: OrderedDict[Hashable, deque[T]] = OrderedDict()
         """In the order of their turns. No flow here is empty."""
-        self._length = 0
-
-    def __len__(self) -> int:
-        return self._length
+        self.length = 0
+        """Not `__len__`, which costs a call, as this is read several times for every frame."""
 
     def length_of(self, flow: Hashable) -> int:
         return len(self._flows.get(flow, ()))
@@ -29,7 +27,7 @@ class FairQueue(Generic[T]):
             self._flows[flow].append(item)
         else:
             self._flows[flow] = deque([item])
-        self._length += 1
+        self.length += 1
 
     def add_urgent(self, item: T) -> None:
         """The item goes before every flow."""
@@ -50,11 +48,11 @@ class FairQueue(Generic[T]):
         items = self._flows[flow]
         if len(items) == 1:
             del self._flows[flow]
-        self._length -= 1
+        self.length -= 1
         return items.popleft()
 
     def take_all(self) -> list[T]:
         items = [item for its_items in self._flows.values() for item in its_items]
         self._flows.clear()
-        self._length = 0
+        self.length = 0
         return items

@@ -12,6 +12,7 @@ from trainlink.protocol import daemon_messages, wire
 from trainlink.protocol.bundling import bundle
 from trainlink.protocol.connection import UNMEASURED_LIFE_MS, Connection
 from trainlink.protocol.daemon_messages import DaemonMessage
+from trainlink.protocol.rtt import NEVER
 from trainlink.protocol.seal import Seal
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import LONGEST_CHUNK_LIFE_MS, Scheduler, Timer
@@ -170,6 +171,29 @@ class Link:
 
     def flush(self, now_s: float, with_retries: bool = True) -> None:
         """Retries that are left out go by the timer, once the answers that wait have been read."""
+        if self.session.is_at_rest:
+            self._timer.stop()
+        else:
+            self._send_what_is_due(now_s, with_retries)
+
+    def deliver_in_order(self, now_s: float) -> bool:
+        """After frames have been received. Returns whether any message was delivered."""
+        session = self.session
+        due_s = session.in_order_due_s
+        if due_s == self._hold_timer.due_s == NEVER:
+            return False
+        messages = session.take_in_order(now_s) if due_s <= now_s else []
+        if session.in_order_due_s != self._hold_timer.due_s:
+            self._hold_timer.start(session.in_order_due_s)
+        if messages:
+            self.deliver(messages, now_s)
+        return bool(messages)
+
+    def flush_after_the_application(self, now_s: float) -> None:
+        if now_s + APPLICATION_FIRST_S < self._timer.due_s:
+            self._timer.start(now_s + APPLICATION_FIRST_S)
+
+    def _send_what_is_due(self, now_s: float, with_retries: bool) -> None:
         session = self.session
         if self._waits_for_company and session.has_control_to_send:
             self._offer_what_has_waited(now_s)
@@ -180,7 +204,7 @@ class Link:
         frames = session.poll(now_s, not session.has_bulk or self._takes_bulk(), with_retries)
         for path, frame in bundle(frames, self._takes_bundles) if len(frames) > 1 else frames:
             is_dead = now_s - session.timing(path).asked_s > _DEAD_S
-            if is_dead and frame.kind is not wire.Kind.PROBE and self._leaves_out(path, now_s):
+            if is_dead and frame.kind is not wire.PROBE and self._leaves_out(path, now_s):
                 continue
             if connection and path in self.addresses:
                 life_ms = self._chunk_life_ms(path, frame.kind, now_s)
@@ -195,23 +219,9 @@ class Link:
             self._forgive_reordering(connection, beside_primary)
         if session.due_s != self._timer.due_s:
             # A timer in the past would keep its turn, ahead of other trains.
-            self._timer.start(max(session.due_s, now_s))
+            self._timer.start(session.due_s if session.due_s > now_s else now_s)
         if session.has_retried and not had_retried:
             self.on_retry(now_s)
-
-    def deliver_in_order(self, now_s: float) -> bool:
-        """After frames have been received. Returns whether any message was delivered."""
-        session = self.session
-        messages = session.take_in_order(now_s) if session.in_order_due_s <= now_s else []
-        if session.in_order_due_s != self._hold_timer.due_s:
-            self._hold_timer.start(session.in_order_due_s)
-        if messages:
-            self.deliver(messages, now_s)
-        return bool(messages)
-
-    def flush_after_the_application(self, now_s: float) -> None:
-        if now_s + APPLICATION_FIRST_S < self._timer.due_s:
-            self._timer.start(now_s + APPLICATION_FIRST_S)
 
     def _offer_what_has_waited(self, now_s: float) -> None:
         if said := self._waits_for_company:
@@ -241,7 +251,7 @@ class Link:
     def _send_by_modem(self, path: int, frame: wire.Frame) -> None:
         """Bulk that was under way by a radio is retried on the leading path, whatever that is."""
         connection = self.modems[path]
-        if frame.kind is wire.Kind.BULK and path not in self.unmetered:
+        if frame.kind is wire.BULK and path not in self.unmetered:
             return
         if not connection.transport.send(connection.seal(frame), "", life_ms=0):
             self.session.counts["send failed"] += 1
@@ -260,7 +270,7 @@ class Link:
     def _send(
         self, connection: Connection, path: int, frame: wire.Frame, life_ms: int, now_s: float
     ) -> None:
-        is_bulk = frame.kind is wire.Kind.BULK
+        is_bulk = frame.kind is wire.BULK
         if frame.message.hold_ms and not connection.speaks_version_2:
             self.session.see_order_lost(now_s)
         if not connection.transport.send(
@@ -284,7 +294,7 @@ class Link:
             return life_ms
         timing = self.session.timing(path)
         # An acknowledgement is never answered, so its sender cannot tell that the path has slowed.
-        if kind is wire.Kind.ACK or timing.is_in_doubt(now_s):
+        if kind is wire.ACK or timing.is_in_doubt(now_s):
             beyond_primary_ms = self._measured_life_ms(self._primary) + _SLOWER_BY_MS
             life_ms = max(life_ms, beyond_primary_ms) if timing.mean_s else beyond_primary_ms
         return min(life_ms, LONGEST_CHUNK_LIFE_MS)
@@ -293,7 +303,9 @@ class Link:
         if (wait_s := self.session.answer_wait_s(path)) is None:
             return UNMEASURED_LIFE_MS
         life_ms = int(1000 * wait_s) + self._timers.sack_delay_ms
-        return min(max(life_ms, self._timers.rto_min_ms // 2), LONGEST_CHUNK_LIFE_MS)
+        if life_ms < (least_ms := self._timers.rto_min_ms // 2):
+            life_ms = least_ms
+        return life_ms if life_ms < LONGEST_CHUNK_LIFE_MS else LONGEST_CHUNK_LIFE_MS
 
     def _forgive_reordering(self, connection: Connection, other: int) -> None:
         """The kernel takes a chunk that three later ones have overtaken for lost, and resends it by

@@ -57,8 +57,8 @@ class Pacing:
             window.see_heard(now_s - age_s)
         else:
             window.see_answer(round_trip_s, acknowledged, now_s)
-        earned = acknowledged + min(self._earned[path] + 1, _SAVED_RETRIES)
-        self._earned[path] = 0 if window.is_crowded(now_s) else earned
+        saved = self._earned[path] + 1 if self._earned[path] < _SAVED_RETRIES else _SAVED_RETRIES
+        self._earned[path] = 0 if window.is_crowded(now_s) else saved + acknowledged
 
     def take_a_retry(self, pending: Pending, path: int, now_s: float) -> bool:
         """Whether a message whose answer is overdue may go on this path now."""

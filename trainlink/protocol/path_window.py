@@ -49,6 +49,8 @@ class PathWindow:
         self._least_s = self._least_before_s = NEVER
         """The least round trips of the present period, and of the one before."""
         self._period_ends_s = -NEVER
+        self._prompt_s = NEVER
+        """The longest round trip that has met no queue."""
 
     @property
     def trickles_s(self) -> float:
@@ -78,10 +80,11 @@ class PathWindow:
     def see_answer(self, round_trip_s: float, acknowledged: int, now_s: float) -> None:
         """Frames keep their order on a path, so none that left before this one is under way."""
         if now_s > self._period_ends_s:
-            self._least_before_s, self._least_s = self._least_s, round_trip_s
+            self._least_before_s, self._least_s = self._least_s, NEVER
             self._period_ends_s = now_s + _LEAST_RTT_LASTS_S
-        elif round_trip_s < self._least_s:
+        if round_trip_s < self._least_s:
             self._least_s = round_trip_s
+            self._prompt_s = min(round_trip_s, self._least_before_s) + _QUEUE_S
         under_way, ended = self._under_way, 0
         is_prompt = now_s <= under_way[0][1] if under_way else round_trip_s <= self._prompt_s
         while under_way and under_way[0][0] <= now_s - round_trip_s + _STAMP_ERROR_S:
@@ -100,10 +103,6 @@ class PathWindow:
         under_way = self._under_way
         while under_way and under_way[0][1] < left_s:
             under_way.popleft()
-
-    @property
-    def _prompt_s(self) -> float:
-        return min(self._least_s, self._least_before_s) + _QUEUE_S
 
     def _forget_old_deliveries(self, now_s: float) -> None:
         delivered_s = self._delivered_s

@@ -25,9 +25,10 @@ class PeerClock:
         """`round_trip_s` is that of the frame which this one answers, if any."""
         apparent_s = now_s - stamp_us / 1e6
         drifted_s, self._at_s = self._drift * (now_s - self._at_s), now_s
-        # No frame arrives before it has left.
-        self._offset_s = min(self._offset_s + drifted_s, apparent_s)
+        self._offset_s += drifted_s
         self._error_s += drifted_s
+        if apparent_s < self._offset_s:  # No frame arrives before it has left.
+            self._offset_s = apparent_s
         if round_trip_s is not None:
             is_tighter = round_trip_s / 2 <= self._error_s
             left_before_it_was_asked = apparent_s - self._offset_s > round_trip_s

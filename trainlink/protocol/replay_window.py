@@ -34,10 +34,11 @@ class ReplayWindow:
             self._newest = sequence
             self._in_order += 1
             return True
-        self._enter_those_in_order()
+        if self._in_order:
+            self._enter_those_in_order()
         ahead = (sequence - self._newest) % self._numbers if self._seen else 1
         if 0 < ahead < self._numbers // 2:
-            self._seen = (self._seen << min(ahead, self.SPAN) | 1) & self._MASK
+            self._seen = (self._seen << ahead | 1) & self._MASK if ahead < self.SPAN else 1
             self._newest = sequence
             return True
         behind = -ahead % self._numbers

@@ -21,7 +21,16 @@ from trainlink.protocol.resequencer import OUT_OF_ORDER
 from trainlink.protocol.rtt import NEVER, PathTiming
 from trainlink.protocol.sequencer import Sequencer
 from trainlink.protocol.symptoms import IDLE_SILENCE_S
-from trainlink.protocol.wire import MAX_PAYLOAD_BYTES, OWN_CHANNEL, SEQUENCES, Kind, Message, Paths
+from trainlink.protocol.wire import (
+    BULK,
+    CONTROL,
+    MAX_PAYLOAD_BYTES,
+    OWN_CHANNEL,
+    SEQUENCES,
+    Kind,
+    Message,
+    Paths,
+)
 
 MAX_WAITING = 1024
 """Messages of each kind. Past it, control gives up an old one and bulk refuses the newest."""
@@ -87,20 +96,26 @@ class SendQueue:
 
     @property
     def bulk_room(self) -> int:
-        return MAX_WAITING - len(self._bulk)
+        return MAX_WAITING - self._bulk.length
 
     @property
     def has_control(self) -> bool:
-        return bool(self._control)
+        return self._control.length > 0
 
     @property
     def has_bulk(self) -> bool:
-        return bool(self._bulk)
+        return self._bulk.length > 0
 
     @property
     def is_settled(self) -> bool:
         """No application's message awaits its acknowledgement."""
         return all(each.message.channel == OWN_CHANNEL for each in self._sent.values())
+
+    def is_at_rest_on(self, paths: Paths) -> bool:
+        """Whether `take_due` would have nothing to do."""
+        if self._sent or self._control.length or self._bulk.length:
+            return False
+        return paths == self._paths and not self._pacing.has_a_backlog
 
     def take_unsent(self, only_channel: int | None = None) -> list[Pending]:
         """The applications' messages that no peer has seen, for another way to take."""
@@ -119,11 +134,11 @@ class SendQueue:
             self._sequencer.see_offered(message, expires_s)
         if len(message.payload) > MAX_PAYLOAD_BYTES:
             self._counters.give_up(kind, message.channel, "too large")
-        elif kind is Kind.CONTROL and goes_first:
+        elif kind is CONTROL and goes_first:
             self._control.add_urgent(Pending(kind, message, expires_s))
-        elif kind is Kind.CONTROL:
+        elif kind is CONTROL:
             self._control.add(message.flow_key, Pending(kind, message, expires_s))
-            if len(self._control) + len(self._sent) - self.bulk_under_way > MAX_WAITING:
+            if self._control.length + len(self._sent) - self.bulk_under_way > MAX_WAITING:
                 self._give_up(self._take_one_too_many(message), "queue full")
         elif self.bulk_room:
             self._bulk.add(message.flow_key, Pending(kind, message, expires_s))
@@ -187,13 +202,13 @@ class SendQueue:
             review_s, sequence = heappop(reviews)
             if (waiting := self._sent.get(sequence)) and waiting.review_s == review_s:
                 self._review(waiting, now_s, due)
-        if self._control:
+        if self._control.length:
             self._start_control(now_s, due)
         if self._pacing.has_a_backlog:
             for path, pending in self._pacing.take_due(now_s):
                 self._note_a_try(pending, path, now_s, has_left=True)
                 due.append((path, pending))
-        if self._bulk:
+        if self._bulk.length:
             is_held = self._is_held(self._bulk.peek().message.channel, paths, now_s)
             self._start_bulk(now_s, due, with_bulk and not is_held)
         self._next_turn_s = now_s if len(due) >= _FRAMES_PER_TURN else NEVER
@@ -208,7 +223,7 @@ class SendQueue:
         if reviews and reviews[0][0] < due_s:
             due_s = reviews[0][0]
         for queue in (self._control, self._bulk):
-            if queue:
+            if queue.length:
                 due_s = min(due_s, queue.peek().expires_s)
         return min(due_s, self._pacing.due_s) if self._pacing.has_a_backlog else due_s
 
@@ -216,7 +231,7 @@ class SendQueue:
         """A flow that has a backlog pays for the overflow. Otherwise the oldest message does."""
         if self._control.length_of(newest.flow_key) > 1:
             return self._control.take_oldest_of(newest.flow_key)
-        sent = (each for each in self._sent.values() if each.kind is Kind.CONTROL)
+        sent = (each for each in self._sent.values() if each.kind is CONTROL)
         return next(sent, None) or self._control.take()
 
     def _first_paths(self, now_s: float) -> tuple[int, ...]:
@@ -231,7 +246,9 @@ class SendQueue:
     def _start_control(self, now_s: float, due: Due) -> None:
         paths, first_paths = self._paths, self._first_paths(now_s)
         control = self._control
-        while control and len(due) < _FRAMES_PER_TURN and self._has_one_alive(control, now_s):
+        while (
+            control.length and len(due) < _FRAMES_PER_TURN and self._has_one_alive(control, now_s)
+        ):
             has_room = self.control_bytes + self._bulk_bytes < _MAX_BYTES_UNDER_WAY
             is_held = self._is_held(control.peek().message.channel, paths, now_s)
             if is_held or not (paths.carrying and has_room):
@@ -241,7 +258,11 @@ class SendQueue:
             self._counters.control_sent += pending.message.channel != OWN_CHANNEL
             if self.control_bytes > _MAX_BYTES_UNDER_WAY // 2:
                 self._counters.symptoms.see_a_crowded_window(now_s)
-            self._review_at(pending, min([self._send(pending, p, now_s, due) for p in first_paths]))
+            review_s = NEVER
+            for path in first_paths:
+                if (overdue_s := self._send(pending, path, now_s, due)) < review_s:
+                    review_s = overdue_s
+            self._review_at(pending, review_s)
 
     def _start_bulk(self, now_s: float, due: Due, may_send: bool) -> None:
         while len(due) < _FRAMES_PER_TURN and self._has_one_alive(self._bulk, now_s):
@@ -255,9 +276,9 @@ class SendQueue:
             self._review_at(pending, self._send(pending, _ANY_PATH, now_s, due))
 
     def _has_one_alive(self, queue: FairQueue[Pending], now_s: float) -> bool:
-        while queue and now_s >= queue.peek().expires_s:
+        while queue.length and now_s >= queue.peek().expires_s:
             self._give_up(queue.take(), "unanswered")
-        return bool(queue)
+        return queue.length > 0
 
     def _review(self, pending: Pending, now_s: float, due: Due) -> None:
         """Give a sent message up, or send it again wherever it is due."""
@@ -265,7 +286,7 @@ class SendQueue:
             self._await_last_answer(pending, now_s)
             return
         carrying, spare = self._paths.carrying, self._paths.spare
-        if carrying and pending.kind is Kind.BULK:
+        if carrying and pending.kind is BULK:
             carrying, spare = (_ANY_PATH,), ()
         is_overdue = any(now_s >= self._overdue_s(pending, path) for path in pending.tries)
         has_tried_a_spare = any(path in pending.tries for path in spare)
@@ -284,7 +305,7 @@ class SendQueue:
         self._review_at(pending, next_s)
 
     def _review_at(self, pending: Pending, review_s: float) -> None:
-        pending.review_s = min(review_s, pending.expires_s)
+        pending.review_s = review_s if review_s < pending.expires_s else pending.expires_s
         heappush(self._reviews, (pending.review_s, pending.sequence))
 
     def _overdue_s(self, pending: Pending, path: int) -> float:
@@ -306,7 +327,7 @@ class SendQueue:
         real_path = self._real(path)
         if not self._pacing.take_a_retry(pending, real_path, now_s):
             return now_s + min(self._timings[real_path].retry_s, _YOUNG_S) / 2
-        if pending.kind is Kind.BULK:
+        if pending.kind is BULK:
             self.bulk_retried_s = now_s
             self.bulk_window.lost()
         return self._send(pending, path, now_s, due)
@@ -396,7 +417,7 @@ class SendQueue:
 
     def _remove(self, sent: Pending) -> None:
         del self._sent[sent.sequence]
-        if sent.kind is Kind.CONTROL:
+        if sent.kind is CONTROL:
             self.control_bytes -= sent.size_bytes
             self._pacing.forget(sent)
         else:

@@ -54,7 +54,8 @@ class PathTiming:
 
     def wait_s(self, bytes_under_way: int) -> float:
         """How long an answer may take. A burst, or a long message, first has to cross the air."""
-        return max(self.retry_s, self.mean_s + bytes_under_way * S_PER_BYTE)
+        crossing_s = self.mean_s + bytes_under_way * S_PER_BYTE
+        return crossing_s if crossing_s > self.retry_s else self.retry_s
 
     def outlasts(self, life_s: float) -> bool:
         """Whether the path's own delay may use up such a life. A poor link's delay is unsteady."""
@@ -92,8 +93,10 @@ class PathTiming:
             self.mean_s, self._deviation_s = round_trip_s, round_trip_s / 4
         else:
             # A frame that waited out a fade says little about the next one.
-            error_s = min(round_trip_s, 2 * self.retry_s) - self.mean_s
+            most_s = 2 * self.retry_s
+            error_s = (round_trip_s if round_trip_s < most_s else most_s) - self.mean_s
             self._deviation_s += (abs(error_s) - self._deviation_s) / 4
             self.mean_s += error_s / 8
         wait_s = self.mean_s + max(4 * self._deviation_s, self.mean_s / 4)
-        self.retry_s = min(max(wait_s, self._MIN_RETRY_S), self._MAX_RETRY_S)
+        is_too_soon = wait_s < self._MIN_RETRY_S
+        self.retry_s = self._MIN_RETRY_S if is_too_soon else min(wait_s, self._MAX_RETRY_S)

@@ -107,7 +107,7 @@ class EncryptingSeal(Seal):
         return prefix + self._sending.encrypt(nonce_of(counter), frame, None)
 
     def _check(self, data: bytes, counter: int) -> bytes:
-        if not data.startswith(ENCRYPTED):
+        if data[:1] != ENCRYPTED:
             raise ForgedError
         try:
             return self._receiving.decrypt(nonce_of(counter), data[PREFIX_BYTES:], None)

@@ -20,10 +20,14 @@ from trainlink.protocol.resequencer import Resequencer
 from trainlink.protocol.retransmission import SendQueue
 from trainlink.protocol.rtt import NEVER, PathTiming, PathView
 from trainlink.protocol.wire import (
+    ACK,
+    BULK,
+    CONTROL,
     MAX_ACKS,
     MAX_PATHS,
     OTHER_CABS_PATHS,
     OWN_CHANNEL,
+    PROBE,
     SEQUENCES,
     Frame,
     Kind,
@@ -45,8 +49,6 @@ _BREAK_S = 0.05
 """Frames that leave a queue follow one another more closely. After a longer break between two, this
 daemon may have hung."""
 _NOTHING = Message()
-_ACK, _PROBE, _MESSAGES = Kind.ACK, Kind.PROBE, (Kind.CONTROL, Kind.BULK)
-"""Looking a member up in its enum is slow, and these are needed for every frame."""
 
 
 class _Peer:
@@ -97,6 +99,12 @@ class Session:
     def control_totals(self) -> tuple[int, int]:
         """How many of the applications' control messages have been sent, and received."""
         return self._counters.control_sent, self._counters.control_received
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether `poll` has nothing to send, now or later."""
+        is_waiting = self._owed or self._probes or self._failover.resume_s < NEVER
+        return not is_waiting and self._queue.is_at_rest_on(self.paths)
 
     @property
     def has_control_to_send(self) -> bool:
@@ -169,7 +177,8 @@ class Session:
 
     def take_probe_turn(self, now_s: float) -> bool:
         """Whether to probe the peer now, since control messages are held until it answers."""
-        return self._queue.has_control and self._failover.take_probe_turn(self.paths, now_s)
+        may_hold_some = self._failover.peer_has_a_standby and self._queue.has_control
+        return may_hold_some and self._failover.take_probe_turn(self.paths, now_s)
 
     def take_unsent(self, only_channel: int | None = None) -> list[Pending]:
         """The applications' messages that no peer has seen, for another host to send."""
@@ -273,12 +282,12 @@ class Session:
         age_s = peer.clock.age_s(frame.stamp_us, round_trip_s, now_s)
         self._queue.hear(path, (len(frame.acks), round_trip_s, age_s), now_s)
         kind = frame.kind
-        if kind is _ACK:
+        if kind is ACK:
             return None, round_trip_s
         self._owed[path] = frame.stamp_us, self._owed[path][1] if path in self._owed else []
-        if kind is _PROBE and now_s >= self._measure_s[path]:
+        if kind is PROBE and now_s >= self._measure_s[path]:
             self._measure(path, now_s)
-        is_a_message = for_me and kind in _MESSAGES
+        is_a_message = for_me and kind in (CONTROL, BULK)
         if is_a_message and self._take_message(peer, frame, path, age_s, now_s):
             return frame.message, round_trip_s
         return None, round_trip_s
@@ -303,10 +312,10 @@ class Session:
             last_probe_was_lost = self._timings[path].probe(now_s)
             if last_probe_was_lost and (path,) == self.paths.carrying[:1]:
                 self._counters.symptoms.see_short_frames_lost(now_s)
-            out.append((path, self._frame(Kind.PROBE, path, now_s, message)))
+            out.append((path, self._frame(PROBE, path, now_s, message)))
         while self._owed:
             path = next(iter(self._owed))
-            out.append((path, self._frame(Kind.ACK, path, now_s)))
+            out.append((path, self._frame(ACK, path, now_s)))
         return out
 
     def _meet(self, number: int, now_s: float) -> bool:
@@ -365,7 +374,7 @@ class Session:
         if not is_new:
             self.counts["copies dropped"] += 1
             return False
-        if frame.kind is Kind.CONTROL and frame.message.channel != OWN_CHANNEL:
+        if frame.kind is CONTROL and frame.message.channel != OWN_CHANNEL:
             self._counters.control_received += 1
         came_by_the_spare = path not in frame.paths.carrying
         if came_by_the_spare:
@@ -402,9 +411,10 @@ class Session:
     ) -> Frame:
         """A frame that also carries whatever answer is owed on its path."""
         echo_us, acks = self._owed.pop(path, (0, []))
-        stamp_us = max(int(now_s * 1e6), self._stamp_us)
+        if (stamp_us := int(now_s * 1e6)) < self._stamp_us:
+            stamp_us = self._stamp_us
         stamp_us = self._stamp_us = stamp_us + (path - stamp_us) % MAX_PATHS
-        if kind is not _ACK and now_s < self._timings[path].asked_s:
+        if kind is not ACK and now_s < self._timings[path].asked_s:
             self._timings[path].asked_s = now_s
         return Frame(
             kind,

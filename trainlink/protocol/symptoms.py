@@ -95,7 +95,8 @@ class Symptoms:
         is_unusual = silent_s > _BUSY_SILENCE_S and silent_s > _UNUSUAL_GAPS * self._mean_gap_s
         if is_unusual or silent_s > IDLE_SILENCE_S:
             self.see_short_frames_lost(now_s)
-        self._mean_gap_s += _GAP_GAIN * (min(silent_s, IDLE_SILENCE_S) - self._mean_gap_s)
+        gap_s = silent_s if silent_s < IDLE_SILENCE_S else IDLE_SILENCE_S
+        self._mean_gap_s += _GAP_GAIN * (gap_s - self._mean_gap_s)
 
     def see_short_frames_lost(self, now_s: float) -> None:
         """A probe was lost, or the peer has been silent. Only a full window lets an MTU do that."""
@@ -109,6 +110,9 @@ class Symptoms:
         return self._stale.goes_on(now_s) or self._refused.goes_on(now_s)
 
     def troubles(self, now_s: float) -> list[str]:
+        last_sign_s = max(self._stale.last_s, self._refused.last_s, self._order_lost_s)
+        if now_s - last_sign_s >= _LATELY_S:
+            return []
         causes = {
             TOO_SHORT_A_LIFE: self._too_short_a_life.goes_on(now_s),
             TOO_LONG: self._too_long.goes_on(now_s),

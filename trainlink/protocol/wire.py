@@ -50,6 +50,10 @@ class Kind(IntEnum):
     """From `railhop check`, outside any session. The wayside answers with its source address."""
 
 
+CONTROL, BULK, PROBE, ACK = Kind.CONTROL, Kind.BULK, Kind.PROBE, Kind.ACK
+"""For the code that every frame passes, as looking a member up in its enum is slow."""
+
+
 class Notice(IntEnum):
     WAIT = 1
     """The train's name was in use a moment ago, perhaps by this train's own last run."""

@@ -10,7 +10,9 @@ from functools import lru_cache
 from msgspec.structs import replace
 
 from trainlink.protocol.wire import (
+    ACK,
     ACK_LISTS,
+    CONTROL,
     KINDS,
     MAX_HOLD_MS,
     MAX_PATHS,
@@ -36,7 +38,7 @@ _TO_THE_END = 0xFFFF
 """The length of a frame's last message."""
 _Decoded = tuple[Kind, int, int, int, Message]
 """A message's kind, its sequence number, its life, the one that it follows, and the message."""
-_NO_MESSAGE: _Decoded = Kind.ACK, 0, 0, 0, Message()
+_NO_MESSAGE: _Decoded = ACK, 0, 0, 0, Message()
 """What a frame that only answers has."""
 _REMEMBERED_CHOICES = 512
 """Of paths. Four paths can be chosen in about 260 ways."""
@@ -53,7 +55,7 @@ def encode(frame: Frame) -> bytes:
         frame.echo_us,
         len(frame.acks),
     ) + ACK_LISTS[len(frame.acks)].pack(*frame.acks)
-    if frame.kind is Kind.ACK:
+    if frame.kind is ACK:
         return header
     if not frame.bundled:
         return header + _encode_message(frame, _TO_THE_END)
@@ -84,11 +86,24 @@ def decode(data: bytes, train: str) -> Frame:
         raise GarbageError(f"wire version {version}")
     if not session or flags > _RELAYED_FLAG:
         raise GarbageError("impossible frame")
-    shared = train, session, peer, _decode_paths(paths), stamp_us
-    is_relayed, frames = flags == _RELAYED_FLAG, []
+    choice, is_relayed, frames = _decode_paths(paths), flags == _RELAYED_FLAG, []
     for kind, sequence, lifetime_ms, follows, message in messages:
         frames.append(
-            Frame(kind, *shared, echo_us, acks, sequence, lifetime_ms, message, is_relayed, follows)
+            Frame(
+                kind,
+                train,
+                session,
+                peer,
+                choice,
+                stamp_us,
+                echo_us,
+                acks,
+                sequence,
+                lifetime_ms,
+                message,
+                is_relayed,
+                follows,
+            )
         )
         echo_us, acks = 0, ()
     return replace(frames[0], bundled=tuple(frames[1:])) if len(frames) > 1 else frames[0]
@@ -120,7 +135,7 @@ def _decode_messages(data: bytes, at: int) -> list[_Decoded]:
             data, at
         )
         is_bundled = messages or length != _TO_THE_END
-        if kind == Kind.ACK or (is_bundled and kind != Kind.CONTROL):
+        if kind == ACK or (is_bundled and kind != CONTROL):
             raise GarbageError("a message that this release cannot read")
         at, hold_ms = at + _MESSAGE_HEADER.size, 0
         if order != _UNORDERED:

@@ -100,9 +100,13 @@ class Server:
             self.ended(next(iter(self._pending)), "too many pending connections", now_s)
 
     def received(self, transport: Transport, datagrams: list[Datagram], now_s: float) -> None:
-        served = self._served.get(transport)
-        connection = served[0] if served else self._pending[transport].connection
-        if served is None and self._routing:
+        if served := self._served.get(transport):
+            connection, train = served
+            if arrivals := connection.read(datagrams, now_s):
+                self._serve(connection, train, arrivals, now_s)
+            return
+        connection = self._pending[transport].connection
+        if self._routing:
             self._routing.let_control_go_first(now_s)
         if arrivals := connection.read(datagrams, now_s):
             self.take(connection, arrivals, now_s)
@@ -113,15 +117,15 @@ class Server:
 
     def take(self, connection: Connection, arrivals: list[Arrival], now_s: float) -> None:
         """True frames of a connection that is pending or served."""
-        served, first = self._served.get(connection.transport), arrivals[0][0]
-        if served is None and first.kind is Kind.TRIAL:  # It stays pending.
+        first = arrivals[0][0]
+        if served := self._served.get(connection.transport):
+            self._serve(*served, arrivals, now_s)
+        elif first.kind is Kind.TRIAL:  # It stays pending.
             connection.answer_trial(*arrivals[-1])
-        elif served is None and first.is_relayed:  # A cab relays once it is served.
+        elif first.is_relayed:  # A cab relays once it is served.
             self.counts["refused"] += 1
-        elif train := served[1] if served else self._admit(connection, *arrivals[0], now_s):
-            if relayed := train.receive(connection, arrivals, now_s):
-                self._take_relayed(train, relayed, now_s)
-            self.trains.review(train.name, now_s)
+        elif train := self._admit(connection, *arrivals[0], now_s):
+            self._serve(connection, train, arrivals, now_s)
 
     def ended(self, transport: Transport, cause: str, now_s: float) -> None:
         """The transport has ended, or is to be closed."""
@@ -133,6 +137,8 @@ class Server:
 
     def sweep(self, now_s: float) -> None:
         for connection in self._connections():
+            if now_s - connection.heard_s <= _PENDING_S:  # The shortest of the limits.
+                continue
             served_s = _MODEM_SILENCE_S if _is_a_modems(connection) else _SILENCE_S
             limit_s = served_s if connection.transport in self._served else _PENDING_S
             if now_s - connection.heard_s > limit_s:
@@ -163,6 +169,13 @@ class Server:
 
     def is_drained(self) -> bool:
         return all(train.is_drained for train in self.trains)
+
+    def _serve(
+        self, connection: Connection, train: Train, arrivals: list[Arrival], now_s: float
+    ) -> None:
+        if relayed := train.receive(connection, arrivals, now_s):
+            self._take_relayed(train, relayed, now_s)
+        self.trains.review(train.name, now_s)
 
     def _connections(self) -> list[Connection]:
         served = (connection for connection, _ in self._served.values())

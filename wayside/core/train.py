@@ -18,7 +18,6 @@ from trainlink.protocol.wire import (
     CELLULAR_PATHS,
     OTHER_CABS_PATHS,
     Frame,
-    Kind,
     Message,
     Notice,
     in_the_other_cab,
@@ -263,7 +262,7 @@ class Train:
                 self._dispatch(frame, path, now_s)
                 zc_may_answer = False
             else:
-                zc_may_answer = self._deliver(message, now_s) and frame.kind is Kind.CONTROL
+                zc_may_answer = self._deliver(message, now_s) and frame.kind is wire.CONTROL
         zc_may_answer |= link.deliver_in_order(now_s)
         if zc_may_answer and len(frames) == 1:
             link.flush_after_the_application(now_s)
@@ -308,7 +307,7 @@ class Train:
         """A probe names its path and the address that it was meant to leave from."""
         if connection is not self.link.connection:
             return self._path_of_modem(connection)
-        if frame.kind is not Kind.PROBE or frame.is_relayed:
+        if frame.kind is not wire.PROBE or frame.is_relayed:
             for path, address in self.link.addresses.items():
                 if address == source:
                     return path

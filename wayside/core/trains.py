@@ -124,15 +124,17 @@ class Trains:
 
     def review(self, name: str, now_s: float) -> None:
         """Choose the train's serving cab anew, and send what has waited for one of its PCs."""
-        cabs, before = self._cabs.get(name, {}).values(), self._serving.get(name)
-        has_only_one_choice = before is not None and len(cabs) == 1
-        if not has_only_one_choice and (cab := serving_cab(cabs, now_s)) and cab is not before:
-            self._serve_by(cab, before, now_s)
+        cabs = self._cabs.get(name, {})
+        has_only_one_choice = len(cabs) == 1 and name in self._serving
+        if not has_only_one_choice:
+            cab, before = serving_cab(cabs.values(), now_s), self._serving.get(name)
+            if cab and cab is not before:
+                self._serve_by(cab, before, now_s)
         if self._waiting:
-            for train in cabs:
+            for train in cabs.values():
                 if train.is_connected:
                     self._send_what_waits(train, now_s)
-        if self._multicast.has_news_for(name):
+        if self._routing and self._multicast.has_news_for(name):
             self._send_multicast(name, now_s)
 
     def _add_multicast(self, packet: GroupPacket, now_s: float) -> bool:
