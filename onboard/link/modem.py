@@ -18,6 +18,8 @@ _HEADERS_BYTES = {socket.AF_INET: 28, socket.AF_INET6: 48}
 _NEXT_ADDRESS_S = 3.0
 """After this long without an answer, the wayside's name is looked up again and its next address is
 tried. Chosen: a cellular link that has failed is back by then."""
+_REPLY_S = 0.1
+"""What is sent this soon after an answer may only acknowledge it, and so expects none."""
 _TROUBLE_S = 60.0
 """A modem that has had no answer for this long is reported. Chosen: longer than most tunnels."""
 
@@ -59,7 +61,8 @@ class Modem:
             self._names = Worker("names")
         self._failure = ""
         """Why the last datagram could not be sent."""
-        self._unanswered_since_s, self._turned_s = NEVER, -NEVER
+        self._unanswered_since_s = NEVER
+        self._answered_s = self._turned_s = -NEVER
 
     @property
     def waysides_ipv4_address(self) -> str | None:
@@ -82,11 +85,12 @@ class Modem:
 
     def see_an_answer(self) -> None:
         """A true frame has come. Anyone can send the socket other datagrams."""
-        self._unanswered_since_s = NEVER
+        self._unanswered_since_s, self._answered_s = NEVER, now_s()
 
     def send(self, datagram: bytes) -> bool:
         now = now_s()
-        self._unanswered_since_s = min(self._unanswered_since_s, now)
+        if now - self._answered_s > _REPLY_S:
+            self._unanswered_since_s = min(self._unanswered_since_s, now)
         is_in_vain = now - self._unanswered_since_s > _NEXT_ADDRESS_S or not self._targets
         if is_in_vain and now - self._turned_s > _NEXT_ADDRESS_S:
             self._turned_s = now
