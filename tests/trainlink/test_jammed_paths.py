@@ -1,5 +1,8 @@
 """A path that fails or queues is given only as many frames as it delivers."""
 
+import pytest
+
+from tests.trainlink.test_session import carry, offer, pair, paths_of
 from tests.trainlink.test_slow_paths import Line
 from trainlink.protocol.path_backlog import PathBacklog
 from trainlink.protocol.path_window import PathWindow
@@ -119,3 +122,19 @@ def test_a_message_that_can_still_be_in_time_goes_before_those_that_are_late():
 def test_an_ordered_flow_keeps_its_order_and_flows_take_turns():
     ordered = [(name, 1, 100) for name in "abc"]
     assert order_of(backlog_of(*ordered, ("x", 2, 0)), 0.04) == "axbc"
+
+
+@pytest.mark.parametrize(("round_trip_s", "resent"), [(0.005, 5), (0.06, 1)])
+def test_a_path_that_returns_with_a_prompt_answer_takes_all_that_waits(round_trip_s, resent):
+    """After a slow answer it may be on a crowded channel, and each retry must be earned."""
+    train, wayside = pair(Paths((0,)))
+    for number in range(5):
+        offer(train, bytes([number]), 1.1)
+    for step in range(20):
+        train.poll(1.1 + step / 100)
+    train.use(Paths())
+    train.probe(0)
+    carry(train, wayside, 1.3)
+    carry(wayside, train, 1.3 + round_trip_s)
+    train.use(Paths((0,)))
+    assert len(paths_of(train.poll(1.3 + round_trip_s))) == resent

@@ -5,9 +5,11 @@ A frame that fails holds its channel twenty times as long as one that arrives. S
 - Control waits in a backlog while its path is jammed, and leaves as the path's window allows.
 - Retries go by the clock only while a message is young and its path neither jammed nor silent.
   Otherwise each must be earned by a frame that has come by that path.
+- A path that comes back into use with a prompt answer begins afresh. It takes each message that
+  waits once.
 """
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from trainlink.protocol.path_backlog import PathBacklog
 from trainlink.protocol.path_window import PathWindow
@@ -31,6 +33,9 @@ class Pacing:
         """Of the paths for which a message waits."""
         self._earned = [0] * len(timings)
         """By path, the retries that it has earned."""
+        self._in_use: Sequence[int] = ()
+        self._afresh_s = [-NEVER] * len(timings)
+        """By path, when it last began afresh."""
 
     @property
     def has_a_backlog(self) -> bool:
@@ -65,6 +70,8 @@ class Pacing:
         is_failing = self._timings[path].is_silent(now_s) or self._windows[path].is_jammed(now_s)
         if (now_s <= pending.young_until_s and not is_failing) or not pending.has_left:
             return True
+        if pending.last_tried_s(path) < self._afresh_s[path]:
+            return True
         if not self._earned[path]:
             return False
         self._earned[path] -= 1
@@ -94,7 +101,13 @@ class Pacing:
         for backlog in self._backlogs.values():
             backlog.discard(pending)
 
-    def keep_only(self, paths: Container[int]) -> None:
+    def use(self, paths: Sequence[int], now_s: float) -> None:
+        """A path that comes back may lead by another AP, so its old jam may be over."""
+        for path in paths:
+            if path not in self._in_use and self._windows[path].shows_no_queue:
+                self._windows[path].forget_the_jam()
+                self._afresh_s[path] = now_s
+        self._in_use = paths
         self._backlogs = {path: each for path, each in self._backlogs.items() if path in paths}
 
     def _is_paced(self, path: int, now_s: float) -> bool:

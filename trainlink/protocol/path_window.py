@@ -49,6 +49,8 @@ class PathWindow:
         self._least_s = self._least_before_s = NEVER
         """The least round trips of the present period, and of the one before."""
         self._period_ends_s = -NEVER
+        self._last_s = 0.0
+        """The latest round trip."""
         self._prompt_s = NEVER
         """The longest round trip that has met no queue."""
 
@@ -56,6 +58,10 @@ class PathWindow:
     def trickles_s(self) -> float:
         """When there is room for a frame, even if no answer comes."""
         return self._under_way[-1][0] + _TRICKLE_S if self._under_way else 0.0
+
+    @property
+    def shows_no_queue(self) -> bool:
+        return self._last_s <= self._prompt_s and not self._has_met_a_queue
 
     def is_jammed(self, now_s: float) -> bool:
         under_way = self._under_way
@@ -74,6 +80,11 @@ class PathWindow:
         keeps_up = len(self._under_way) < _LEAST_FRAMES + len(self._delivered_s)
         return keeps_up or now_s >= self.trickles_s
 
+    def forget_the_jam(self) -> None:
+        self._under_way.clear()
+        self._prompt_answers = _PROMPT_ANSWERS
+        self._hopeless_since_s = NEVER
+
     def see_sent(self, size_bytes: int, now_s: float) -> None:
         self._under_way.append((now_s, now_s + self._prompt_s + size_bytes * S_PER_BYTE))
 
@@ -85,7 +96,7 @@ class PathWindow:
         if round_trip_s < self._least_s:
             self._least_s = round_trip_s
             self._prompt_s = min(round_trip_s, self._least_before_s) + _QUEUE_S
-        under_way, ended = self._under_way, 0
+        under_way, ended, self._last_s = self._under_way, 0, round_trip_s
         is_prompt = now_s <= under_way[0][1] if under_way else round_trip_s <= self._prompt_s
         while under_way and under_way[0][0] <= now_s - round_trip_s + _STAMP_ERROR_S:
             under_way.popleft()

@@ -39,3 +39,9 @@ class Pending:
     def has_left(self) -> bool:
         """False while it has only waited for jammed paths."""
         return any(times for times, _, _ in self.tries.values())
+
+    def last_tried_s(self, path: int) -> float:
+        """On this path or, if it has never been due there, on the one that has waited longest."""
+        if path in self.tries:
+            return self.tries[path][1]
+        return min(sent_s for _, sent_s, _ in self.tries.values())

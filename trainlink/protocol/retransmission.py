@@ -194,7 +194,7 @@ class SendQueue:
         reviews, self._now_s = self._reviews, now_s
         if paths != self._paths:
             self._paths = paths
-            self._pacing.keep_only(paths.working)
+            self._pacing.use(paths.working, now_s)
             for pending in self._sent.values():
                 self._review_at(pending, now_s)
         review_until_s = now_s if with_retries else -NEVER
