@@ -24,7 +24,7 @@ from onboard.core.routes import Routes
 from onboard.core.sampling import Sampling
 from onboard.core.settings import Settings
 from onboard.core.wifi_outlook import WifiOutlook, has_a_gap_ahead, outlook_of
-from policies.interface import EPOCH_S, FALTERING, Decision, Observation, Policy, max_radios_of
+from policies.interface import EPOCH_S, Decision, Observation, Policy, max_radios_of
 from policies.maps.profile import HEADING
 from trainlink.protocol.wire import Paths
 
@@ -33,9 +33,9 @@ _REST_WITH_PARTNER_S = 0.3
 it, which delays no roam, and the driver is idle more than half of the time."""
 _LEAST_REST_S = 2 * EPOCH_S
 """One epoch to send a probe, and one for its answer."""
-_EAGER_SCANS = 3
-"""Searches in a row that may find nothing before the radio pauses between them. Chosen: a beacon
-or two may be lost to a fade, but after three sweeps no AP is in reach."""
+_EAGER_SCANS = 40
+"""Searches in a row that may find nothing before the radio pauses between them. Chosen: they take
+at least 4 s, which is about as long as a passing train hides the APs."""
 
 
 class Controller:
@@ -284,7 +284,7 @@ class Controller:
             already_noted = self._wished.get(radio.index) == ap
             self._wished[radio.index] = ap
             return None if already_noted else command
-        falters = radio.ready and not radio.scanning and radio.delivery.share < FALTERING
+        falters = radio.ready and not radio.scanning and not radio.delivers
         if not (self._may_move(radio) or (falters and not self._one_of_a_team_is_moving)):
             return None
         # Behind a slow backbone, the wayside goes on using a path for a round trip after the data
@@ -351,7 +351,7 @@ class Controller:
         return is_a_team and any(radio.phase is Phase.JOINING for radio in self._seen_radios)
 
     def _search_rest_s(self, radio: RadioState) -> float:
-        if any(other.ready for other in self._seen_radios):
+        if any(other.delivers for other in self._seen_radios):
             return _REST_WITH_PARTNER_S
         must_probe_its_ap = radio.associated
         searches_in_vain = radio.fruitless_scans > _EAGER_SCANS

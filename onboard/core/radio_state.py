@@ -14,7 +14,7 @@ from onboard.core.channel_plan import ChannelPlan
 from onboard.core.delivery import Delivery
 from onboard.core.hearing import FrozenSignal, Hearing, plausible
 from onboard.core.settings import Settings
-from policies.interface import EPOCH_S, PROOF_S, RadioView
+from policies.interface import EPOCH_S, FALTERING, PROOF_S, RadioView
 
 _JOIN_TIMEOUT_S = 1.5
 """For a join that ends in no event. In the lab a join takes 43 ms, and a refusal 0.2 s."""
@@ -48,6 +48,8 @@ _LASTING_FAULT_S = 1.0
 of a second over one step of a roam, and its partner must not break its own link for that."""
 _STRANDED_S = 1.0
 """Without a path, for a radio that keeps to its own network. Chosen: longer than a handoff."""
+_BEACON_S = 0.1
+"""The usual time between an AP's beacons."""
 _ROUNDING_S = 1e-3
 """Times in a record are rounded, so two that differ by less than this are the same."""
 _ROUND_TRIP_GAIN = 1 / 4
@@ -93,7 +95,8 @@ class RadioState:
         self._join_until_s = 0.0
         self._unanswered, self._probed_s = 0, 0.0
         self._vain_probes = 0
-        """Since the last answer or join. Unlike `_unanswered`, it outlasts a change of phase."""
+        """Since the last answer, join or new sign of the AP. Unlike `_unanswered`, it outlasts a
+        change of phase."""
         self.is_needed = False
         """Another radio waits to move until this one has answered anew."""
         self._refused: tuple[str | None, float] = None, 0.0
@@ -137,6 +140,11 @@ class RadioState:
         """Whether it could take all the data at this moment."""
         is_in_doubt = self.overdue or self._has_fallen_silent
         return self.ready and not (self.scanning or self.draining or is_in_doubt)
+
+    @property
+    def delivers(self) -> bool:
+        """Whether it is ready, and has not just left a message unanswered."""
+        return self.ready and self.delivery.share >= FALTERING
 
     @property
     def takes_commands(self) -> bool:
@@ -246,8 +254,15 @@ class RadioState:
         if self.ap and self.associated:
             rss_dbm = plausible(reading.rss_dbm)
             if rss_dbm and not self._frozen.check(rss_dbm, now_s, position_m):
+                if reading.age_s < _BEACON_S:
+                    self._see_its_ap(now_s)
                 self.hearing.hear(self.ap, rss_dbm, now_s - max(reading.age_s, 0.0))
             self.hearing.listen_for(self.ap, now_s)
+
+    def _see_its_ap(self, now_s: float) -> None:
+        """An AP that was hidden is probed eagerly again. One on a crowded channel never was."""
+        if self._vain_probes and self.hearing.fresh(self.ap, now_s) is None:
+            self._vain_probes = 0
 
     def begin_scan(self, channels: tuple[int, ...], now_s: float) -> None:
         """A channel counts as swept once it is tried, since the driver may always refuse it."""
@@ -258,6 +273,8 @@ class RadioState:
 
     def _end_scan(self, scan: events.ScanDone, now_s: float) -> None:
         self.scanning, self.scan_s, self._scanned_channels = False, now_s, scan.channels
+        if any(found.ap == self.ap for found in scan.found):
+            self._see_its_ap(now_s)
         self.fruitless_scans = 0 if scan.found else self.fruitless_scans + 1
         self._refused_scans = 0 if scan.channels else self._refused_scans + 1
         self.hearing.scanned(scan, self.ap, now_s, self.plan.passive)

@@ -81,3 +81,24 @@ def test_a_lone_radio_lets_the_waiting_messages_cross_before_it_scans():
     bench.wish = Decision(paths=(0,), scan=(0,), reason="test")
     assert moves(bench.tell(events.Tick())) == []
     assert moves(bench.tick()) == [(events.Scan, 0)]
+
+
+@pytest.mark.parametrize(("was_hidden", "is_probed"), [(True, True), (False, False)])
+def test_a_dead_path_is_probed_at_once_when_its_ap_is_heard_again(was_hidden, is_probed):
+    """An AP that was heard all along may be on a crowded channel, which probes would fill."""
+    bench, heard = Bench().connect(0, 1), events.Reading(1, -60, 0.0, None, 2)
+    probed = []
+    while len(probed) < 8:
+        commands = bench.tick(events.PathReply(0, 0.005), *[heard] * (not was_hidden))
+        probed += [probe for probe in of_kind(events.Probe, commands) if probe.radio == 1]
+    assert (events.Probe(1) in bench.tick(heard)) == is_probed
+
+
+@pytest.mark.parametrize(("partner_delivers", "scans"), [(True, False), (False, True)])
+def test_a_radio_with_no_ap_rests_only_while_its_partner_delivers(partner_delivers, scans):
+    bench = Bench().connect(0)
+    for _ in range(4):
+        bench.now_s += 0.05
+        bench.tell(events.PathReply(0, 0.03), events.Tick(overdue=() if partner_delivers else (0,)))
+    commands = bench.tick(events.ScanDone(1, (1, 6, 11)), events.PathReply(0, 0.03))
+    assert ((events.Scan, 1) in moves(commands)) == scans
