@@ -70,6 +70,19 @@ class Beliefs:
         anyones = set(self._survey.near).union(*self._tracks)
         return anyones - self._seen.radios[index].foreign
 
+    def expected_dbm(self, index: int) -> dict[str, float]:
+        """What the map has here of each AP of the radio's network, even of a failed one."""
+        radio = self._seen.radios[index]
+        return {
+            ap: dbm
+            for ap in self._survey.surveyed
+            if ap not in radio.foreign and (dbm := self._survey.dbm(ap, radio.offset_m)) is not None
+        }
+
+    def is_heard_well(self, radio: RadioView) -> bool:
+        """Whether its AP's signal is fresh, and above the sensitivity."""
+        return radio.rss_dbm is not None and radio.strength_dbm >= self._sensitivity_dbm
+
     def is_behind(self, index: int, ap: str) -> bool:
         track = self._tracks[index].get(ap)
         return track is not None and track.has_peaked

@@ -8,6 +8,7 @@ from policies.interface import Observation
 from policies.roaming import risk
 from policies.roaming.beliefs import Beliefs
 from policies.roaming.moves import Prospects
+from policies.roaming.search import Search
 from policies.roaming.team import MAX_RADIOS, others_of, partner_of
 
 _REST_S = 0.25
@@ -27,8 +28,6 @@ _STALEST_S = 10.0
 """Older news is no worse, since all of it is forgotten by then."""
 _SEEK_AGAIN_S = 0.6
 """Between a working radio's scans for one AP that is expected. Tuned."""
-_SWEEP_EVERY_S = 1.0
-"""A radio with no path tries every channel this often, in case what it expects is not there."""
 
 
 class Look(NamedTuple):
@@ -39,7 +38,8 @@ class Look(NamedTuple):
 class Lookout:
     def __init__(self, beliefs: Beliefs) -> None:
         self._beliefs = beliefs
-        self._sought_s, self._swept_s = [-math.inf] * MAX_RADIOS, [-math.inf] * MAX_RADIOS
+        self.search = Search(beliefs)
+        self._sought_s = [-math.inf] * MAX_RADIOS
         self._channels: set[int] = set()
 
     def choose(
@@ -50,30 +50,28 @@ class Lookout:
         risks: Sequence[float],
     ) -> Look | None:
         """`free` are the radios that may leave their channel. The other two are by radio."""
+        look = self._urgent(seen, free, prospects) or self._routine(seen, free, risks)
+        if look:
+            self._beliefs.seek(look.radio, look.ap)
+        return look
+
+    def _urgent(
+        self, seen: Observation, free: list[int], prospects: Sequence[Prospects]
+    ) -> Look | None:
         for index in free:
+            if self.search.is_needed_by(seen.radios[index]):
+                return Look(index, self.search.next_ap(seen, index))
             if (hope := prospects[index].hope) and self._may_seek(seen, index):
                 self._sought_s[index] = seen.time_s
-                self._beliefs.seek(index, hope.ap)
                 return Look(index, hope.ap)
-        look = self._routine(seen, free, risks) if free else None
-        if look:
-            self._beliefs.seek(look.radio, None)
-        return look
+        return None
 
     def _may_seek(self, seen: Observation, index: int) -> bool:
         radio, now_s = seen.radios[index], seen.time_s
-        if radio.ready:
-            has_rested = now_s - radio.scanned_s > _REST_S / 2
-            return has_rested and now_s - self._sought_s[index] > _SEEK_AGAIN_S
-        if len(radio.scanned_channels) > 1:
-            self._swept_s[index] = radio.scanned_s
-        must_sweep = radio.ap is None or radio.lost
-        return not must_sweep or now_s - self._swept_s[index] < _SWEEP_EVERY_S
+        has_rested = now_s - radio.scanned_s > _REST_S / 2
+        return not radio.ready or (has_rested and now_s - self._sought_s[index] > _SEEK_AGAIN_S)
 
     def _routine(self, seen: Observation, free: list[int], risks: Sequence[float]) -> Look | None:
-        for index in free:
-            if seen.radios[index].lost:
-                return Look(index)
         rested = [index for index in free if not self._must_rest(seen, index)]
         fails = [self._fails(seen, index) for index in range(len(seen.radios))] if rested else []
         best, most_due = None, 1.0

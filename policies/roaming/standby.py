@@ -39,6 +39,7 @@ class Standby:
 
     def look(self, seen: Observation) -> None:
         self.beliefs.update(seen)
+        self._lookout.search.follow(seen)
         for index, radio in enumerate(seen.radios):
             if radio.ap != (old := self._held[index]):
                 self._held[index], self._held_since_s[index] = radio.ap, seen.time_s

@@ -15,6 +15,8 @@ class Survey:
     def __init__(self, sensitivity_dbm: float) -> None:
         self.near: list[str] = []
         """The APs that may be of use about here."""
+        self.surveyed: list[str] = []
+        """The same, with those that are reported as failed."""
         self._sensitivity_dbm = sensitivity_dbm
         self._profile: LineProfile | None = None
         self._listed_for: tuple[object, ...] = ()
@@ -25,20 +27,19 @@ class Survey:
         line, direction, position_m = seen.handoff_map, seen.direction, seen.position_m
         self._profile = profile = line.profiles.get(direction) if line and direction else None
         if not (line and profile) or position_m is None:
-            self._profile, self.near, self._listed_for = None, [], ()
+            self._profile, self.near, self.surveyed, self._listed_for = None, [], [], ()
             return
         self._position_m, self._heading = position_m, HEADING[profile.direction]
         self._velocity_mps = self._heading * seen.speed_mps
         if self._listed_for != (place := (id(profile), position_m // _NEAR_M, seen.failed_aps)):
             self._listed_for = place
             segments = profile.segments_near(position_m, _NEAR_M)
-            self.near = [
+            self.surveyed = [
                 name
                 for name, ap in profile.aps.items()
-                if _is_mostly_heard(ap, segments)
-                and name not in seen.failed_aps
-                and name not in line.options.exclude
+                if _is_mostly_heard(ap, segments) and name not in line.options.exclude
             ]
+            self.near = [name for name in self.surveyed if name not in seen.failed_aps]
 
     def ahead_dbm(self, ap: str, offset_m: float) -> float | None:
         soon_dbm, later_dbm = self.dbm(ap, offset_m, _SOON_S), self.dbm(ap, offset_m, _LATER_S)
