@@ -59,9 +59,10 @@ class Lookout:
         self, seen: Observation, free: list[int], prospects: Sequence[Prospects]
     ) -> Look | None:
         for index in free:
+            hope = prospects[index].hope
             if self.search.is_needed_by(seen.radios[index]):
-                return Look(index, self.search.next_ap(seen, index))
-            if (hope := prospects[index].hope) and self._may_seek(seen, index):
+                return Look(index, self.search.next_ap(seen, index, hope.ap if hope else None))
+            if hope and self._may_seek(seen, index):
                 self._sought_s[index] = seen.time_s
                 return Look(index, hope.ap)
         return None

@@ -50,13 +50,15 @@ class Search:
             return False
         return radio.ap is None or radio.lost or not self._beliefs.is_heard_well(radio)
 
-    def next_ap(self, seen: Observation, index: int) -> str | None:
-        """None for a sweep of the channels."""
+    def next_ap(self, seen: Observation, index: int, hoped_for: str | None) -> str | None:
+        """None for a sweep of the channels. `hoped_for` is the best by what has been heard."""
         now_s = seen.time_s
         has_just_lost_its_path = now_s - self._ready_s[index] < _MAP_FIRST_S
         if not has_just_lost_its_path and now_s - self._swept_s[index] >= _SWEEP_EVERY_S:
             return None
         expected_dbm = self._beliefs.expected_dbm(index)
+        if not expected_dbm:  # What was heard is no guide while something hides every AP.
+            return hoped_for if any(radio.ready for radio in seen.radios) else None
         sought_s = {ap: self._sought_s[index].get(ap, -math.inf) for ap in expected_dbm}
         self._sought_s[index] = sought_s
 
@@ -64,6 +66,6 @@ class Search:
             age_s = min(max(now_s - sought_s[ap], _LEAST_AGE_S), _MOST_AGE_S)
             return expected_dbm[ap] + _DB_PER_DECADE * math.log10(age_s)
 
-        if best := max(expected_dbm, key=worth, default=None):
-            self._wished[index] = best, now_s
+        best = max(expected_dbm, key=worth)
+        self._wished[index] = best, now_s
         return best
