@@ -1,6 +1,6 @@
 """What a reader is told, what it returns, and what it has to say about the rows that it skipped."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
@@ -11,6 +11,8 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from policies.arrays import Flags, Floats
+from surveys.listening import Listening
+from surveys.tracks.grid import Grid
 
 Rows = NDArray[np.intp] | slice
 
@@ -21,15 +23,25 @@ class Options:
     """The user's name for a column, by the plain form's."""
     missing_dbm: tuple[float, ...] = ()
     decimal: Literal[".", ","] | None = None
-    dates: Literal["dmy", "mdy"] | None = None
+    dates: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: tzinfo | None = None
     encoding: str | None = None
     ssids: tuple[str, ...] = ()
     """The networks to keep, if not all."""
     route: str | None = None
     ring_m: float | None = None
+    shape: str | None = None
+    """Which of the lines in the track's file to take."""
+    train: str | None = None
+    shifts_s: Mapping[Path, float] = field(default_factory=dict)
+    """By file, what is added to its times."""
     has_position_logs: bool = False
     """A row is then of use without a position of its own."""
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 class Skipped(Struct):
@@ -47,6 +59,12 @@ class Remarks(Struct):
     """By file."""
     columns: dict[str, dict[str, str]] = {}
     """By table, the column that filled each role."""
+    grid: Grid | None = None
+    """If the files have plane coordinates."""
+
+    def text_of(self, fix: Floats) -> str:
+        """In the files' own kind of coordinates."""
+        return self.grid.text(fix) if self.grid else f"{fix[0]:.6f}, {fix[1]:.6f}"
 
     def skip(self, path: Path, reason: str, rows: int = 1, first: int | None = None) -> None:
         for entry in self.skipped:
@@ -90,6 +108,8 @@ class Places:
     """NaN in a row that has none."""
     spread_m: float = 0.0
     """How far apart the antennas are, where the rows do not say whose they are."""
+    is_on_a_grid: bool = False
+    """The rows are still of northing and easting. `grids.py` turns them into degrees."""
 
     @property
     def in_degrees(self) -> bool:
@@ -113,6 +133,10 @@ class SignalLog:
     ring_m: float | None = None
     lacks_a_date: bool = False
     """Its times count from a midnight."""
+    train: Labels | None = None
+    listening: Listening = field(default_factory=Listening)
+    dropped_s: Floats = field(default_factory=lambda: np.zeros(0))
+    """The times of readings that had to be left out. The log was not silent then."""
 
 
 @dataclass(frozen=True)
@@ -132,3 +156,7 @@ class Drawing:
     """Each has rows of latitude and longitude. They may come in any order, and either way round."""
     marks: list[tuple[float, float, float]] = field(default_factory=list)
     """The latitude, longitude and chainage in metres of some places on it."""
+    shapes: list[str] = field(default_factory=list)
+    """What --shape could choose, if the pieces are of several lines."""
+    is_on_a_grid: bool = False
+    """As in `Places`."""

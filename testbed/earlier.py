@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from policies.maps.handoff_map import HandoffMap, MapOptions
 from policies.maps.profile import Direction
-from policies.offline.survey_statistics import Samples, Statistics, span_of
+from policies.offline.samples import Samples
+from policies.offline.survey_statistics import Statistics, span_of
 from testbed import trace, trip
 from testbed.addresses import ssid_of
 from testbed.air.links import SLOPE_DB, Air

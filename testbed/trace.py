@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from policies.arrays import Floats
+from policies.offline.samples import Samples
 from policies.offline.series import interpolate
-from policies.offline.survey_statistics import Samples
 from testbed.air.signals import SILENT_DBM
 from testbed.scenario import Trace
 from userfiles.errors import InputError

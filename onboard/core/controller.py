@@ -250,7 +250,9 @@ class Controller:
             place_m = None if position_m is None else round(position_m - behind_m, 2)
             ssid = self._networks.ssid_of(radio.index)
             for ap, rss_dbm in radio.hearing.samples:
-                sample = events.Sample(ap, rss_dbm, place_m, ssid, self.navigation.route)
+                sample = events.Sample(
+                    ap, rss_dbm, place_m, ssid, self.navigation.route, radio.index
+                )
                 if self._sampling.keeps(sample, now_s):
                     commands.append(sample)
                     commands += self._on_another_route(self.routes.weigh(sample, direction, now_s))

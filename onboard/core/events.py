@@ -256,6 +256,8 @@ class Sample(_Entry, frozen=True):
     """Where the radios keep to different ones."""
     route: str | None = None
     """Where the position feed names it."""
+    radio: int | None = None
+    """Releases 0.1 and 0.2 did not say."""
 
 
 class Report(_Entry, frozen=True):

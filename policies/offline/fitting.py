@@ -13,7 +13,7 @@ from scipy.linalg import fractional_matrix_power
 
 from policies.arrays import Floats
 from policies.maps.profile import LineProfile
-from policies.offline.survey_statistics import Samples
+from policies.offline.samples import Samples
 from policies.parameters.channel import Levels, Matrix, Transitions
 
 ENOUGH_TRANSITIONS = 2500

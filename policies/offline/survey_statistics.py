@@ -1,13 +1,17 @@
 """Sums a survey trip by trip, in memory that grows with the line and not with the survey."""
 
 import math
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from policies.arrays import Flags, Floats
 from policies.maps.profile import ApProfile, Direction, LineProfile, Span, lap_of
+from policies.offline.samples import Samples
+from policies.offline.silences import Silences, Times, empty_scans_m
 from userfiles.errors import InputError
 
 COVERAGE_QUANTILE, LOWEST_QUANTILE = 0.1, 0.001
@@ -19,45 +23,12 @@ _SCAN_M = 15.0
 """Rows of one time that are further apart are not one scan, but two radios or a coarse clock."""
 
 
-@dataclass(frozen=True)
-class Samples:
-    """One trip, in order of time."""
+class Lapse(NamedTuple):
+    """What an AP would cover if only the rows of the survey counted, and no silence."""
 
-    names: list[str]
-    ap: NDArray[np.integer]
-    """Indexes `names`."""
-    time_s: Floats
-    position_m: Floats
-    """NaN where unknown."""
-    rss_dbm: Floats
-    """NaN where the AP was listened for and not heard."""
-    whole_scans: bool = True
-    """The rows of one time are a scan, and any AP without a row in it is missing there."""
-
-    def take(self, rows: NDArray[np.intp] | Flags | slice) -> "Samples":
-        time_s, position_m, rss_dbm = self.time_s[rows], self.position_m[rows], self.rss_dbm[rows]
-        return Samples(self.names, self.ap[rows], time_s, position_m, rss_dbm, self.whole_scans)
-
-    @staticmethod
-    def joined(parts: "list[Samples]") -> "Samples":
-        """One after another."""
-        if len(parts) == 1:
-            return parts[0]
-        names = list(dict.fromkeys(name for part in parts for name in part.names))
-        codes = {name: code for code, name in enumerate(names)}
-        return Samples(
-            names,
-            np.concatenate([np.array([codes[n] for n in p.names])[p.ap] for p in parts]),
-            np.concatenate([part.time_s for part in parts]),
-            np.concatenate([part.position_m for part in parts]),
-            np.concatenate([part.rss_dbm for part in parts]),
-            parts[0].whole_scans,
-        )
-
-    def aps_heard(self) -> set[str]:
-        is_heard = ~np.isnan(self.rss_dbm)
-        counts = np.bincount(self.ap if is_heard.all() else self.ap[is_heard])
-        return {self.names[code] for code in np.flatnonzero(counts)}
+    coverage: Span
+    silent_trips: int
+    """The most that passed one place of that without hearing it."""
 
 
 class Statistics:
@@ -77,18 +48,34 @@ class Statistics:
                 f"{len(names)} APs over {self._segments} segments are too many. "
                 "Narrow the line with --from-m and --to-m, or raise --segment-m."
             )
-        self._scans = np.zeros(self._segments, np.int64)
+        self._scans, self._scan_trips = np.zeros((2, self._segments), np.int64)
+        """By segment, the scans that have rows, and the trips that have such scans."""
         self._row_of = np.full(len(names) * self._segments, -1, np.int32)
         self._rows = 0
         self._histograms = np.zeros((0, _BINS), np.uint32)
-        self._sums = np.zeros((4, 0))
+        self._sums = np.zeros((5, 0))
         """Of each row: its signal, its samples known to be missing, those that repeat one of their
-        scan, and those that were heard in no scan."""
+        scan, those that were heard in no scan, and the trips that gave it any sample in no scan."""
+        self._empty = np.zeros((2, self._segments), np.int64)
+        """By segment, the scans that left no row, and the trips that had any."""
+        self._deaf: dict[frozenset[str], NDArray[np.int64]] = defaultdict(
+            lambda: np.zeros((3, self._segments), np.int64)
+        )
+        """By the APs that they could not have heard, some trips' share of `_scans` and `_empty`."""
+        self._silences: Silences | None = None
+        self.lapses: dict[str, Lapse] = {}
+        """Of the latest profile's APs, those whose coverage a silence has changed."""
 
-    def add(self, trip: Samples) -> None:
+    def add(self, trip: Samples, deaf_to: Collection[str] = (), blind_s: Times = ()) -> None:
+        """The trip could not have heard the APs `deaf_to`, or anything in the times `blind_s`."""
         starts = _scan_starts(trip) if trip.whole_scans else np.arange(len(trip.time_s))
-        sizes = np.diff(starts, append=len(trip.time_s))
-        segment = self._segments_of(trip.position_m[starts])
+        sizes, scans_m = np.diff(starts, append=len(trip.time_s)), trip.position_m[starts]
+        segment = self._segments_of(scans_m)
+        if trip.whole_scans:
+            self._count_scans(trip.time_s[starts], scans_m, segment, deaf_to, blind_s)
+        else:
+            self._silences = self._silences or Silences(self._segments, bool(self._ring_m))
+            self._silences.add(trip, segment.astype(np.intp), deaf_to, self._names, blind_s)
         inside = (segment >= 0) & (segment < self._segments)
         if not inside.any():
             return
@@ -99,15 +86,37 @@ class Statistics:
         rows = self._rows_for(first_cells.take(trip.ap) + segments.repeat(sizes)).astype(np.intp)
         heard = ~np.isnan(rss_dbm)
         if trip.whole_scans:
-            np.add.at(self._scans, segments, 1)
             np.add.at(self._sums[2], rows[_repeats(trip, heard, sizes)], 1.0)
         else:
             np.add.at(self._sums[1], rows[~heard], 1.0)
             np.add.at(self._sums[3], rows[heard], 1.0)
+            self._sums[4, rows] += 1  # Once for each, however often it is among them.
         if not heard.all():
             rows, rss_dbm = rows[heard], rss_dbm[heard]
         np.add.at(self._sums[0], rows, rss_dbm)
         np.add.at(self._histograms.reshape(-1), rows * _BINS + _bins_of(rss_dbm), np.uint32(1))
+
+    def _count_scans(
+        self,
+        time_s: Floats,
+        position_m: Floats,
+        segment: Floats,
+        deaf_to: Collection[str],
+        blind_s: Times,
+    ) -> None:
+        along_m = np.unwrap(position_m, period=self._ring_m) if self._ring_m else position_m
+        scans = self._by_segment(segment)
+        empty = self._by_segment(self._segments_of(empty_scans_m(time_s, along_m, blind_s)))
+        self._scans += scans
+        self._scan_trips += scans > 0
+        self._empty += empty, empty > 0
+        if deaf_to:
+            self._deaf[frozenset(deaf_to)] += scans, empty, empty > 0
+
+    def _by_segment(self, segments: Floats) -> NDArray[np.intp]:
+        """How many are in each. Those beyond the line are not counted."""
+        bins = segments.clip(-1, self._segments).astype(np.intp) + 1
+        return np.bincount(bins, minlength=self._segments + 2)[1:-1]
 
     def _segments_of(self, position_m: Floats) -> Floats:
         if self._ring_m:
@@ -116,10 +125,10 @@ class Statistics:
         return segments.clip(max=self._segments - 1) if self._ring_m else segments
 
     def profile(self, direction: Direction, coverage_dbm: float) -> LineProfile:
-        aps, samples = {}, []
+        aps, samples, self.lapses = {}, [], {}
         for name, rows in zip(self._names, self._row_of.reshape(-1, self._segments), strict=True):
             if (rows >= 0).any():
-                aps[name], counts = self._ap_profile(rows, coverage_dbm)
+                aps[name], counts = self._ap_profile(name, rows, coverage_dbm)
                 samples += counts
         median = int(np.median(samples)) if samples else 0
         return LineProfile(
@@ -140,7 +149,7 @@ class Statistics:
         return self._row_of[cells]
 
     def _ap_profile(
-        self, all_rows: NDArray[np.int32], coverage_dbm: float
+        self, name: str, all_rows: NDArray[np.int32], coverage_dbm: float
     ) -> tuple[ApProfile, list[int]]:
         """The profile, and the number of samples in each covered segment."""
         sampled = np.flatnonzero(all_rows >= 0)
@@ -150,37 +159,73 @@ class Statistics:
         rows = all_rows[segments]
         below = np.cumsum(self._histograms[rows], axis=1, dtype=np.uint32) * (rows >= 0)[:, None]
         heard = below[:, -1].astype(np.int64)
-        total_dbm, said_missing, repeated, alone = self._sums[:, rows] * (rows >= 0)
-        in_scans = heard - repeated - alone
-        # A scan that missed an AP weighs as much as one that heard it, however many times.
-        repeats = np.maximum((heard - alone) / np.maximum(in_scans, 1), 1)
-        missing = said_missing + np.maximum(self._scans[segments] - in_scans, 0) * repeats
-        count = heard + missing
+        total_dbm = self._sums[0, rows] * (rows >= 0)
+        by_rows, by_silence, silent_trips = self._missing(name, rows, segments, heard)
+        count = heard + by_rows + by_silence
 
         def bin_dbm(rank: Floats) -> Floats:
             levels: Floats = ((below >= rank[:, None]).argmax(axis=1) - _BINS) / 10
             return levels
 
-        # The q quantile of n samples is the ceil(q * n)-th smallest, and missing ones come first.
-        rank = np.ceil(COVERAGE_QUANTILE * count - 1e-9) - missing
-        covered = (heard > 0) & (rank > 0) & (bin_dbm(rank) > coverage_dbm)
+        def is_covered(missing: Floats) -> Flags:
+            """The q quantile of n samples is the ceil(q * n)-th smallest, missing ones first."""
+            rank = np.ceil(COVERAGE_QUANTILE * (heard + missing) - 1e-9) - missing
+            return (heard > 0) & (rank > 0) & (bin_dbm(rank) > coverage_dbm)
+
+        covered = is_covered(by_rows + by_silence)
         lowest_dbm = bin_dbm(np.ceil(LOWEST_QUANTILE * heard - 1e-9))
         offset = self._span[0] + first
-        goes_right_round = len(covered) == lap
-        run = _longest_run(
-            np.tile(covered, 2) if goes_right_round and not covered.all() else covered
-        )
-        if run and lap and first + run[0] >= lap:
-            run = run[0] - lap, run[1] - lap
+        coverage = coverage_of(covered, offset, lap)
+        if by_silence.any():
+            covered_by_rows = is_covered(by_rows)
+            if (wider := coverage_of(covered_by_rows, offset, lap)) and wider != coverage:
+                self.lapses[name] = Lapse(wider, int(silent_trips[covered_by_rows].max()))
         profile = ApProfile(
             first=offset,
             mean_dbm=_where_heard(heard, (total_dbm / np.maximum(heard, 1)).round(4)),
             lowest_dbm=_where_heard(heard, lowest_dbm),
             heard_share=(heard / np.maximum(count, 1)).round(3).tolist(),
-            coverage=run and (offset + run[0], offset + run[1]),
+            coverage=coverage,
             lap=lap,
         )
         return profile, heard[covered].tolist()
+
+    def _missing(
+        self,
+        name: str,
+        rows: NDArray[np.int32],
+        segments: NDArray[np.intp],
+        heard: NDArray[np.int64],
+    ) -> tuple[Floats, Floats, Floats]:
+        """By segment: the samples that rows show to be missing, those that silences do, and the
+        trips that were silent."""
+        _, said_missing, repeated, alone, trips = self._sums[:, rows] * (rows >= 0)
+        counts = np.vstack([self._scans[segments], self._empty[:, segments]])
+        counts -= sum(each[:, segments] for aps, each in self._deaf.items() if name in aps)
+        scans, empty_scans, emptied_trips = counts
+        in_scans = heard - repeated - alone
+        # A scan that missed an AP weighs as much as one that heard it, however many times.
+        repeats = np.maximum((heard - alone) / np.maximum(in_scans, 1), 1)
+        by_rows = said_missing + np.maximum(scans - in_scans, 0) * repeats
+        # Likewise a trip that was silent weighs as much as one that was not.
+        silent_trips = self._silences.of(name)[segments] if self._silences else 0 * scans
+        trips_with_rows = trips + self._scan_trips[segments]
+        per_trip = (heard + by_rows) / np.maximum(trips_with_rows, 1)
+        return (
+            by_rows,
+            empty_scans * repeats + silent_trips * per_trip,
+            emptied_trips + silent_trips,
+        )
+
+
+def coverage_of(covered: Flags, first: int, lap: int | None) -> Span | None:
+    """The longest run. `covered` begins at the segment `first`."""
+    goes_right_round = len(covered) == lap
+    run = _longest_run(np.tile(covered, 2) if goes_right_round and not covered.all() else covered)
+    if run is None:
+        return None
+    offset = first - (lap if lap and first + run[0] >= lap else 0)
+    return offset + run[0], offset + run[1]
 
 
 def _bins_of(rss_dbm: Floats) -> NDArray[np.int16]:

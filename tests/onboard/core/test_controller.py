@@ -279,7 +279,7 @@ def test_the_policy_sees_what_the_controller_has_been_told():
     assert (seen.direction, seen.speed_error_mps) == ("down", 0.5)
     assert (seen.handoff_map, seen.failed_aps) == (SURVEYED, {"ap9"})
     assert (rear.offset_m, rear.window, rear.noise_dbm, rear.silent_s) == (20, 7, -100, 0)
-    assert of_kind(events.Sample, commands) == [events.Sample("ap1", -61, 79.5)]
+    assert of_kind(events.Sample, commands) == [events.Sample("ap1", -61, 79.5, radio=1)]
 
 
 def test_an_ap_that_reads_too_low_is_reported():
