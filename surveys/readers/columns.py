@@ -14,15 +14,26 @@ ALIASES = {
     "utc utctime firstseen frametimeepoch seconds elapsed elapseds",
     "t_ms": "tms timems timestampms elapsedms millis",
     "date": "date",
+    "gps_week": "gpsweek gpsweeknumber weeknumber wn",
     "pos_m": "posm pos position positionm chainage chainagem distance distancem distm locationm xm",
     "pos_km": "poskm positionkm chainagekm distancekm km",
     "lat": "lat latitude currentlatitude latdeg latitudedeg",
     "lon": "lon lng long longitude currentlongitude londeg longitudedeg",
+    "x": "x",
+    "y": "y",
+    "accuracy": "accuracy accuracym accuracymeters accuracymetres horizontalaccuracy "
+    "horizontalaccuracym gpsaccuracy locationaccuracy hacc haccm eph",
+    "hdop": "hdop",
     "ap": "ap apname apid accesspoint bssid wlanbssid mac macaddress apmac senderid",
     "rss_dbm": "rssdbm rss rssi rssidbm rssimean signal signaldbm signalstrength signalstrengthdbm "
     "signallevel level leveldbm dbm power powerdbm radiotapdbmantsignal wlanradiosignaldbm",
     "ssid": "ssid essid",
+    "age": "age lastseen seen seenago lastseenago scanage beaconage",
+    "channel": "channel chan freq frequency freqmhz frequencymhz channelfreq wlanradiochannel "
+    "wlanradiofrequency radiotapchannelfreq",
+    "state": "state wpastate linkstate link status linkstatus connected associated",
     "type": "type",
+    "train": "train trainid trainname trainno trainnumber trainset vehicle vehicleid",
     "route": "route routename routeid",
     "radio": "radio radioid antenna interface iface adapter receiver",
     "sender": "wlanta transmac wlansa sourcemac source",
@@ -31,9 +42,12 @@ ALIASES = {
     "north_south": "ns latdir lathemisphere latref",
     "east_west": "ew londir lonhemisphere lonref",
     "piece": "piece segment segmentid part way wayid shapeid",
+    "sequence": "shapeptsequence ptsequence sequence seq vertexindex pointorder order",
 }
 _SECOND_CHOICES = {
-    "t_s": "localtime devicetime tssec frametime frametimeutc frametimerelative gpstime uptime",
+    "t_s": "localtime devicetime tssec frametime frametimeutc frametimerelative gpstime gpst "
+    "gpstow tow timeofweek hhmmss uptime",
+    "age": "",
     "pos_m": "odometer dist milepost",
     "lat": "gpslat gpslatitude shapeptlat",
     "lon": "gpslon gpslongitude shapeptlon",
@@ -44,7 +58,14 @@ _SECOND_CHOICES = {
 """The first of these counts, where the header has none of the role's usual names."""
 _RANKS = {role: {n: at for at, n in enumerate(names.split())} for role, names in ALIASES.items()}
 _RIVALS = {"t_s": "t_ms", "pos_m": "pos_km"}
-_ONLY_THE_FIRST = ("radio", "sender", "frame", "route", "piece")
+_ONLY_THE_FIRST = {"radio", "sender", "frame", "route", "piece", "sequence", "train", "channel"}
+_ONLY_THE_FIRST |= {"accuracy", "state"}
+_GRID = r"(?:utm|local|grid|map|pos|position|coord|lambert\d*|gk|bng|enu)?"
+_AXES = {
+    "x": re.compile(rf"{_GRID}(?:x|east|easting|(?<=utm)e)(?:pos|coord)?(?:m|km|ft)?|rechtswert"),
+    "y": re.compile(rf"{_GRID}(?:y|north|northing|(?<=utm)n)(?:pos|coord)?(?:m|km|ft)?|hochwert"),
+}
+_TIME_SCALE = re.compile(r"(?i)(?<![a-z])(gpst|utc|gmt|local|hhmmss)(?![a-z])")
 NONE = "-"
 """As in `--column trip=-`, which says that no column has the role."""
 
@@ -70,6 +91,12 @@ def recognise(header: Sequence[str], named: Mapping[str, str]) -> Candidates:
         is_filled = role in candidates or _RIVALS.get(role) in candidates
         if not is_filled and named.get(role) != NONE and (found := _second_choice(role, rest)):
             candidates[role] = found
+    for role, pattern in _AXES.items():
+        found = [at for at, cell in enumerate(header) if pattern.fullmatch(simplify(cell))]
+        if found and role not in named:
+            candidates[role] = found[:1]
+    if not candidates.keys() >= _AXES.keys():  # One axis alone is no course.
+        candidates = {role: found for role, found in candidates.items() if role not in _AXES}
     return candidates
 
 
@@ -108,10 +135,13 @@ def _usual(role: str, keys: dict[int, str]) -> list[int]:
 
 
 def _second_choice(role: str, cells: dict[int, str]) -> list[int]:
-    """Or a usual name with a unit after it."""
+    """Or a usual name with a unit or a time scale after it."""
     its_units = units.BY_ROLE.get(role, {})
     bare = {at: units.in_header(cell, its_units)[0] for at, cell in cells.items() if its_units}
-    keys = {at: (simplify(cell), simplify(bare.get(at, cell))) for at, cell in cells.items()}
+    keys = {
+        at: (simplify(cell), simplify(_TIME_SCALE.sub("", bare.get(at, cell))))
+        for at, cell in cells.items()
+    }
     for alias in (*ALIASES[role].split(), *_SECOND_CHOICES[role].split()):
         if found := [at for at, spellings in keys.items() if alias in spellings]:
             return found

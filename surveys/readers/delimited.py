@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from surveys.log import Options, Remarks
+from surveys.readers import damage, spaced
 from surveys.readers.columns import simplify
 from surveys.readers.sheet import HEAD_ROWS, Sheet, columns_in_use, header_among
 from surveys.readers.source import HEAD_BYTES, Source
@@ -16,10 +17,13 @@ from surveys.readers.values import own_categories
 from userfiles.errors import InputError
 from userfiles.files import marked_encoding, read_bytes
 
-_LABELS = ("ap", "ssid", "type", "radio", "sender")
+_LABELS = ("ap", "ssid", "type", "radio", "sender", "channel", "state")
 """Those that change from row to row. A trip's or a route's name is quicker read as text."""
-_NUMBERS = ("t_s", "t_ms", "t_us", "pos_m", "pos_km", "lat", "lon", "rss_dbm")
+_NUMBERS = ("t_s", "t_ms", "t_us", "pos_m", "pos_km", "lat", "lon", "x", "y", "rss_dbm", "age")
 _LONGEST_SSID = 32
+_LEAST_COLUMNS = 2
+"""That any table needs."""
+_TAIL_BYTES = 8192
 _Type = pl.DataType | type[pl.DataType]
 _UNDECODED = "\ufffd"
 
@@ -45,6 +49,10 @@ def read(source: Source, options: Options, remarks: Remarks) -> Sheet:
 def _decode(source: Source, encoding: str | None, remarks: Remarks) -> tuple[str, bool]:
     """The text, and whether every byte could be decoded."""
     raw = read_bytes(source.file)
+    has_wide_characters = (encoding or "").startswith(("utf-16", "utf-32"))
+    if not has_wide_characters and not damage.ERASED.search(source.head.partition(b"\n")[0]):
+        raw, erased = damage.without_erased_lines(raw)
+        remarks.skip(source.path, damage.ERASED_BYTES, len(erased), min(erased, default=None))
     for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:
             text = raw.decode(attempt)
@@ -77,13 +85,15 @@ class _Text:
         rows = [_split(lines[at], mark) for at, mark in splits]
         best, self._header, self._candidates = header_among(rows, options)
         self._content, (self._at, self._separator) = content, splits[best]
+        if len(self._candidates) < _LEAST_COLUMNS:
+            lines = self._part_by_spaces(lines, options) or lines
         self._first_rows = [_split(line, self._separator) for line in lines[self._at + 1 :]]
         # Where commas may be decimal, 1.234 could be over a thousand.
         proven = self._separator != ";" or re.search(rb"\d\.(\d\d?|\d{4,})\b", whole_lines)
         self._has_points = options.decimal == "." or (options.decimal is None and bool(proven))
 
     def sheet(self) -> Sheet:
-        loaded = self._cells()
+        loaded, tail = self._cells(), self._tail()
         if "ssid" in self._candidates and (loaded is None or self._has_odd_ssids(*loaded)):
             self._content = self._with_ssids_quoted()
             loaded = self._cells()
@@ -91,15 +101,38 @@ class _Text:
             raise InputError("not a readable table. Check its quotation marks.")
         frame, overlong = loaded
         ends_in_a_list_of_antennas = simplify(self._header[-1]) == "radiotapdbmantsignal"
+        used = columns_in_use(self._header, self._candidates)
+        last_is_used = len(self._header) - 1 in used
         return Sheet(
             self._header,
             self._candidates,
-            {at: frame[:, at] for at in columns_in_use(self._header, self._candidates)},
+            {at: frame[:, at] for at in used},
             self._at + 2,
             self._first_rows,
             None if ends_in_a_list_of_antennas else overlong,
             self._separator == ";",
+            is_cut_short=damage.is_cut_short(tail, self._separator, last_is_used),
         )
+
+    def _part_by_spaces(self, lines: list[str], options: Options) -> list[str] | None:
+        """Returns the first lines with tabs in their place, if that shows a header."""
+        at, header, candidates = header_among(list(map(spaced.cells_of, lines)), options)
+        if len(candidates) < _LEAST_COLUMNS:
+            return None
+        text = spaced.with_tabs(self._bytes().decode(), at)
+        self._content, self._at, self._separator = text.encode(), at, "\t"
+        self._header, self._candidates = header, candidates
+        return text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
+
+    def _bytes(self) -> bytes:
+        return self._content if isinstance(self._content, bytes) else read_bytes(self._content)
+
+    def _tail(self) -> str:
+        if isinstance(self._content, bytes):
+            return self._content[-_TAIL_BYTES:].decode(errors="replace")
+        with self._content.open("rb") as file:
+            file.seek(max(self._content.stat().st_size - _TAIL_BYTES, 0))
+            return file.read().decode(errors="replace")
 
     def _cells(self) -> tuple[pl.DataFrame, pl.Series | None] | None:
         """With the rows that are too long, if there may be any."""
@@ -143,8 +176,7 @@ class _Text:
 
     def _with_ssids_quoted(self) -> bytes:
         """Many loggers do not quote an SSID, though it may hold separators and quotation marks."""
-        raw = self._content if isinstance(self._content, bytes) else read_bytes(self._content)
-        mended = io.StringIO()
+        raw, mended = self._bytes(), io.StringIO()
         writer = csv.writer(mended, delimiter=self._separator, lineterminator="\n")
         writer.writerows(self._row_of(line.rstrip("\r")) for line in raw.decode().split("\n"))
         return mended.getvalue().encode()

@@ -29,6 +29,8 @@ class Sheet:
     """The rows with more cells than the header."""
     semicolons: bool = False
     rows_per_line: int = 1
+    is_cut_short: bool = False
+    """The file ends within its last row."""
 
     def with_a_row_for_each_ap(self) -> "Sheet":
         """From a table with one column for each AP."""

@@ -14,7 +14,7 @@ from surveys.readers.sheet import Sheet
 from userfiles.errors import InputError
 from userfiles.names import ap_name, plain
 
-_NUMERIC = ("t_s", "t_ms", "pos_m", "pos_km", "lat", "lon", "rss_dbm")
+_NUMERIC = ("t_s", "t_ms", "pos_m", "pos_km", "lat", "lon", "x", "y", "rss_dbm", "age", "accuracy")
 _UNIT_OF_ROLE = {"t_ms": 0.001, "pos_km": 1000.0}
 _SPELLINGS: dict[str, Callable[[str], str]] = {
     "ap": ap_name,
@@ -22,6 +22,12 @@ _SPELLINGS: dict[str, Callable[[str], str]] = {
     "route": plain,
     "radio": lambda name: plain(name).lower(),
 }
+_ADVICE: dict[str | None, str] = {
+    "t_s": "Write times as 2026-03-14 10:00:00, or name another column with --column t_s=NAME.",
+    "rss_dbm": "Write it in dBm, or name another column with --column rss_dbm=NAME.",
+    "ap": "Name the column of the APs with --column ap=NAME.",
+}
+"""By the role of the cell for which most rows were dropped."""
 _ANTENNAS = r"^(-\d+)(,-\d+)+$"
 """tshark lists the combined signal, and then each antenna's."""
 
@@ -31,6 +37,11 @@ class Table:
         self.path, self.sheet, self.options, self.remarks = path, sheet, options, remarks
         self.roles = sheet.candidates
         self.good = self._filled()
+        self._dropped: dict[str, tuple[int, int, str | None]] = {}
+        """By reason: how many rows, the first of them, and the role of the cell to blame."""
+        if sheet.is_cut_short:
+            is_last = np.arange(len(self.good))[::-1] < sheet.rows_per_line
+            self.drop(is_last, "a last row that was cut short")
         if sheet.overlong is not None:
             self.drop(sheet.overlong.to_numpy(), "more cells than the header")
         self._texts = {
@@ -43,11 +54,16 @@ class Table:
         firsts = {role: text for (role, _), (text, _) in reversed(self._texts.items())}
         self._mark = values.decimal_mark(firsts, options, sheet.semicolons)
 
-    def drop(self, rows: Flags, reason: str) -> None:
+    def drop(self, rows: Flags, reason: str, role: str | None = None) -> None:
+        """`role` is of the cell that is to blame."""
         if rows.any() and (fresh := rows & self.good).any():
-            line = self.sheet.first_line + int(fresh.argmax()) // self.sheet.rows_per_line
-            self.remarks.skip(self.path, reason, int(fresh.sum()), line)
+            count, first = int(fresh.sum()), int(fresh.argmax())
+            self.remarks.skip(self.path, reason, count, self.line_of(first))
+            self._dropped.setdefault(reason, (count, first, role))
             self.good &= ~fresh
+
+    def line_of(self, row: int) -> int:
+        return self.sheet.first_line + row // self.sheet.rows_per_line
 
     def drop_where(self, labels: Labels, holds: Callable[[str], object], reason: str) -> None:
         if any(map(holds, labels.names)):
@@ -58,9 +74,12 @@ class Table:
 
     def kept(self, mend: str = "Check its columns.") -> Flags | slice:
         if not self.good.any():
-            mine = [entry for entry in self.remarks.skipped if entry.file == str(self.path)]
-            why = "; ".join(f"{e.rows} with {e.reason}, from line {e.first}" for e in mine)
-            raise InputError(f"no usable rows ({why or 'it is empty'}). {mend}")
+            why = "; ".join(
+                f"{count} with {reason}, as in line {self.line_of(row)}: {self._shown(row, role)!r}"
+                for reason, (count, row, role) in self._dropped.items()
+            )
+            *_, role = max(self._dropped.values(), key=lambda each: each[0], default=(None,))
+            raise InputError(f"no usable rows ({why or 'it is empty'}). {_ADVICE.get(role, mend)}")
         return slice(None) if self.good.all() else self.good
 
     def name_of(self, role: str) -> str:
@@ -115,6 +134,13 @@ class Table:
 
     def has_units_in_cells(self, role: str, column: int) -> bool:
         return (role, column) in self._texts and not np.isnan(self._texts[role, column][1]).all()
+
+    def _shown(self, row: int, role: str | None) -> str:
+        """The cell, or all those in use."""
+        columns = self.roles[role][:1] if role and role in self.roles else sorted(self.sheet.cells)
+        cells = (self.sheet.cells[column][row] for column in columns)
+        texts = (f"{cell:.15g}" if isinstance(cell, float) else cell or "" for cell in cells)
+        return ", ".join(texts)[:100]
 
     def _without_units(self, role: str, column: int) -> tuple[pl.Series, Floats]:
         text = values.tidy(self.sheet.cells[column])

@@ -1,5 +1,8 @@
 """When each row of a table was logged."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -15,6 +18,10 @@ _LEAST_STEP, _LEAST_STEP_UNPLACED = 20, 100
 """A log whose scans are this many seconds apart is of little use, and may count in another unit."""
 _SLOWEST_MPS, _FASTEST_MPS, _LEAST_RIDE_M, _LEAST_RIDE_S = 0.5, 120.0, 100.0, 5.0
 _ENOUGH_ROWS = 50_000
+_GPS_TIME = r"(?i)(?<![a-z])gpst(?![a-z])"
+"""The time scale. A column that is only called GPS time is nearly always a receiver's UTC."""
+_UTC = re.compile(r"(?i:(?<![a-z])(utc|gmt)(?![-+]))|(?<=[a-z])UTC")
+_WEEK_S = 7 * times.DAY_S
 
 
 def read(table: Table, places: Places | None) -> Floats:
@@ -27,13 +34,20 @@ def read(table: Table, places: Places | None) -> Floats:
     table.use(role)
     if "t_us" in table.roles and not np.nan_to_num(time_s % 1).any():
         time_s = time_s + np.nan_to_num(table.numbers("t_us")) / 1e6
-    table.drop(~np.isfinite(time_s), "an unreadable time")
+    table.drop(~np.isfinite(time_s), "an unreadable time", role)
     return time_s
 
 
 def lacks_a_date(table: Table) -> bool:
-    cells = table.sheet.cells[table.roles[_role(table)][0]]
-    return "date" not in table.roles and times.lacks_a_date(cells)
+    role = _role(table)
+    cells = _as_text(table, role, table.roles[role][0])
+    return "date" not in table.roles and cells is not None and times.lacks_a_date(cells)
+
+
+def is_in_utc(table: Table) -> bool:
+    """Whatever --timezone says."""
+    name = table.name_of(_role(table))
+    return bool(_UTC.search(name) or re.search(_GPS_TIME, name))
 
 
 def _role(table: Table) -> str:
@@ -42,12 +56,49 @@ def _role(table: Table) -> str:
 
 
 def _column(table: Table, role: str, column: int, places: Places | None) -> Floats:
+    name, text = table.sheet.header[column].strip(), _as_text(table, role, column)
+    counts_weeks = text is None and "gps_week" in table.roles
+    is_gps_time = counts_weeks or re.search(_GPS_TIME, name)
+    if counts_weeks:
+        weeks_s = times.GPS_EPOCH_S + _WEEK_S * table.numbers("gps_week")
+        time_s = weeks_s + table.numbers(role, column)
+    elif text is None:
+        time_s = _counted(table, role, column, places)
+    else:
+        if text.head(100).str.contains("GPST").any():
+            is_gps_time, text = True, text.str.replace("GPST", "UTC")
+        time_s = _written(table, text, is_local=not (is_gps_time or _UTC.search(name)))
+    if is_gps_time:
+        table.note(f"{name} is GPS time, which is ahead of UTC, so it is converted.")
+        return times.utc_of(time_s)
+    return time_s
+
+
+def _as_text(table: Table, role: str, column: int) -> pl.Series | None:
+    """None for a count of seconds or the like."""
     cells = table.sheet.cells[column]
     if times.is_calendar(cells):
-        if cells.head(100).str.contains(r"^\s*\d+:").any() and "date" in table.roles:
-            day = table.cells("date").cast(pl.String).str.strip_chars()
-            cells = day.str.replace("T00:00:00$", "") + " " + cells.str.strip_chars()
-        return times.calendar_seconds(cells, table.options)
+        return cells
+    if role != "t_s" or table.stated_unit(role, column) or "gps_week" in table.roles:
+        return None
+    is_said = "hhmmss" in table.sheet.header[column].lower()
+    return times.spelt_out(table.numbers(role, column), is_said)
+
+
+def _written(table: Table, text: pl.Series, is_local: bool) -> Floats:
+    if text.head(100).str.contains(r"^\s*\d+:").any() and "date" in table.roles:
+        day = table.cells("date").cast(pl.String).str.strip_chars()
+        text = day.str.replace("T00:00:00$", "") + " " + text.str.strip_chars()
+    options = table.options if is_local else replace(table.options, timezone=None)
+    time_s = times.calendar_seconds(text, options)
+    goes_back_an_hour = np.abs(np.diff(time_s) + 3600) < 60
+    if is_local and not options.timezone and goes_back_an_hour.sum() == 1:
+        line = table.line_of(int(goes_back_an_hour.argmax()) + 1)
+        table.note(f"its clock goes back an hour in line {line}. If it is local, give --timezone.")
+    return time_s
+
+
+def _counted(table: Table, role: str, column: int, places: Places | None) -> Floats:
     numbers, unit = table.numbers(role, column), table.stated_unit(role, column)
     if unit not in (None, 1) or table.has_units_in_cells(role, column):
         return numbers

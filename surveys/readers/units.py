@@ -41,7 +41,8 @@ SECONDS = _spelt(
     }
 )
 DBM = _spelt({"dbm": 1})
-BY_ROLE = {"pos_m": METRES, "pos_km": METRES, "t_s": SECONDS, "t_ms": SECONDS, "rss_dbm": DBM}
+BY_ROLE = dict.fromkeys(("pos_m", "pos_km", "x", "y", "accuracy"), METRES) | {"rss_dbm": DBM}
+BY_ROLE |= dict.fromkeys(("t_s", "t_ms", "age"), SECONDS)
 
 _KM_PLUS_M = r"^(?:[dpz]?k|km|kp|ch|sta)?\.?(-?\d+)\+(\d{3}(?:[.,]\d+)?)m?$"
 _HUNDREDS_PLUS_FEET = r"^(?:sta)?\.?(-?\d+)\+(\d\d(?:[.,]\d+)?)$"
