@@ -69,7 +69,7 @@ def believable(
             (e.file, e.reason) == (str(passage.path), reason) for e in remarks.skipped
         )
         if len(rows) and is_news:
-            where = place_text(as_logged[rows[0]]), moment_text(passage.time_s[rows[0]])
+            where = _place_text(as_logged[rows[0]], remarks), moment_text(passage.time_s[rows[0]])
             remarks.note(passage.path, "skipped {}, first {} at {}.".format(reason, *where))
         remarks.skip(passage.path, reason, len(rows))
     for start, end in pairwise([0, *breaks, len(faults)]):
@@ -77,8 +77,8 @@ def believable(
             yield passage.take(good)
 
 
-def place_text(place: Floats) -> str:
-    return f"{place[0]:.5f}, {place[1]:.5f}" if place.ndim else f"{place:.10g} m"
+def _place_text(place: Floats, remarks: Remarks) -> str:
+    return remarks.text_of(place) if place.ndim else f"{place:.10g} m"
 
 
 def moment_text(seconds: float) -> str:

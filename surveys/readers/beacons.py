@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scapy.layers.dot11 import RadioTap
 
+from surveys.listening import Listening
 from surveys.log import Labels, Options, Places, Remarks, SignalLog
 from surveys.readers.formats import TSHARK_EXPORT
 from userfiles.errors import InputError
@@ -51,6 +52,7 @@ class _Frame(NamedTuple):
     rss_dbm: int | None
     has_checksum: bool = False
     is_flagged_bad: bool = False
+    mhz: int = 0
 
 
 class _Beacon(NamedTuple):
@@ -61,15 +63,19 @@ class _Beacon(NamedTuple):
     rss_dbm: int
     checksum_holds: bool | None
     ssid: str | None
+    mhz: int
 
 
 def log_of(path: Path, packets: Iterable[Packet], options: Options, remarks: Remarks) -> SignalLog:
     logging.getLogger("scapy").setLevel(logging.ERROR)
-    beacons = []
+    beacons, others_mhz = [], set()
     for number, packet in enumerate(packets, 1):
         beacon = _beacon(number, packet, options.ssids)
         if isinstance(beacon, str):
             remarks.skip(path, beacon, first=number)
+        elif options.ssids and beacon.ssid is None:
+            remarks.skip(path, "another network", first=number)
+            others_mhz.add(beacon.mhz)
         else:
             beacons.append(beacon)
     if any(beacon.checksum_holds for beacon in beacons):
@@ -92,6 +98,11 @@ def log_of(path: Path, packets: Iterable[Packet], options: Options, remarks: Rem
         np.array([beacon.rss_dbm for beacon in beacons], float),
         places=None if np.isnan(fixes).all() else Places(fixes),
         networks={beacon.bssid: beacon.ssid for beacon in beacons if beacon.ssid},
+        listening=Listening(
+            options.ssids,
+            {beacon.bssid: beacon.mhz for beacon in beacons if beacon.mhz},
+            tuple(sorted(others_mhz - {0})),
+        ),
     )
 
 
@@ -114,10 +125,8 @@ def _beacon(number: int, packet: Packet, ssids: tuple[str, ...]) -> _Beacon | st
     if not any(frame[16:22]):
         return "a null address"
     ssid = next((each for each in ssids if _names(frame, each)), None)
-    if ssids and ssid is None:
-        return "another network"
     bssid = frame[16:22].hex(":")
-    return _Beacon(number, packet.time_s, packet.fix, bssid, found.rss_dbm, holds, ssid)
+    return _Beacon(number, packet.time_s, packet.fix, bssid, found.rss_dbm, holds, ssid, found.mhz)
 
 
 def _frame(packet: Packet) -> _Frame | str:
@@ -135,7 +144,8 @@ def _frame(packet: Packet) -> _Frame | str:
         return _Frame(frame, packet.rss_dbm)
     radiotap = RadioTap(header)
     flags, rss_dbm = int(radiotap.Flags or 0), radiotap.dBm_AntSignal or packet.rss_dbm
-    return _Frame(frame, rss_dbm, bool(flags & _HAS_FCS), bool(flags & _BAD_FCS))
+    mhz = radiotap.ChannelFrequency or 0
+    return _Frame(frame, rss_dbm, bool(flags & _HAS_FCS), bool(flags & _BAD_FCS), mhz)
 
 
 def _under_ppi(header: bytes, frame: bytes) -> _Frame:
@@ -144,8 +154,9 @@ def _under_ppi(header: bytes, frame: bytes) -> _Frame:
     while at < len(header):
         kind, length = struct.unpack_from("<HH", header, at)
         if kind == _PPI_COMMON:
-            flags, rss_dbm = struct.unpack_from("<8xH8xb", header, at + 4)
-            return _Frame(frame, rss_dbm, bool(flags & _PPI_HAS_FCS), bool(flags & _PPI_BAD_FCS))
+            flags, mhz, rss_dbm = struct.unpack_from("<8xH2xH4xb", header, at + 4)
+            has_checksum, is_bad = bool(flags & _PPI_HAS_FCS), bool(flags & _PPI_BAD_FCS)
+            return _Frame(frame, rss_dbm, has_checksum, is_bad, mhz)
         at += 4 + length + (-length % 4 if is_padded else 0)
     return _Frame(frame, None)
 

@@ -10,7 +10,7 @@ import pynmea2
 
 from policies.arrays import Floats
 from surveys.log import Options, PositionLog, Remarks
-from surveys.readers import gps
+from surveys.readers import accuracy, gps
 from surveys.readers.source import Source
 from surveys.readers.times import DAY_S, past_midnight
 
@@ -31,12 +31,13 @@ def read(source: Source, _: Options, remarks: Remarks) -> list[PositionLog]:
                     moment = datetime.combine(sentence.datestamp, sentence.timestamp, UTC)
                     dates.append((len(fixes), moment.timestamp()))
                 if kind != "ZDA":
-                    fixes.append((_of_day_s(sentence), sentence.latitude, sentence.longitude))
+                    fix = _of_day_s(sentence), sentence.latitude, sentence.longitude
+                    fixes.append((*fix, _accuracy_m(sentence, kind)))
             except (ValueError, TypeError, AttributeError):
                 remarks.skip(source.path, "a damaged sentence", first=number)
     clock_s = np.array([fix[0] for fix in fixes])
     time_s = _dated(clock_s, dates) if dates else past_midnight(clock_s)
-    fixes = [(at_s, lat, lon) for at_s, (_, lat, lon) in zip(time_s.tolist(), fixes, strict=True)]
+    fixes = [(at_s, *fix[1:]) for at_s, fix in zip(time_s.tolist(), fixes, strict=True)]
     return [replace(gps.log_of(source, fixes, remarks), lacks_a_date=not dates)]
 
 
@@ -49,6 +50,11 @@ def _has_a_fix(sentence: Any, kind: str) -> bool:
     else:
         is_valid = sentence.status == "A"
     return bool(is_valid and sentence.lat and sentence.lon)
+
+
+def _accuracy_m(sentence: Any, kind: str) -> float:
+    hdop = sentence.horizontal_dil if kind == "GGA" else sentence.hdop if kind == "GNS" else None
+    return accuracy.M_PER_HDOP * float(hdop or 0)
 
 
 def _of_day_s(sentence: Any) -> float:

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from onboard.config import radio_names
 from onboard.core import events
 from onboard.records import record_file
+from surveys.listening import Listening
 from surveys.log import Labels, Options, Places, Remarks, SignalLog
 from surveys.readers.source import Source
 
@@ -21,6 +23,10 @@ def read(source: Source, options: Options, remarks: Remarks) -> list[SignalLog]:
     positions_m = np.array([sample.position_m for _, sample in samples], float)
     places = Places(positions_m, max(map(abs, header.settings.offsets_m), default=0.0))
     routes = Labels.of([sample.route or "" for _, sample in samples])
+    names = dict(enumerate(radio_names(header.settings.radios)))
+    radios = Labels.of(
+        ["" if each.radio is None else names.get(each.radio, "") for _, each in samples]
+    )
     log = SignalLog(
         np.array([time_s for time_s, _ in samples]),
         Labels.of([sample.ap for _, sample in samples]),
@@ -30,6 +36,9 @@ def read(source: Source, options: Options, remarks: Remarks) -> list[SignalLog]:
         networks={s.ap: s.ssid for _, s in samples if s.ssid and s.rss_dbm is not None},
         route=routes if any(routes.names) else None,
         ring_m=header.settings.ring_m,
+        radio=radios if any(radios.names) else None,
+        train=Labels([header.train], np.zeros(len(samples), np.uint8)),
+        listening=Listening(options.ssids or tuple(dict.fromkeys(header.settings.ssids))),
     )
     return [log]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from policies.arrays import Flags, Floats
 from surveys.log import Places
-from surveys.readers import degrees
+from surveys.readers import accuracy, degrees
 from surveys.readers.columns import NONE, simplify
 from surveys.readers.table import Table
 from surveys.tracks import plane
@@ -19,6 +19,13 @@ _SURELY_NO_POSITION = re.compile(
     "|id$|^(no|nr|n|row|sample|)$"
 )
 _SAMPLES, _MOST_AT_ODDS = 200, 0.15
+_STRAIGHT_M = 10.0
+"""A course whose y varies by less runs along its x axis, so a position called x is a true one."""
+_WIDEST_DEGREES = 2.0
+"""A GIS calls longitude and latitude x and y too. No line spans more, and none in metres less."""
+
+Lacking = dict[str, tuple[Flags, str]]
+"""By reason, the rows that have no place, and the role of the cell that is to blame."""
 
 
 class Found:
@@ -26,18 +33,42 @@ class Found:
 
     def __init__(self, table: Table) -> None:
         self.places: Places | None = None
-        self.lacking: dict[str, Flags] = {}
+        self.lacking: Lacking = {}
         role = _metre_role(table)
-        gps_is_chosen = table.is_chosen("lat") and not (role and table.is_chosen(role))
-        if role and not gps_is_chosen:
+        course_is_chosen = table.is_chosen("lat") or table.is_chosen("x")
+        if role and not (course_is_chosen and not table.is_chosen(role)):
             position_m = metres(table, role)
             if not _is_belied_by_gps(table, role, position_m):
                 self.places = Places(position_m)
-                self.lacking = {"an unreadable position": np.isnan(position_m)}
+                self.lacking = {"an unreadable position": (np.isnan(position_m), role)}
                 return
-        if "lat" in table.roles:
-            fixes, self.lacking = gps(table)
-            self.places = Places(fixes)
+        if "lat" in table.roles or "x" in table.roles:
+            self.places, self.lacking = course(table)
+            _leave_out_the_inaccurate(table, self.places.values, self.lacking)
+
+
+def course(table: Table) -> tuple[Places, Lacking]:
+    if "lat" in table.roles and not table.is_chosen("x"):
+        fixes, lacking = gps(table)
+        return Places(fixes), lacking
+    points = np.column_stack([table.numbers("y"), table.numbers("x")])
+    is_unknown = ~(np.abs(points).max(axis=1) < _FURTHEST_M)
+    points[is_unknown] = np.nan
+    known = points[~is_unknown]
+    are_degrees = len(known) and (np.abs(known) <= (90, 180)).all()
+    are_degrees = are_degrees and np.ptp(known, axis=0).max() < _WIDEST_DEGREES
+    kind = "longitude and latitude" if are_degrees else "plane coordinates"
+    table.note(f"{table.name_of('x')} and {table.name_of('y')} are read as {kind}.")
+    lacking = {"an unreadable position": (is_unknown, "x")}
+    return Places(points, is_on_a_grid=not are_degrees), lacking
+
+
+def _leave_out_the_inaccurate(table: Table, fixes: Floats, lacking: Lacking) -> None:
+    for role, size_m in (("accuracy", 1.0), ("hdop", accuracy.M_PER_HDOP)):
+        if role in table.roles:
+            is_poor = accuracy.is_poor(size_m * table.numbers(role))
+            fixes[is_poor], lacking[accuracy.INACCURATE] = np.nan, (is_poor, role)
+            return
 
 
 def chainage_m(table: Table) -> Floats | None:
@@ -55,7 +86,7 @@ def metres(table: Table, role: str) -> Floats:
     return np.where(np.abs(position_m) < _FURTHEST_M, position_m, np.nan)
 
 
-def gps(table: Table) -> tuple[Floats, dict[str, Flags]]:
+def gps(table: Table) -> tuple[Floats, Lacking]:
     if "lon" not in table.roles:
         raise InputError("no column for lon. Name it with --column lon=NAME.")
     angles = _angles(table, "lat", "north_south"), _angles(table, "lon", "east_west")
@@ -64,8 +95,17 @@ def gps(table: Table) -> tuple[Floats, dict[str, Flags]]:
     is_filled = table.cells("lat").cast(str).str.contains(r"\d").fill_null(False).to_numpy()
     is_a_fix = (lat <= 90) & (lon <= 180) & (lat + lon > 0)
     is_unreadable = is_filled & ~is_a_fix & (lat != 0)
+    if not is_a_fix.any() and (is_swapped := (lat > 90) & (lat <= 180) & (lon <= 90)).any():
+        names = table.name_of("lon"), table.name_of("lat")
+        raise InputError(
+            f"{names[1]} is {fixes[is_swapped][0, 0]:g}, so latitude and longitude are swapped. "
+            "Give --column lat={} --column lon={}.".format(*names)
+        )
     fixes[~is_a_fix] = np.nan
-    return fixes, {"an unreadable latitude or longitude": is_unreadable, "no GPS fix": ~is_a_fix}
+    return fixes, {
+        "an unreadable latitude or longitude": (is_unreadable, "lat"),
+        "no GPS fix": (~is_a_fix, "lat"),
+    }
 
 
 def require_no_unnamed_position(table: Table) -> None:
@@ -89,7 +129,20 @@ def require_no_unnamed_position(table: Table) -> None:
 
 def _metre_role(table: Table) -> str | None:
     roles = [role for role in ("pos_m", "pos_km") if role in table.roles]
-    return "pos_km" if table.is_chosen("pos_km") else next(iter(roles), None)
+    role = "pos_km" if table.is_chosen("pos_km") else next(iter(roles), None)
+    return None if role and _is_one_axis_of_a_course(table, role) else role
+
+
+def _is_one_axis_of_a_course(table: Table, role: str) -> bool:
+    for axis, other in ("xy", "yx"):
+        if table.roles.get(axis) == table.roles[role]:
+            across_m = table.numbers(other, table.roles[other][0])
+            across_m = across_m[np.isfinite(across_m)]
+            if len(across_m) and np.ptp(across_m) > _STRAIGHT_M:
+                name = table.name_of(role)
+                table.note(f"{name} is only one axis. --column {other}=- takes it as the position.")
+                return True
+    return False
 
 
 def _angles(table: Table, role: str, hemisphere: str) -> Floats:

@@ -3,16 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from surveys.log import Drawing, Labels, Options, Places, PositionLog, Remarks, SignalLog
-from surveys.readers import delimited, table_places, table_signal, table_times
-from surveys.readers.columns import NONE, called
+from policies.arrays import Floats
+from surveys.log import Drawing, Labels, Options, PositionLog, Remarks, SignalLog
+from surveys.readers import delimited, table_ages, table_places, table_signal, table_times
+from surveys.readers.choosing import choice_of_shape
+from surveys.readers.columns import NONE, called, simplify
 from surveys.readers.sheet import Sheet
 from surveys.readers.source import Source
 from surveys.readers.table import Table
 from userfiles.errors import InputError
 
-_TIME, _PLACE = ("t_s", "t_ms", "date"), ("pos_m", "pos_km", "lat")
+_TIME, _PLACE = ("t_s", "t_ms", "date"), ("pos_m", "pos_km", "lat", "x")
 _HINTS = {"ap": " With one column per AP, head each with its BSSID, or as `NAME (dBm)`."}
 
 
@@ -28,46 +31,83 @@ def read_positions(source: Source, options: Options, remarks: Remarks) -> list[P
         found = table_places.Found(table)
         assert found.places
         time_s = table_times.read(table, found.places)
-        for reason, rows in found.lacking.items():
-            table.drop(rows, reason)
+        _drop(table, found.lacking)
         keep = table.kept()
-        places = Places(found.places.values[keep])
-        logs.append(PositionLog(time_s[keep], places, table_times.lacks_a_date(table)))
+        places = replace(found.places, values=found.places.values[keep])
+        clock = table_times.lacks_a_date(table), table_times.is_in_utc(table)
+        logs.append(PositionLog(time_s[keep], places, *clock))
     return logs
 
 
 def read_track(source: Source, options: Options, remarks: Remarks) -> Drawing:
-    table = _tables(source, _sheets(source, options, remarks), [("lat",)], options, remarks)[0]
-    fixes, lacking = table_places.gps(table)
-    for reason, rows in lacking.items():
-        table.drop(rows, reason)
-    keep, chainage_m = table.kept(), table_places.chainage_m(table)
-    fixes, piece = fixes[keep], table.labels("piece")
-    cuts = (np.flatnonzero(np.diff(piece.codes[keep])) + 1).tolist() if piece else []
-    if chainage_m is None:
-        return Drawing(np.split(fixes, cuts))
-    chainage_m = chainage_m[keep]
+    sheets = _sheets(source, options, remarks)
+    table = _tables(source, sheets, [("lat", "x")], options, remarks)[0]
+    places, lacking = table_places.course(table)
+    _drop(table, lacking)
+    table.kept()
+    rows, piece, names = np.flatnonzero(table.good), table.labels("piece"), []
+    if piece:
+        names = list(dict.fromkeys(piece.names[code] for code in piece.codes[rows]))
+    is_of_a_feed = piece and simplify(table.name_of("piece")) == "shapeid"
+    if (
+        chosen := choice_of_shape(names if is_of_a_feed or options.shape else [], options)
+    ) and piece:
+        rows = rows[piece.codes[rows] == piece.names.index(chosen)]
+    rows = _in_sequence(table, rows, piece)
+    cuts = (np.flatnonzero(np.diff(piece.codes[rows])) + 1).tolist() if piece else []
+    return Drawing(
+        np.split(places.values[rows], cuts),
+        _marks(table, places.values[rows], rows),
+        names if is_of_a_feed and not chosen else [],
+        places.is_on_a_grid,
+    )
+
+
+def _in_sequence(table: Table, rows: NDArray[np.intp], piece: Labels | None) -> NDArray[np.intp]:
+    """GTFS lets the rows of its shapes come in any order."""
+    if "sequence" not in table.roles:
+        return rows
+    numbers = table.numbers("sequence")[rows]
+    codes = piece.codes[rows] if piece else np.zeros(len(rows))
+    _, firsts, its_piece = np.unique(codes, return_index=True, return_inverse=True)
+    is_a_sequence = len(set(zip(codes, numbers, strict=True))) == len(rows)
+    if not is_a_sequence or np.isnan(numbers).any():
+        table.note(f"{table.name_of('sequence')} has gaps or repeats, so the rows' order counts.")
+        return rows
+    return rows[np.lexsort((numbers, firsts[its_piece]))]
+
+
+def _marks(table: Table, fixes: Floats, rows: NDArray[np.intp]) -> list[tuple[float, float, float]]:
+    if (chainage_m := table_places.chainage_m(table)) is None:
+        return []
+    chainage_m = chainage_m[rows]
     if np.isnan(chainage_m).all():
         table.note("its chainage cannot be read, and is ignored.")
     marks = np.column_stack([fixes, chainage_m])[~np.isnan(chainage_m)]
-    return Drawing(np.split(fixes, cuts), [(lat, lon, at_m) for lat, lon, at_m in marks.tolist()])
+    return [(lat, lon, at_m) for lat, lon, at_m in marks.tolist()]
 
 
 def signal_log(table: Table) -> SignalLog:
-    ap = table_signal.aps(table)
-    networks = table_signal.keep_networks(table, ap)
     found = table_places.Found(table)
     time_s = table_times.read(table, found.places)
+    ap, is_down = table_signal.aps(table, time_s)
+    channel = table.labels("channel")
+    of_any_network = table.good.copy()
+    networks = table_signal.keep_networks(table, ap)
+    ours = table.good.copy()
     if not table.options.has_position_logs:
         _drop_the_unplaced(table, found)
-    rss_dbm = table_signal.signal(table)
+    rss_dbm = table_ages.fresh(table, ap, time_s, table_signal.signal(table, is_down))
     if "" in ap.names:
-        table.drop(ap.where(_is_empty) & ~np.isnan(rss_dbm), "no AP")
-    trip, radio, route = (_filled(table.labels(role)) for role in ("trip", "radio", "route"))
+        table.drop(ap.where(_is_empty) & ~np.isnan(rss_dbm), "no AP", "ap")
+    trip, radio, route, train = (
+        _filled(table.labels(role)) for role in ("trip", "radio", "route", "train")
+    )
     if trip:
         table.drop_where(trip, _is_empty, "no trip")
     keep = table.kept()
-    if np.isnan(rss_dbm[keep][0]) and np.isnan(rss_dbm[keep]).all():
+    has_no_signal = np.isnan(rss_dbm[keep][0]) and np.isnan(rss_dbm[keep]).all()
+    if has_no_signal and is_down is None:
         raise InputError(
             "rss_dbm: no row has a signal. Name its column with --column rss_dbm=NAME."
         )
@@ -81,7 +121,15 @@ def signal_log(table: Table) -> SignalLog:
         radio=radio and radio.take(keep),
         route=route and route.take(keep),
         lacks_a_date=table_times.lacks_a_date(table),
+        train=train and train.take(keep),
+        listening=table_signal.listening(table, ap, channel, of_any_network & ~ours),
+        dropped_s=time_s[:0] if isinstance(keep, slice) else time_s[ours & ~keep],
     )
+
+
+def _drop(table: Table, lacking: table_places.Lacking) -> None:
+    for reason, (rows, role) in lacking.items():
+        table.drop(rows, reason, role)
 
 
 def _drop_the_unplaced(table: Table, found: table_places.Found) -> None:
@@ -89,8 +137,7 @@ def _drop_the_unplaced(table: Table, found: table_places.Found) -> None:
         table_places.require_no_unnamed_position(table)
         return
     table.kept()
-    for reason, rows in found.lacking.items():
-        table.drop(rows, reason)
+    _drop(table, found.lacking)
     table.kept("Check the column's form and unit, or give --positions.")
 
 
