@@ -33,7 +33,9 @@ _TRACK = {
     Format.GPX: "drawings.read_gpx",
     Format.KML: "drawings.read_kml",
     Format.KMZ: "drawings.read_kmz",
-    Format.GEOJSON: "drawings.read_geojson",
+    Format.GEOJSON: "features.read_geojson",
+    Format.OVERPASS: "osm.read_json",
+    Format.OSM: "osm.read_xml",
     Format.NMEA: "drawings.read_nmea",
     Format.GPSD: "drawings.read_gpsd",
 }

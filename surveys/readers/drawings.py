@@ -1,30 +1,26 @@
-"""Tracks in GPX, KML and GeoJSON. A point that is named `km 12.3` or `12+345` gives chainage."""
+"""Tracks in GPX and KML. A point that is named `km 12.3` or `12+345` gives chainage."""
 
-import json
 import zipfile
 import zlib
-from collections.abc import Iterator
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from surveys.log import Drawing, Options, Remarks
 from surveys.readers import gps, nmea, units
-from surveys.readers.columns import recognise
 from surveys.readers.source import Source, grows_too_much
 from userfiles.errors import InputError
 
-_Point = list[float]
+Point = list[float]
 """Longitude and latitude, and perhaps height and chainage."""
-_Mark = tuple[_Point, float | None]
+Mark = tuple[Point, float | None]
 
 
-def read_gpx(source: Source, _: Options, __: Remarks) -> Drawing:
-    document = gps.parse_gpx(source)
+def read_gpx(source: Source, _: Options, remarks: Remarks) -> Drawing:
+    document = gps.parse_gpx(source, remarks)
     lines = gps.lines_of(document)
     named = [*document.waypoints, *(point for line in lines for point in line)]
-    return _drawing(
+    return drawing_of(
         [[[point.longitude, point.latitude] for point in line] for line in lines],
         [([p.longitude, p.latitude], units.chainage_m(p.name)) for p in named if p.name],
     )
@@ -53,44 +49,6 @@ def read_kmz(source: Source, _: Options, __: Remarks) -> Drawing:
         raise InputError(f"not a whole KMZ file ({error}). Export it again.") from None
 
 
-def read_geojson(source: Source, options: Options, remarks: Remarks) -> Drawing:
-    lines: list[list[_Point]] = []
-    marks: list[_Mark] = []
-    try:
-        for kind, coordinates, properties in _geometries(json.loads(source.text()), {}):
-            at_m = _chainage_among(properties, options)
-            if kind == "Point":
-                marks.append((coordinates, at_m))
-            elif kind in ("LineString", "MultiLineString", "Polygon"):
-                lines += [coordinates] if kind == "LineString" else coordinates
-                if at_m is not None:
-                    remarks.note(source.path, "a line's chainage is ignored. Give it on points.")
-        marks += [(point, point[3]) for line in lines for point in line if len(point) > 3]
-        return _drawing(lines, marks)
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
-        raise InputError(f"not a whole GeoJSON file ({error}). Export it again.") from None
-
-
-def _geometries(node: Any, properties: dict[str, Any]) -> Iterator[tuple[str, Any, dict[str, Any]]]:
-    properties = node.get("properties") or properties
-    if "coordinates" in node:
-        yield node["type"], node["coordinates"], properties
-    for child in (*node.get("features", ()), *node.get("geometries", ()), node.get("geometry")):
-        if child:
-            yield from _geometries(child, properties)
-
-
-def _chainage_among(properties: dict[str, Any], options: Options) -> float | None:
-    keys = list(properties)
-    roles = recognise(keys, options.columns)
-    for role, size in (("pos_m", 1), ("pos_km", 1000)):
-        for key in (keys[at] for at in roles.get(role, ())):
-            if isinstance(value := properties[key], int | float):
-                return value * (units.in_header(key, units.METRES)[1] or size)
-            return units.chainage_m(str(value))
-    return units.chainage_m(str(properties.get("name", "")))
-
-
 def _kml(text: str) -> Drawing:
     try:
         root = ElementTree.fromstring(text.lstrip())
@@ -105,21 +63,26 @@ def _kml(text: str) -> Drawing:
             for placemark in root.iterfind(".//{*}Placemark")
             for point in placemark.iterfind("{*}Point")
         ]
-        return _drawing(lines, marks)
+        return drawing_of(lines, marks)
     except (ElementTree.ParseError, ValueError, IndexError) as error:
         raise InputError(f"not a whole KML file ({error}). Export it again.") from None
 
 
-def _points(element: ElementTree.Element) -> list[_Point]:
+def _points(element: ElementTree.Element) -> list[Point]:
     text = ",".join(part.strip() for part in element.findtext("{*}coordinates", "").split(","))
     return [[float(number) for number in point.split(",")] for point in text.split()]
 
 
-def _drawing(lines: list[list[_Point]], marks: list[_Mark]) -> Drawing:
+def drawing_of(lines: list[list[Point]], marks: list[Mark]) -> Drawing:
     pieces = [np.array([(lat, lon) for lon, lat, *_ in line], float) for line in lines if line]
     if not pieces:
         raise InputError("holds no line. Export the track as a line, not as points.")
     if not all((np.abs(piece) <= (90, 180)).all() for piece in pieces):
-        raise InputError("its coordinates are not degrees. Export it in WGS 84 (EPSG:4326).")
+        lat, lon = next(fix for piece in pieces for fix in piece if (np.abs(fix) > (90, 180)).any())
+        if all((np.abs(piece) <= (180, 90)).all() for piece in pieces):
+            raise InputError(
+                f"in {lon:g},{lat:g}, latitude and longitude are swapped. Put the longitude first."
+            )
+        raise InputError(f"{lon:.9g},{lat:.9g} is not in degrees. Export it in WGS 84 (EPSG:4326).")
     known = [(float(p[1]), float(p[0]), float(at_m)) for p, at_m in marks if at_m is not None]
     return Drawing(pieces, known)

@@ -21,6 +21,8 @@ class Format(StrEnum):
     KML = "KML"
     KMZ = "KMZ"
     GEOJSON = "GeoJSON"
+    OVERPASS = "Overpass's JSON"
+    OSM = "OpenStreetMap's XML"
 
 
 TSHARK_EXPORT = (
@@ -36,6 +38,8 @@ _BY_TEXT = {
     r"(?s)\A(?=<).*<(\w+:)?kml\b": Format.KML,
     r"(?s)\A(?=<).*<gps-run\b": Format.GPSXML,
     r'\{ *"class" *: *"(TPV|SKY|VERSION|DEVICES?|WATCH)"|"class" *: *"TPV"': Format.GPSD,
+    r'(?s)\A\{.*"elements"\s*:\s*\[': Format.OVERPASS,
+    r"(?s)\A(?=<).*<osm\b": Format.OSM,
     r'(?s)\A\{.*"(coordinates|features|geometry)"\s*:': Format.GEOJSON,
     r"\$[A-Z]{2}(RMC|GGA|GLL|GNS|GS[AV]|ZDA),": Format.NMEA,
 }
@@ -57,7 +61,6 @@ _UNREAD_TEXT = {
     r'(?s)\A[\[{].*"layers"\s*:|\A(?=<).*<p[ds]ml': (
         f"tshark's JSON or XML, which is not read. Give the capture, or `{TSHARK_EXPORT}`."
     ),
-    r"(?s)\A(?=<).*<osm\b": f"OpenStreetMap's XML, which is not read. {_TO_GEOJSON}",
     r"(?i)\A<(\?xml|!doctype|html)": "XML or HTML of a kind that is not read. Export it as CSV.",
     r'\A(\[\s*)?\{\s*"': "JSON of a kind that is not read. Export it as CSV.",
 }

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from policies.arrays import Floats
-from surveys.log import Drawing, Remarks
+from surveys.log import Drawing, Remarks, listed
 from surveys.tracks import shapes
-from surveys.tracks.plane import Plane
+from surveys.tracks.plane import Plane, true_chainage_m
+from surveys.tracks.platforms import without_platforms
 from surveys.tracks.track import OFF_TRACK_M, Track
 from userfiles.errors import InputError
 
@@ -20,16 +21,26 @@ _MOST_STRETCH = 2.0
 
 
 def track_of(drawing: Drawing, path: Path, remarks: Remarks) -> Track:
-    pieces = [part for piece in drawing.pieces for part in _cut_at_turns(piece) if len(part) > 1]
+    lines = [piece for piece in map(_without_repeats, drawing.pieces) if len(piece) > 1]
+    tracks = without_platforms(lines) if lines[1:] else lines
+    if platforms := len(lines) - len(tracks):
+        remarks.note(path, f"{platforms} short pieces beside its track are taken for platforms.")
+    pieces = [part for piece in tracks for part in _cut_at_turns(piece) if len(part) > 1]
     if not pieces:
         raise InputError("a track needs two different points. Give its start and its end.")
-    fixes, passed_over = _joined(pieces)
+    choice = (
+        f"Choose one line with --shape: {listed(drawing.shapes)}." if drawing.shapes[1:] else ""
+    )
+    fixes, passed_over = _joined(pieces, remarks, choice or "Give a file with one route's pieces.")
     if len(pieces) > 1:
         twice = f", and {passed_over} that repeat its track are left out" if passed_over else ""
-        remarks.note(path, f"its {len(pieces)} pieces are joined end to end{twice}.")
+        remarks.note(
+            path, f"its {len(pieces)} pieces are joined end to end{twice}. {choice}".strip()
+        )
     if shapes.nearly_closes(fixes):
         fixes = _without_repeats(np.vstack([fixes, fixes[0]]))
-    return _with_chainage(Track.through(fixes), np.array(drawing.marks).reshape(-1, 3))
+    track = Track.through(fixes, None if remarks.grid else true_chainage_m(fixes))
+    return _with_chainage(track, np.array(drawing.marks).reshape(-1, 3))
 
 
 def _without_repeats(fixes: Floats) -> Floats:
@@ -38,11 +49,10 @@ def _without_repeats(fixes: Floats) -> Floats:
 
 
 def _cut_at_turns(piece: Floats) -> list[Floats]:
-    piece = _without_repeats(piece)
     return [piece[a : b + 1] for a, b in pairwise([0, *shapes.turns(piece), len(piece) - 1])]
 
 
-def _joined(pieces: list[Floats]) -> tuple[Floats, int]:
+def _joined(pieces: list[Floats], remarks: Remarks, advice: str) -> tuple[Floats, int]:
     """The line runs the way that the first piece does. Also counts the pieces left out."""
     plane, (line, *rest), passed_over = Plane.about(pieces[0]), pieces, 0
     while rest:
@@ -57,18 +67,12 @@ def _joined(pieces: list[Floats]) -> tuple[Floats, int]:
             continue
         forks = off_m[[0, len(piece) - 1]].min() < gaps_m.min() - shapes.SAME_TRACK_M
         if forks or gaps_m.min() > _LONGEST_GAP_M:
-            raise InputError(
-                f"the track {'forks' if forks else 'breaks off'} near {piece[0, 0]:.5f}, "
-                f"{piece[0, 1]:.5f}. Give each route's own pieces, with --route NAME."
-            )
+            fault = "forks" if forks else "breaks off"
+            raise InputError(f"the track {fault} near {remarks.text_of(piece[0])}. {advice}")
         line = np.vstack([piece[::-1], line] if at_the_start else [line, piece])
         line = _without_repeats(line)
     if len(pieces) > 1 and (turns := shapes.turns(line)):
-        lat, lon = line[turns[0]]
-        raise InputError(
-            f"the track doubles back near {lat:.5f}, {lon:.5f}. "
-            "Give each route's own pieces, with --route NAME."
-        )
+        raise InputError(f"the track doubles back near {remarks.text_of(line[turns[0]])}. {advice}")
     return line, passed_over
 
 

@@ -33,7 +33,12 @@ def degrees(east_m, north_m):
     return round(60 + north_m / DEGREE_M, 7), round(10 + 2 * east_m / DEGREE_M, 7)
 
 
-def gps_log(points_m, every_s=1, start_s=START_S, ap=lambda east_m, north_m: A):
+def true_degrees(east_m, north_m):
+    """The same on WGS 84's ellipsoid, on which a track that is given is measured."""
+    return round(60 + north_m / 111_412, 7), round(10 + east_m / 55_800, 7)
+
+
+def gps_log(points_m, every_s=1, start_s=START_S, ap=lambda east_m, north_m: A, degrees=degrees):
     """A row for each point, with a signal that tells the rows apart."""
     rows = [
         (start_s + at * every_s, *degrees(*point), ap(*point), -50 - at % 23)

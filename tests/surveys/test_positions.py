@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from tests.lines import line
-from tests.surveys.logs import START_S, A, degrees, gps_log, notes, skipped, table
+from tests.surveys.logs import START_S, A, gps_log, notes, skipped, table, true_degrees
 
 SPIKE, STALE = "a position that no train could reach", "a stale first fix"
 FROZEN, DRIFT = "a fix that stood still and then leapt", "a fix that drifted and then leapt"
@@ -127,11 +127,11 @@ def test_an_odometer_that_is_set_forward_at_a_balise_loses_nothing(surveyor):
 
 def test_a_position_log_rescues_the_rows_in_a_tunnel_and_the_rest_keep_their_fix(surveyor):
     rows = [
-        (START_S + at, *((0, 0) if 30 < at < 90 else degrees(0, 20 * at)), A, -60)
+        (START_S + at, *((0, 0) if 30 < at < 90 else true_degrees(0, 20 * at)), A, -60)
         for at in range(120)
     ]
     odometer = table("time,pos_m", [(START_S + at, 20 * at) for at in range(25, 95)])
-    track = table("lat,lon", [degrees(0, 0), degrees(0, 2400)])
+    track = table("lat,lon", [true_degrees(0, 0), true_degrees(0, 2400)])
     options = "--positions", surveyor.file(odometer), "--track", surveyor.file(track)
     done = surveyor.add(table("time,lat,lon,ap,rssi", rows), *options)
     assert (done["added"], done["skipped"]) == (1, [])

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 from policies.maps.map_file import MAP_FILE
-from tests.surveys.logs import START_S, A, degrees, gps_log, notes, table
+from tests.surveys.logs import START_S, A, degrees, gps_log, notes, table, true_degrees
 
-CORNERS = [degrees(*point) for point in ((0, 0), (0, 300), (0, 600), (400, 600), (800, 600))]
-RIDE = gps_log([(max(at_m - 600, 0), min(at_m, 600)) for at_m in range(0, 1401, 20)])
+CORNERS = [true_degrees(*point) for point in ((0, 0), (0, 300), (0, 600), (400, 600), (800, 600))]
+RIDE = gps_log(
+    [(max(at_m - 600, 0), min(at_m, 600)) for at_m in range(0, 1401, 20)], degrees=true_degrees
+)
 SHUFFLED = [CORNERS[1:3], CORNERS[:2:-1], CORNERS[:2], CORNERS[2:4]]
 
 
