@@ -28,6 +28,8 @@ class Track(Struct, frozen=True, omit_defaults=True):
     """Latitude and longitude. A ring's last is its first."""
     chainage_m: list[float] | None = None
     """Of each point, and rising. Without it, the first is position 0."""
+    unseen_m: list[tuple[float, float]] = []
+    """The stretches of an inferred track on which no ride had a fix. They are drawn straight."""
 
     def __post_init__(self) -> None:
         if len(self.points) < 2 or len(self.chainage_m or self.points) != len(self.points):
