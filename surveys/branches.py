@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from policies.maps.profile import Direction
-from policies.offline.survey_statistics import Samples
+from policies.offline.samples import Samples
 from surveys.log import Remarks
 from surveys.routes import Routes
 

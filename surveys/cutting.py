@@ -6,10 +6,11 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
+from msgspec import structs
 
 from policies.arrays import Floats
-from policies.offline.survey_statistics import Samples
-from surveys import branches, rings, trips
+from policies.offline.samples import Samples
+from surveys import branches, freshness, rings, trips
 from surveys.log import Remarks
 from surveys.placing import Stretch
 from surveys.rides import Ride
@@ -69,13 +70,18 @@ class Cutter:
             is_placed = not np.isnan(samples.position_m[0])
             if is_placed:
                 route = self._route_of(leg)
+            if is_placed:
+                samples = freshness.without_repeats(samples, self._path, self._remarks)
+            listening = structs.replace(ride.listening, blind_s=ride.blind_s(samples))
             if ride.shows_no_silences:
-                samples = trips.with_missed_beacons(samples, ride.samples.time_s)
+                samples = trips.with_missed_beacons(samples, listening.blind_s)
             ring_m = self._routes.ring_m(route) if is_placed else None
             for lap in rings.laps(samples, ring_m) if ring_m else [samples]:
                 lap = replace(lap, position_m=lap.position_m % ring_m) if ring_m else lap
                 name = self._name(ride, next(parts))
-                yield Trip(name, ride.label, lap, direction, route, ride.networks)
+                yield Trip(
+                    name, ride.label, lap, direction, route, ride.networks, ride.train, listening
+                )
 
     def _route_of(self, leg: Stretch) -> str:
         samples, direction = leg.samples, trips.direction_of(leg.samples)

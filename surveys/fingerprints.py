@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from policies.arrays import Floats
 from policies.maps.handoff_map import MAIN
-from policies.offline.survey_statistics import Samples
+from policies.offline.samples import Samples
 from surveys.trips import Trip
 from userfiles.names import ap_name
 

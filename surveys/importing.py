@@ -7,9 +7,9 @@ from itertools import chain, groupby
 from pathlib import Path
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
-from surveys import accounts, fingerprints, readers, timetable, trips
+from surveys import accounts, fingerprints, grids, readers, timetable, trips
 from surveys.cutting import Cutter
 from surveys.log import Labels, Options, Remarks, Skipped
 from surveys.placing import Placer
@@ -51,11 +51,13 @@ def add(
     track_file: Path | None = None,
 ) -> Imported:
     remarks, options = Remarks(), replace(options, has_position_logs=bool(position_files))
-    read = _read(files, position_files, track_file, options, remarks)
+    known_lat = next((each.track.points[0][0] for each in store.routes.values() if each.track), 0.0)
+    read = _read(files, position_files, track_file, options, remarks, known_lat)
+    timetable.require_no_second_clock(read.signals, options, store.folder)
     with store.turn():
         stored = store.trips()
         routes = Routes(store.routes, (trip.about for trip in stored))
-        rides = list(_rides(read.signals, stored))
+        rides = list(_rides(read.signals, stored, options.train))
         drawn = _take_what_is_given(routes, read, rides, options)
         found = _trips(rides, read, routes, drawn, store.folder, options, remarks)
         merger = Merger(stored)
@@ -63,6 +65,8 @@ def add(
             merger.add(ride, its_trips, names_its_route=bool(options.route or ride.routes))
         changes = merger.changes()
         added, replaced = _write(store, routes, changes.new, changes.gone, stored)
+        for trip in changes.better_known:
+            store.add(trip, again=True)
         for account in _accounts(read, rides, found, remarks):
             accounts.save(store.folder, account)
     return Imported(
@@ -79,7 +83,7 @@ def add(
 def read_trips(path: Path) -> list[Trip]:
     """One file's trips, for use without a store. One that it names is whole, though it may turn."""
     remarks, options, routes = Remarks(), Options(), Routes({}, ())
-    rides = list(_rides(_read([path], (), None, options, remarks).signals, ()))
+    rides = list(_rides(_read([path], (), None, options, remarks).signals, (), None))
     placed = Placer(routes, options, remarks).place(rides, [], None, path)
     found, unnamed = [], []
     for ride, stretches in zip(rides, placed, strict=True):
@@ -97,20 +101,32 @@ def _read(
     track_file: Path | None,
     options: Options,
     remarks: Remarks,
+    known_lat: float = 0.0,
 ) -> _Files:
+    """`known_lat` is where the store's track lies."""
     signals = [(p, log) for p in files for log in readers.read_signal(p, options, remarks)]
     if not signals:
         raise InputError(f"{remarks.notes[-1]} Leave it out.")
     positions = [
         (p, log) for p in position_files for log in readers.read_positions(p, options, remarks)
     ]
+    drawing = readers.read_track(track_file, options, remarks) if track_file else None
+    grids.choose(
+        [log.places for _, log in signals] + [log.places for _, log in positions],
+        drawing,
+        known_lat,
+        remarks,
+    )
+    signals = [(path, grids.laid(log, remarks.grid)) for path, log in signals]
+    positions = [(path, grids.laid(log, remarks.grid)) for path, log in positions]
+    signals, positions = timetable.shifted(signals, positions, options)
     if positions:
         signals, positions = timetable.on_one_clock(signals, positions, options, remarks)
     track = None
-    if track_file:
+    if track_file and drawing:
         from surveys.tracks import drawn  # Only GPS needs its geometry library.
 
-        drawing = readers.read_track(track_file, options, remarks)
+        drawing = grids.laid_drawing(drawing, remarks.grid)
         with blaming(track_file):
             track = track_file, drawn.track_of(drawing, track_file, remarks)
     read = _Files(signals, positions, track)
@@ -125,12 +141,16 @@ def _require_that_all_typed_was_used(
         used = [each[role] for each in remarks.columns.values() if role in each]
         if name != NONE and not called(name, used):
             raise InputError(f"{first}: no column {name}, in it or another file. Check --column.")
+    if options.shape and not read.track:
+        raise InputError("--shape chooses among the lines of a --track. Give that too.")
     heard = {ssid for _, log in read.signals for ssid in log.networks.values()}
     for ssid in (ssid for ssid in options.ssids if heard and ssid not in heard):
         remarks.note(first, f"no AP of the SSID {ssid} is in it or another file. Check --ssid.")
 
 
-def _rides(signals: timetable.Signals, stored: Sequence[StoredTrip]) -> Iterator[Ride]:
+def _rides(
+    signals: timetable.Signals, stored: Sequence[StoredTrip], train: str | None
+) -> Iterator[Ride]:
     """With each AP's name spelt as the store has it."""
     known = {name for trip in stored for name in trip.about.heard}
     spelt = {ap_name(name): name for name in sorted(known)} | {name: name for name in known}
@@ -141,7 +161,10 @@ def _rides(signals: timetable.Signals, stored: Sequence[StoredTrip]) -> Iterator
             (n for n in (log.route.names if log.route else ()) if len(n) > LONGEST_NAME), None
         ):
             raise InputError(f"{path}: the route {long[:20]}... has too long a name. Shorten it.")
-        yield from rides_in(replace(log, ap=Labels(names, log.ap.codes), networks=networks), path)
+        channels = {spelt.get(name, name): mhz for name, mhz in log.listening.channels_mhz.items()}
+        listening = structs.replace(log.listening, channels_mhz=channels)
+        log = replace(log, ap=Labels(names, log.ap.codes), networks=networks, listening=listening)
+        yield from rides_in(log, path, train)
 
 
 def _take_what_is_given(

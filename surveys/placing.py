@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from policies.arrays import Floats
+from policies.offline.samples import Samples
 from policies.offline.series import interpolate
-from policies.offline.survey_statistics import Samples
 from surveys import passages, timetable
 from surveys.log import Options, Remarks
 from surveys.passages import Passage
@@ -156,7 +156,8 @@ class Placer:
             if any(entry.reason == "no position on the track" for entry in self._remarks.skipped):
                 raise InputError(
                     f"{ride.path}: no fix is near the store's track. "
-                    "Name another route with --route, or use a new store for another line."
+                    "Name another route with --route, or use a new store for another line. "
+                    "Are latitude and longitude swapped in one of them?"
                 )
             raise InputError(
                 f"{ride.path}: no row has a position within {MAX_FIX_GAP_S:g} s. Check --positions."

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.offline.survey_statistics import Samples
+from policies.offline.samples import Samples
 from surveys import fingerprints
 from surveys.rides import Ride
 from surveys.store import StoredTrip
@@ -67,6 +67,8 @@ class Changes:
     new: list[Trip] = field(default_factory=list)
     gone: list[StoredTrip] = field(default_factory=list)
     already_present: int = 0
+    better_known: list[Trip] = field(default_factory=list)
+    """Of those, the ones of which this import knows more, such as their train."""
 
 
 class Merger:
@@ -74,10 +76,11 @@ class Merger:
         self._known = [_Known(trip) for trip in stored]
         self._gone: list[StoredTrip] = []
         self._already_present = 0
+        self._better_known: list[Trip] = []
 
     def changes(self) -> Changes:
         new = [each.source for each in self._known if isinstance(each.source, Trip)]
-        return Changes(new, self._gone, self._already_present)
+        return Changes(new, self._gone, self._already_present, self._better_known)
 
     def add(self, ride: Ride, trips: list[Trip], names_its_route: bool) -> None:
         label, span_s = ride.label, _span_s(ride.samples)
@@ -95,13 +98,23 @@ class Merger:
             rests += _merge(old, merged, span_s, names_its_route)
         by_identity = {known.identity: known for known in olds}
         for each in map(_Known, merged + rests):
-            if by_identity.pop(each.identity, None):
+            if same := by_identity.pop(each.identity, None):
                 self._already_present += 1
+                self._better_known += _if_better_known(olds[same], each.trip())
             else:
                 self._known.append(each)
         for known in by_identity.values():
             self._known.remove(known)
             self._gone += [known.source] if isinstance(known.source, StoredTrip) else []
+
+
+def _if_better_known(old: Trip, new: Trip) -> list[Trip]:
+    """They have the same rows."""
+    listening = old.listening.with_that_of(new.listening)
+    samples = new.samples if new.samples.radios and not old.samples.radios else old.samples
+    train = new.train or old.train
+    is_news = (train, listening) != (old.train, old.listening) or samples is not old.samples
+    return [replace(old, samples=samples, train=train, listening=listening)] if is_news else []
 
 
 def _if_the_same(known: _Known, ride: Ride, trips: list[Trip]) -> Trip | None:
@@ -184,7 +197,11 @@ def _lengthened(new: Trip, old: Trip, at_its_start: bool) -> Trip:
     else:
         parts = new.samples.take(ours_s < ours_s[-1]), old.samples.take(theirs_s >= ours_s[-1])
     return replace(
-        old, samples=Samples.joined(list(parts)), networks={**old.networks, **new.networks}
+        old,
+        samples=Samples.joined(list(parts)),
+        networks={**old.networks, **new.networks},
+        train=new.train or old.train,
+        listening=old.listening.with_that_of(new.listening),
     )
 
 

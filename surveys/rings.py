@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from policies.offline.survey_statistics import Samples
+from policies.offline.samples import Samples
 from surveys.log import Remarks
 from surveys.placing import Stretch
 from surveys.routes import Routes

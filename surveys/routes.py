@@ -26,8 +26,7 @@ class Routes:
         """By route and direction, the APs and the trips' extents."""
         for about in trips:
             if about.extent_m:
-                heard = {ap for ap, (samples, _) in about.heard.items() if samples}
-                self.learn(about.route, about.direction, heard, about.extent_m)
+                self.learn(about.route, about.direction, about.aps_heard, about.extent_m)
 
     def learn(
         self, route: str, direction: Direction, aps: set[str], extent_m: tuple[float, float]

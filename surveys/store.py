@@ -16,12 +16,12 @@ from typing import Literal
 import msgspec
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from policies.maps.handoff_map import MAIN
 from policies.maps.profile import Direction
-from policies.offline.survey_statistics import Samples
+from policies.offline.samples import Codes, Samples
 from surveys import fingerprints
+from surveys.listening import Listening
 from surveys.tracks.track import Route, Track
 from surveys.trips import Trip
 from userfiles.errors import InputError
@@ -50,6 +50,10 @@ class _Manifest(msgspec.Struct, frozen=True):
         return {MAIN: Route(self.track)} if self.track else {}
 
 
+Heard = dict[str, tuple[int, float]]
+"""By AP, the number of samples and the sum of their dBm."""
+
+
 class About(msgspec.Struct, frozen=True):
     """In a trip's Parquet metadata, so that a store can be listed without reading its rows."""
 
@@ -58,14 +62,22 @@ class About(msgspec.Struct, frozen=True):
     start_s: float
     extent_m: tuple[float, float] | None
     whole_scans: bool
-    heard: dict[str, tuple[int, float]]
-    """By AP, the number of samples and the sum of their dBm."""
+    heard: Heard
     networks: dict[str, str] = {}
     """By AP, its SSID, where that is known."""
     route: str = MAIN
     end_s: float | None = None
     label: str | None = None
     """As in `Trip`. Release 0.1 gave neither of the last two."""
+    train: str = ""
+    radios: list[str] = []
+    """Where the log names them."""
+    listening: Listening = Listening()
+    """Release 0.2 gave none of the last three."""
+
+    @property
+    def aps_heard(self) -> set[str]:
+        return {ap for ap, (samples, _) in self.heard.items() if samples}
 
 
 @dataclass(frozen=True)
@@ -80,18 +92,21 @@ class StoredTrip:
             raise InputError(f"{self.path}: an import has just replaced it. Try again.") from None
         except (OSError, pl.exceptions.PolarsError) as error:
             raise _damaged(self.path, error) from None
+        radios = self.about.radios
         return Samples(
             list(self.about.heard),
             frame["ap"].to_physical().to_numpy(),
             frame["t_s"].to_numpy(),
             frame["pos_m"].to_numpy(),
             frame["rss_dbm"].to_numpy(),
-            whole_scans=self.about.whole_scans,
+            self.about.whole_scans,
+            (radios, frame["radio"].to_physical().to_numpy()) if radios else None,
         )
 
     def trip(self) -> Trip:
         about = self.about
         trip = Trip(about.name, "", self.samples(), about.direction, about.route, about.networks)
+        trip = replace(trip, train=about.train, listening=about.listening)
         if about.label is None and fingerprints.of_trip(trip) != self.path.stem:
             return replace(trip, label=about.name)
         return replace(trip, label=about.label or "")
@@ -145,29 +160,26 @@ class Store:
     def remove(self, trip: StoredTrip) -> None:
         trip.path.unlink(missing_ok=True)
 
-    def add(self, trip: Trip) -> bool:
-        """False if the store has the trip already."""
+    def add(self, trip: Trip, again: bool = False) -> bool:
+        """False if the store has the trip already, unless it is to be written `again`."""
         samples = trip.samples
         path = self.folder / "trips" / f"{fingerprints.of_trip(trip)}.parquet"
-        if path.exists():
+        if path.exists() and not again:
             return False
         ap = samples.ap.astype(np.intp)  # Or NumPy would convert it for each use.
         heard = _heard(samples, ap)
-        names, code_of = list(heard), {name: code for code, name in enumerate(heard)}
-        recode = [code_of.get(name, 0) for name in samples.names]
-        codes = np.array(recode, np.min_scalar_type(len(names))).take(ap)
-        frame = pl.DataFrame(
-            [
-                pl.Series("t_s", samples.time_s),
-                pl.Series("pos_m", samples.position_m),
-                pl.Series("ap", codes).cat.to(pl.Enum(names)),
-                pl.Series("rss_dbm", samples.rss_dbm),
-            ]
-        )
-        content = io.BytesIO()
-        about = msgspec.json.encode(_about(trip, heard)).decode()
-        frame.write_parquet(
-            content, compression="lz4", statistics=False, metadata={"railhop": about}
+        about = _about(trip, heard)
+        columns = [
+            pl.Series("t_s", samples.time_s),
+            pl.Series("pos_m", samples.position_m),
+            _labels("ap", samples.names, ap, list(heard)),
+            pl.Series("rss_dbm", samples.rss_dbm),
+        ]
+        if samples.radios:
+            columns.append(_labels("radio", *samples.radios, about.radios))
+        content, metadata = io.BytesIO(), {"railhop": msgspec.json.encode(about).decode()}
+        pl.DataFrame(columns).write_parquet(
+            content, compression="lz4", statistics=False, metadata=metadata
         )
         write_whole(path, content.getvalue())
         return True
@@ -191,7 +203,13 @@ def _damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"{path}: a damaged trip ({error}). Delete it, and import its log again.")
 
 
-def _heard(samples: Samples, ap: NDArray[np.intp]) -> dict[str, tuple[int, float]]:
+def _labels(column: str, names: list[str], codes: Codes, used: list[str]) -> pl.Series:
+    code_of = {name: code for code, name in enumerate(used)}
+    recode = np.array([code_of.get(name, 0) for name in names], np.min_scalar_type(len(used)))
+    return pl.Series(column, recode.take(codes)).cat.to(pl.Enum(used))
+
+
+def _heard(samples: Samples, ap: Codes) -> Heard:
     """As in `About`, for each AP that has a row, in order of their names."""
     is_missing, size = np.isnan(samples.rss_dbm), len(samples.names)
     rows = np.bincount(ap, minlength=size)
@@ -202,7 +220,7 @@ def _heard(samples: Samples, ap: NDArray[np.intp]) -> dict[str, tuple[int, float
     return {samples.names[code]: (int(counts[code]), float(sums[code])) for code in used}
 
 
-def _about(trip: Trip, heard: dict[str, tuple[int, float]]) -> About:
+def _about(trip: Trip, heard: Heard) -> About:
     samples = trip.samples
     extent_m = float(samples.position_m.min()), float(samples.position_m.max())
     return About(
@@ -216,4 +234,14 @@ def _about(trip: Trip, heard: dict[str, tuple[int, float]]) -> About:
         trip.route,
         float(samples.time_s[-1]),
         trip.label,
+        trip.train,
+        _radios_in(samples),
+        trip.listening.of_a_trip(heard, float(samples.time_s[0]), float(samples.time_s[-1])),
     )
+
+
+def _radios_in(samples: Samples) -> list[str]:
+    if samples.radios is None:
+        return []
+    names, codes = samples.radios
+    return [names[code] for code in np.flatnonzero(np.bincount(codes))]

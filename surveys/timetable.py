@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from policies.arrays import Floats
-from surveys import passages
+from surveys import accounts, passages
 from surveys.log import Options, Places, PositionLog, Remarks, SignalLog
 from surveys.passages import Passage
+from surveys.readers.times import GPS_EPOCH_S, utc_of
 from userfiles.errors import InputError
 
 Signals = list[tuple[Path, SignalLog]]
@@ -22,6 +23,32 @@ _ROLLOVER_S = 1024 * 7 * 86400
 _MOST_DAYS = 400
 
 
+def shifted(signals: Signals, positions: Positions, options: Options) -> tuple[Signals, Positions]:
+    """By --shift-s."""
+    shifts_s = options.shifts_s
+    if unknown := shifts_s.keys() - {path for path, _ in (*signals, *positions)}:
+        raise InputError(f"--shift-s: {min(unknown)} is none of the logs. Name it as it is given.")
+    return [
+        (path, replace(log, time_s=log.time_s + by_s, dropped_s=log.dropped_s + by_s))
+        if (by_s := shifts_s.get(path))
+        else (path, log)
+        for path, log in signals
+    ], [(path, replace(log, time_s=log.time_s + shifts_s.get(path, 0))) for path, log in positions]
+
+
+def require_no_second_clock(signals: Signals, options: Options, store: Path) -> None:
+    """With other times, a ride that the store has would count twice."""
+    for path, log in signals:
+        if by_s := options.shifts_s.get(path):
+            start_s = log.time_s.min() - by_s
+            for known in accounts.load(store):
+                if known.file == path.name and abs(known.start_s - start_s) < 1:
+                    raise InputError(
+                        f"{path}: the store has it by its own clock. Shift the --positions by "
+                        f"{-by_s:g} s instead, or use a new store."
+                    )
+
+
 def on_one_clock(
     signals: Signals, positions: Positions, options: Options, remarks: Remarks
 ) -> tuple[Signals, Positions]:
@@ -31,7 +58,9 @@ def on_one_clock(
     dated_signals, dated_positions = [], []
     for path, signal in signals:
         if signal.lacks_a_date and len(position_s):
-            signal = replace(signal, time_s=_dated(path, signal.time_s, position_s, zone, remarks))
+            time_s = _dated(path, signal.time_s, position_s, zone, remarks)
+            dropped_s = signal.dropped_s + (time_s[0] - signal.time_s[0])
+            signal = replace(signal, time_s=time_s, dropped_s=dropped_s)
         dated_signals.append((path, signal))
     for path, log in positions:
         if log.lacks_a_date and len(signal_s):
@@ -40,6 +69,10 @@ def on_one_clock(
         elif not _meet(log.time_s, signal_s) and _meet(log.time_s + _ROLLOVER_S, signal_s):
             remarks.note(path, "its dates are 1024 weeks early, as an old receiver's are.")
             log = replace(log, time_s=log.time_s + _ROLLOVER_S)
+        elif not _meet(log.time_s, signal_s) and _meet(log.time_s + GPS_EPOCH_S, signal_s):
+            remarks.note(path, "its times are GPS time, from 1980, so they are converted.")
+            as_logged_s = 2 * log.time_s - utc_of(log.time_s) if log.is_in_utc else log.time_s
+            log = replace(log, time_s=utc_of(as_logged_s + GPS_EPOCH_S))
         dated_positions.append((path, log))
     return dated_signals, dated_positions
 
@@ -65,7 +98,7 @@ def why_they_miss(signal_s: Floats, position_s: Floats) -> str:
         f"{passages.moment_text(each.min())} to {passages.moment_text(each.max())}"
         for each in (signal_s, position_s)
     ]
-    mend = "If one log is in local time, give --timezone."
+    mend = "If one log is in local time, give --timezone. --shift-s mends a wrong clock."
     if not _is_dated(signal_s):
         mend = "Its times have no date. Give both logs one clock, and name its unit in the header."
     elif not _is_dated(position_s):

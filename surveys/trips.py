@@ -1,6 +1,6 @@
 """Cuts a ride into legs, each in order of time and in one direction."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -9,7 +9,8 @@ import numpy as np
 from policies.arrays import Floats
 from policies.maps.handoff_map import MAIN
 from policies.maps.profile import Direction
-from policies.offline.survey_statistics import Samples
+from policies.offline.samples import Samples
+from surveys.listening import Listening
 from surveys.plausible import PAUSE_S
 from surveys.rides import Ride, groups
 
@@ -31,6 +32,8 @@ class Trip:
     direction: Direction
     route: str = MAIN
     networks: Mapping[str, str] = field(default_factory=dict)
+    train: str = ""
+    listening: Listening = field(default_factory=Listening)
 
 
 def direction_of(leg: Samples) -> Direction:
@@ -40,7 +43,7 @@ def direction_of(leg: Samples) -> Direction:
 def whole(ride: Ride, stretches: list[Samples]) -> Trip:
     samples = Samples.joined(stretches)
     if ride.shows_no_silences:
-        samples = with_missed_beacons(samples, ride.samples.time_s)
+        samples = with_missed_beacons(samples, ride.blind_s(samples))
     return Trip(ride.label, ride.label, samples, direction_of(samples))
 
 
@@ -88,10 +91,10 @@ def _under_way(leg: Samples) -> Samples:
     return leg.take(slice(np.searchsorted(time_s, from_s), np.searchsorted(time_s, to_s, "right")))
 
 
-def with_missed_beacons(samples: Samples, logged_s: Floats) -> Samples:
+def with_missed_beacons(samples: Samples, blind_s: Sequence[tuple[float, float]]) -> Samples:
     """Adds a missing sample for each beacon of a silence, which no row would otherwise show.
 
-    Where rows of `logged_s` have been dropped, there was no silence.
+    In the times `blind_s`, rows have been left out, and there was no silence.
     """
     aps, times_s = [samples.ap], [samples.time_s]
     for code, rows in groups(samples.ap):
@@ -108,7 +111,7 @@ def with_missed_beacons(samples: Samples, logged_s: Floats) -> Samples:
     missed_s = time_s[added]
     missed_m = np.interp(missed_s, samples.time_s, samples.position_m)
     missed = Samples(samples.names, ap[added], missed_s, missed_m, missed_s * np.nan)
-    holes = np.searchsorted(samples.time_s, np.setdiff1d(logged_s, samples.time_s))
+    holes = np.searchsorted(samples.time_s, [to_s for _, to_s in blind_s])
     missed = missed.take(~np.isin(np.searchsorted(samples.time_s, missed_s), holes))
     filled = Samples.joined([samples, missed])
     return filled.take(np.argsort(filled.time_s, kind="stable"))
