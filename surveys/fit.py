@@ -20,7 +20,7 @@ def fit_model(store: Store, base: Model, noise_dbm: float) -> tuple[Model, fitti
     for direction, placed, ring_m in ways:
         low_m, high_m = learning.extent_m(placed) or (0.0, 0.0)
         coarse = MapOptions(segment_m=max(10.0, (high_m - low_m) / _MAX_SEGMENTS))
-        cells = fitting.find_cells(learning.profile(placed, coarse, ring_m), noise_dbm)
+        cells = fitting.find_cells(learning.learn(placed, coarse, ring_m).profile, noise_dbm)
         for samples in learning.read_ahead(placed):
             fitter.add(samples, cells, HEADING[direction])
     fit = fitter.fit()

@@ -1,4 +1,4 @@
-"""What a store can tell: a summary, handoff maps, and FSMC matrices."""
+"""What a store can tell: a summary, and each direction's profile."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,14 +8,15 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from policies.maps.handoff_map import MAIN, HandoffMap, MapOptions
+from policies.maps.handoff_map import MAIN, MapOptions
 from policies.maps.profile import HEADING, Direction, LineProfile
-from policies.offline.survey_statistics import Samples, Statistics, span_of
-from surveys import accounts
+from policies.offline.samples import Samples
+from policies.offline.survey_statistics import Lapse, Statistics, span_of
+from surveys import accounts, weak_trips
 from surveys.accounts import Account
+from surveys.audibility import Audibility
 from surveys.store import Store, StoredTrip
 from userfiles.errors import InputError
-from userfiles.names import ap_name
 
 
 class RouteSummary(Struct, frozen=True, omit_defaults=True):
@@ -97,44 +98,15 @@ def by_direction(trips: Iterable[StoredTrip]) -> dict[Direction, list[StoredTrip
     return {way: each for way, each in split.items() if each}
 
 
-def build_map(
-    store: Store, options: MapOptions, directions: Sequence[Direction], route: str | None = None
-) -> HandoffMap:
-    """For those of `directions` that the store has trips in, and for every route or one."""
-    stored = store.trips()
-    surveys = by_route(store, stored)
-    if route is not None and route not in surveys:
-        raise InputError(f"{store.folder}: has no route {route}. It has: {', '.join(surveys)}.")
-    known = {ap for each in surveys.values() for trip in each.trips for ap in trip.about.heard}
-    if surveys:
-        options = replace(options, exclude=_as_spelt(options.exclude, known, store))
-    routes = {}
-    for name, survey in surveys.items():
-        trips = by_direction(survey.trips)
-        ways = [way for way in directions if way in trips and route in (None, name)]
-        if ways:
-            routes[name] = {way: profile(trips[way], options, survey.ring_m) for way in ways}
-    if not routes:
-        raise InputError(
-            f"{store.folder}: has no trip with positions going {' or '.join(directions)}. "
-            "Add some with `railhop survey add`."
-        )
-    first = next(iter(routes))
-    return HandoffMap(
-        options, routes.pop(first), networks=networks(stored), route=first, other_routes=routes
-    )
+class Learnt(NamedTuple):
+    profile: LineProfile
+    lapses: dict[str, Lapse]
+    deaf_to: list[dict[str, str]]
+    excerpts: list[Samples]
+    """The last two are by trip."""
 
 
-def _as_spelt(typed: Sequence[str], known: set[str], store: Store) -> tuple[str, ...]:
-    found: list[str] = []
-    for name in typed:
-        if not (alike := sorted(ap for ap in known if ap_name(ap) == ap_name(name))):
-            raise InputError(f"{store.folder}: has no AP {name} to exclude. See `survey show`.")
-        found += alike
-    return tuple(found)
-
-
-def profile(trips: Sequence[StoredTrip], options: MapOptions, ring_m: float | None) -> LineProfile:
+def learn(trips: Sequence[StoredTrip], options: MapOptions, ring_m: float | None) -> Learnt:
     """`trips` have positions, and one direction."""
     low_m, high_m = extent_m(trips) or (0.0, 0.0)
     from_m = low_m if options.from_m is None else options.from_m
@@ -149,9 +121,14 @@ def profile(trips: Sequence[StoredTrip], options: MapOptions, ring_m: float | No
     span = span_of(from_m, to_m, options.segment_m)
     is_whole = options.from_m is None and options.to_m is None  # A part of a ring is a line.
     statistics = Statistics(names, span, options.segment_m, ring_m if is_whole else None)
-    for samples in read_ahead(trips):
-        statistics.add(samples)
-    return statistics.profile(trips[0].about.direction, options.coverage_dbm)
+    audibility = Audibility([trip.about for trip in trips])
+    deaf_to = [audibility.deaf_to(trip.about) for trip in trips]
+    excerpts = []
+    for trip, samples, its_deaf_to in zip(trips, read_ahead(trips), deaf_to, strict=True):
+        statistics.add(samples, its_deaf_to, trip.about.listening.blind_s)
+        excerpts.append(weak_trips.excerpt(samples))
+    found = statistics.profile(trips[0].about.direction, options.coverage_dbm)
+    return Learnt(found, statistics.lapses, deaf_to, excerpts)
 
 
 def read_ahead(trips: Sequence[StoredTrip]) -> Iterator[Samples]:

@@ -5,6 +5,7 @@ from typing import Any
 import click
 from msgspec.structs import replace
 
+from policies.maps import gaps
 from policies.maps.chain import Plan
 from policies.maps.handoff_map import HandoffMap, MapOptions
 from policies.maps.map_file import MAP_FILE
@@ -24,6 +25,7 @@ _SURE_SAMPLES = 1000
 @click.option("--from-m", type=Finite(-1e8, 1e8), help="The line's low end.")
 @click.option("--to-m", type=Finite(-1e8, 1e8), help="The line's high end.")
 @click.option("--exclude", metavar="AP", multiple=True, help="Plan without this AP.")
+@click.option("--trackside", metavar="AP", multiple=True, help="This AP is not on the train.")
 @click.option("--two-aps", is_flag=True, help="Count track with only one AP as a gap.")
 @click.option("--variant", type=click.IntRange(0), default=0, help="The nth equally short map.")
 @json_option
@@ -33,6 +35,7 @@ def command(
     direction: Direction | None,
     route: str | None,
     variant: int,
+    trackside: tuple[str, ...],
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -42,7 +45,8 @@ def command(
     with several networks, each is also planned alone. So is each route.
     """
     with loading_tables():
-        from surveys.learning import build_map, by_direction, by_route
+        from surveys.learning import by_direction, by_route
+        from surveys.mapping import build_map
         from surveys.store import Store
 
     surveys, directions = Store(store), [direction] if direction else list(HEADING)
@@ -52,14 +56,18 @@ def command(
             next(iter(by_direction(s.trips))) for n, s in routes.items() if route in (None, n)
         }
         directions = [way for way in directions if way in firsts] or directions
-    built = build_map(surveys, MapOptions(**options), directions, route)
-    whole = replace(built, variant=variant)
+    built = build_map(surveys, MapOptions(**options), directions, route, trackside)
+    whole = replace(built.handoff_map, variant=variant)
+    warn(built.notes, "Note")
     if out:
         MAP_FILE.save(whole, out)
     shown = {name: _Shown(line, whole.names_routes) for name, line in whole.by_route().items()}
     if as_json:
         by_name = {name: each.as_json() for name, each in shown.items()}
-        print_json(by_name[whole.route] | ({"routes": by_name} if whole.names_routes else {}))
+        routes_json = {"routes": by_name} if whole.names_routes else {}
+        print_json(
+            by_name[whole.route] | routes_json | ({"notes": built.notes} if built.notes else {})
+        )
     else:
         for each in shown.values():
             each.print()
@@ -71,6 +79,7 @@ class _Shown:
 
     def __init__(self, line: HandoffMap, by_name: bool) -> None:
         self._direction, *others = line.profiles
+        self._line = line
         self._on = f" on {line.route}" if by_name else ""
         self._plan, self._profile = line.plan(self._direction), line.profiles[self._direction]
         self._alone = line.plans_by_network(self._direction)
@@ -96,19 +105,21 @@ class _Shown:
     def as_json(self) -> dict[str, object]:
         found: dict[str, object] = {"direction": self._direction, "chain": self._plan.chain}
         found |= {"coverage": self._coverage, "gaps": self._plan.gaps}
-        where_known = {"networks": self._alone, "ring_m": self._profile.ring_m}
+        where_known: dict[str, object] = {"networks": self._alone, "ring_m": self._profile.ring_m}
+        if self._plan.gaps:
+            found["gap_causes"] = gaps.explained(self._line, self._direction)
         return found | {key: value for key, value in where_known.items() if value}
 
     def print(self) -> None:
         ring = f", round a ring of {self._profile.ring_m:g} m" if self._profile.ring_m else ""
         self._print(f"Going {self._direction}{self._on}{ring}", self._plan)
         for ssid, plan in self._alone.items():
-            self._print(f"On {ssid} alone", plan)
+            self._print(f"On {ssid} alone", plan, ssid)
 
-    def _print(self, heading: str, plan: Plan) -> None:
+    def _print(self, heading: str, plan: Plan, network: str | None = None) -> None:
         say(f"{heading}: {len(plan.handovers)} handovers, {len(plan.gaps)} gaps.")
         for step in plan.chain:
             low_m, high_m = self._coverage[step.ap]
             say(f"  from {step.from_m:7g} m  {step.ap}  (covers {low_m:g} to {high_m:g} m)")
-        for low_m, high_m in plan.gaps:
-            say(f"  gap from {low_m:g} to {high_m:g} m")
+        for gap in gaps.explained(self._line, self._direction, network) if plan.gaps else ():
+            say(f"  gap from {gap.from_m:g} to {gap.to_m:g} m  ({gap.cause})")

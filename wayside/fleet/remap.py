@@ -12,7 +12,7 @@ import msgspec
 from policies.maps.handoff_map import MapOptions
 from policies.maps.map_file import MAP_FILE
 from policies.maps.profile import HEADING
-from surveys import importing, learning
+from surveys import importing, mapping
 from surveys.log import Options
 from surveys.store import Store
 from userfiles.errors import InputError
@@ -29,7 +29,7 @@ def remap(folder: Path, map_file: Path, options: MapOptions) -> None:
             print(f"an upload is kept aside: {error}", file=sys.stderr)
             upload.rename(upload.with_suffix(".refused"))
     if store.trips():
-        MAP_FILE.save(learning.build_map(store, options, list(HEADING)), map_file)
+        MAP_FILE.save(mapping.build_map(store, options, list(HEADING)).handoff_map, map_file)
 
 
 if __name__ == "__main__":
