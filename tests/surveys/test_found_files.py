@@ -97,3 +97,34 @@ def test_a_real_ride_is_one_trip(ride, length_m, outside, cli, write, tmp_path):
     print(f"{done['samples']} of {len(times)} rows, {trip.about.extent_m}", done["skipped"])
     assert done["samples"] > 0.8 * len(times)
     assert not length_m or np.ptp(trip.about.extent_m) == pytest.approx(length_m, rel=0.01)
+
+
+SURVEY_SAYS = {
+    "dead-ap-control": r"(?s)\A(?!.*0a:02  \(covers).*gap from 130 to 280 m",
+    "dead-ap-beacons": r"(?s)\A(?!.*0a:02  \(covers).*gap from 130 to 280 m",
+    "ap-rides-along": "0b:01 is as strong everywhere, and may be on the train.*--exclude",
+    "outage-control": "gap from 120 ",
+    "outage-dropped": "gap from 120 ",
+    "stale-age": "gap from 1[0-4]0 to 300 m",
+    "cached-scans": "whole scans repeat unchanged for 580 m",
+    "kml-swapped": "latitude and longitude are swapped",
+}
+
+
+def test_each_survey_that_0_2_misread_gives_its_right_result(outside, cli, tmp_path, monkeypatch):
+    expected = outside("cases/surveys/expected.yaml")
+    monkeypatch.chdir(expected.parent)
+    cases = yaml.safe_load(expected.read_text())
+    for case in cases:
+        name, right, folder = case["id"], case["right"], tmp_path / case["id"]
+        runs = [
+            cli.run(*(folder if w == "STORE" else w for w in each)) for each in case["commands"]
+        ]
+        said = "".join(run.output for run in runs)
+        assert re.search(SURVEY_SAYS[name] if "trips" not in right else "", said), (name, said)
+        assert "map" not in right or runs[-1].exit_code == 1, name
+        shown = cli.json("survey", "show", folder) if "trips" in right else {}
+        for key in right.keys() & shown.keys():
+            tolerance = {"extent_m": 5, "mean_rss_dbm": 0.001}.get(key, 0)
+            assert shown[key] == pytest.approx(right[key], abs=tolerance), (name, key)
+    assert len(cases) >= 33
