@@ -1,11 +1,12 @@
 import codecs
+import sys
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
 
-from railhop.options import DBM, PATH, Finite, json_option, print_json, say, warn
+from railhop.options import DBM, PATH, Finite, coverage_options, json_option, print_json, say, warn
 from railhop.quick_start import loading_tables
 
 _SHOWN_FILES = 30
@@ -28,10 +29,18 @@ def _columns(_: click.Context, __: object, pairs: tuple[str, ...]) -> dict[str, 
     return columns
 
 
-def _route(_: click.Context, __: object, name: str | None) -> str | None:
+def _name(_: click.Context, __: object, name: str | None) -> str | None:
     if name is not None and not 0 < len(name.strip()) <= 64:
         raise click.BadParameter("a name has 1 to 64 characters.")
     return name and name.strip()
+
+
+def _shifts(_: click.Context, __: object, pairs: tuple[str, ...]) -> dict[Path, float]:
+    seconds = Finite(-1e10, 1e10)
+    parts = [pair.rpartition("=") for pair in pairs]
+    if not all(file for file, _, _ in parts):
+        raise click.BadParameter("write FILE=SECONDS, as in ride.csv=-18.")
+    return {Path(file).expanduser(): seconds.convert(by_s, None, None) for file, _, by_s in parts}
 
 
 def _timezone(_: click.Context, __: object, name: str | None) -> ZoneInfo | None:
@@ -54,8 +63,10 @@ def _encoding(_: click.Context, __: object, name: str | None) -> str | None:
 @click.option(
     "--positions", type=PATH, multiple=True, help="A position log: a table, GPX, NMEA, gpsd."
 )
-@click.option("--track", type=PATH, help="The track: GPX, KML, GeoJSON or a table.")
-@click.option("--route", callback=_route, metavar="NAME", help="The route that the files are of.")
+@click.option("--track", type=PATH, help="The track: GPX, KML, GeoJSON, OSM or a table.")
+@click.option("--shape", metavar="NAME", help="The line to take from a --track that has several.")
+@click.option("--train", callback=_name, metavar="NAME", help="The train that made the files.")
+@click.option("--route", callback=_name, metavar="NAME", help="The route that the files are of.")
 @click.option("--ring-m", type=Finite(100, 1e7), help="The route is a ring of this length.")
 @click.option(
     "--column",
@@ -74,8 +85,16 @@ def _encoding(_: click.Context, __: object, name: str | None) -> str | None:
     help="A signal value that means 'not heard'.",
 )
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark.")
-@click.option("--dates", type=click.Choice(["dmy", "mdy"]), help="The order in 01/02/2026.")
+@click.option("--dates", type=click.Choice(["dmy", "mdy", "ymd"]), help="The order in 01/02/2026.")
 @click.option("--timezone", callback=_timezone, help="Of times that name none.  [default: UTC]")
+@click.option(
+    "--shift-s",
+    "shifts_s",
+    multiple=True,
+    metavar="FILE=SECONDS",
+    callback=_shifts,
+    help="Add this to the times of one log.",
+)
 @click.option("--encoding", callback=_encoding, help="The code page of text that is not Unicode.")
 @click.option("--ssid", "ssids", multiple=True, help="Keep only this network. Repeat it for two.")
 @json_option
@@ -134,6 +153,54 @@ def show(store: Path, as_json: bool) -> None:
         say(f"--json has {len(earlier)} earlier files too.")
     for account in summary.files[-_SHOWN_FILES:]:
         say(f"{account.file}: {account.summary()}", *(f"  {line}" for line in account.details()))
+
+
+@command.command(epilog="Example: railhop survey wear store --coverage-dbm -75")
+@click.argument("store", type=PATH)
+@coverage_options
+@json_option
+def wear(store: Path, as_json: bool, **options: Any) -> None:
+    """Hold each AP and each train's radio against its baseline. Exit 1 if any has weakened."""
+    from policies.maps.handoff_map import MapOptions
+    from surveys.log import listed
+    from surveys.store import Store
+    from surveys.wear import findings
+
+    found = findings.of(Store(store), MapOptions(**options))
+    if as_json:
+        print_json({key: getattr(found, key) for key in ("aps", "radios", "without_a_baseline")})
+    else:
+        counts = f"{len(found.aps)} APs and {len(found.radios)} radios"
+        say(f"Of {counts} that have a baseline, {len(found.worn) or 'none'} weakened.")
+        for each in (*found.aps, *found.radios):
+            if each.is_worn or each.db_per_day:
+                say(f"  {each.name}: {each.in_words()}.")
+        if found.without_a_baseline:
+            say(f"Without a baseline: {listed(found.without_a_baseline)}.")
+    sys.exit(1 if found.worn else 0)
+
+
+@command.command(epilog="Example: railhop survey baseline store --ap ap17")
+@click.argument("store", type=PATH)
+@click.option("--ap", "aps", metavar="AP", multiple=True, help="Renew only this AP's.")
+@click.option("--train", "trains", metavar="NAME", multiple=True, help="Renew only this train's.")
+@click.option(
+    "--last", type=click.IntRange(0), default=0, help="Begin it with so many of the stored trips."
+)
+@json_option
+def baseline(
+    store: Path, aps: tuple[str, ...], trains: tuple[str, ...], last: int, as_json: bool
+) -> None:
+    """Renew the baseline that wear is measured from, as after a repair."""
+    from surveys.store import Store
+    from surveys.wear.baseline import renew
+
+    renewed = renew(Store(store), aps, trains, last)
+    if as_json:
+        print_json(renewed)
+    else:
+        begins = f"the last {last} trips" if last else "the next trip that is added"
+        say(f"The baseline of {', '.join((*aps, *trains)) or 'everything'} begins with {begins}.")
 
 
 @command.command(epilog="Example: railhop survey fit store --noise-dbm -92 -o model.yaml")

@@ -8,41 +8,40 @@ from plotly.subplots import make_subplots
 
 from policies.arrays import Floats
 from policies.maps.chain import Plan, single_ap_stretches
+from policies.maps.gaps import Gap, explained
 from policies.maps.handoff_map import HandoffMap, MapOptions
 from policies.maps.profile import HEADING, ApProfile, Direction, LineProfile
-from railhop.reports import survey_sections
-from railhop.reports.page import BAD, GREY, Page, Section, colour, label, styled, tip
-from surveys import health, learning
+from railhop.reports import survey_sections, wear_sections
+from railhop.reports.page import BAD, GREY, WARN, Page, Section, colour, label, styled, tip
+from surveys import mapping
 from surveys.store import Store
+from surveys.wear import findings
 
 _MAX_APS = 150
 
 
 def build(store: Store, options: MapOptions) -> Page:
-    trips, whole = store.trips(), learning.build_map(store, options, list(HEADING))
+    trips, mapped = store.trips(), mapping.build_map(store, options, list(HEADING))
+    whole = mapped.handoff_map
     ways = [(line, way) for line in whole.by_route().values() for way in line.profiles]
-    weak = health.weakened(learning.by_route(store, trips).values(), options)
-    gaps = sum(len(line.plan(way).gaps) for line, way in ways)
-    rows = [
-        (w.ap, "not heard" if w.by_db is None else f"{w.by_db:.1f} dB weaker", w.trips)
-        for w in weak
-    ]
-    method = f"The last {health.RECENT_TRIPS} trips against the earlier ones, at the same places."
-    sections = [
-        Section(
-            "Weakened APs", method if weak else f"None. {method}", ("AP", "Change", "Trips"), rows
-        )
-    ]
+    wear = findings.of(store, whole.options)
+    gaps = [gap for line, way in ways for gap in explained(line, way)]
+    sections = list(wear_sections.build(wear))
+    if mapped.notes:
+        rows = [
+            (note[0].upper() + note[1:] if note.startswith("going") else note,)
+            for note in mapped.notes
+        ]
+        sections.append(Section("What the map rests on", "", ("Note",), rows))
     for line, way in ways:
         sections += _direction(line, way, f"{way} on {line.route}" if whole.names_routes else way)
     sections += survey_sections.build(store, trips)
     lone_gaps = sum(len(_gaps_by_network(line, way)) for line, way in ways)
     alone = f" With one network down it has {lone_gaps or 'none'}." if whole.networks else ""
-    visit = f"Visit {', '.join(each.ap for each in weak)}." if weak else "No AP has weakened."
     return Page(
         f"{store.folder.resolve().name}: the line's health",
-        f"{visit} The map has {gaps or 'no'} {'gap' if gaps == 1 else 'gaps'}.{alone}",
-        not (weak or gaps or lone_gaps),
+        f"{wear_sections.verdict(wear)} The map has {_counted(gaps)}.{alone}",
+        not (wear.worn or gaps or lone_gaps),
         {
             "Trips": len(trips),
             "APs": len({ap for line, way in ways for ap in line.profiles[way].aps}),
@@ -52,34 +51,45 @@ def build(store: Store, options: MapOptions) -> Page:
     )
 
 
+def _counted(gaps: list[Gap]) -> str:
+    holes = sum(gap.kind == "hole" for gap in gaps)
+    kinds = (holes, "hole"), (len(gaps) - holes, "short overlap")
+    parts = [f"{count} {kind}{'s' * (count > 1)}" for count, kind in kinds if count]
+    return f"{len(gaps)} gap{'s' * (len(gaps) > 1)}: {' and '.join(parts)}" if gaps else "no gaps"
+
+
 def _direction(line: HandoffMap, direction: Direction, going: str) -> Iterator[Section]:
     profile, plan = line.profiles[direction], line.plan(direction)
-    text = "The map's APs are in colour. Diamonds are handovers, and red bands are gaps."
+    gaps = explained(line, direction)
+    text = (
+        "The map's APs are in colour, and diamonds are handovers. A red band is a hole in the "
+        "coverage. A dotted amber one is covered, but by an overlap that is too short."
+    )
     yield Section(
         f"Going {going}: {len(plan.handovers)} handovers",
         text,
-        figure=_figure(profile, plan),
+        figure=_figure(profile, plan, gaps),
     )
-    gaps = [(f"{low:g} m", f"{high:g} m") for low, high in plan.gaps]
-    yield Section(f"Gaps, going {going}", "" if gaps else "None.", ("From", "To"), gaps)
+    causes = [(f"{gap.from_m:g} m", f"{gap.to_m:g} m", gap.cause) for gap in gaps]
+    yield Section(f"Gaps, going {going}", "" if gaps else "None.", ("From", "To", "Why"), causes)
     lone = [(f"{low:g} m", f"{high:g} m", ap) for (low, high), ap in single_ap_stretches(profile)]
     title = f"Stretches that depend on a single AP, going {going}"
     yield Section(title, "" if lone else "None.", ("From", "To", "AP"), lone)
     if line.networks:
         rows = _gaps_by_network(line, direction)
         title = f"Gaps when only one network works, going {going}"
-        yield Section(title, "" if rows else "None.", ("Network", "From", "To"), rows)
+        yield Section(title, "" if rows else "None.", ("Network", "From", "To", "Why"), rows)
 
 
-def _gaps_by_network(line: HandoffMap, direction: Direction) -> list[tuple[str, str, str]]:
+def _gaps_by_network(line: HandoffMap, direction: Direction) -> list[tuple[str, ...]]:
     return [
-        (ssid, f"{low:g} m", f"{high:g} m")
-        for ssid, plan in line.plans_by_network(direction).items()
-        for low, high in plan.gaps
+        (ssid, f"{gap.from_m:g} m", f"{gap.to_m:g} m", gap.cause)
+        for ssid in sorted(set(line.networks.values()))
+        for gap in explained(line, direction, ssid)
     ]
 
 
-def _figure(profile: LineProfile, plan: Plan) -> go.Figure:
+def _figure(profile: LineProfile, plan: Plan, gaps: list[Gap]) -> go.Figure:
     colours = {step.ap: colour(at) for at, step in enumerate(plan.chain)}
     spans = {name: ap.coverage for name, ap in profile.aps.items() if ap.coverage}
     chosen = sorted(spans, key=lambda name: (name not in colours, spans[name][0] - spans[name][1]))[
@@ -125,11 +135,8 @@ def _figure(profile: LineProfile, plan: Plan) -> go.Figure:
         col=1,
     )
     figure.add_hline(profile.coverage_dbm, line={"color": GREY, "dash": "dot", "width": 1}, row=1)
-    band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "opacity": 0.15, "fillcolor": BAD}
-    bands = [band | {"x0": low_m, "x1": high_m, "line_color": BAD} for low_m, high_m in plan.gaps]
-    figure.layout.shapes += tuple(
-        bands
-    )  # At once, as Plotly checks all of them for each that it adds.
+    # All are added at once, as Plotly checks every shape for each that it adds.
+    figure.layout.shapes += tuple(map(_band, gaps))
     figure.update_yaxes(row=1, title="mean signal, dBm").update_yaxes(fixedrange=True)
     figure.update_yaxes(
         row=2,
@@ -138,6 +145,12 @@ def _figure(profile: LineProfile, plan: Plan) -> go.Figure:
         range=[len(names), -1],
     )
     return styled(figure.update_xaxes(row=2, title="position, m"), 340 + lanes_px)
+
+
+def _band(gap: Gap) -> dict[str, object]:
+    paint, dash = (BAD, "solid") if gap.kind == "hole" else (WARN, "dot")
+    across = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "x0": gap.from_m, "x1": gap.to_m}
+    return across | {"fillcolor": paint, "opacity": 0.2, "line": {"color": paint, "dash": dash}}
 
 
 def _curve(profile: LineProfile, ap: ApProfile) -> tuple[Floats, Floats]:
