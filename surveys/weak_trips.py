@@ -19,6 +19,9 @@ _LEAST_APS = 2
 """With one, a weak radio cannot be told from a weak AP."""
 _ENOUGH_ROWS = 600
 """Of one trip. They give its level to a fraction of a dB, and thousands of trips fit in memory."""
+_SHARES = np.sort(np.arange(_ENOUGH_ROWS) * (5**0.5 - 1) / 2 % 1)
+"""How far into a trip those rows lie. Multiples of the golden ratio spread evenly but have no fixed
+stride, which could fall on the same radio in every scan."""
 
 
 class WeakTrip(NamedTuple):
@@ -33,11 +36,10 @@ def name_of_radio(train: str, radio: str) -> str:
 
 
 def excerpt(samples: Samples) -> Samples:
-    """Drawn at random, as a stride could fall on the same radio in every scan."""
     count = len(samples.time_s)
     if count <= _ENOUGH_ROWS:
         return samples
-    return samples.take(np.random.default_rng(0).integers(count, size=_ENOUGH_ROWS))
+    return samples.take((_SHARES * count).astype(np.intp))
 
 
 def among(

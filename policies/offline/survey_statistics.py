@@ -144,7 +144,8 @@ class Statistics:
         self._rows += len(new)
         if (short := self._rows - len(self._histograms)) > 0:
             more = max(short, self._rows // 4)
-            self._histograms = np.pad(self._histograms, ((0, more), (0, 0)))
+            # The histograms are tens of megabytes, and growing them in place saves a copy.
+            self._histograms.resize((len(self._histograms) + more, _BINS), refcheck=False)
             self._sums = np.pad(self._sums, ((0, 0), (0, more)))
         return self._row_of[cells]
 
@@ -157,14 +158,17 @@ class Statistics:
         first, end = _shortest_arc(sampled, lap) if lap else (int(sampled[0]), int(sampled[-1]) + 1)
         segments = np.arange(first, end) % self._segments
         rows = all_rows[segments]
-        below = np.cumsum(self._histograms[rows], axis=1, dtype=np.uint32) * (rows >= 0)[:, None]
+        below = np.cumsum(self._histograms[rows], axis=1, dtype=np.uint32)
+        below[rows < 0] = 0
         heard = below[:, -1].astype(np.int64)
         total_dbm = self._sums[0, rows] * (rows >= 0)
         by_rows, by_silence, silent_trips = self._missing(name, rows, segments, heard)
         count = heard + by_rows + by_silence
 
         def bin_dbm(rank: Floats) -> Floats:
-            levels: Floats = ((below >= rank[:, None]).argmax(axis=1) - _BINS) / 10
+            # Comparing counts with floats would convert every bin of every histogram.
+            least = np.ceil(rank).clip(min=0).astype(np.uint32)
+            levels: Floats = ((below >= least[:, None]).argmax(axis=1) - _BINS) / 10
             return levels
 
         def is_covered(missing: Floats) -> Flags:
@@ -248,15 +252,23 @@ def _scan_starts(trip: Samples) -> NDArray[np.intp]:
 
 def _repeats(trip: Samples, heard: Flags, sizes: NDArray[np.intp]) -> NDArray[np.intp]:
     """The rows whose AP their scan has heard already. A coarse clock puts beacons together."""
+    if not _has_repeats(trip, sizes):
+        return np.zeros(0, np.intp)
     keys = (np.arange(len(sizes)) * len(trip.names)).repeat(sizes) + trip.ap
-    places = len(sizes) * len(trip.names)
-    if places < _MAX_CELLS:  # Marking is quicker than sorting, and most logs have no repeats.
-        is_taken = np.zeros(places, bool)
-        is_taken[keys] = True
-        if np.count_nonzero(is_taken) == len(keys):
-            return keys[:0]
     rows = np.flatnonzero(heard)
     return np.delete(rows, np.unique(keys[rows], return_index=True)[1])
+
+
+def _has_repeats(trip: Samples, sizes: NDArray[np.intp]) -> bool:
+    """Most logs have none, and comparing each row with its neighbours is quicker than sorting."""
+    starts_a_scan = np.zeros(len(trip.ap), bool)
+    starts_a_scan[np.cumsum(sizes[:-1])] = True
+    in_one_scan = np.ones(len(trip.ap), bool)
+    for apart in range(1, min(sizes.max(), len(trip.names) + 1)):
+        in_one_scan = in_one_scan[:-1] & ~starts_a_scan[apart:]
+        if (in_one_scan & (trip.ap[apart:] == trip.ap[:-apart])).any():
+            return True
+    return False
 
 
 def span_of(from_m: float, to_m: float, segment_m: float) -> Span:
