@@ -38,7 +38,7 @@ class Wear(Struct, frozen=True, omit_defaults=True):
     db_per_day: float | None = None
     """If it is still sliding."""
     margin_db: float | None = None
-    """What it can still lose before the map has one more gap, if it is worn or sliding."""
+    """What it can still lose before the map gets worse, if it is worn or sliding."""
     runs_out_s: float | None = None
     """When that will be at this rate, on the trips' own clock."""
 
@@ -160,6 +160,7 @@ def _radios(
         is_below = below_db >= max(WEAK_DB, _SURE_ERRORS * noise_db / math.sqrt(len(its)))
         by_name[name], own_db = trend, trend.loss_db if trend.is_sure else 0.0
         if is_below and below_db > own_db + WEAK_DB / 2:
+            by_name[name] = trend.lowered(below_db - own_db)
             yield judge.wear(name, trend, below_db, True, judge.every_ap, "than the others")
         elif not (key[0] or trend.is_worn) and (odd := _odd_trips(name, its, noise_db)):
             yield odd

@@ -11,7 +11,8 @@ from statistics import fmean, median, median_high
 import numpy as np
 
 from policies.maps.handoff_map import MapOptions
-from surveys import learning
+from policies.maps.profile import LineProfile
+from surveys import learning, weak_trips
 from surveys.audibility import Audibility
 from surveys.offsets import Yardstick
 from surveys.store import About, StoredTrip
@@ -101,7 +102,7 @@ def _baselines(
         later = [trip for trip in trips if trip.about.start_s >= from_s]
         if not (first := later[: min(BASELINE_TRIPS, (len(later) + 1) // 2)]):
             continue
-        yardstick = Yardstick(learning.learn(first, options, ring_m).profile)
+        yardstick = Yardstick(_profile_of_sound_trips(first, options, ring_m))
         passed: Counter[str] = Counter()
         for trip in first:
             passed.update(
@@ -112,6 +113,16 @@ def _baselines(
         yield Baseline(
             yardstick, first, {ap for ap in aps if since.aps.get(ap, since.line_s) == from_s}
         )
+
+
+def _profile_of_sound_trips(
+    trips: list[StoredTrip], options: MapOptions, ring_m: float | None
+) -> LineProfile:
+    """A weak train would bend the baseline's coverage as it would the map's."""
+    learnt = learning.learn(trips, options, ring_m)
+    weak = {each.trip.path for each in weak_trips.among(trips, learnt.excerpts, learnt.profile)}
+    sound = [trip for trip in trips if trip.path not in weak]
+    return learning.learn(sound, options, ring_m).profile if weak else learnt.profile
 
 
 def _readings(trips: list[StoredTrip], baselines: list[Baseline], levels: Levels) -> list[Reading]:

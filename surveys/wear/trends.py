@@ -1,7 +1,7 @@
 """The trend of a level over trips: steady, then changing evenly or at once, then steady again."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -45,6 +45,9 @@ class Trend:
     def is_worn(self) -> bool:
         return self.is_sure and self.loss_db >= WEAK_DB
 
+    def lowered(self, by_db: float) -> "Trend":
+        return replace(self, level_db=self.level_db - by_db, fitted_db=self.fitted_db - by_db)
+
 
 def fit(times_s: Sequence[float], levels_db: Sequence[float]) -> Trend:
     """The trips are in order of time."""
@@ -61,7 +64,9 @@ def fit(times_s: Sequence[float], levels_db: Sequence[float]) -> Trend:
     noises_db2 = np.maximum(level_db.var() - changes_db**2 * spreads / count, _LEAST_NOISE_DB**2)
     # By Schwarz's criterion, a shape pays for each knot that is not at an end.
     free_knots = np.minimum(np.diff(spans)[:, 0], (spans != (0, count - 1)).sum(axis=1))
-    best = (count * np.log(noises_db2) + np.log(count) * free_knots).argmin()
+    # A slide that has stopped pays once more, since to say so wrongly hides a forecast.
+    has_stopped = (np.diff(spans)[:, 0] >= _LEAST_SLIDE) & (spans[:, 1] < count - 1)
+    best = (count * np.log(noises_db2) + np.log(count) * (free_knots + has_stopped)).argmin()
     fitted_db = changes_db[best] * shapes[best]
     level_db = level_db - np.mean(level_db - fitted_db)
     noise_db = np.sqrt(noises_db2[best] * count / max(count - 3, 1))

@@ -199,7 +199,7 @@ def ride_without(low_m, high_m, start_s):
 PARTLY_SEEN = [ride_without(440, 1160, START_S), ride_without(1540, 2260, START_S + 900)]
 
 
-@pytest.mark.parametrize("order", permutations(range(2)))
+@pytest.mark.parametrize("order", list(permutations(range(2))))
 def test_the_track_is_the_same_in_whichever_order_the_rides_are_given(order, surveyor):
     files = [surveyor.file(PARTLY_SEEN[at]) for at in order]
     done = surveyor.cli.json("survey", "add", surveyor.folder, *files)

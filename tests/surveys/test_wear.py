@@ -6,6 +6,9 @@ from random import Random
 
 import pytest
 
+from policies.maps.handoff_map import MapOptions
+from surveys.store import Store
+from surveys.wear import findings
 from tests.surveys import rides
 from tests.surveys.logs import START_S, table
 from tests.surveys.rides import bssid, ride
@@ -140,3 +143,23 @@ def test_an_ap_that_has_been_repaired_is_no_longer_named(surveyor):
 def test_an_ap_that_has_died_is_named(surveyor):
     add(surveyor, lambda n, ap: 99 * (n >= 17 and ap == 3), numbers=range(20))
     assert worn(surveyor)[bssid(3)]["remark"] == "on the last 3 trips"
+
+
+def test_a_slide_beside_a_weak_train_still_has_its_rate_and_its_margin(surveyor):
+    """The weak train rides in the baseline too, whose map it would fill with gaps."""
+    add(surveyor, lambda n, ap: 12 * n / 59 * (ap == 5) + 10 * (n % 6 == 2))
+    found = worn(surveyor, "--overlap-m", 20)[bssid(5)]
+    assert found["db_per_day"] == pytest.approx(12 / 59, rel=0.2)
+    assert found["margin_db"] == 0
+    assert surveyor.cli.run("map", surveyor.folder, "--overlap-m", 20).exit_code == 1
+
+
+def test_an_ap_between_two_short_overlaps_has_a_margin_before_they_become_holes(surveyor):
+    add(surveyor, lambda n, ap: 5 * n / 59 * (ap == 3))
+    assert 0 < worn(surveyor, "--overlap-m", 150)[bssid(3)]["margin_db"] < 10
+
+
+def test_a_train_that_was_always_weak_is_drawn_below_the_others(surveyor):
+    add(surveyor, lambda n, _: 10 * (n % 6 == 2))
+    drawn = findings.of(Store(surveyor.folder), MapOptions()).trends["train t2"]
+    assert (drawn.fitted_db[-1], drawn.level_db.mean()) == pytest.approx((-10, -10), abs=1.5)
