@@ -28,6 +28,7 @@ _COMMANDS = (
     "wayside",
 )
 _TOOLS = {
+    "dateutil",
     "gpxpy",
     "jinja2",
     "plotly",

@@ -19,6 +19,7 @@ from onboard.records import record_file
 from policies.maps.map_file import MAP_FILE
 from policies.offline import model_files
 from surveys.store import Store
+from surveys.wear import baseline
 from testbed import race, scenario
 from testbed.lab import capture
 from testbed.lab import plan as lab_plan
@@ -63,6 +64,22 @@ def test_a_store_and_a_map_with_routes_open(cli):
     assert planned["spur"]["chain"] == [{"ap": "c", "from_m": 5000}]
     loop, spur = MAP_FILE.load(VERSION_2 / "line.map").by_route().values()
     assert (loop.ring_m, spur.route, spur.plan("up").chain[0].ap) == (600, "spur", "c")
+
+
+@pytest.mark.parametrize("release", ["0.1", "0.2"])
+def test_an_older_store_opens_whole_and_says_why_its_chain_has_changed(release, cli):
+    store, dead = VERSION_1.with_name("stores-with-a-dead-ap") / release, "02:00:00:00:0a:01"
+    shown = cli.json("survey", "show", store)
+    assert (shown["trips"], shown["samples"]) == (4, 864)
+    done = cli.run("map", store)
+    assert done.exit_code == 1
+    assert "gap from 180 to 310 m" in done.stdout
+    assert f"3 of 4 trips passed {dead} and heard nothing of it" in done.stderr
+
+
+def test_a_stores_baseline_opens():
+    since = baseline.load(VERSION_1.with_name("baseline-version-1"))
+    assert since.line_s < since.aps["02:00:00:00:0a:05"] < since.trains["t2"]
 
 
 def test_a_trip_and_its_record_open(cli, tmp_path):
