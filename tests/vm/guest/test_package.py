@@ -9,6 +9,7 @@ import socket
 import time
 from contextlib import ExitStack
 from functools import partial
+from importlib.metadata import Distribution
 from pathlib import Path
 
 import pytest
@@ -94,6 +95,16 @@ def test_both_units_carry_traffic_unprivileged(traffic):
     assert {Path(path).parent.name for path in re.findall(r"/\S*libsctp\S*", mapped)} == {
         "pysctp.libs"
     }
+
+
+def test_the_bill_of_materials_lists_each_bundled_library_with_its_version(yard):
+    listed = json.loads(Path("/usr/share/doc/railhop/railhop.cdx.json").read_text())
+    assert listed["bomFormat"] == "CycloneDX"
+    components = [*listed["components"], listed["metadata"]["component"]]
+    folders = Path("/opt/railhop/runtime").glob("lib/*/site-packages/*.dist-info")
+    bundled = {(each.name, each.version) for each in map(Distribution.at, folders)}
+    assert {(each["name"], each["version"]) for each in components} == bundled
+    assert "cryptography" in dict(bundled)
 
 
 def test_status_and_metrics_show_the_radios_and_the_train(traffic):
