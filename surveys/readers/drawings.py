@@ -78,7 +78,7 @@ def drawing_of(lines: list[list[Point]], marks: list[Mark]) -> Drawing:
     if not pieces:
         raise InputError("holds no line. Export the track as a line, not as points.")
     if not all((np.abs(piece) <= (90, 180)).all() for piece in pieces):
-        lat, lon = next(fix for piece in pieces for fix in piece if (np.abs(fix) > (90, 180)).any())
+        lat, lon = next(fix for fix in np.concatenate(pieces) if not (abs(fix) <= (90, 180)).all())
         if all((np.abs(piece) <= (180, 90)).all() for piece in pieces):
             raise InputError(
                 f"in {lon:g},{lat:g}, latitude and longitude are swapped. Put the longitude first."

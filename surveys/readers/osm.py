@@ -56,7 +56,18 @@ def _drawing(
     found = list(_features(elements))
     if not any(each.lines for each in found):
         raise InputError("holds no railway with its places. End the query with `out geom;`.")
+    if lacking := _lacking_points(elements):
+        remarks.note(source.path, f"it lacks {lacking} of its ways' points, which are left out.")
     return features.drawing(found, source, options, remarks)
+
+
+def _lacking_points(elements: list[Element]) -> int:
+    """A track that has lost an end has another origin."""
+    placed = {each["id"] for each in elements if each["type"] == "node" and "lat" in each}
+    ways = [each for each in elements if each["type"] == "way"]
+    drawn = {way["id"] for way in ways if way.get("geometry")}
+    named = {node for way in ways if way["id"] not in drawn for node in way.get("nodes", ())}
+    return len(named - placed)
 
 
 def _features(elements: list[Element]) -> Iterator[Feature]:

@@ -118,8 +118,9 @@ class Table:
             column = self.roles[role][0]
         stated = self.stated_unit(role, column)
         if (role, column) not in self._texts:
-            numbers = values.numbers(self.sheet.cells[column], self._mark)
-            return _scaled(numbers, stated or 1)
+            cells = self.sheet.cells[column]
+            cells = values.tidy(cells) if cells.dtype == pl.String else cells
+            return _scaled(values.numbers(cells, self._mark), stated or 1)
         text, sizes = self._texts[role, column]
         numbers, named = values.numbers(text, self._mark), np.unique(sizes[~np.isnan(sizes)])
         if not len(named):

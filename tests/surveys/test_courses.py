@@ -143,6 +143,24 @@ def test_a_curve_is_measured_along_its_arc(surveyor):
     assert surveyor.shown()["extent_m"] == pytest.approx([0, 1200], abs=1)
 
 
+def test_a_sequence_counts_though_a_space_follows_each_comma(surveyor):
+    track = shapes(A=[(at_m, 0) for at_m in range(0, 2001, 100)]).replace(",", ", ")
+    surveyor.add(RIDE, "--track", surveyor.file(track))
+    assert surveyor.shown()["extent_m"] == pytest.approx([0, 2000], abs=1)
+
+
+@pytest.mark.parametrize("no_number", [float("nan"), None])
+def test_a_point_that_is_no_number_is_refused(no_number, surveyor):
+    track = geojson(feature("LineString", [[11, 48], [no_number, 48], [11.02, 48]]))
+    assert "nan,48 is not in degrees" in surveyor.refusal(RIDE, "--track", surveyor.file(track))
+
+
+def test_points_that_an_export_lacks_are_remarked_on(surveyor):
+    track = overpass(*NODES[1:], {"type": "way", "id": 9, "nodes": [0, 1, 2, 3]})
+    notes = surveyor.add(RIDE, "--track", surveyor.file(track))["notes"]
+    assert "lacks 1 of its ways' points" in " ".join(notes)
+
+
 def test_swapped_coordinates_are_named(surveyor):
     track = geojson(feature("LineString", [[-30, 140], [-30, 140.02]]))
     said = surveyor.refusal(RIDE, "--track", surveyor.file(track))
