@@ -36,6 +36,9 @@ _LEAST_REST_S = 2 * EPOCH_S
 _EAGER_SCANS = 40
 """Searches in a row that may find nothing before the radio pauses between them. Chosen: they take
 at least 4 s, which is about as long as a passing train hides the APs."""
+_HELD_UP_S = 1.5 * EPOCH_S
+"""After so long an epoch, and in the next, answers may be overdue only because this host has not
+yet read them."""
 
 
 class Controller:
@@ -52,6 +55,8 @@ class Controller:
         self._wished: dict[int, str] = {}
         self._is_in_a_takeover = self._is_idle = self._has_a_gap_ahead = False
         self._sharing = events.Sharing()
+        self._ticked_s: float | None = None
+        self._caught_up_s = 0.0
         self._configure(settings)
 
     @property
@@ -183,12 +188,13 @@ class Controller:
         if self._is_in_a_takeover:
             self._excuse_the_paths(now_s)
         self._is_idle = tick.is_idle
+        overdue = () if self._is_catching_up(now_s) else tick.overdue
         link_delay_s = max([radio.delay_s for radio in self.radios])
         for radio in self.radios:
             radio.link_delay_s, radio.draining = link_delay_s, False
             if self.paths.carrying == (radio.index,):
                 radio.carried_s = now_s
-            radio.end_epoch(radio.index in tick.overdue, tick.wayside_hangs, now_s)
+            radio.end_epoch(radio.index in overdue, tick.wayside_hangs, now_s)
         commands = self._survey(self.navigation.reckoned_m(now_s), now_s)
         line = self.routes.handoff_map
         self.navigation.ring_m = line.ring_m if line and line.ring_m else self._ring_m
@@ -217,6 +223,13 @@ class Controller:
             if radio.take_probe(Duty(carrying, other_cab_steers, link_replied_s), tick, now_s):
                 commands.append(events.Probe(radio.index))
         return commands
+
+    def _is_catching_up(self, now_s: float) -> bool:
+        """Once an epoch."""
+        if self._ticked_s is not None and now_s - self._ticked_s > _HELD_UP_S:
+            self._caught_up_s = now_s + _HELD_UP_S
+        self._ticked_s = now_s
+        return now_s < self._caught_up_s
 
     def _wifi_outlook(self) -> WifiOutlook:
         return outlook_of(self.radios, self._has_a_gap_ahead)

@@ -413,6 +413,18 @@ def test_a_hang_is_held_against_no_path_though_it_is_noticed_late_and_ends_in_a_
     assert [radio.delivered for radio in bench.seen.radios] == [1, 1]
 
 
+def test_an_epoch_that_the_host_has_held_up_is_held_against_no_path():
+    """A burst can keep a daemon from its sockets, and so make both paths overdue at once."""
+    bench = Bench().connect(0, 1)
+    bench.tick()
+    bench.now_s += 0.05
+    bench.tell(events.PathReply(0, 0.05), events.PathReply(1, 0.05), events.Tick())
+    for apart_s in (0.13, 0.03):
+        bench.now_s += apart_s
+        bench.tell(events.Tick(True, 0, (0, 1)))
+    assert [radio.delivers for radio in bench.controller.radios] == [True, True]
+
+
 def test_a_radio_is_never_sent_to_an_ap_of_the_other_network():
     bench = Bench(ssids=("red", "blue")).connect(0, 1)
     bench.tell(events.ScanDone(0, (1,), (events.Found("red2", 1, -50),)))
