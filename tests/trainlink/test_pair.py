@@ -13,6 +13,7 @@ from trainlink.pair import partner_link
 from trainlink.pair.fitness import Fitness
 from trainlink.protocol.handshake import TrainHandshake
 from trainlink.settings import Pairing
+from trainlink.sockets import streams
 
 KEYS = Keys("pair", [bytes(32)])
 
@@ -46,14 +47,14 @@ async def heard_from(address, keys, replay=False):
     reader, writer = await asyncio.open_connection("127.0.0.1", port, local_addr=(address, 0))
     with closing(link), closing(writer):
         handshake = TrainHandshake(keys)
-        partner_link._write(writer, handshake.opening())
+        streams.write(writer, handshake.opening())
         try:
-            handshake.open(await partner_link._read(reader))
+            handshake.open(await streams.read(reader, 1024, 5))
         except (EOFError, ConnectionError):
             return None
         record = handshake.close(struct.pack("!BQ", 7, 1) + b"hello")
         for _ in range(1 + replay):
-            partner_link._write(writer, record)
+            streams.write(writer, record)
         writer.write_eof()
         await reader.read()
     return heard

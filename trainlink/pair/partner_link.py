@@ -4,7 +4,6 @@ Nothing is sent twice, so what is under way when a connection breaks is lost.
 """
 
 import asyncio
-import hmac
 import socket
 import struct
 from collections.abc import Callable
@@ -12,20 +11,18 @@ from contextlib import closing, suppress
 
 from trainlink.keys import Keys
 from trainlink.process.service import background
-from trainlink.protocol.handshake import Handshake, TrainHandshake, WaysideHandshake
+from trainlink.protocol.handshake import Handshake
 from trainlink.protocol.pair import PARTNER_SILENT_S
 from trainlink.protocol.peer_clock import CRYSTAL_DRIFT, PeerClock
-from trainlink.protocol.wire import GarbageError
 from trainlink.settings import Pairing
+from trainlink.sockets import streams
 from trainlink.sockets.clock import now_s
 from userfiles.errors import InputError
 
 _REDIAL_S = 0.1
 _MAX_RECORD_BYTES, _MAX_BACKLOG_BYTES = 1 << 18, 1 << 24
-_LENGTH, _HEAD = struct.Struct("!I"), struct.Struct("!BQ")
-"""Before each record; and within it, the topic and when it left, in microseconds."""
-_BROKEN = OSError, EOFError, GarbageError, struct.error
-"""A timeout is an OSError too."""
+_HEAD = struct.Struct("!BQ")
+"""Of each record: its topic, and when it left, in microseconds."""
 
 
 class PartnerLink:
@@ -59,29 +56,24 @@ class PartnerLink:
     def send(self, topic: int, content: bytes) -> None:
         if self._out and not self._out[0].is_closing():
             writer, handshake = self._out
-            _write(writer, handshake.close(_HEAD.pack(topic, int(now_s() * 1e6)) + content))
+            streams.write(writer, handshake.close(_HEAD.pack(topic, int(now_s() * 1e6)) + content))
             is_stuck = writer.transport.get_write_buffer_size() > _MAX_BACKLOG_BYTES
             if is_stuck or not self._is_under_its_keys(handshake):
                 writer.transport.abort()
 
     async def _dial(self) -> None:
         while True:
-            with suppress(*_BROKEN):
+            with suppress(*streams.BROKEN):
                 async with asyncio.timeout(PARTNER_SILENT_S):
-                    streams = await asyncio.open_connection(self._config.partner, self._config.port)
-                with closing(streams[1]):
-                    await self._speak(*streams)
+                    ends = await asyncio.open_connection(self._config.partner, self._config.port)
+                with closing(ends[1]):
+                    await self._speak(*ends)
             await asyncio.sleep(_REDIAL_S)
 
     async def _speak(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         patience = socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(1000 * PARTNER_SILENT_S)
         writer.get_extra_info("socket").setsockopt(*patience)
-        handshake = TrainHandshake(self._keys) if self._keys else Handshake()
-        if opening := handshake.opening():
-            _write(writer, opening)
-            handshake.open(await _read(reader))
-            if handshake.seal is None:
-                raise GarbageError
+        handshake = await streams.open_handshake(reader, writer, self._keys, PARTNER_SILENT_S)
         self._out = writer, handshake
         try:
             await reader.read(1)  # Until the connection ends.
@@ -96,7 +88,7 @@ class PartnerLink:
             except OSError:  # Out of descriptors, say.
                 await asyncio.sleep(_REDIAL_S)
                 continue
-            with closing(sock), suppress(*_BROKEN):
+            with closing(sock), suppress(*streams.BROKEN):
                 if address == self._config.partner and address != sock.getsockname()[0]:
                     reader, writer = await asyncio.open_connection(sock=sock.dup())
                     with closing(writer):
@@ -105,12 +97,13 @@ class PartnerLink:
     async def _take_records(
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        handshake = WaysideHandshake({self._keys.train: self._keys}) if self._keys else Handshake()
+        handshake = streams.awaited_handshake(self._keys)
         clock = PeerClock(CRYSTAL_DRIFT)
         while self._is_under_its_keys(handshake):
-            record, challenge = handshake.open(await _read(reader))
+            sealed = await streams.read(reader, _MAX_RECORD_BYTES, PARTNER_SILENT_S)
+            record, challenge = handshake.open(sealed)
             if challenge:
-                _write(writer, challenge)
+                streams.write(writer, challenge)
             elif record:
                 topic, stamp_us = _HEAD.unpack_from(record)
                 self._hear(topic, record[_HEAD.size :], clock.age_s(stamp_us, None, now_s()))
@@ -121,18 +114,4 @@ class PartnerLink:
 
 def _derived(keys: Keys | None) -> Keys | None:
     """Cabs use their train's key. Nothing that they say to each other may pass at the wayside."""
-    if keys is None:
-        return None
-    return Keys("pair", [hmac.digest(each, b"railhop pair", "sha256") for each in keys.secrets])
-
-
-def _write(writer: asyncio.StreamWriter, record: bytes) -> None:
-    writer.write(_LENGTH.pack(len(record)) + record)
-
-
-async def _read(reader: asyncio.StreamReader) -> bytes:
-    async with asyncio.timeout(PARTNER_SILENT_S):
-        (length,) = _LENGTH.unpack(await reader.readexactly(_LENGTH.size))
-        if length > _MAX_RECORD_BYTES:
-            raise GarbageError
-        return await reader.readexactly(length)
+    return streams.keys_for("pair", keys)
