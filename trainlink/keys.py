@@ -24,9 +24,19 @@ class Keys(msgspec.Struct, frozen=True):
 
     def by_id(self) -> dict[bytes, bytes]:
         """An id names a key on the wire, and tells nothing of it."""
-        return {
-            hashlib.sha256(b"railhop key id" + key).digest()[:ID_BYTES]: key for key in self.secrets
-        }
+        return {_id_of(secret): secret for secret in self.secrets}
+
+    def names(self) -> list[str]:
+        return [name_of(secret) for secret in self.secrets]
+
+
+def name_of(secret: bytes) -> str:
+    """The start of a key's id, which is enough for people to tell a train's keys apart."""
+    return _id_of(secret)[: ID_BYTES // 2].hex()
+
+
+def _id_of(secret: bytes) -> bytes:
+    return hashlib.sha256(b"railhop key id" + secret).digest()[:ID_BYTES]
 
 
 def new_secret() -> bytes:

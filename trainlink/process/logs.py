@@ -7,7 +7,9 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
+from trainlink.process import journal
 from userfiles.names import printable_lines
 
 _MAX_WAITING = 10_000
@@ -19,10 +21,16 @@ _LAST_LINES_S = 2.0
 _STDERR = 2
 
 
+class _Entry(NamedTuple):
+    plain: str
+    with_fields: bytes
+
+
 class _Handler(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
-        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._lines: queue.SimpleQueue[str | _Entry | None] = queue.SimpleQueue()
+        self._writes_to_the_journal = journal.is_stderr()
         self._dropped = 0
         self._thread = threading.Thread(target=self._write, name="log", daemon=True)
         self._thread.start()
@@ -34,7 +42,11 @@ class _Handler(logging.Handler):
         if self._dropped:
             self._lines.put(f"{self._dropped} lines of the log were dropped")
             self._dropped = 0
-        self._lines.put(printable_lines(self.format(record)))
+        line, fields = printable_lines(self.format(record)), getattr(record, "journal", None)
+        if fields and self._writes_to_the_journal:
+            self._lines.put(_Entry(line, journal.entry_of(line, record.levelno, fields)))
+        else:
+            self._lines.put(line)
 
     def finish(self) -> None:
         self._lines.put(None)
@@ -45,11 +57,22 @@ class _Handler(logging.Handler):
             lines = [self._lines.get()]
             while len(lines) < _LINES_PER_WRITE and not self._lines.empty():
                 lines.append(self._lines.get())
-            _write_whole("".join(f"{line}\n" for line in lines if line is not None))
+            _write_in_order([line for line in lines if line is not None])
             if None in lines:
                 return
             if self._lines.empty():
                 time.sleep(_BETWEEN_WRITES_S)
+
+
+def _write_in_order(lines: list[str | _Entry]) -> None:
+    text = ""
+    for line in lines:
+        if isinstance(line, str):
+            text += f"{line}\n"
+        else:
+            _write_whole(text)
+            text = "" if journal.send(line.with_fields) else f"{line.plain}\n"
+    _write_whole(text)
 
 
 def _write_whole(text: str) -> None:

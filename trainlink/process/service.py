@@ -13,7 +13,7 @@ from typing import Any, Protocol, TypeVar
 
 from msgspec.structs import replace
 
-from trainlink.process import logs
+from trainlink.process import journal, logs
 from trainlink.process.status import Status, StatusServer
 from trainlink.process.systemd import notify
 from trainlink.process.troubles import TroubleLog
@@ -158,9 +158,10 @@ async def _reload(wanted: asyncio.Event, load: Callable[[], L], service: Service
         wanted.clear()
         try:
             service.reload(await asyncio.to_thread(load))
-            log.info("reloaded")
+            log.info("reloaded", extra=journal.fields("reload", outcome="done"))
         except (InputError, OSError) as error:
-            log.error("the old config stays: %s", error)
+            fields = journal.fields("reload", outcome="refused")
+            log.error("the old config stays: %s", error, extra=fields)
 
 
 async def _report_drops(service: Service[Any]) -> None:

@@ -6,6 +6,7 @@ its sender, has the wrong tag. Within a connection, a counter stops replays.
 
 import hmac
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 from cryptography.exceptions import InvalidTag
@@ -13,7 +14,7 @@ from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from trainlink.keys import Keys
+from trainlink.keys import Keys, name_of
 from trainlink.protocol.replay_window import ReplayWindow
 from trainlink.protocol.wire import GarbageError
 
@@ -64,6 +65,10 @@ class Seal(ABC):
         """The highest of the true frames that have come."""
         self._counter = 0
         self._replays = ReplayWindow(2 ** (8 * _COUNTER_BYTES))
+
+    @cached_property
+    def key_name(self) -> str:
+        return name_of(self._secret)
 
     def is_under(self, keys: Keys | None) -> bool:
         return keys is not None and self._secret in keys.secrets
