@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from onboard.core import events
 from onboard.core.hang_watch import HangWatch
 from onboard.core.idleness import Idleness
+from onboard.core.message_tally import MessageTally
 from onboard.core.modem_connections import ModemConnections
 from onboard.core.path_numbers import PathNumbers
 from onboard.core.proven_paths import ProvenPaths
@@ -69,7 +70,7 @@ class Client:
         self._path_of = {address: path for path, address in self.link.addresses.items()}
         self._round_trips_s: dict[int, float] = {}
         """By path, those that the controller has yet to hear of."""
-        self._hang_watch, self._idleness = HangWatch(), Idleness()
+        self._hang_watch, self._idleness, self._tally = HangWatch(), Idleness(), MessageTally()
         self._answer_timer = Timer(scheduler, self._answer)
 
     @property
@@ -116,7 +117,10 @@ class Client:
         has_a_standby = self.session.peer_has_a_standby or self._cab > 0
         radios, is_idle = self.numbers.radios_of(overdue), self._idleness.holds
         modems = tuple([path for path in overdue if path in CELLULAR_PATHS])
-        return events.Tick(retried, lost, radios, wayside_hangs, is_idle, has_a_standby, modems)
+        sent, received = self._tally.end_epoch(*self.session.control_totals)
+        return events.Tick(
+            retried, lost, radios, wayside_hangs, is_idle, has_a_standby, modems, sent, received
+        )
 
     def use(self, paths: Paths, now_s: float) -> None:
         """`paths` are the radios', in the controller's numbers."""

@@ -32,6 +32,10 @@ class Tick(_Entry, frozen=True):
     """The wayside has one, or this PC is one of two cabs."""
     overdue_modems: tuple[int, ...] = ()
     """The modems' paths on which an answer is overdue at its end."""
+    sent: int = 0
+    received: int = 0
+    """The applications' control messages. To keep a record small, one epoch in twenty tells these
+    for them all. Releases 0.1 and 0.2 did not count them."""
 
 
 class Retried(_Entry, frozen=True):

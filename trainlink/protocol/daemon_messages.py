@@ -62,7 +62,7 @@ def encode(said: DaemonMessage) -> tuple[Channel, int, bytes]:
             return _PROMPT, _ROUTING_FLOW, msgspec.msgpack.encode(said)
         case fleet.Hello() | fleet.Bulletin():
             return _PROMPT, _FLEET_FLOW, fleet.encode(said)
-        case _:  # A file's transfer.
+        case _:  # A file's transfer, or a part for the monitor.
             return _BULK, _FLEET_FLOW, fleet.encode(said)
 
 

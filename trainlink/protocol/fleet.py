@@ -9,6 +9,8 @@ from typing import Annotated
 
 import msgspec
 
+from trainlink.protocol.telemetry import MAX_PARTS, Time
+
 PIECE_BYTES = 1000
 """With its headers, a piece fits one packet of 1,280 bytes."""
 MAX_FILE_BYTES = 64 << 20
@@ -29,6 +31,13 @@ class Hello(_Talk, frozen=True):
     sound: list[Ap]
 
 
+class Receipt(msgspec.Struct, frozen=True, array_like=True):
+    takes_more: bool
+    """False while no monitor is reading. The train then keeps what it has."""
+    serials: list[int]
+    """Of the parts that have come since the last bulletin."""
+
+
 class Bulletin(_Talk, frozen=True):
     """Answers the Hello of that number."""
 
@@ -39,6 +48,8 @@ class Bulletin(_Talk, frozen=True):
     variant: Annotated[int, msgspec.Meta(ge=0)] = 0
     takes_trips: bool = False
     has_a_standby: bool = False
+    receipt: Receipt | msgspec.UnsetType = msgspec.UNSET
+    """Only from a wayside that feeds a monitor."""
 
 
 class Put(_Talk, frozen=True):
@@ -68,7 +79,18 @@ class Piece(_Talk, frozen=True):
     data: bytes
 
 
-Talk = Hello | Bulletin | Put | Stored | Get | Piece
+class Part(_Talk, frozen=True):
+    """Of a packet of `telemetry.py`. A packet's parts have consecutive serial numbers."""
+
+    serial: Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+    index: Annotated[int, msgspec.Meta(ge=0, lt=MAX_PARTS)]
+    count: Annotated[int, msgspec.Meta(ge=1, le=MAX_PARTS)]
+    sent_s: Time
+    """By this, the monitor corrects the train's clock."""
+    data: Annotated[bytes, msgspec.Meta(max_length=PIECE_BYTES)]
+
+
+Talk = Hello | Bulletin | Put | Stored | Get | Piece | Part
 
 encode = msgspec.msgpack.Encoder().encode
 _DECODER = msgspec.msgpack.Decoder(Talk)
