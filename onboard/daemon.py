@@ -23,11 +23,13 @@ from onboard.radios.back_ends import BACK_ENDS
 from onboard.radios.observed import ObservedRadio
 from onboard.records import record_file
 from onboard.records.writer import RecordWriter, make_folder
+from onboard.reporting import identity_of, reporter_of
 from onboard.status import status_of
 from policies.interface import streams_of
-from trainlink.process import sctp_module, service
+from trainlink.keys import Keys
+from trainlink.process import key_changes, sctp_module, service
 from trainlink.process.status import OnboardStatus
-from trainlink.protocol.fleet import Talk
+from trainlink.protocol.fleet import Bulletin, Talk
 from trainlink.routing import devices
 from trainlink.routing.router import remove_leftovers
 from trainlink.settings import label_of
@@ -104,10 +106,14 @@ def _warn_of_wrong_settings(config: OnboardConfig) -> None:
     thread.join(_HOST_CHECK_S)
 
 
+def _by_train(keys: Keys | None) -> dict[str, Keys]:
+    return {keys.train: keys} if keys else {}
+
+
 class Onboard:
     def __init__(self, loaded: Loaded, observing: bool) -> None:
         self._config, self._observing = loaded.config, observing
-        self.metrics = loaded.config.metrics
+        self.metrics, self._keys = loaded.config.metrics, _by_train(loaded.keys)
         self._counts: Counter[str] = Counter()
         self._names = ApNames(loaded.config.access_points)
         self._controller = Controller(loaded.policy, loaded.config.settings(observing))
@@ -128,7 +134,10 @@ class Onboard:
             self._parts.link.reload(loaded.config, loaded.keys)
         if self._parts.fleet:
             self._parts.fleet.offer_map_again()
-        self._config = loaded.config
+        if self._parts.reporter:
+            self._parts.reporter.identify(identity_of(loaded.config))
+        key_changes.log_changes(self._keys, _by_train(loaded.keys))
+        self._config, self._keys = loaded.config, _by_train(loaded.keys)
         self._names.configure(loaded.config.access_points)
         self._controller.policy = loaded.policy
         self._emit(events.Reloaded(loaded.setup, loaded.config.settings(self._observing)))
@@ -150,7 +159,7 @@ class Onboard:
             round(now_s(), 6),
             release=record_file.RELEASE,
         )
-        writer = link = fleet = other_cab = None
+        writer = link = fleet = other_cab = reporter = None
         if config.record_dir:
             folder, max_bytes = loaded.folder / config.record_dir, config.record_max_mb * 1_000_000
             writer = opened.enter_context(closing(RecordWriter(folder, header, max_bytes)))
@@ -168,10 +177,13 @@ class Onboard:
             )
             opened.callback(link.close)
             fleet = opened.enter_context(closing(self._open_fleet(loaded, header, link)))
+            reporter = reporter_of(
+                config, self._controller, link.uplink.client.link, link.is_active
+            )
             if link.router and config.shares_radios:
                 client = link.uplink.client
                 other_cab = OtherCab(config.cab, self._controller, client, link.router, self._emit)
-        return Parts(radios, link, fleet, writer, other_cab)
+        return Parts(radios, link, fleet, writer, other_cab, reporter)
 
     def _open_fleet(
         self, loaded: Loaded, header: record_file.Header, link: TrainLink
@@ -202,3 +214,5 @@ class Onboard:
     def _hear_wayside(self, talk: Talk) -> None:
         if self._parts.fleet:
             self._parts.fleet.hear(talk)
+        if self._parts.reporter and isinstance(talk, Bulletin):
+            self._parts.reporter.hear(talk)

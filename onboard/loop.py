@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from onboard.core import events
 from onboard.core.controller import Controller
+from onboard.core.reporter import Reporter
 from onboard.fleet.client import FleetClient
 from onboard.link.other_cab import OtherCab
 from onboard.link.train_link import TrainLink
@@ -41,6 +42,7 @@ class Parts:
     fleet: FleetClient | None
     writer: RecordWriter | None
     other_cab: OtherCab | None = None
+    reporter: Reporter | None = None
 
     def troubles(self) -> list[str]:
         found = [trouble for radio in self.radios for trouble in radio.troubles()]
@@ -93,6 +95,8 @@ class Loop:
                 self._log(commands, now)
             if self._parts.other_cab:
                 self._parts.other_cab.see_step(self._inbox[0], commands)
+            if self._parts.reporter:
+                self._parts.reporter.see_step(self._inbox[0], commands, now)
             self._inbox.popleft()
 
     def _begin(self) -> None:
@@ -133,6 +137,8 @@ class Loop:
             self._parts.link.on_tick()
         if self._parts.fleet:
             self._parts.fleet.follow(self._controller.navigation)
+        if self._parts.reporter:
+            self._parts.reporter.on_tick(now_s())
         if self._epochs % _EPOCHS_PER_HEARTBEAT == 0:
             systemd.notify("WATCHDOG=1")
             self._trouble_log.update(self._parts.troubles())

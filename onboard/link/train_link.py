@@ -87,6 +87,10 @@ class TrainLink:
         delivers_nothing = self.session.delivers_nothing(now) or self._lacks_bulletins(now)
         return self._has_a_ready_path() and not delivers_nothing
 
+    def is_active(self) -> bool:
+        """False for a standby cab."""
+        return self.cab is None or self.cab.is_active
+
     def reload(self, config: OnboardConfig, keys: Keys | None) -> None:
         self._ports.configure(config.channels)
         self.uplink.use_keys(keys)
