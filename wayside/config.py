@@ -1,6 +1,6 @@
 """The wayside's config file."""
 
-from ipaddress import IPv4Network
+from ipaddress import IPv4Address, IPv4Network
 from itertools import pairwise
 from typing import Annotated, Literal
 
@@ -22,8 +22,15 @@ from trainlink.settings import (
     parse_endpoint,
     require_address,
     require_keys_for_order,
+    require_listening_address,
 )
 from userfiles.schema import Count, FileName, Name, Section, require, require_distinct
+
+FEED_PORT = 7302
+FEED_NEEDS_A_KEY = (
+    "missing, and the address is not loopback. "
+    "Make one for the waysides and the monitor with `railhop key new monitor`."
+)
 
 _Interface = Annotated[str, Meta(min_length=1, max_length=15)]
 
@@ -103,6 +110,19 @@ class WaysidePairing(Pairing, frozen=True, kw_only=True):
     key_file: FileName | None = None
 
 
+class MonitorFeed(Section, frozen=True, omit_defaults=True):
+    """The TCP port from which `railhop monitor` reads."""
+
+    address: str = "127.0.0.1"
+    port: Port = FEED_PORT
+    key_file: FileName | None = None
+
+    def __post_init__(self) -> None:
+        require_listening_address(self.address)
+        is_safe = self.key_file or IPv4Address(self.address).is_loopback
+        require(is_safe, "key_file", FEED_NEEDS_A_KEY)
+
+
 class WaysideConfig(Section, frozen=True, omit_defaults=True):
     addresses: Annotated[tuple[str, ...], Meta(min_length=1)]
     """One in the subnet of each of a train's radios."""
@@ -120,6 +140,7 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
     dscp: Dscp = DEFAULT_DSCP
     require_encryption: bool = False
     modem_port: Port | None = None
+    monitor_feed: MonitorFeed | None = None
 
     def __post_init__(self) -> None:
         require_dscp(self.dscp)
@@ -141,6 +162,10 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
             require(not self.insecure, "routing", NEEDS_KEYS)
             for key, subnet in self.routing.by_key().items():
                 require_outside(self.addresses, subnet, f"routing.{key}")
+        if feed := self.monitor_feed:
+            for key, other in (("metrics", self.metrics), ("pair", self.pair)):
+                clash = f"{feed.port} is also {key}.port. Give each its own."
+                require(other is None or other.port != feed.port, "monitor_feed.port", clash)
         if self.pair:
             self.pair.require_own_port(self.metrics)
             is_shared = self.pair.partner in self.addresses
@@ -165,4 +190,4 @@ class WaysideConfig(Section, frozen=True, omit_defaults=True):
     def needed_addresses(self) -> tuple[str, ...]:
         """That the host must have. Of a pair, keepalived gives the active one `addresses`."""
         own = () if self.pair else self.addresses
-        return (*own, *([self.metrics.address] if self.metrics else []))
+        return (*own, *(each.address for each in (self.metrics, self.monitor_feed) if each))

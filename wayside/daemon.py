@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from trainlink.process import key_log, sctp_module, service, systemd
+from trainlink.process import key_changes, key_log, sctp_module, service, systemd
 from trainlink.process.status import WaysideStatus
 from trainlink.process.troubles import TroubleLog
 from trainlink.protocol import fleet
@@ -17,7 +17,7 @@ from trainlink.protocol.link import Link
 from trainlink.protocol.seal import SessionKeys
 from trainlink.routing import devices
 from trainlink.sockets import buffers, local
-from trainlink.sockets.clock import now_s
+from trainlink.sockets.clock import now_s, wall_ahead_s
 from trainlink.sockets.timer_heap import TimerHeap
 from trainlink.transport.association import Listener
 from trainlink.transport.sctp import SctpTransport
@@ -25,6 +25,7 @@ from userfiles.errors import InputError, blaming
 from wayside.config import WaysideConfig
 from wayside.core.modem_port import ModemPort
 from wayside.core.server import SWEEP_EVERY_S, Server
+from wayside.feed_server import FeedServer
 from wayside.fleet.service import Fleet
 from wayside.gateway import Gateway
 from wayside.loading import Loaded, load
@@ -38,7 +39,17 @@ if TYPE_CHECKING:  # Only a wayside that routes loads it.
 
 log = logging.getLogger("railhop")
 
-_FIXED_KEYS = ("addresses", "port", "timers", "dscp", "fleet", "metrics", "pair", "modem_port")
+_FIXED_KEYS = (
+    "addresses",
+    "port",
+    "timers",
+    "dscp",
+    "fleet",
+    "metrics",
+    "pair",
+    "modem_port",
+    "monitor_feed",
+)
 
 
 def run(path: Path) -> None:
@@ -81,6 +92,7 @@ def listen(config: WaysideConfig, port: int) -> Listener:
 class Wayside:
     def __init__(self, loaded: Loaded) -> None:
         self._config = config = loaded.config
+        self._keys = loaded.keys
         self.metrics = config.metrics
         self._counters, timers = Counters(), TimerHeap()
         self._listener = listen(config, config.port)
@@ -89,6 +101,10 @@ class Wayside:
         self._routing = self._router.routing if self._router else None
         self._server = Server(config, loaded.keys, self._routing, self._counters, timers, self)
         self._fleet = Fleet(config.fleet, loaded.folder, bool(config.pair))
+        self._feed_server = None
+        if config.monitor_feed:
+            feed = self._server.start_feed(self, now_s())
+            self._feed_server = FeedServer(config.monitor_feed, loaded.feed_keys, feed)
         self._pair = WaysidePair(loaded, self._server, self._fleet) if config.pair else None
         if self._modem_socket:
             modem_port = ModemPort(self._server, self._modem_socket.send, self._takes_connections)
@@ -114,7 +130,7 @@ class Wayside:
             [status_of(train, self._routing, now) for train in trains],
             self._fleet.failed_aps(),
             +total.counts,
-            self._troubles(),
+            self.troubles(),
             self._router.status() if self._router else None,
             self._pair.runner.status() if self._pair else None,
             total.lost_ever,
@@ -128,9 +144,12 @@ class Wayside:
         service.require_unchanged(self._config, loaded.config, *_FIXED_KEYS)
         if bool(self._router) != bool(loaded.config.routing):
             raise InputError("routing: it cannot be added or removed while running. Restart.")
-        self._config = loaded.config
+        key_changes.log_changes(self._keys, loaded.keys)
+        self._config, self._keys = loaded.config, loaded.keys
         if self._pair:
             self._pair.use(loaded)
+        if self._feed_server:
+            self._feed_server.use_keys(loaded.feed_keys)
         if self._router and loaded.config.routing:
             self._router.use(loaded.config.routing)
         self._server.reload(loaded.config, loaded.keys, now_s())
@@ -140,6 +159,8 @@ class Wayside:
         self._loop.remove_reader(self._listener)
         self._listener.close()
         self._server.close(now_s())
+        if self._feed_server:
+            self._feed_server.close()
         if self._modem_socket:
             self._modem_socket.close()
         if self._pair:
@@ -160,7 +181,10 @@ class Wayside:
         self._router.deliver(packet)
 
     def hear_fleet(self, label: str, talk: fleet.Talk, link: Link) -> bool:
-        return self._fleet.hear(label, talk, lambda answer: link.say(answer, now_s()))
+        def answer(said: fleet.Talk) -> None:
+            link.say(self._server.with_receipt(label, said), now_s())
+
+        return self._fleet.hear(label, talk, answer)
 
     def note_keys(self, keys: SessionKeys) -> None:
         key_log.add(keys)
@@ -176,6 +200,21 @@ class Wayside:
     def log(self, text: str) -> None:
         log.info("%s", text)
 
+    # What the feed needs.
+
+    def wall_ahead_s(self) -> float:
+        return wall_ahead_s()
+
+    def failed_aps(self) -> list[str]:
+        return self._fleet.failed_aps()
+
+    def troubles(self) -> list[str]:
+        routing = self._router.troubles() if self._router else []
+        pair = self._pair.troubles() if self._pair else []
+        disk = self._ports.troubles() + self._fleet.troubles()
+        feed = self._feed_server.troubles() if self._feed_server else []
+        return local.troubles(self._config.needed_addresses) + routing + pair + disk + feed
+
     def _start_routing(self, timers: TimerHeap) -> "WaysideRouter | None":
         if self._config.routing is None:
             return None
@@ -188,12 +227,6 @@ class Wayside:
         if self._pair:
             packets = self._pair.runner.own_share_of(packets)
         return self._server.trains.send_packets(packets, arrived_s, now_s())
-
-    def _troubles(self) -> list[str]:
-        routing = self._router.troubles() if self._router else []
-        pair = self._pair.troubles() if self._pair else []
-        disk = self._ports.troubles() + self._fleet.troubles()
-        return local.troubles(self._config.needed_addresses) + routing + pair + disk
 
     def _takes_connections(self) -> bool:
         if self._pair and not self._pair.runner.is_active:
@@ -225,5 +258,5 @@ class Wayside:
             self._trains_trouble_logs[train.label].update(train.troubles(now))
         if self._router:
             self._router.on_tick()
-        self._trouble_log.update(self._troubles())
+        self._trouble_log.update(self.troubles())
         systemd.notify("WATCHDOG=1")

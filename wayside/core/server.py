@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from trainlink.keys import Keys
-from trainlink.protocol import pair
+from trainlink.protocol import fleet, pair
 from trainlink.protocol.connection import Arrival, Connection
 from trainlink.protocol.counters import Counters
 from trainlink.protocol.handshake import Handshake, WaysideHandshake
@@ -15,6 +15,7 @@ from trainlink.protocol.transport import Datagram, Scheduler, Transport
 from trainlink.protocol.udp import ModemClaim, UdpTransport
 from trainlink.protocol.wire import Frame, Kind, Notice
 from wayside.config import WaysideConfig
+from wayside.core.feed import Feed, Surroundings
 from wayside.core.host import WaysideHost
 from wayside.core.routing import Routing
 from wayside.core.train import OnPaths, Train
@@ -60,8 +61,24 @@ class Server:
         """Oldest first."""
         self._admitted: set[str] = set()
         """The labels of the PCs that have been served since this wayside last hung up on all."""
+        self.feed: Feed | None = None
+
+    def start_feed(self, surroundings: Surroundings, now_s: float) -> Feed:
+        """For a monitor, before any train has connected."""
+        is_active = self._config.pair is None
+        self.feed = Feed(lambda: self.trains, is_active, surroundings, self._scheduler, now_s)
+        self.feed.use_keys(self._keys, now_s)
+        return self.feed
+
+    def with_receipt(self, label: str, said: fleet.Talk) -> fleet.Talk:
+        """A bulletin for that PC also tells which of its parts the feed has taken."""
+        if self.feed and isinstance(said, fleet.Bulletin):
+            return self.feed.with_receipt(label, said)
+        return said
 
     def close(self, now_s: float) -> None:
+        if self.feed:
+            self.feed.close()
         self._hang_up_on_all("the wayside is stopping", now_s)
         for train in self.trains:
             train.close()
@@ -69,6 +86,9 @@ class Server:
     def reload(self, config: WaysideConfig, keys: Mapping[str, Keys] | None, now_s: float) -> None:
         """A train whose key is gone is cut off. It comes back at once if it has a newer one."""
         self._config, self._keys = config, keys
+        if self.feed:
+            self.feed.note("reloaded", now_s)
+            self.feed.use_keys(keys, now_s)
         if self._routing and config.routing:
             self._routing.reload(config.routing, keys or {})
         for train in self.trains:
@@ -149,6 +169,8 @@ class Server:
             if has_no_association and now_s - train.heard_s > _SILENCE_S:
                 train.detach(f"silent for {_SILENCE_S:g} s")
             if now_s - train.heard_s > _FORGET_S:
+                if self.feed:
+                    self.feed.forget(train, self.trains.other_cab_of(train) is not None)
                 self.trains.remove(train)
                 self._admitted.discard(train.label)
                 self._host.forget(train.label)
@@ -158,6 +180,8 @@ class Server:
     # What a pair needs.
 
     def obey(self, step: pair.Step, now_s: float) -> None:
+        if self.feed and isinstance(step, pair.TakeRole):
+            self.feed.take_role(step.is_active, now_s)
         match step:
             case pair.BeginToDrain():
                 for train in self.trains:
@@ -176,6 +200,8 @@ class Server:
         if relayed := train.receive(connection, arrivals, now_s):
             self._take_relayed(train, relayed, now_s)
         self.trains.review(train.name, now_s)
+        if self.feed:
+            self.feed.hear(train, now_s)
 
     def _connections(self) -> list[Connection]:
         served = (connection for connection, _ in self._served.values())
@@ -221,6 +247,8 @@ class Server:
 
     def _add(self, name: str, cab: int, now_s: float) -> Train:
         train = Train(name, cab, self._config, self._routing, self._scheduler, self._host, now_s)
+        if self.feed:
+            train.take_part = self.feed.take_part
         self.trains.add(train)
         return train
 

@@ -1,16 +1,16 @@
 """One train's PC as the wayside sees it. docs/architecture.md has the diagram of its states."""
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import Enum, auto
 
-from trainlink.protocol import daemon_messages, wire
+from trainlink.protocol import daemon_messages, fleet, wire
 from trainlink.protocol.connection import Arrival, Connection
 from trainlink.protocol.daemon_messages import Pause, Paused, RouteAnswer, RouteRequest
 from trainlink.protocol.link import Link
 from trainlink.protocol.packets import PACKET_CHANNEL
 from trainlink.protocol.rtt import NEVER
-from trainlink.protocol.seal import Seal
+from trainlink.protocol.seal import EncryptingSeal, Seal
 from trainlink.protocol.session import Session
 from trainlink.protocol.transport import Scheduler
 from trainlink.protocol.udp import ModemClaim
@@ -89,6 +89,8 @@ class Train:
         self.session = Session(name, number, at_wayside=True)
         self.link = Link(self.session, config.timers, scheduler)
         self.link.deliver = self._deliver_all
+        self.take_part: Callable[[Train, fleet.Part, float], None] = lambda *_: None
+        """Takes what the PC sends for the monitor."""
         self._relaying_cab: Train | None = None
         """The other cab, while it relays this one's frames."""
         self._routing, self._host = routing, host
@@ -111,6 +113,15 @@ class Train:
     @property
     def runs_release_0_1(self) -> bool:
         return wire.is_release_0_1(self.session.peer)
+
+    @property
+    def release(self) -> str:
+        """As far as the wire shows it. Without keys, 0.3 speaks just as 0.2 does."""
+        if self.runs_release_0_1:
+            return "0.1"
+        if self.seal is None:
+            return "0.2 or later"
+        return "0.3 or later" if isinstance(self.seal, EncryptingSeal) else "0.2"
 
     @property
     def is_connected(self) -> bool:
@@ -270,7 +281,7 @@ class Train:
             link.flush(now_s)
 
     @property
-    def _seal(self) -> Seal | None:
+    def seal(self) -> Seal | None:
         """Of this cab's connection or, failing that, of the one that relays for it."""
         return self.link.seal or (self._relaying_cab.link.seal if self._relaying_cab else None)
 
@@ -379,11 +390,13 @@ class Train:
         match said := daemon_messages.decode(frame.message):
             case Paused():
                 self._step(Event.PAUSE_CONFIRMED)
-            case RouteRequest() if self._routing and (seal := self._seal):
+            case RouteRequest() if self._routing and (seal := self.seal):
                 self._take_role(said.is_active, now_s)
                 self._routing.hear(self.label, seal, said, self.link, now_s)
             case RouteRequest():
                 self.link.say(RouteAnswer(said.public_key, _NO_ROUTING), now_s)
+            case fleet.Part():
+                self.take_part(self, said, now_s)
             case None | Pause() | RouteAnswer():
                 self.session.counts["garbage"] += 1
             case _:
