@@ -41,7 +41,14 @@ from testbed.addresses import (
 from testbed.fault import NETWORKS
 from testbed.scenario import Scenario
 from trainlink.settings import BULK_PORT, CONTROL_PORT, DEFAULT_MODEM_PORT
-from wayside.config import WaysideChannel, WaysideConfig, WaysidePairing, WaysideRouting
+from userfiles.schema import EVERYWHERE
+from wayside.config import (
+    MonitorFeed,
+    WaysideChannel,
+    WaysideConfig,
+    WaysidePairing,
+    WaysideRouting,
+)
 
 RIVALS = {"wpa-supplicant": 1, "plain-sctp": 2, "mptcp": 2, "prp": 2}
 """The real programs that the lab can run in Railhop's place, and the radios that each uses."""
@@ -153,6 +160,9 @@ def wayside(scenario: Scenario, own_zc: bool, index: int = 0) -> WaysideConfig:
         pair=pair if scenario.line.standby else None,
         dscp=scenario.line.dscp,
         modem_port=DEFAULT_MODEM_PORT if scenario.cellular else None,
+        monitor_feed=MonitorFeed(EVERYWHERE, key_file="monitor.key")
+        if scenario.line.monitored
+        else None,
     )
 
 

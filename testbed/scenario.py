@@ -87,6 +87,8 @@ class Line(Section, frozen=True):
     """Both daemons' caps on the routed classes."""
     multicast: Groups = ()
     """The groups that both daemons carry."""
+    monitored: bool = False
+    """The waysides feed a monitor, and so the trains send their summaries."""
 
     def __post_init__(self) -> None:
         aps = len(self.access_points)
@@ -150,6 +152,8 @@ class Line(Section, frozen=True):
 class Stop(Section, frozen=True):
     at_m: NotNegative
     for_s: NotNegative
+    name: Name | None = None
+    """The station's."""
 
 
 class Train(Section, frozen=True):

@@ -17,6 +17,10 @@ class Silence(NamedTuple):
     from_s: float
     length_ms: float
 
+    @property
+    def to_s(self) -> float:
+        return self.from_s + self.length_ms / 1000
+
 
 def between(answers_s: Iterable[float]) -> list[Silence]:
     """The silence from each answer to the next. The answers must be in order of time."""

@@ -42,6 +42,7 @@ Progress = Callable[[str, float], None]
 
 _CHANNELS = (*range(1, 14), *range(36, 49, 4), *range(149, 166, 4), *range(5955, 6416, 20))
 _PACKAGES = (
+    "monitor",
     "onboard",
     "policies",
     "railhop",
@@ -191,14 +192,16 @@ def _write_configs(folder: Path, trip: Trip, options: Options) -> None:
     if options.choice.policy in configs.RIVALS:
         folder.mkdir()
         return
-    names = [*map(train_name, range(scenario.train.count)), "pair"]
-    *fleet, pair_key = (keys.Keys(name, [keys.new_secret()]) for name in names)
+    names = [*map(train_name, range(scenario.train.count)), "pair", "monitor"]
+    *fleet, pair_key, monitor_key = (keys.Keys(name, [keys.new_secret()]) for name in names)
     for index, host in enumerate(hosts.waysides(scenario)):
         _write_wayside(folder / host, scenario, index, options)
         for key in fleet:
             key_files.save(key, folder / host / "keys" / f"{key.train}.key")
         if scenario.line.standby:
             key_files.save(pair_key, folder / host / "pair.key")
+        if scenario.line.monitored:
+            key_files.save(monitor_key, folder / host / "monitor.key")
     for pc in hosts.pcs(scenario):
         _write_onboard(folder / pc.name, scenario, pc, options)
         key_files.save(fleet[pc.train], folder / pc.name / "train.key")

@@ -9,7 +9,7 @@ from pathlib import Path
 from testbed.fault import Fault
 from testbed.outcome import Request, Ride
 from testbed.sim.clock import DEPARTURE_S
-from testbed.sim.line import Line
+from testbed.sim.line import WARM_UP_S, Line
 from testbed.sim.radio import SimRadio
 
 
@@ -32,7 +32,7 @@ class Rider(ABC):
         self._phase = random.Random(f"{trip.seed} {index}").random
         """The daemon's, the feed's and the application's beats have no common phase."""
         self._period_s = trip.scenario.traffic.period_ms / 1000
-        line.clock.at(self.start_s, self._depart)
+        line.clock.at(max(self.start_s, line.clock.now_s + WARM_UP_S), self._depart)
 
     @abstractmethod
     def _send(self, number: int) -> None:
@@ -84,7 +84,7 @@ class Rider(ABC):
     def _depart(self) -> None:
         for radio in self.radios:
             radio.airtime_s = 0.0
-        self._clock.at(self.start_s + self._phase() * self._period_s, self._ask)
+        self._clock.at(self._clock.now_s + self._phase() * self._period_s, self._ask)
 
     def _arrive(self) -> None:
         self._airtime_s = sum(radio.airtime_s for radio in self.radios)

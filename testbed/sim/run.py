@@ -13,6 +13,7 @@ from testbed.score import Result, Tally
 from testbed.sim.clock import DEPARTURE_S
 from testbed.sim.driving import DrivenTrain, answer_to
 from testbed.sim.hosts.faults import strike_a_wayside
+from testbed.sim.hosts.wayside import Waysides
 from testbed.sim.line import Line
 from testbed.sim.prp_train import PrpTrain
 from testbed.sim.rider import Rider
@@ -31,8 +32,10 @@ class Simulation:
         trip: Trip,
         choice: configs.Choice,
         recording: bool = False,
+        from_s: float = 0.0,
     ) -> None:
-        self._line = Line(trip)
+        """One that begins `from_s` after the first departure can have no faults, and no score."""
+        self._line = Line(trip, from_s)
         self.trip, self.air, self.clock = trip, self._line.air, self._line.clock
         self.trains: list[Rider] = []
         self._zc: SimZc | None = None
@@ -47,6 +50,12 @@ class Simulation:
             self.trains += (SimTrain(at, self._line, choice, zc, recording) for at in indexes)
         for at_s, fault in trip.faults():
             self.clock.at(DEPARTURE_S + at_s, self._strike, fault)
+
+    @property
+    def waysides(self) -> Waysides:
+        """`prp` has none."""
+        assert self._zc
+        return self._zc.waysides
 
     def run(self) -> list[Ride]:
         while self.clock.now_s < max(train.end_s for train in self.trains) + _AFTERMATH_S:

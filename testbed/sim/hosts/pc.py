@@ -15,6 +15,7 @@ from onboard.core.route_requests import RouteRequests
 from onboard.core.sharing import RadioSharing
 from onboard.core.train_host import PathEnds
 from onboard.fleet.ap_reports import HELLO_EVERY_S, ApReports
+from onboard.reporting import reporter_of
 from policies import registry
 from policies.interface import EPOCH_S
 from testbed.fault import NETWORKS
@@ -140,6 +141,9 @@ class SimPc:
         self.client.add_modems(config.settings().modems, lambda at, data: modems[at].send(data))
         for path, modem in modems.items():
             modem.deliver = partial(process.run, self.client.received_by_modem, path)
+        self.reporter = None
+        if cabs.waysides.config.monitor_feed:  # Otherwise it would do nothing, but take its time.
+            self.reporter = reporter_of(config, self.controller, self.client.link, self._is_active)
         self.wireguard = SimWireGuard(self._host, process, lambda *_: None)
         self._requests = None
         if config.routing:
@@ -212,6 +216,8 @@ class SimPc:
                 self._cabs.observer.see_step(self, self._inbox[0], commands)
             for command in commands:
                 self._obey(command, now_s)
+            if self.reporter:
+                self.reporter.see_step(self._inbox[0], commands, now_s)
             if self.sharing:
                 self.sharing.see_step(self._inbox[0], commands, now_s)
             self._inbox.popleft()
@@ -221,6 +227,8 @@ class SimPc:
             self._cabs.equipment.take(self.cab, message)
 
     def hear(self, said: DaemonMessage) -> None:
+        if self.reporter and isinstance(said, fleet.Bulletin):
+            self.reporter.hear(said)
         match said:
             case fleet.Bulletin() if news := self._ap_reports.take(said):
                 self.emit(news)
@@ -285,6 +293,8 @@ class SimPc:
         self.emit(self.client.end_epoch(now_s))
         if self._requests:
             self._requests.ask_if_due(now_s)
+        if self.reporter:
+            self.reporter.on_tick(now_s)
 
     def _obey(self, command: events.Command, now_s: float) -> None:
         match command:

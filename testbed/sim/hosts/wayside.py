@@ -49,6 +49,8 @@ class Waysides:
         self.key_files = [keys] * size
         """By host."""
         self.runs: list[SimWayside] = []
+        self.wall_ahead_s = 0.0
+        """How far the hosts' wall clocks are ahead of the simulated one."""
         self.modems: dict[str, Callable[[bytes, Peer], None]] = {}
         """By its address, what carries a datagram down to each modem."""
         self.cluster = Cluster(clock, WAYSIDES, size, self._start)
@@ -96,6 +98,8 @@ class SimWayside:
             self._routing = Routing(config.routing, key, process, self._reconcile)
         keys = site.key_files[index]
         self.server = Server(config, keys, self._routing, self._counters, process, self)
+        if config.monitor_feed:
+            self.server.start_feed(self, site.clock.now_s)
         self.modem_port = ModemPort(self.server, self._send_udp, self._takes_connections)
         self.pair = SimPair(site.cluster, index, process, self) if config.pair else None
         process.every(SWEEP_EVERY_S, self.server.sweep, SWEEP_EVERY_S)
@@ -154,7 +158,8 @@ class SimWayside:
         now_s, outages = self._site.clock.now_s, self._outages
         overruled = outages.hear(label, talk.reports, talk.sound, now_s)
         failed, has_a_standby = sorted(outages.failed), self.pair is not None
-        link.say(fleet.Bulletin(talk.number, failed, overruled, has_a_standby=has_a_standby), now_s)
+        bulletin = fleet.Bulletin(talk.number, failed, overruled, has_a_standby=has_a_standby)
+        link.say(self.server.with_receipt(label, bulletin), now_s)
         return True
 
     def note_keys(self, keys: SessionKeys) -> None:
@@ -169,6 +174,17 @@ class SimWayside:
 
     def log(self, text: str) -> None:
         pass
+
+    # What the feed needs.
+
+    def wall_ahead_s(self) -> float:
+        return self._site.wall_ahead_s
+
+    def failed_aps(self) -> list[str]:
+        return sorted(self._outages.failed)
+
+    def troubles(self) -> list[str]:
+        return []
 
     # What the pair needs.
 
