@@ -1,0 +1,1 @@
+"""What the monitor keeps, in one SQLite file. One thread writes it, and any may read."""
