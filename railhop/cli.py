@@ -11,10 +11,12 @@ from userfiles.names import printable_lines
 
 _COMMANDS = (
     "check",
+    "fleet",
     "init",
     "key",
     "lab",
     "map",
+    "monitor",
     "onboard",
     "papers",
     "policy",
@@ -26,6 +28,7 @@ _COMMANDS = (
     "survey",
     "switch",
     "wayside",
+    "why",
 )
 _TOOLS = {
     "dateutil",
@@ -40,6 +43,8 @@ _TOOLS = {
     "scapy",
     "scipy",
     "shapely",
+    "starlette",
+    "uvicorn",
 }
 _INTERRUPTED = 128 + signal.SIGINT
 

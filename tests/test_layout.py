@@ -18,12 +18,13 @@ LAYERS = {
     "onboard": 2,
     "surveys": 3,
     "wayside": 4,
+    "monitor": 5,
     "testbed": 5,
     "railhop": 6,
 }
 
 
-PURE_FOLDERS = ("trainlink", "trainlink/protocol", "onboard/core", "wayside/core")
+PURE_FOLDERS = ("trainlink", "trainlink/protocol", "onboard/core", "wayside/core", "monitor/causes")
 PURE = [
     f"{folder.replace('/', '.')}.{file.stem}"
     for folder in PURE_FOLDERS
@@ -32,7 +33,7 @@ PURE = [
 PURE_LIBRARIES = {
     *("binascii", "bisect", "collections", "contextlib", "dataclasses", "enum", "functools"),
     *("hashlib", "heapq", "hmac", "ipaddress", "itertools", "math", "msgspec", "secrets"),
-    *("abc", "copy", "cryptography", "re", "struct", "typing"),
+    *("abc", "copy", "cryptography", "re", "statistics", "struct", "typing", "zlib"),
 }
 
 

@@ -111,6 +111,12 @@ def _wayside(file: Path) -> list[str]:
     return [*absent, *settings, *routing, *conntrack.findings(), *pair]
 
 
+def _monitor(file: Path) -> None:
+    from monitor import loading
+
+    loading.load(file)
+
+
 def _model(file: Path) -> None:
     from policies.offline import model_files
 
@@ -141,11 +147,13 @@ _TRAIN = "onboard config"
 _TELLING_KEYS = {
     _TRAIN: {"radios", "ssid", "wifi_channels", "policy"},
     "wayside config": {"addresses", "port", "max_trains", "key_dir"},
+    "monitor config": {"waysides", "history", "retention_days", "stations", "behind_proxy"},
     "model": {"model", "levels", "transitions", "reward", "link", "window", "epoch_ms"},
     "scenario": {"line", "signal", "traffic", "faults"},
 }
 _CHECKS: dict[str, Callable[[Path], list[str] | None]] = {
     "wayside config": _wayside,
+    "monitor config": _monitor,
     "model": _model,
     "scenario": _scenario,
     "policy table": _table,
