@@ -3,15 +3,15 @@
 import csv
 import io
 import math
-from bisect import bisect_left
+from dataclasses import replace
 from pathlib import Path
-from statistics import fmean
 
 from onboard.config import radio_names
 from onboard.core import events
-from railhop.reports import recorded_cause, silences
+from railhop.reports import incidents, silences
 from railhop.reports.journey import Handoff, Journey
 from railhop.reports.records import Run, runs_by_train
+from railhop.reports.window import Window, clipped
 from testbed import trip_folder
 from testbed.addresses import train_name
 from testbed.outcome import Request
@@ -20,49 +20,63 @@ from trainlink.settings import label_of
 from userfiles.errors import InputError
 from userfiles.files import read_text
 
+_DATED_S = 1e8
+"""The simulator's clock stays far below this, and a real one is far above."""
+_SHORTEST_S = 0.001
 
-def load(path: Path) -> list[Journey]:
+
+def load(path: Path, window: Window | None = None) -> list[Journey]:
     """One for each train, and for each second cab."""
+    window = window or Window()
     if (path / "trip.json").exists():
-        journeys = _from_trip(path)
-    else:
-        journeys = [
-            _from_runs(runs, runs[0].entries[0][0] + runs[0].clock_moved_s)
-            for runs in runs_by_train(path).values()
-        ]
-    for journey in journeys:
-        for spell in journey.spells:
-            if journey.signal and not spell.causes:
-                spell.causes[_recorded_cause(journey, spell.from_s)] += 1
-    return journeys
+        return _from_trip(path, window)
+    by_train = runs_by_train(path)
+    return [_from_a_record(path, runs, window) for runs in by_train.values()]
 
 
-def _recorded_cause(journey: Journey, lost_s: float) -> str:
-    window_s, margins_db = recorded_cause.window_s(lost_s), {}
-    for ap, points in journey.signal.items():
-        first, end = (bisect_left(points, at_s, key=lambda point: point[0]) for at_s in window_s)
-        if readings_dbm := [dbm for *_, dbm in points[first:end]]:
-            margins_db[ap] = fmean(readings_dbm) - journey.sensitivity_dbm
-    held = (journey.ap_at(radio, at_s) for radio in list(journey.aps) for at_s in window_s)
-    return recorded_cause.cause(filter(None, held), margins_db)
+def _from_a_record(path: Path, runs: list[Run], window: Window) -> Journey:
+    """A testbed's daemons also run before and after the trip, which its own report leaves out."""
+    first, last = runs[0], runs[-1]
+    start_s = first.entries[0][0] + first.clock_moved_s
+    length_s = max(last.entries[-1][0] + last.clock_moved_s - start_s, _SHORTEST_S)
+    trip, ends_s = (path if path.is_dir() else path.parent).absolute().parent.parent, math.inf
+    if (trip / "trip.json").exists():
+        summary = trip_folder.read_summary(trip)
+        names = [train_name(index) for index in range(summary.scenario.train.count)]
+        if (name := first.header.train.removesuffix(label_of("", 2))) in names:
+            start_s = _departure_s(summary, names.index(name))
+            length_s = ends_s = summary.duration_s
+    from_s, to_s = window.seconds(_epoch_s(start_s), length_s)
+    journey = _from_runs(runs, start_s, from_s, to_s)
+    return _shown(journey, window, from_s, min(to_s, ends_s))
 
 
-def _from_trip(path: Path) -> list[Journey]:
+def _shown(journey: Journey, window: Window, from_s: float, to_s: float) -> Journey:
+    return replace(clipped(journey, from_s, to_s), is_whole=not any(window))
+
+
+def _departure_s(summary: trip_folder.Summary, train: int) -> float:
+    return summary.departure_s + train * summary.scenario.train.headway_s
+
+
+def _epoch_s(start_s: float) -> float | None:
+    return start_s if start_s > _DATED_S else None
+
+
+def _from_trip(path: Path, window: Window) -> list[Journey]:
     surroundings = trip_folder.read_surroundings(path)
     summary = trip_folder.read_summary(path)
     recorded = runs_by_train(path) if any(path.glob("train-*/record/*")) else {}
+    from_s, to_s = window.seconds(_epoch_s(summary.departure_s), summary.duration_s)
     journeys = {}
     for index in range(summary.scenario.train.count):
-        train, start_s = (
-            train_name(index),
-            summary.departure_s + index * summary.scenario.train.headway_s,
-        )
+        train, start_s = train_name(index), _departure_s(summary, index)
         journey = (
-            _from_runs(recorded[train], start_s)
+            _from_runs(recorded[train], start_s, from_s, to_s)
             if train in recorded
-            else Journey(train, summary.result.policy)
+            else Journey(train, summary.result.policy, epoch_s=_epoch_s(start_s))
         )
-        journey.summary, journey.fixes, journey.round_trips_ms, journey.spells = summary, [], [], []
+        journey.summary, journey.fixes, journey.sent, journey.spells = summary, [], [], []
         journey.routed = [each for each in journey.routed if each[0] <= summary.duration_s]
         if air := surroundings.get(train):
             journey.bursts, journey.passings, journey.standby = (
@@ -73,14 +87,14 @@ def _from_trip(path: Path) -> list[Journey]:
         journeys[train] = journey
     _add_messages(path / "messages.csv", journeys)
     second_cabs = [
-        _from_runs(recorded[label], summary.departure_s + index * summary.scenario.train.headway_s)
+        _from_runs(recorded[label], _departure_s(summary, index), from_s, to_s)
         for index in range(summary.scenario.train.count)
         if (label := label_of(train_name(index), 2)) in recorded
     ]
     for journey in second_cabs:
         # The scoring has the train's misses and silences, whichever cab they fell on.
         journey.spells, journey.silences = [], []
-    return [*journeys.values(), *second_cabs]
+    return [_shown(each, window, from_s, to_s) for each in (*journeys.values(), *second_cabs)]
 
 
 def _add_messages(path: Path, journeys: dict[str, Journey]) -> None:
@@ -91,6 +105,7 @@ def _add_messages(path: Path, journeys: dict[str, Journey]) -> None:
             journey, sent_s = journeys[row["train"]], float(row["sent_s"])
             journey.fixes.append((sent_s, float(row["position_m"])))
             journey.end_s = sent_s
+            journey.sent.append((sent_s, 1))
             requests[row["train"]].append(request := Request(sent_s))
             if row["fate"] != "lost":
                 round_trip_ms = float(row["rtt_ms"])
@@ -106,10 +121,12 @@ def _add_messages(path: Path, journeys: dict[str, Journey]) -> None:
         journey.silences = of_requests(requests[train])
 
 
-def _from_runs(runs: list[Run], start_s: float) -> Journey:
+def _from_runs(runs: list[Run], start_s: float, from_s: float, to_s: float) -> Journey:
+    """Only the incidents between the last two times are explained."""
     header = runs[-1].header
     journey = Journey(header.train, header.setup.name, observed=header.settings.observing)
     journey.sensitivity_dbm, last_s = header.setup.sensitivity_dbm, -math.inf
+    journey.epoch_s = _epoch_s(start_s)
     if shared := _partners_radios(runs):
         own = header.settings.radios
         journey.radio_names = radio_names(own)[: own + shared]
@@ -122,10 +139,12 @@ def _from_runs(runs: list[Run], start_s: float) -> Journey:
             _add_event(journey, journey.end_s, entry)
             _add_command(journey, journey.end_s, entry)
         _note_standby(journey, journey.end_s, False)
-        journey.silences += [
-            Silence(from_s + shift_s, length_ms)
-            for from_s, length_ms in silences.in_record(run.entries)
+        journey.link_silences += [
+            Silence(each.from_s + shift_s, each.length_ms)
+            for each in silences.in_record(run.entries)
         ]
+        journey.incidents += incidents.in_run(run, shift_s, from_s, to_s)
+    journey.silences = journey.link_silences
     return journey
 
 
@@ -138,12 +157,14 @@ def _partners_radios(runs: list[Run]) -> int:
 
 def _add_event(journey: Journey, time_s: float, entry: object) -> None:
     match entry:
-        case events.Tick(lost=lost) if lost:
-            journey.miss(time_s, lost)
+        case events.Tick(lost=lost, sent=sent) if lost or sent:
+            journey.sent += [(time_s, sent)] if sent else []
+            if lost:
+                journey.miss(time_s, lost)
         case events.Position(position_m):
             journey.fixes.append((time_s, position_m))
         case events.PathReply(_, round_trip_s) | events.ModemReply(_, round_trip_s):
-            journey.round_trips_ms.append((time_s, 1000 * round_trip_s))
+            journey.path_round_trips_ms.append((time_s, 1000 * round_trip_s))
         case events.Joined(radio, ap):
             journey.aps[radio].append((time_s, ap))
         case events.Routed() if time_s > 0:

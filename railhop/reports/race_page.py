@@ -111,7 +111,7 @@ def _side_by_side(journeys: dict[str, journey.Journey]) -> go.Figure:
             x=axis.at([spell.from_s for spell in each.spells]),
             y=[lane] * len(each.spells),
             text=[
-                tip(f"At {axis.where(s.from_s)}: {s.lost} lost, {s.late} late: {s.cause}")
+                tip(f"At {axis.where(s.from_s)}: {s.lost} lost, {s.late} late: {s.true_cause}")
                 for s in each.spells
             ],
             hovertemplate="%{text}<extra></extra>",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from onboard.core import events
+from onboard.core.tracer import IDLE_INCIDENT_S, INCIDENT_S
 from onboard.records.record_file import Entry
 from railhop.reports.journey import Axis, Journey
 from railhop.reports.page import Section
@@ -11,9 +12,10 @@ from testbed.silences import Silence
 
 _HOLE_IN_A_RECORD_S = 1.0
 """A running daemon records 20 epochs a second, so after this long some entries are missing."""
-_IDLE_SILENCE_MS = 300
-"""An idle link is probed after 0.2 s, at an epoch. Up to this length, a silence is no fault."""
+LEAST_MS = 1000 * INCIDENT_S
+"""A shorter silence in a record may only be the wait between two probes."""
 _MOST_TIMEOUTS_LISTED = 50
+TRUE_CAUSE = "What the scenario did"
 
 
 def in_record(entries: Sequence[Entry]) -> list[Silence]:
@@ -22,15 +24,19 @@ def in_record(entries: Sequence[Entry]) -> list[Silence]:
     Nothing is known of a hole in the record, so counting stops there until the next answer.
     """
     found: list[Silence] = []
-    answers_s: list[float] = []
+    answered_s, is_idle, was_idle = None, False, False
     for index, (time_s, entry) in enumerate(entries):
-        if isinstance(entry, events.PathReply):
-            answers_s.append(time_s)
-        is_last = index + 1 == len(entries)
-        if is_last or entries[index + 1][0] - time_s > _HOLE_IN_A_RECORD_S:
-            found += silences.between([*answers_s, time_s])
-            answers_s = []
-    return silences.longer_than(_IDLE_SILENCE_MS, found)
+        is_idle = entry.is_idle if isinstance(entry, events.Tick) else is_idle
+        is_an_answer = isinstance(entry, events.PathReply | events.ModemReply)
+        is_last = index + 1 == len(entries) or entries[index + 1][0] - time_s > _HOLE_IN_A_RECORD_S
+        if answered_s is not None and (is_an_answer or is_last):
+            least_s = IDLE_INCIDENT_S if was_idle else INCIDENT_S
+            found += (
+                silences.between([answered_s, time_s]) if time_s - answered_s >= least_s else []
+            )
+        if is_an_answer or is_last:
+            answered_s, was_idle = None if is_last else time_s, is_idle
+    return found
 
 
 def timeouts_of(journeys: list[Journey], timeout_ms: float) -> list[tuple[Journey, Silence]]:
@@ -48,7 +54,7 @@ def sections(journeys: list[Journey], timeout_ms: float) -> Iterator[Section]:
         yield _timeouts(timeouts, names_trains=len(journeys) > 1)
     counts = silences.distribution([each for journey in journeys for each in journey.silences])
     if not journeys[0].summary:
-        counts = {limit_ms: n for limit_ms, n in counts.items() if limit_ms >= _IDLE_SILENCE_MS}
+        counts = {limit_ms: n for limit_ms, n in counts.items() if limit_ms >= LEAST_MS}
     yield Section(
         "Silences",
         f"The times between two answers. One of over {timeout_ms:g} ms is a timeout, "
@@ -59,13 +65,22 @@ def sections(journeys: list[Journey], timeout_ms: float) -> Iterator[Section]:
 
 
 def _timeouts(timeouts: list[tuple[Journey, Silence]], names_trains: bool) -> Section:
+    is_scored = timeouts[0][0].summary is not None
     rows = [
         (
             (f"{journey.train}, " if names_trains else "") + Axis(journey).where(silence.from_s),
             f"{silence.length_ms / 1000:.2f} s",
-            journey.cause_during(silence),
+            journey.cause_of(silence.from_s, silence.to_s),
+            _evidence(journey, silence),
+            *([journey.true_cause_of(silence.from_s, silence.to_s)] if is_scored else []),
         )
         for journey, silence in timeouts[:_MOST_TIMEOUTS_LISTED]
     ]
     text = f"The longest {len(rows)} of {len(timeouts)}." if len(rows) < len(timeouts) else ""
-    return Section("Timeouts", text, ("From", "Silent for", "Likeliest cause"), rows)
+    head = "From", "Silent for", "Likeliest cause", "Evidence", *[TRUE_CAUSE] * is_scored
+    return Section("Timeouts", text, head, rows)
+
+
+def _evidence(journey: Journey, silence: Silence) -> str:
+    found = journey.diagnosis_of(silence.from_s, silence.to_s)
+    return " ".join(found.evidence) if found else ""

@@ -8,19 +8,21 @@ from plotly.subplots import make_subplots
 
 from onboard.records.log_lines import named
 from policies.arrays import Floats
-from railhop.reports import cellular, disturbances, routed
-from railhop.reports.journey import Axis, Journey
+from railhop.reports import cellular, disturbances, routed, stretches
+from railhop.reports.journey import Axis, Journey, Spell
 from railhop.reports.lanes import MAX_POINTS, bars, marks
 from railhop.reports.page import BAD, GOOD, GREY, WARN, colour, label, styled
 
+_ROUND_TRIPS = "Round trip of a path, ms"
 _PANELS = {
     "Signal, dBm": 4.0,
     "Each radio's AP": 1.3,
     "Paths in use, and when a second one stood by": 1.5,
-    "Round trip, ms": 2.0,
+    _ROUND_TRIPS: 2.0,
     "Missed messages": 1.5,
 }
 _UNHEARD_S = 3.0
+_MOST_NAMED_APS = 100
 
 
 def draw(journey: Journey) -> go.Figure:
@@ -35,7 +37,7 @@ def draw(journey: Journey) -> go.Figure:
         shared_xaxes=True,
         vertical_spacing=0.055,
         row_heights=list(panels.values()),
-        subplot_titles=list(panels),
+        subplot_titles=[_title_of(panel, journey) for panel in panels],
     )
     figure.update_annotations(font_size=13, x=0, xanchor="left")
     held = [ap for changes in journey.aps.values() for _, ap in changes if ap]
@@ -60,7 +62,14 @@ def draw(journey: Journey) -> go.Figure:
     figure.update_yaxes(fixedrange=True)
     figure.update_xaxes(row=len(panels), title=axis.title)
     figure.update_xaxes(row=1, showticklabels=True)
-    return styled(figure, round(86 * sum(panels.values())))
+    styled(figure, round(86 * sum(panels.values())))
+    stretches.offer(figure, journey, axis)
+    return figure
+
+
+def _title_of(panel: str, journey: Journey) -> str:
+    is_of_messages = panel == _ROUND_TRIPS and journey.round_trips_ms
+    return "Round trip of each message, with its retries, ms" if is_of_messages else panel
 
 
 def _name_lanes(figure: go.Figure, row: int, names: list[str]) -> None:
@@ -99,7 +108,7 @@ def _signal(figure: go.Figure, journey: Journey, axis: Axis, colours: dict[str, 
             row=1,
             col=1,
         )
-        if len(journey.signal) <= 40:
+        if len(journey.signal) <= _MOST_NAMED_APS:
             name = {"text": label(ap), "font_color": colours[ap], "yshift": 9, "showarrow": False}
             figure.add_annotation(x=x[peak], y=rss_dbm[peak], row=1, col=1, **name)
 
@@ -153,9 +162,9 @@ def _paths(figure: go.Figure, journey: Journey, axis: Axis) -> None:
 
 def _round_trips(figure: go.Figure, journey: Journey, axis: Axis) -> None:
     times_s = worst_ms = np.zeros(0)
-    if journey.round_trips_ms:
-        step_s = max(0.01, journey.end_s / MAX_POINTS)
-        times_s, worst_ms = np.array(journey.round_trips_ms).T
+    if round_trips_ms := journey.round_trips_ms or journey.path_round_trips_ms:
+        step_s = max(0.01, (journey.end_s - journey.begin_s) / MAX_POINTS)
+        times_s, worst_ms = np.array(round_trips_ms).T
         times_s, worst_ms = _thinned(times_s, worst_ms, step_s, _UNHEARD_S)
     x, line = axis.at(times_s).astype(np.float32), {"color": "#24292f", "width": 1}
     hover = "%{y:.1f} ms<extra></extra>"
@@ -175,5 +184,11 @@ def _misses(figure: go.Figure, journey: Journey, axis: Axis) -> None:
     for lane, (fate, paint) in enumerate((("lost", BAD), ("late", WARN), ("unsavable", GREY))):
         spells = [spell for spell in journey.spells if getattr(spell, fate)]
         bars(figure, 5, axis, [(s.from_s, s.to_s, lane) for s in spells], paint, f"{fate} spells")
-        moments = [(s.from_s, lane, f"{getattr(s, fate)} {fate}: {s.cause}") for s in spells]
+        moments = [
+            (s.from_s, lane, f"{getattr(s, fate)} {fate}: {_cause_of(s, journey)}") for s in spells
+        ]
         marks(figure, 5, axis, moments, fate, symbol="x", size=10, color=paint)
+
+
+def _cause_of(spell: Spell, journey: Journey) -> str:
+    return spell.true_cause if journey.summary else journey.cause_of(spell.from_s, spell.to_s)

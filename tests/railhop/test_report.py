@@ -169,18 +169,16 @@ def test_the_report_draws_what_the_train_rode_through_and_names_a_cause(cli, wri
     drawn = {trace.name: trace for trace in trip_figure.draw(ridden).data}
     assert all(len(drawn[name].x) for name in ("channel 1", "trains", "standby", "unsavable"))
     assert sum(spell.unsavable for spell in ridden.spells) == result["unsavable"] > 0
-    assert all("interference on channel 1" in spell.cause for spell in ridden.spells)
+    assert all("interference on channel 1" in spell.true_cause for spell in ridden.spells)
     worst = trip_page.build("trip", [ridden]).sections[0]
-    assert "interference on channel 1" in worst.rows[0][worst.head.index("Likeliest cause")]
+    assert "interference on channel 1" in worst.rows[0][worst.head.index("What the scenario did")]
 
     [recorded] = loading.load(tmp_path / "trip" / "train-1" / "record")
-    assert "interference, or the network" in recorded.spells[0].cause
+    assert "ap1 was not heard" in " ".join(recorded.incidents[0].diagnosis.evidence)
     assert recorded.standby
 
 
 def test_a_trains_own_record_names_a_hole_in_coverage(trip):
     [recorded] = loading.load(trip / "train-1" / "record")
-    assert max(recorded.spells, key=lambda spell: spell.lost).cause in (
-        "a weak signal",
-        "no AP in reach",
-    )
+    worst = max(recorded.spells, key=lambda spell: spell.lost)
+    assert "no AP is strong enough there" in recorded.cause_of(worst.from_s, worst.to_s)
