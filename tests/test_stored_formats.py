@@ -9,6 +9,8 @@ import msgspec
 import pytest
 import yaml
 
+from monitor.history import database
+from monitor.history.reading import History
 from onboard import loading as onboard_loading
 from onboard.config import OnboardConfig
 from onboard.core import events
@@ -80,6 +82,17 @@ def test_an_older_store_opens_whole_and_says_why_its_chain_has_changed(release, 
 def test_a_stores_baseline_opens():
     since = baseline.load(VERSION_1.with_name("baseline-version-1"))
     assert since.line_s < since.aps["02:00:00:00:0a:05"] < since.trains["t2"]
+
+
+def test_a_monitors_history_opens(cli, write, tmp_path):
+    shutil.copy(VERSION_1.with_name("history-version-1") / "history.sqlite", tmp_path)
+    config = write({"waysides": [{"address": "127.0.0.1"}], "history": "history.sqlite"})
+    found = cli.json("why", "train-1", "--at", "2026-03-14T08:42Z", "-c", config)["incident"]
+    assert (found["cause"], found["subject"], found["position_m"]) == ("ap-down", "ap2", 568)
+    assert [each["policy"] for each in cli.json("fleet", "-c", config)] == ["predictive"] * 2
+    history = History(database.open_to_write(tmp_path / "history.sqlite"))
+    assert history.trace(found["id"]).moments
+    assert history.last_summary("train-2", 1e10)[0].position_m == pytest.approx(1200, abs=15)
 
 
 def test_a_trip_and_its_record_open(cli, tmp_path):

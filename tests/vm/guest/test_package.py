@@ -97,6 +97,25 @@ def test_both_units_carry_traffic_unprivileged(traffic):
     }
 
 
+def test_a_reload_and_a_new_key_reach_the_journal_with_their_fields(traffic):
+    key_file = ETC / "keys" / "t999.key"
+    run("railhop", "key", "new", "t999", "-o", key_file)
+    run("chown", "railhop", key_file)
+    run("systemctl", "reload", "railhop-wayside")
+
+    def events_of(kind):
+        found = run("journalctl", "-o", "json", "-u", "railhop-wayside", f"RAILHOP_EVENT={kind}")
+        return [json.loads(line) for line in found.splitlines()]
+
+    assert wait(lambda: events_of("reload")), journal("wayside")
+    assert [(e["RAILHOP_TRAIN"], e["RAILHOP_CHANGE"]) for e in events_of("key")] == [
+        ("t999", "added")
+    ]
+    assert journal("wayside").count("t999: key") == 1
+    key_file.unlink()
+    run("systemctl", "reload", "railhop-wayside")
+
+
 def test_the_bill_of_materials_lists_each_bundled_library_with_its_version(yard):
     listed = json.loads(Path("/usr/share/doc/railhop/railhop.cdx.json").read_text())
     assert listed["bomFormat"] == "CycloneDX"
@@ -374,10 +393,13 @@ def test_the_manual_adds_a_second_cab(traffic, tmp_path):
     assert wait(lambda: has_no_radios in str(status_of("onboard").troubles), 5)
     on_pc("systemctl kill --signal KILL railhop-onboard")
     assert wait(lambda: "this host is active" in second.log.read_text(), 5)
-    # The second cab has no radios, and goes on by the first one's once that daemon is back.
+    # The second cab has no radios. Once the first one's daemon is back, it goes on by those, or
+    # hands back if it has no answer by them within a tenth of a second.
     assert wait(lambda: status_of("onboard")), journal("onboard")
     assert wait(both_kinds_pass, 5), second.log.read_text()
-    assert pair_at(PC, "onboard").partner == "active"
+    first = pair_at(PC, "onboard")
+    has_handed_back = "since the standby is better connected" in second.log.read_text()
+    assert first.active if has_handed_back else first.partner == "active", second.log.read_text()
     for host in (second, *WAYSIDES):
         host.programs.stop_all([])
     on_pc("systemctl stop keepalived")
