@@ -41,6 +41,7 @@ class _Collector(Collector):
         yield GaugeMetricFamily(
             "railhop_failed_aps", "APs known to have failed", len(status.failed_aps)
         )
+        yield _gauge("reported_ap_failure", "ap", ((ap, 1) for ap in status.failed_aps))
         yield from _onboard(status) if isinstance(status, OnboardStatus) else _wayside(status)
         if status.routing:
             yield from _routing(status.routing)
@@ -87,6 +88,11 @@ def _onboard(status: OnboardStatus) -> Iterator[Metric]:
     yield _gauge(
         "path_carrying", "radio", ((name, radio.path == "carrying") for name, radio in radios)
     )
+    by_ap = GaugeMetricFamily("railhop_ap_signal_dbm", "Of each radio's AP", labels=["radio", "ap"])
+    for name, radio in radios:
+        if radio.ap and radio.rss_dbm is not None:
+            by_ap.add_metric([name, radio.ap], radio.rss_dbm)
+    yield by_ap
     if status.modems:
         yield from _modems(status.modems)
 
