@@ -6,6 +6,7 @@ import re
 import select
 import signal
 import socket
+import sys
 import time
 from contextlib import ExitStack
 from functools import partial
@@ -114,6 +115,26 @@ def test_a_reload_and_a_new_key_reach_the_journal_with_their_fields(traffic):
     assert journal("wayside").count("t999: key") == 1
     key_file.unlink()
     run("systemctl", "reload", "railhop-wayside")
+
+
+def test_the_monitors_unit_runs_in_its_sandbox(yard):
+    """This package lacks the tools, so the unit runs the checkout's Python."""
+    drop_in = Path("/etc/systemd/system/railhop-monitor.service.d/lab.conf")
+    drop_in.parent.mkdir()
+    start = f"{sys.executable} -m railhop monitor -c {ETC}/monitor.yaml"
+    source = f"PYTHONPATH={Path(__file__).parents[3]}"
+    drop_in.write_text(
+        f"[Service]\nPrivateTmp=no\nProtectHome=read-only\nEnvironment={source}\n"
+        f"ExecStart=\nExecStart={start}\n"
+    )
+    run("install", "-m", "644", "/usr/share/railhop/examples/monitor.yaml", ETC)
+    run("ip", "link", "set", "lo", "up")
+    run("systemctl", "daemon-reload")
+    run("systemctl", "start", "railhop-monitor")
+    assert "No train has been heard yet" in run("railhop", "fleet"), journal("monitor")
+    run("systemctl", "stop", "railhop-monitor")
+    assert shown("monitor", "Result") == "success", journal("monitor")
+    assert Path("/var/lib/railhop-monitor/history.sqlite").owner() == "railhop"
 
 
 def test_the_bill_of_materials_lists_each_bundled_library_with_its_version(yard):
