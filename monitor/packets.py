@@ -12,6 +12,8 @@ from wayside.core.feed_records import Relayed
 
 _OFFSETS = 20
 """The least of so many counts, since a part that had to be retried seems to come from the past."""
+_STEP_S = 3.0
+"""A part lives 2 s, so an offset that changes by more shows that a clock has been set."""
 _UNFINISHED = 16
 """Packets of one PC that may lack a part. A train has at most 12 parts under way."""
 
@@ -34,10 +36,10 @@ class Packets:
     def take(self, relayed: Relayed) -> list[Item]:
         """The items of the packet that this part completes."""
         pc, part = (relayed.train, relayed.cab), relayed.part
-        if pc not in self._runs or self._runs[pc].number != relayed.run:
-            self._runs[pc] = _Run(relayed.run)
-        run = self._runs[pc]
-        run.offsets_s.append(relayed.time_s - part.sent_s)
+        run, offset_s = self._runs.get(pc), relayed.time_s - part.sent_s
+        if not run or run.number != relayed.run or abs(offset_s - run.offsets_s[-1]) > _STEP_S:
+            run = self._runs[pc] = _Run(relayed.run)
+        run.offsets_s.append(offset_s)
         if not run.taken.is_new(part.serial):
             return []
         parts = run.unfinished.setdefault(first := part.serial - part.index, {})

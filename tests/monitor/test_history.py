@@ -31,6 +31,13 @@ def test_a_trains_wrong_clock_is_corrected(monitor):
     assert [each.time_s for each in monitor.history.seconds("t1", 0, 1e10)] == [START_S - 1]
 
 
+def test_a_step_of_the_waysides_clock_is_followed_at_once(monitor):
+    monitor.hear("t1", summary(START_S))
+    monitor.time_s += 601
+    monitor.tell(monitor.part("t1", summary(START_S + 1), clock_ahead_s=-600), pcs=[pc("t1")])
+    assert monitor.history.seconds("t1", 0, 1e10)[-1].time_s == START_S + 601
+
+
 def test_what_is_told_twice_counts_once(monitor):
     part = monitor.part("t1", summary(START_S))
     monitor.tell(part, part, pcs=[pc("t1")])

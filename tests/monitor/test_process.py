@@ -9,14 +9,18 @@ import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager
+from itertools import count
 from pathlib import Path
 
+import msgspec
 import pytest
 
 from monitor.config import Wayside
 from monitor.follower import Follower
+from railhop.demo import Demo, config_of, with_traffic
+from testbed.scenario import Scenario
 from tests.lines import line
-from tests.monitor.rides import ByHand, api, get
+from tests.monitor.rides import ByHand, Monitored, api, get
 from trainlink.keys import Keys, new_secret
 from trainlink.sockets.clock import now_s
 from trainlink.sockets.timer_heap import TimerHeap
@@ -68,6 +72,26 @@ def test_the_demo_has_trains_that_move_along_the_line(write):
         assert wait(lambda: positions_m()[0] > before_m[0] + 30)
         assert [ap["position_m"] for ap in api(f"{url}api/aps")] == list(range(0, 2401, 400))
         assert "Stop 1" in get(url)[1]
+
+
+def test_the_demos_trains_go_back_when_they_have_arrived(tmp_path):
+    scenario = line([0, 200], train={"speed_kmh": 100})
+    scenario["traffic"]["period_ms"], scenario["survey"]["trips"] = 200, 0
+    scenario = with_traffic(msgspec.convert(scenario, Scenario))
+    monitor = Monitored(tmp_path, config_of(scenario))
+    demo, steps = Demo(scenario, monitor.keeper), count()
+
+    class StoppedAfter12s:
+        def wait(self, _):
+            return self.is_set()
+
+        def is_set(self):
+            return next(steps) > 48
+
+    demo.run(StoppedAfter12s())
+    monitor.time_s = demo.now_s()
+    [train] = monitor.line().trains
+    assert (train.state, train.speed_kmh < 0, monitor.incidents()) == ("ok", True, [])
 
 
 @pytest.mark.slow
