@@ -1,9 +1,10 @@
 """How often the monitor names the true cause, from simulated daemons' own data alone.
 
 Each kind of trouble is ridden until it has given its share of the incidents. Tuning used the seeds
-below 100.
+below 2001.
 """
 
+import logging
 import multiprocessing
 import tempfile
 from collections import Counter
@@ -25,7 +26,7 @@ from testbed.sim.feeds import Feeds
 from testbed.sim.run import Simulation
 from testbed.trip import prepare
 
-FIRST_SEED, PER_TROUBLE = 1001, 12
+FIRST_SEED, PER_TROUBLE = 2001, 12
 _PER_RIDE = 2
 """The longest, so that no ride outweighs the others."""
 _TRACE_S = 8.0
@@ -35,6 +36,8 @@ _TRACE_S = 8.0
 class Verdict(NamedTuple):
     true_causes: set[str]
     diagnosis: Diagnosis
+    has_a_map: bool
+    has_company: bool
 
     @property
     def is_right(self) -> bool:
@@ -57,6 +60,8 @@ def verdicts_of_a_ride(trouble: str, seed: int) -> list[Verdict]:
         Verdict(
             true_causes(simulation, int(each.train.split("-")[1]) - 1, each.from_s, each.to_s),
             each.diagnosis,
+            scenario.survey.trips > 0,
+            scenario.train.count > 1,
         )
         for each in sorted(incidents, key=lambda each: -each.duration_ms)[:_PER_RIDE]
     ]
@@ -82,6 +87,7 @@ def _summed(verdicts: list[Verdict]) -> str:
 
 
 def run() -> Iterator[str]:
+    logging.disable()
     everything: list[Verdict] = []
     with multiprocessing.Pool() as pool:
         for trouble, verdicts in zip(TROUBLES, pool.imap(_verdicts, TROUBLES), strict=True):
@@ -89,4 +95,7 @@ def run() -> Iterator[str]:
             yield f"{trouble}: {_summed(verdicts)}"
     for cause in sorted({cause for each in everything for cause in each.true_causes}):
         yield f"where it was {cause}: {_summed([e for e in everything if cause in e.true_causes])}"
+    yield f"with no map: {_summed([each for each in everything if not each.has_a_map])}"
+    yield f"alone on the line: {_summed([each for each in everything if not each.has_company])}"
+    yield f"with both: {_summed([e for e in everything if e.has_a_map and e.has_company])}"
     yield f"in all: {_summed(everything)}"

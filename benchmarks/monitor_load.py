@@ -101,7 +101,7 @@ def _write_incidents(db: sqlite3.Connection, times_s: range) -> None:
     )
     moments = tuple(Moment(times_s[0] + n / 10, n, (next(radio), next(radio))) for n in range(130))
     trace = telemetry.pack(
-        [Trace(times_s[0] + 6, times_s[0] + 7, moments, -85, {}, {}, ("a", "b"))]
+        [Trace(times_s[0] + 6, times_s[0] + 7, moments, -85, {}, (), ("a", "b"))]
     )
     for number, at_s in enumerate(times_s, start=1):
         ap = f"ap{(place := draw.randrange(APS))}"

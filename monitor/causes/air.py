@@ -5,7 +5,6 @@ much better than "all as usual" it fits the trace, times what the other trains s
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import accumulate
@@ -28,7 +27,7 @@ _HOW_COMMON: dict[Cause, float] = {
     "radio": 0.025,
 }
 """Before any evidence, beside all being as usual. Trains pass all day, and equipment seldom fails.
-Tuned on seeds 0 to 13 of the `causes` benchmark. A clear trace outweighs them a thousandfold."""
+Tuned with the `causes` benchmark, on other seeds. A clear trace outweighs them a thousandfold."""
 _LASTING = 0.6
 """The chance that a fault had begun before the trace, and so that it outlasts it."""
 _BURST_S = 2.5
@@ -39,6 +38,9 @@ _BEHIND_LATER = 0.45
 """It hides the APs ahead first. Those behind follow after this share of that time."""
 _SPARED = 0.1
 """The chance that it does not hide some AP."""
+_DEAF_S, _MOST_DEAF_S = 3.0, 12.0
+"""The first is how long a radio usually goes without any AP of its network, if it does at all."""
+_NOISE_RISE_DB = 10
 _BORNE_OUT = 50.0
 """How many times as likely an explanation becomes when another train bears it out."""
 _RULED_OUT = 1e-4
@@ -80,10 +82,12 @@ class Air:
             yield "ap-down", ap, self._of_a_fault([ap], "gone")
             yield "ap-weak", ap, self._of_a_fault([ap], "attenuated")
             yield "backhaul", ap, self._of_a_fault([ap], "cut off")
-        for channel, aps in _grouped(self._trace.channels, everyone).items():
-            yield "interference", channel, self._of_a_burst(aps)
-        for network, aps in _grouped(self._trace.networks, everyone).items():
-            yield "network-down", network, self._of_a_fault(aps, "gone")
+        channels = self._trace.channels
+        for channel in {channels[ap] for ap in everyone if ap in channels}:
+            aps = [ap for ap in everyone if channels.get(ap) == channel]
+            yield "interference", str(channel), self._of_a_burst(aps) + self._by_the_noise(aps)
+        for network in set(self._trace.networks):
+            yield "network-down", network, self._of_a_dead_network(network)
         yield "network-down", "", (all_gone := self._of_an_outage(everyone, "gone"))
         yield "radio", "", all_gone
         yield "backbone", "", self._of_an_outage(everyone, "cut off")
@@ -107,6 +111,42 @@ class Air:
         starts, all_ends = range(self._first, 1), range(1, self._end + 1)
         chances = (_share(False, starts) * _share(end == self._end, all_ends) for end in ends)
         return self._over([(0, *each) for each in zip(ends, chances, strict=True)], aps, state)
+
+    def _of_a_dead_network(self, network: str) -> float:
+        """Its radios hear nothing at all, even of APs that nothing had led them to expect."""
+        its = self._radios_of(network)
+        readings = [
+            (moment.time_s, heard)
+            for moment in self._trace.moments
+            for at, radio in enumerate(moment.radios)
+            for heard in (radio.heard if at in its else ())
+        ]
+        aps = [ap for ap in {heard.ap for _, heard in readings} if ap in self.slots]
+        heard_s = [time_s for time_s, heard in readings if heard.rss_dbm is not None]
+        from_s, moments = self._trace.from_s + ONSET_S, self._trace.moments
+        since_s = max(
+            [each for each in heard_s if each < from_s] + [m.time_s for m in moments[:1]],
+            default=from_s,
+        )
+        until_s = min(
+            [each for each in heard_s if each >= from_s] + [m.time_s for m in moments[-1:]],
+            default=from_s,
+        )
+        deaf_s = min(max(until_s - since_s, 0.0), _MOST_DEAF_S)
+        return self._of_a_fault(aps, "gone") + deaf_s / _DEAF_S
+
+    def _by_the_noise(self, aps: Sequence[str]) -> float:
+        """Few drivers measure it, and those only on their AP's channel."""
+        before: list[int] = []
+        during: list[int] = []
+        for moment in self._trace.moments:
+            levels = [r.noise_dbm for r in moment.radios if r.ap in aps and r.noise_dbm is not None]
+            if moment.time_s < self._trace.from_s:
+                before += levels
+            elif moment.time_s <= self._trace.to_s:
+                during += levels
+        has_risen = before and during and max(during) - min(before) >= _NOISE_RISE_DB
+        return math.log(_BORNE_OUT) if has_risen else 0.0
 
     def _of_a_burst(self, aps: Sequence[str]) -> float:
         spans = [
@@ -168,13 +208,9 @@ class Air:
 
     def _radios_of(self, network: str) -> set[int]:
         """Trains are built alike, so the radios that keep to a network have the same numbers."""
-        networks = self._trace.networks
-        return {
-            index
-            for moment in self._trace.moments
-            for index, radio in enumerate(moment.radios)
-            if not network or any(networks.get(heard.ap) == network for heard in radio.heard)
-        }
+        if not network:
+            return set(range(len(self._trace.radio_names)))
+        return {index for index, its in enumerate(self._trace.networks) if its == network}
 
 
 def _has_lost(other: OtherTrain, radios: set[int]) -> bool:
@@ -214,14 +250,6 @@ def _share(is_beyond_the_trace: bool, choices: range) -> float:
     if len(choices) == 1:
         return 1.0
     return _LASTING if is_beyond_the_trace else (1 - _LASTING) / (len(choices) - 1)
-
-
-def _grouped(group_of: dict[str, int] | dict[str, str], aps: list[str]) -> dict[str, list[str]]:
-    groups = defaultdict(list)
-    for ap in aps:
-        if ap in group_of:
-            groups[str(group_of[ap])].append(ap)
-    return groups
 
 
 def _sum(logarithms: Iterable[float]) -> float:

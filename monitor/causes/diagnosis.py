@@ -19,6 +19,7 @@ _NO_TRACE = (
     "The train's own account has not come. It takes some seconds, "
     "and releases 0.1 and 0.2 give none."
 )
+_NO_MAP = "The train has no map here, so it would not know of an AP that is dead or weak."
 _NOT_BACK = "The train has not been heard since, and can tell its side only when it is back."
 
 
@@ -55,6 +56,9 @@ def _by_the_air(case: Case, trace: Trace) -> Diagnosis:
         guesses = [words_for(each.cause, each.subject) for each in (first, second)]
         doubt = f"The best guesses are: {guesses[0]}; or {guesses[1]}."
         return Diagnosis("unknown", "cannot tell", evidence=(doubt, *shown))
+    has_a_map = any(slot.is_mapped for slots in air.slots.values() for slot in slots.values())
+    if first.cause == "weak-signal" and not has_a_map:
+        return Diagnosis(first.cause, "likely", evidence=(*shown, _NO_MAP))
     is_sure = first.chance >= _SURE
     return Diagnosis(first.cause, "sure" if is_sure else "likely", first.subject, shown)
 

@@ -22,8 +22,11 @@ _SLOTS, _MOST_APS = range(-16, 48), 12
 _MAP_SPREAD_DB, _GUESS_SPREAD_DB = 5.5, 7.5
 """Of a slot's signal about the map's, and about a guess from its neighbours. The first is what
 shadowing and a feed's error of 5 m leave on `rough-line`."""
-_LOSSES_DB = 15, 20, 25, 30
-"""By which a train, a faulty antenna or interference may cost a link. All count alike."""
+_LOSSES_DB: dict[State, tuple[int, ...]] = {
+    "attenuated": (15, 20, 25, 30),
+    "jammed": (10, 15, 20, 20, 25, 30),
+}
+"""What a train or a faulty antenna may cost a link, and what interference may. All count alike."""
 _GUESS_BELOW_DB, _FALL_DB_PER_S = 4.0, 2.5
 """Without a map, an AP is expected so much below its other slots, and further by this rate."""
 _NEAR_DBM, _NEAR_FALL_DB_PER_S = -52, 8.0
@@ -90,8 +93,15 @@ def _expect(slots: Slots) -> None:
     levels = [(number, dbm) for number, slot in slots.items() if (dbm := slot.level_dbm)]
     for number, slot in slots.items():
         guesses_dbm = (_guess_dbm(dbm, SLOT_S * abs(number - at)) for at, dbm in levels)
-        guess_dbm = max(guesses_dbm, default=None)
+        guess_dbm = max([*guesses_dbm, *_between_dbm(levels, number)], default=None)
         slot.expected_dbm = fmean(slot.usuals_dbm) if slot.is_mapped else guess_dbm
+
+
+def _between_dbm(levels: list[tuple[int, float]], number: int) -> list[float]:
+    """An AP that is heard before a slot and after it is no weaker between, but for shadows."""
+    before = [dbm for at, dbm in levels if at < number]
+    after = [dbm for at, dbm in levels if at > number]
+    return [min(max(before), max(after)) - 2 * _GUESS_BELOW_DB] if before and after else []
 
 
 def _guess_dbm(level_dbm: float, apart_s: float) -> float:
@@ -106,7 +116,7 @@ def support(slot: Slot, state: State, sensitivity_dbm: float, loss_db: float = 0
 
 
 def losses_db(state: State) -> tuple[int, ...]:
-    return _LOSSES_DB if state in ("attenuated", "jammed") else (0,)
+    return _LOSSES_DB.get(state, (0,))
 
 
 def _fit(slot: Slot, state: State, sensitivity_dbm: float, loss_db: float) -> float:

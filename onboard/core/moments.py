@@ -100,7 +100,7 @@ class Moments:
 
     def _configure(self) -> None:
         settings = self._own_settings.with_more_radios(self._sharing.partners_radios)
-        self._setups = settings.radio_setups()
+        self._setups, self.networks = settings.radio_setups(), settings.ssids
         self.channels |= settings.ap_channels
         self._radios = [*self._radios, *(_Radio() for _ in self._setups)][: len(self._setups)]
 

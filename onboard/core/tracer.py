@@ -75,7 +75,7 @@ class Tracer:
             self._open.append(_Open(from_s, list(self._latest)))
 
     def _trace_of(self, incident: _Open, to_s: float) -> Trace:
-        source, line = self.moments, self.moments.routes.handoff_map
+        source = self.moments
         radios = (radio for moment in incident.moments for radio in moment.radios)
         aps = {heard.ap for radio in radios for heard in radio.heard}
         return Trace(
@@ -84,7 +84,7 @@ class Tracer:
             tuple(incident.moments),
             round(self.sensitivity_dbm),
             {ap: source.channels[ap] for ap in sorted(aps & source.channels.keys())},
-            {ap: line.networks[ap] for ap in sorted(aps & line.networks.keys())} if line else {},
+            source.networks,
             source.radio_names,
             source.heading,
             source.navigation.route,

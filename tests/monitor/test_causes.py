@@ -3,6 +3,7 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from monitor.causes.diagnosis import diagnose
 from monitor.causes.kinds import Case, OtherTrain
@@ -56,7 +57,7 @@ def trace_of(heard_at, silent_s=2.0, signs=(), usual_dbm=-70):
         radio = RadioMoment(ap if levels[ap] else None, not is_silent, heard)
         moments.append(Moment(100 + step / 10, step, (radio,), signs * (step % 5 == 0 < step < 15)))
     channels = {"a": 1, "b": 6, "c": 1}
-    return Trace(100, 100 + silent_s, tuple(moments), -85, channels, {}, ("front",), 1)
+    return Trace(100, 100 + silent_s, tuple(moments), -85, channels, (), ("front",), 1)
 
 
 def found_in(trace, **known):
@@ -86,13 +87,23 @@ def test_aps_of_one_channel_that_vanish_together_are_jammed():
         Moment(m.time_s, 0, tuple(_with_usual(radio, b=-84) for radio in m.radios))
         for m in trace.moments
     ]
-    found = found_in(Trace(100, 102, tuple(moments), -85, trace.channels, {}, ("front",)))
+    found = found_in(Trace(100, 102, tuple(moments), -85, trace.channels, (), ("front",)))
     assert (found.cause, found.subject) == ("interference", "1")
 
 
 def _with_usual(radio, **usual_dbm):
     heard = tuple(Heard(h.ap, h.rss_dbm, usual_dbm.get(h.ap, h.usual_dbm)) for h in radio.heard)
     return RadioMoment(radio.ap, radio.has_an_answer, heard)
+
+
+def test_a_noise_floor_that_rises_points_to_interference():
+    trace = trace_of(lambda _: {"a": -80}, 1, usual_dbm=-80)
+    noisy = [
+        replace(m, radios=(replace(m.radios[0], noise_dbm=-75 if 100 < m.time_s < 101 else -95),))
+        for m in trace.moments
+    ]
+    causes = [found_in(each).cause for each in (trace, replace(trace, moments=tuple(noisy)))]
+    assert causes == ["weak-signal", "interference"]
 
 
 def test_a_signal_that_is_as_weak_as_the_map_has_it_is_the_lines_own():
@@ -146,5 +157,7 @@ MOMENTS = st.builds(
 @settings(max_examples=60)
 @given(st.lists(MOMENTS, max_size=12), st.floats(0, 1e6), st.integers(-200, 100))
 def test_no_trace_that_a_faulty_train_could_send_stops_the_monitor(moments, length_s, sensitivity):
-    found = found_in(Trace(100, 100 + length_s, tuple(moments), sensitivity, {"a": 1}, {"b": "n"}))
+    found = found_in(
+        Trace(100, 100 + length_s, tuple(moments), sensitivity, {"a": 1}, ("red", "blue"))
+    )
     assert found.in_words

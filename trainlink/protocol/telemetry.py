@@ -125,8 +125,9 @@ class Trace(_Array, frozen=True, tag=2):
     moments: tuple[Moment, ...]
     sensitivity_dbm: Dbm
     channels: dict[Text, Count] = {}
-    networks: dict[Text, Text] = {}
-    """Both are by AP, as far as the train knows them."""
+    """By AP, as far as the train knows them."""
+    networks: tuple[Text, ...] = ()
+    """By radio, its SSID, if they differ."""
     radio_names: tuple[Text, ...] = ()
     heading: Annotated[int, Meta(ge=-1, le=1)] = 0
     route: Text | None = None
