@@ -97,9 +97,9 @@ def _with_usual(radio, **usual_dbm):
 
 
 def test_a_noise_floor_that_rises_points_to_interference():
-    trace = trace_of(lambda _: {"a": -80}, 1, usual_dbm=-80)
+    trace = trace_of(lambda _: {"a": -72}, 1, usual_dbm=-72)
     noisy = [
-        replace(m, radios=(replace(m.radios[0], noise_dbm=-75 if 100 < m.time_s < 101 else -95),))
+        replace(m, radios=(replace(m.radios[0], noise_dbm=-77 if 100 < m.time_s < 101 else -95),))
         for m in trace.moments
     ]
     causes = [found_in(each).cause for each in (trace, replace(trace, moments=tuple(noisy)))]
