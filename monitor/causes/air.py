@@ -44,6 +44,8 @@ _NOISE_RISE_DB = 10
 _BORNE_OUT = 50.0
 """How many times as likely an explanation becomes when another train bears it out."""
 _RULED_OUT = 1e-4
+_AGAIN = {"sure": 30.0, "likely": 3.0}
+"""How many times as likely a fault is if it has just been found there, by how sure that was."""
 
 _Sums = Callable[[int, int], float]
 """The support of a state from one slot up to another."""
@@ -67,6 +69,7 @@ class Air:
         """The likeliest first."""
         odds: dict[tuple[Cause, str], float] = {
             (cause, subject): math.log(_HOW_COMMON[cause] * self._by_other_trains(cause, subject))
+            + math.log(self._by_earlier_incidents(cause, subject))
             + support
             for cause, subject, support in self._supports()
         }
@@ -78,6 +81,9 @@ class Air:
         everyone = list(self.slots)
         yield "weak-signal", "", 0.0
         yield "blockage", "", self._of_a_passing_train()
+        for ap in {each.subject for each in self._case.earlier if each.cause == "ap-down"}:
+            if ap not in self.slots:  # A train with no map does not look for an AP that is dead.
+                yield "ap-down", ap, 0.0
         for ap in everyone:
             yield "ap-down", ap, self._of_a_fault([ap], "gone")
             yield "ap-weak", ap, self._of_a_fault([ap], "attenuated")
@@ -195,6 +201,12 @@ class Air:
         )
 
     # What the other trains say of each.
+
+    def _by_earlier_incidents(self, cause: Cause, subject: str) -> float:
+        alike = (
+            each for each in self._case.earlier if (each.cause, each.subject) == (cause, subject)
+        )
+        return max((_AGAIN[each.certainty] for each in alike if subject), default=1.0)
 
     def _by_other_trains(self, cause: Cause, subject: str) -> float:
         case = self._case

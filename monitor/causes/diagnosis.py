@@ -47,6 +47,8 @@ def _by_the_air(case: Case, trace: Trace) -> Diagnosis:
     ranked = sorted(chances, key=lambda cause: -chances[cause])
     first, second = (_best_of(cause, explanations) for cause in ranked[:2])
     shown = tuple(evidence.of_the_aps(case, air.slots, first.subject))
+    if first.subject and any((e.cause, e.subject) == first[:2] for e in case.earlier):
+        shown += ("An incident there in the minutes before had the same cause.",)
     for ap in evidence.aps_at_the_start(trace) if first.cause in _LIKE_A_CROWD else ():
         if (crowd := _trains_on(ap, case)) >= _CROWD:
             return Diagnosis(

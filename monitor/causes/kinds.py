@@ -98,6 +98,8 @@ class Case:
     """Of about that time: about this train, or about a wayside that should have served it."""
     others: Sequence[OtherTrain] = ()
     """The trains that were in service."""
+    earlier: Sequence[Diagnosis] = ()
+    """Of any train's incidents near this place, in the minutes before."""
 
     @property
     def length_s(self) -> float:

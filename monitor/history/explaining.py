@@ -9,7 +9,7 @@ import msgspec
 from msgspec.structs import replace
 
 from monitor.causes.diagnosis import diagnose
-from monitor.causes.kinds import Case, OtherTrain
+from monitor.causes.kinds import Case, Diagnosis, OtherTrain
 from monitor.causes.signals import ONSET_S
 from monitor.history.reading import History, Incident
 from trainlink.protocol.telemetry import Summary, Trace
@@ -22,6 +22,8 @@ _SAME_MOMENT_S = 1.0
 """Two silences begin within this of each other if one cause cut both trains off at once."""
 _IN_SERVICE_S = 3.0
 """A train counts if it had a summary this shortly before."""
+_EARLIER_S, _NEAR_M = 300.0, 400
+"""An earlier incident counts within about a headway or two, and one AP's reach."""
 _STALL_TOLD_S = 60.0
 """A wayside tells of a stall when it wakes, which may be long after its standby has taken over."""
 _FRESH_S, _FRESH_AGAIN_S, _AGAIN_S = 10.0, 0.9, 3.0
@@ -42,7 +44,9 @@ class Explainer:
         last_s = self._diagnosed_s = {e.id: self._diagnosed_s.get(e.id, 0.0) for e in unsettled}
         due = [each for each in unsettled if now_s - last_s[each.id] >= _wait_s(each, now_s)]
         with self._db:
-            for incident in sorted(due, key=lambda each: last_s[each.id])[:_MOST_AT_ONCE]:
+            for incident in sorted(due, key=lambda each: (last_s[each.id], each.from_s))[
+                :_MOST_AT_ONCE
+            ]:
                 self._diagnose(incident, is_settled=now_s - incident.to_s >= SETTLED_AFTER_S)
                 last_s[incident.id] = now_s
             are_news = "is_settled AND NOT is_logged AND id IN (SELECT value FROM json_each(?))"
@@ -79,8 +83,16 @@ def case_of(
     """`before` is the train's last summary before the silence."""
     was_standing = before is not None and before.position_m is not None and not before.speed_mps
     notices, others = _notices(history, incident), _others(history, incident)
+    earlier = _earlier(history, incident, *_place_of(trace, before))
     return Case(
-        incident.from_s, incident.to_s, trace, incident.is_over, was_standing, notices, others
+        incident.from_s,
+        incident.to_s,
+        trace,
+        incident.is_over,
+        was_standing,
+        notices,
+        others,
+        earlier,
     )
 
 
@@ -94,6 +106,18 @@ def _notices(history: History, incident: Incident) -> list[Notice]:
         for wayside, notice in history.notices(from_s - _SAME_MOMENT_S, to_s + _STALL_TOLD_S)
         if notice.subject == incident.train or not (notice.subject or serving - {wayside})
     ]
+
+
+def _earlier(
+    history: History, incident: Incident, position_m: int | None, route: str | None
+) -> list[Diagnosis]:
+    if position_m is None:
+        return []
+    found = history.incidents_where(
+        "to_s BETWEEN ? AND ? AND abs(position_m - ?) <= ? AND route IS ? AND id != ?",
+        *(incident.from_s - _EARLIER_S, incident.from_s, position_m, _NEAR_M, route, incident.id),
+    )
+    return [each.diagnosis for each in found]
 
 
 def _others(history: History, incident: Incident) -> list[OtherTrain]:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from monitor.causes.diagnosis import diagnose
-from monitor.causes.kinds import Case, OtherTrain
+from monitor.causes.kinds import Case, Diagnosis, OtherTrain
 from tests.lines import line
 from tests.monitor.rides import Ride
 from trainlink.protocol.telemetry import (
@@ -108,6 +108,13 @@ def test_a_noise_floor_that_rises_points_to_interference():
 
 def test_a_signal_that_is_as_weak_as_the_map_has_it_is_the_lines_own():
     assert found_in(trace_of(lambda _: {"a": -86}, 1, usual_dbm=-86)).cause == "weak-signal"
+
+
+def test_an_ap_that_was_just_found_dead_explains_a_train_that_never_heard_it():
+    trace = trace_of(lambda _: {"a": -86}, 1, usual_dbm=None)
+    assert found_in(trace).in_words == "probably no AP is strong enough there"
+    found = found_in(trace, earlier=[Diagnosis("ap-down", "sure", "z")])
+    assert found.in_words == "probably z was down"
 
 
 def other(ap, rss_dbm, fell_silent_too=False):
