@@ -6,6 +6,7 @@ import re
 import select
 import signal
 import socket
+import subprocess
 import sys
 import time
 from contextlib import ExitStack
@@ -117,24 +118,40 @@ def test_a_reload_and_a_new_key_reach_the_journal_with_their_fields(traffic):
     run("systemctl", "reload", "railhop-wayside")
 
 
-def test_the_monitors_unit_runs_in_its_sandbox(yard):
+@pytest.fixture
+def monitors_unit(yard):
     """This package lacks the tools, so the unit runs the checkout's Python."""
     drop_in = Path("/etc/systemd/system/railhop-monitor.service.d/lab.conf")
     drop_in.parent.mkdir()
-    start = f"{sys.executable} -m railhop monitor -c {ETC}/monitor.yaml"
-    source = f"PYTHONPATH={Path(__file__).parents[3]}"
     drop_in.write_text(
-        f"[Service]\nPrivateTmp=no\nProtectHome=read-only\nEnvironment={source}\n"
-        f"ExecStart=\nExecStart={start}\n"
+        "[Service]\nNetworkNamespacePath=/run/netns/wayside\nPrivateTmp=no\nProtectHome=read-only\n"
+        f"Environment=PYTHONPATH={Path(__file__).parents[3]}\n"
+        f"ExecStart=\nExecStart={sys.executable} -m railhop monitor -c {ETC}/monitor.yaml\n"
     )
-    run("install", "-m", "644", "/usr/share/railhop/examples/monitor.yaml", ETC)
-    run("ip", "link", "set", "lo", "up")
     run("systemctl", "daemon-reload")
-    run("systemctl", "start", "railhop-monitor")
-    assert "No train has been heard yet" in run("railhop", "fleet"), journal("monitor")
+    before = (ETC / "wayside.yaml").read_text()
+    yield
+    run("systemctl", "disable", "--now", "railhop-monitor")
+    (ETC / "monitor.yaml").unlink()
+    (ETC / "wayside.yaml").write_text(before)
+    run("systemctl", "restart", "railhop-wayside")
+
+
+def test_the_manual_sets_up_a_monitor_which_then_knows_the_train(monitors_unit, traffic):
+    def fleet():
+        with inside("wayside"):
+            return subprocess.run(["railhop", "fleet"], capture_output=True, text=True).stdout
+
+    (ETC / "wayside.yaml").write_text((ETC / "wayside.yaml").read_text() + "monitor_feed: {}\n")
+    run("systemctl", "restart", "railhop-wayside")
+    on_pc(manual("Setting it up", "monitor.md")[0])
+    assert wait(lambda: re.search(r"t101 +0\.3 +\w{8} +predictive", fleet()), 15), journal(
+        "monitor"
+    )
     run("systemctl", "stop", "railhop-monitor")
     assert shown("monitor", "Result") == "success", journal("monitor")
     assert Path("/var/lib/railhop-monitor/history.sqlite").owner() == "railhop"
+    assert traffic.flows_within(1)
 
 
 def test_the_bill_of_materials_lists_each_bundled_library_with_its_version(yard):
