@@ -16,6 +16,8 @@ _SMOOTHING_S = 0.4
 """The mean's time constant. Chosen: four beacons even out fading, and lag by 9 m at 80 km/h."""
 _SAME_FRAME_S = 0.015
 """The kernel tells a frame's age only to the nearest jiffy, which is at most 10 ms."""
+_MOVING_FOR_S = 10.0
+"""After a scan has found an AP at a new strength. Chosen: more than a sweep of the channels."""
 _MAX_CHANNELS = 1024
 """The APs whose channel is remembered. It bounds memory, and is more than a long line has."""
 
@@ -58,6 +60,9 @@ class Hearing:
         self._missed_s = 0.0
         self._excused: set[str] = set()
         """The sighted APs that a passive scan has missed once."""
+        self._scanned_dbm: dict[str, float] = {}
+        self._changed_s = -math.inf
+        """When a scan last found an AP at another strength than the scan before."""
 
     def hear(self, ap: str, rss_dbm: float, heard_s: float) -> None:
         mean_dbm = rss_dbm
@@ -90,6 +95,9 @@ class Hearing:
         for ap, each in found.items():
             self.channels[ap] = each.channel
             self.hear(ap, each.rss_dbm, now_s)
+            if self._scanned_dbm.get(ap, each.rss_dbm) != each.rss_dbm:
+                self._changed_s = now_s
+            self._scanned_dbm[ap] = each.rss_dbm
         for ap, channel in self.channels.items():
             was_missed = channel in scan.channels and ap not in found and ap != own_ap
             if not was_missed:
@@ -100,7 +108,12 @@ class Hearing:
                 self.forget(ap)
                 self.samples.append((ap, None))
         while len(self.channels) > _MAX_CHANNELS:
-            del self.channels[next(iter(self.channels))]
+            oldest = next(iter(self.channels))
+            del self.channels[oldest]
+            self._scanned_dbm.pop(oldest, None)
+
+    def suggests_movement(self, now_s: float) -> bool:
+        return now_s - self._changed_s < _MOVING_FOR_S
 
     def forget(self, ap: str | None) -> None:
         self.sightings.pop(ap or "", None)

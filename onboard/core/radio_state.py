@@ -253,7 +253,10 @@ class RadioState:
         self._noise_dbm = noise_dbm or self._settings.noise_dbm
         if self.ap and self.associated:
             rss_dbm = plausible(reading.rss_dbm)
-            if rss_dbm and not self._frozen.check(rss_dbm, now_s, position_m):
+            is_frozen = rss_dbm and self._frozen.check(rss_dbm, now_s, position_m)
+            # A standing train's signal may rightly never change, as on a testbed.
+            may_be_moving = position_m is not None or self.hearing.suggests_movement(now_s)
+            if rss_dbm and not (is_frozen and may_be_moving):
                 if reading.age_s < _BEACON_S:
                     self._see_its_ap(now_s)
                 self.hearing.hear(self.ap, rss_dbm, now_s - max(reading.age_s, 0.0))

@@ -2,9 +2,11 @@ import math
 
 import pytest
 
-from onboard.core.events import Found, Sample, ScanDone
+from onboard.core.events import Found, Joined, Reading, Sample, ScanDone
 from onboard.core.hearing import FrozenSignal, Hearing
+from onboard.core.radio_state import RadioState
 from onboard.core.sampling import Sampling
+from onboard.core.settings import Settings
 
 
 def test_the_mean_follows_a_step_with_its_time_constant_and_a_frame_counts_once():
@@ -45,6 +47,19 @@ def test_a_signal_is_frozen_by_distance_or_without_a_position_by_time(later, fro
     signal = FrozenSignal()
     signal.check(-60, 100, 1000)
     assert signal.check(-60, *later) is frozen
+
+
+@pytest.mark.parametrize(("scanned_db_per_s", "is_believed"), [(0, True), (1, False)])
+def test_without_a_position_a_steady_signal_is_believed_while_scans_are_steady_too(
+    scanned_db_per_s, is_believed
+):
+    radio = RadioState(0, Settings(radios=2, wifi_channels=(1, 6), noise_dbm=-95))
+    radio.take(Joined(0, "a"), 100, None)
+    for second in range(15):
+        neighbour = Found("b", 6, -80 + scanned_db_per_s * second)
+        radio.take(ScanDone(0, (6,), (neighbour,)), 100 + second, None)
+        radio.take(Reading(0, -70), 100 + second, None)
+    assert bool(radio.hearing.fresh("a", 114)) is is_believed
 
 
 def test_the_survey_keeps_five_samples_a_second_and_misses_only_within_reach():
