@@ -195,8 +195,9 @@ def test_a_reload_loses_nothing_and_a_bad_one_changes_nothing(traffic):
 )
 def test_a_frozen_or_killed_daemon_is_replaced_and_traffic_resumes(role, number, traffic, yard):
     associations, old = yard.associations(), shown(role, "MainPID")
+    starts = journal(role).count("\nstarted\n")
     os.kill(int(old), number)
-    assert wait(lambda: journal(role).count("\nstarted\n") == 2 and status_of(role))
+    assert wait(lambda: journal(role).count("\nstarted\n") == starts + 1 and status_of(role))
     assert traffic.flows_within(1)
     assert ("Watchdog timeout" in journal(role)) == (number == signal.SIGSTOP)
     assert len(traffic.answers) == len(set(traffic.answers))
