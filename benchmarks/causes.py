@@ -1,7 +1,7 @@
 """How often the monitor names the true cause, from simulated daemons' own data alone.
 
 Each kind of trouble is ridden until it has given its share of the incidents. Tuning used the seeds
-below 2001.
+below 3001.
 """
 
 import logging
@@ -26,7 +26,7 @@ from testbed.sim.feeds import Feeds
 from testbed.sim.run import Simulation
 from testbed.trip import prepare
 
-FIRST_SEED, PER_TROUBLE = 2001, 12
+FIRST_SEED, PER_TROUBLE = 3001, 12
 _PER_RIDE = 2
 """The longest, so that no ride outweighs the others."""
 _TRACE_S = 8.0

@@ -34,6 +34,8 @@ _NEAR_DBM, _NEAR_FALL_DB_PER_S = -52, 8.0
 _HEARD_ABOVE_DB, _ANSWERS_ABOVE_DB, _EDGE_DB = 1.0, -1.0, 2.5
 """With these margins, half of the tries hear an AP, and half of the slots bring an answer. The
 third is how soft fading makes those edges. All are as the simulator has them."""
+_LUCK_DB, _STRAY_MISS = 6.0, 0.05
+"""An AP comes and goes while its readings have about this margin, and otherwise by this chance."""
 _FLUKE = 0.003
 """No slot is taken to be impossible, as a fade or a late reading can make any."""
 _UNASKED = 0.5
@@ -48,6 +50,8 @@ _STEPS = [(z / 2, math.exp(-z * z / 8)) for z in range(-6, 7)]
 class Slot:
     readings_dbm: list[int] = field(default_factory=list)
     misses: int = 0
+    comes_and_goes: bool = False
+    """It was missed after it had been heard, as when only its luckiest frames get through."""
     usuals_dbm: list[int] = field(default_factory=list)
     associated_moments: int = 0
     has_an_answer: bool = False
@@ -70,13 +74,14 @@ Slots = dict[int, Slot]
 def slots_by_ap(trace: Trace) -> dict[str, Slots]:
     by_ap: dict[str, Slots] = defaultdict(lambda: defaultdict(Slot))
     for moment in trace.moments:
-        number = math.floor((moment.time_s - trace.from_s - ONSET_S) / SLOT_S)
+        number = _slot_of(moment.time_s, trace)
         for radio in moment.radios if number in _SLOTS else ():
             for heard in radio.heard:
                 slot = by_ap[heard.ap][number]
                 slot.readings_dbm += [] if heard.rss_dbm is None else [heard.rss_dbm]
                 slot.usuals_dbm += [] if heard.usual_dbm is None else [heard.usual_dbm]
                 slot.misses += heard.rss_dbm is None
+                slot.comes_and_goes |= heard.rss_dbm is None and bool(slot.readings_dbm)
             if radio.ap:
                 slot = by_ap[radio.ap][number]
                 is_silent = trace.from_s + ONSET_S < moment.time_s < trace.to_s
@@ -87,6 +92,12 @@ def slots_by_ap(trace: Trace) -> dict[str, Slots]:
     for ap in kept:
         _expect(by_ap[ap])
     return {ap: dict(by_ap[ap]) for ap in kept}
+
+
+def _slot_of(time_s: float, trace: Trace) -> int:
+    """The answer that ends a short silence must not share the only slot that shows it."""
+    number = math.floor((time_s - trace.from_s - ONSET_S) / SLOT_S)
+    return max(number, 1) if time_s >= trace.to_s else number
 
 
 def _expect(slots: Slots) -> None:
@@ -122,9 +133,8 @@ def losses_db(state: State) -> tuple[int, ...]:
 def _fit(slot: Slot, state: State, sensitivity_dbm: float, loss_db: float) -> float:
     """The chance of what the slot holds, but for a factor that is the same in every state."""
     needed_dbm = sensitivity_dbm + loss_db * (state == "jammed")
-    return _fit_of_signal(slot, state, needed_dbm, loss_db) * _fit_of_answers(
-        slot, state, needed_dbm
-    )
+    by_answers = _fit_of_answers(slot, state, needed_dbm, loss_db)
+    return _fit_of_signal(slot, state, needed_dbm, loss_db) * by_answers
 
 
 def _fit_of_signal(slot: Slot, state: State, needed_dbm: float, loss_db: float) -> float:
@@ -143,16 +153,22 @@ def _fit_of_signal(slot: Slot, state: State, needed_dbm: float, loss_db: float) 
         ) / sum(weight for _, weight in _STEPS)
     is_above_a_guess = not slot.is_mapped and state != "attenuated" and level_dbm > mean_dbm
     deviation = 0.0 if is_above_a_guess else (level_dbm - mean_dbm) / spread_db
-    return _FLUKE + math.exp(-(deviation**2) / 2) * _edge(level_dbm - needed_dbm + _EDGE_DB)
+    margin_db = level_dbm - needed_dbm
+    missed = max(1 - _edge(margin_db - _LUCK_DB), _STRAY_MISS) if slot.comes_and_goes else 1.0
+    return _FLUKE + math.exp(-(deviation**2) / 2) * _edge(margin_db + _EDGE_DB) * missed
 
 
-def _fit_of_answers(slot: Slot, state: State, needed_dbm: float) -> float:
+def _fit_of_answers(slot: Slot, state: State, needed_dbm: float, loss_db: float) -> float:
+    """An AP that was missed has been weighed for that already."""
     if slot.has_an_answer:
         return _FLUKE**2 if state in ("cut off", "gone") else 1.0
-    was_tried = slot.associated_moments >= 3 and slot.level_dbm is not None
-    if not was_tried or state == "cut off":
+    level_dbm = slot.level_dbm
+    if level_dbm is None and not slot.misses and slot.expected_dbm is not None:
+        level_dbm = slot.expected_dbm - loss_db * (state == "attenuated")
+    was_tried = slot.associated_moments >= 3 or slot.is_in_the_silence
+    if level_dbm is None or not was_tried or state in ("cut off", "gone"):
         return 1.0
-    fails = 1 - _edge((slot.level_dbm or 0.0) - needed_dbm - _ANSWERS_ABOVE_DB)
+    fails = 1 - _edge(level_dbm - needed_dbm - _ANSWERS_ABOVE_DB)
     return max(fails, _FLUKE if slot.is_in_the_silence else _UNASKED)
 
 
