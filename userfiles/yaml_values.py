@@ -7,7 +7,7 @@ So `0101` stays as it was typed where text is wanted, a section's bare key means
 import math
 import os
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import yaml
 from msgspec import inspect
@@ -61,7 +61,7 @@ class Values:
             name = self.of(key_node, table and table.key_type, key)
             if name in own:
                 raise fault_at(key_node, f"the key {name} is given twice")
-            wanted = table.value_type if table else fields.get(name)
+            wanted = table.value_type if table else fields.get(name, _find(kind, inspect.AnyType))
             own[name] = self.of(value_node, wanted, f"{key}.{name}" if key else str(name))
         return merged | own
 
@@ -137,7 +137,7 @@ def _item(kind: Kind, at: int) -> Kind:
     if fixed := _find(kind, inspect.TupleType):
         return fixed.item_types[at] if at < len(fixed.item_types) else None
     collection = _find(kind, inspect.CollectionType)
-    return collection.item_type if collection else None
+    return collection.item_type if collection else cast(Kind, _find(kind, inspect.AnyType))
 
 
 def _is_a_path(kind: Kind) -> bool:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -9,10 +10,11 @@ import msgspec
 import yaml
 from msgspec import inspect
 
-from userfiles.complaints import explain
+from userfiles.complaints import explain, type_at
 from userfiles.errors import InputError
 from userfiles.files import read_text
 from userfiles.names import printable
+from userfiles.overrides import EVERY_ITEM, Override
 from userfiles.yaml_values import TAG, Kind, Values
 
 T = TypeVar("T")
@@ -61,15 +63,28 @@ def _mapping(path: Path, values: Values, kind: Kind) -> dict[str, Any]:
     return data
 
 
-def load(path: Path, schema: type[T]) -> T:
+def value_in(override: Override, kind: Kind) -> Any:
+    try:
+        node = yaml.compose(override.text, _Loader)
+        return Values().of(node, kind, override.key) if node else None
+    except (yaml.YAMLError, ValueError, RecursionError):
+        raise InputError(f"{override}: not a YAML value. Check its brackets and quotes.") from None
+
+
+def load(path: Path, schema: type[T], overrides: Sequence[Override] = ()) -> T:
     values = Values()
     data = _mapping(path, values, inspect.type_info(schema))
+    for override in overrides:
+        kind = type_at(schema, [0 if step == EVERY_ITEM else step for step in override.steps])
+        override.apply(data, value_in(override, kind or inspect.AnyType()))
     try:
         loaded = msgspec.convert(data, schema)
     except msgspec.ValidationError as error:
         steps, problem = explain(str(error), schema, data)
         key = "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
-        raise InputError(f"{path}:{_line_of(path, steps)}: {key or 'top'}: {problem}") from None
+        blamed = [each for each in overrides if each.concerns(steps)]
+        place = str(blamed[-1])[:100] if blamed else f"{path}:{_line_of(path, steps)}"
+        raise InputError(f"{place}: {key or 'top'}: {problem}") from None
     for line, key in values.unused:
         log.warning("%s:%d: %s has no value, so it is not used.", path, line, printable(key))
     return loaded
