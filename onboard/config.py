@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from ipaddress import IPv4Address, IPv4Network
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
+import msgspec
 from msgspec import Meta
 from msgspec.structs import force_setattr, replace
 
@@ -193,6 +194,7 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
     insecure: bool = False
     metrics: Metrics | None = None
     policy: str = registry.DEFAULT_POLICY
+    policy_parameters: dict[str, Any] = msgspec.field(default_factory=dict)
     table: FileName | None = None
     access_points: tuple[AccessPoint, ...] = ()
     """Names for the log and the record. An AP without one goes by its BSSID."""
@@ -353,4 +355,5 @@ class OnboardConfig(Section, frozen=True, omit_defaults=True):
             self.copy_price,
             self.deadline_ms,
             self.shares_radios,
+            self.policy_parameters,
         )

@@ -32,7 +32,7 @@ def load(path: Path, observing: bool = False) -> Loaded:
     config, folder = yamlfile.load(path, OnboardConfig), path.absolute().parent
     with blaming(path):
         setup = config.policy_setup(folder)
-        policy, handoff_map = registry.create(setup), _map(config, folder)
+        policy, handoff_map = registry.create(setup, must_go_on=True), _map(config, folder)
         return Loaded(
             config, folder, setup, policy, handoff_map, None if observing else _keys(config, folder)
         )

@@ -3,7 +3,7 @@
 from policies.interface import Decision, Observation
 from policies.maps.profile import HEADING
 from policies.parameters.channel import Levels
-from policies.roaming.roles import MARGIN_DB, Roles
+from policies.roaming.roles import Roles
 from policies.roaming.standby import Standby
 from policies.roaming.target_ap import TargetAp
 from policies.setup import Setup
@@ -84,7 +84,7 @@ class BestSnr:
 
     def decide(self, seen: Observation) -> Decision:
         if len(seen.radios) == 1:
-            return self._decide_alone(seen)
+            return self._to_target.keep_to_the_strongest(seen)
         self._standby.look(seen)
         behind, ahead = self._roles.behind_and_ahead(seen)
         levels = [self._level_of(radio.snr_db) if radio.ready else 0 for radio in seen.radios]
@@ -97,12 +97,3 @@ class BestSnr:
             paths = paths[0], 1 - paths[0]
         reason = f"level {levels[behind]} behind, {levels[ahead]} ahead"
         return self._standby.decide(seen, paths, reason)
-
-    def _decide_alone(self, seen: Observation) -> Decision:
-        radio = seen.radios[0]
-        score_dbm = {
-            ap: radio.heard[ap].mean_dbm + MARGIN_DB * (ap == radio.ap)
-            for ap in self._to_target.usable(seen)
-        }
-        best = max(score_dbm, key=score_dbm.__getitem__, default=None)
-        return self._to_target.decide(seen, best, f"{best} has the best SNR")

@@ -27,11 +27,13 @@ class Sighting(Struct, frozen=True):
     """An AP as one radio last heard it."""
 
     rss_dbm: float
+    """The latest reading."""
     mean_dbm: float
     """Smoothed over the last few readings."""
     heard_s: float
     """When, on the clock of `Observation.time_s`."""
     channel: int | None = None
+    """None if the driver has not said."""
 
 
 class RadioView(Struct, frozen=True, kw_only=True):
@@ -40,6 +42,7 @@ class RadioView(Struct, frozen=True, kw_only=True):
     ready: bool = False
     """The wayside has answered on this path, and still does."""
     scanning: bool = False
+    """It is away on other channels, and its data waits meanwhile."""
     swept: bool = False
     """It has scanned every channel of the line lately, so `heard` lacks no AP in reach."""
     silent_s: float = 0.0
@@ -49,6 +52,7 @@ class RadioView(Struct, frozen=True, kw_only=True):
     mean_dbm: float | None = None
     """The same, smoothed."""
     noise_dbm: float = -95.0
+    """The driver's figure, or else the config's."""
     offset_m: float = 0.0
     """How far the radio trails the point whose position the feed gives."""
     window: int = 1
@@ -76,6 +80,7 @@ class RadioView(Struct, frozen=True, kw_only=True):
     """The wayside hangs or its standby is taking over, so this path is not to blame for what has
     lately gone unanswered."""
     in_other_cab: bool = False
+    """The other cab's PC relays for it."""
 
     @property
     def snr_db(self) -> float | None:
@@ -94,17 +99,21 @@ class RadioView(Struct, frozen=True, kw_only=True):
 
 class Observation(Struct, frozen=True, kw_only=True):
     time_s: float
+    """On a clock that never steps, and whose zero means nothing."""
     radios: tuple[RadioView, ...]
+    """This PC's, in the order of its config. The other cab's follow, if the policy has room."""
     paths: tuple[int, ...] = ()
     """The radios that carry data now."""
     position_m: float | None = None
     """Reckoned from the position feed. None without one, or once it is stale."""
     speed_mps: float = 0.0
+    """As the feed gives it, or reckoned from its positions. 0 without a feed."""
     speed_error_mps: float | None = None
     """How far the train is below its planned speed, if the feed says."""
     unanswered_s: float = 0.0
     """For how long the wayside has been asked on every path, and not answered."""
     direction: Direction | None = None
+    """`up` toward higher positions, or `down`. None until the train has moved."""
     handoff_map: HandoffMap | None = None
     """Of the route that the train is on."""
     failed_aps: frozenset[str] = frozenset()
@@ -119,6 +128,7 @@ class Decision(Struct, frozen=True, kw_only=True):
     paths: tuple[int, ...]
     """The radios to carry data, best first. Bulk traffic takes the first."""
     reason: str
+    """Why, in a few words, for the log and the record."""
     aps: tuple[str | None, ...] = ()
     """Each radio's AP. None, or no entry, leaves the radio where it is."""
     scan: tuple[int, ...] = ()

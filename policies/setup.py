@@ -1,4 +1,6 @@
-"""The part of a config that a built-in policy is made from. A record keeps it, for replaying."""
+"""The part of a config that a policy is made from. A record keeps it, for replaying."""
+
+from typing import Any
 
 from msgspec import Struct
 
@@ -21,6 +23,8 @@ class Setup(Struct, frozen=True):
     deadline_ms: float = DEADLINE_MS
     shares_radios: bool = False
     """The other cab's radios may come beside this PC's own `radios`."""
+    parameters: dict[str, Any] = {}
+    """The keyword arguments for a user's policy."""
 
     def require_two_radios(self) -> None:
         if self.radios != 2 and not self.shares_radios:

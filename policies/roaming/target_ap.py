@@ -50,6 +50,15 @@ class TargetAp:
         sound = {ap: dbm for ap, dbm in heard.items() if ap not in seen.failed_aps}
         return sound if sound or any(radio.ready for radio in seen.radios) else heard
 
+    def keep_to_the_strongest(self, seen: Observation) -> Decision:
+        """For a lone radio, which leaves its AP only for one that is stronger by a margin."""
+        radio = seen.radios[0]
+        score_dbm = {
+            ap: radio.heard[ap].mean_dbm + MARGIN_DB * (ap == radio.ap) for ap in self.usable(seen)
+        }
+        best = max(score_dbm, key=score_dbm.__getitem__, default=None)
+        return self.decide(seen, best, f"{best} has the best SNR")
+
     def decide(
         self, seen: Observation, target: str | None, reason: str, upcoming: str | None = None
     ) -> Decision:
