@@ -1,6 +1,7 @@
 """The daemons' configs in either engine: what a user would write for the same line."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,10 @@ from onboard.config import (
     TrainRouting,
 )
 from policies import registry
+from policies.interface import Policy
 from policies.maps.handoff_map import HandoffMap
 from policies.maps.map_file import MAP_FILE
-from policies.setup import COPY_PRICE
+from policies.setup import COPY_PRICE, Setup
 from testbed import earlier
 from testbed.addresses import (
     SSID,
@@ -63,6 +65,14 @@ class Choice:
     map_file: Path | None = None
     copy_price: float | None = None
     radios: int | None = None
+    threshold_dbm: float | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    """The keyword arguments for a user's class."""
+    make: Callable[[], object] | None = None
+    """Gives each daemon a user's object, in place of a policy that is found by its name."""
+
+    def create(self, setup: Setup) -> Policy:
+        return registry.checked(self.make(), setup) if self.make else registry.create(setup)
 
     def fitted(self, scenario: Scenario) -> Scenario:
         """With as many radios as this choice rides with. A lone one is the front one."""
@@ -73,14 +83,15 @@ class Choice:
         return replace(scenario, train=replace(scenario.train, radios=radios), faults=faults)
 
     def require_policy(self, scenario: Scenario) -> None:
-        registry.create(onboard(scenario, 0, self).policy_setup(Path()))
+        if not self.make:
+            registry.create(onboard(scenario, 0, self).policy_setup(Path()))
 
     def handoff_map(self, scenario: Scenario) -> HandoffMap | None:
         """The user's, or else one from the scenario's earlier trips if the policy could use it."""
         if self.map_file:
             return MAP_FILE.load(self.map_file)
         learns = self.policy in registry.LEARNERS or self.policy not in registry.BUILT_IN
-        return earlier.handoff_map(replace(scenario, faults=())) if learns else None
+        return earlier.handoff_map(replace(scenario, faults=(), failures=None)) if learns else None
 
 
 def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> OnboardConfig:
@@ -118,6 +129,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> Onb
         supplicant_dir=supplicant_dir(pc_name(train, cab)),
         key_file="train.key",
         policy=choice.policy,
+        policy_parameters=choice.parameters,
         table=str(choice.table.resolve()) if choice.table else None,
         access_points=tuple(
             AccessPoint(ap.name, ap_mac(index).hex(":"), ap.channel, ap.position_m)
@@ -135,7 +147,7 @@ def onboard(scenario: Scenario, train: int, choice: Choice, cab: int = 0) -> Onb
         deadline_ms=scenario.traffic.deadline_ms,
         record_dir="record",
         position=PositionConfig(ring_m=line.ring_m),
-        threshold_dbm=scenario.survey.coverage_dbm,
+        threshold_dbm=choice.threshold_dbm or scenario.survey.coverage_dbm,
         dscp=line.dscp,
         modems=_modems(scenario, cab),
     )

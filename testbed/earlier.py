@@ -55,7 +55,7 @@ def trips(scenario: Scenario) -> Iterator[Samples]:
         yield from trace.other_trips(scenario.signal.trace, names)
         return
     train = replace(scenario.train, count=1, cabs=1, radios=1, laps=1)
-    lone = replace(scenario, train=train, faults=(), cellular=None)
+    lone = replace(scenario, train=train, faults=(), cellular=None, failures=None)
     for seed in range(_FIRST_SEED, _FIRST_SEED + scenario.survey.trips):
         yield _scanned(trip.prepare(lone, seed, with_fades=False), names)
 

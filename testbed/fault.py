@@ -89,6 +89,11 @@ class Fault(Section, frozen=True):
         return self.ap is not None or self.kind in ("network-down", "wifi-down")
 
     @property
+    def only_changes_the_signal(self) -> bool:
+        """Whatever the train does, so the signal alone shows what this fault will do."""
+        return self.kind in ("ap-down", "ap-weak", "wifi-down") and self.ap != "serving"
+
+    @property
     def is_cellular(self) -> bool:
         return self.kind.startswith("cellular-")
 

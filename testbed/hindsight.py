@@ -39,6 +39,7 @@ class Hindsight:
     def __init__(self, trip: Trip, train: int, ride: Ride, air: Air) -> None:
         """`air` has had the trip's faults."""
         self._trip, self._air, self._left_s = trip, air, train * trip.signals.headway_s
+        self._train = train
         self._deadline_s = trip.scenario.traffic.deadline_ms / 1000
         self.passings = propagation.passings(trip.scenario, trip.seed, train)
         self.bursts = [
@@ -123,6 +124,10 @@ class Hindsight:
             spells = *self._air.weakened[ap], *self._air.cut[ap]
             if any(spell.from_s <= sent_s + self._left_s < spell.until_s for spell in spells):
                 return "a failed AP"
+        for radio, from_s, to_s in self._trip.failed.radios:
+            is_its_own = radio // self._trip.signals.radios_per_train == self._train
+            if is_its_own and from_s <= sent_s + self._left_s < to_s:
+                return "a failed radio"
         return None
 
     def _disturbance(self, sent_s: float) -> str | None:

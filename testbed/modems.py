@@ -2,8 +2,10 @@
 
 from msgspec import Struct
 
+from policies.arrays import Floats
 from testbed.air import cellular
 from testbed.air.cellular import CellularLink, Span
+from testbed.air.signals import STEP_S
 from testbed.cellular import Cellular
 from testbed.trip import Trip
 
@@ -36,8 +38,9 @@ def modems_of(trip: Trip) -> list[Modem]:
         start_s, seed = train * trip.signals.headway_s, f"{trip.seed} {train} {cab} {index}"
         behind_m = trip.heading * cab * scenario.train.cab_spacing_m
 
-        def position_m(time_s: float) -> float:
-            here_m = trip.position_m(time_s - start_s) - behind_m
+        def position_m(times_s: Floats) -> Floats:
+            steps = ((times_s - start_s) / STEP_S).astype(int)
+            here_m: Floats = trip.positions_m.take(steps, mode="clip") - behind_m
             return here_m % ring_m if ring_m else here_m
 
         ride_s = start_s, start_s + trip.duration_s

@@ -57,9 +57,27 @@ def signals(scenario: Scenario, seed: int, with_fades: bool = True) -> Signals:
         if oncoming := scenario.oncoming:
             for ahead_m in _oncoming(scenario, oncoming, seed, number):
                 _block(scenario, radio, ahead_m, stretches, rows)
-    fades = _fades(scenario, seed) if with_fades and scenario.signal.fading == "doppler" else None
+    fades = fades_of(scenario, seed) if with_fades else None
     steps = len(motion.positions_m)
     return Signals(table.tobytes(), stretches, len(train.offsets_m), steps, train.headway_s, fades)
+
+
+def lasting_signals(scenario: Scenario) -> Signals:
+    """Of one train, without what changes from trip to trip."""
+    radios, steps = len(scenario.train.offsets_m), len(motion_of(scenario).positions_m)
+    return Signals(_lasting(scenario).tobytes(), stretches_of(scenario), radios, steps, 0.0)
+
+
+def trains_alongside(
+    scenario: Scenario, seed: int, train: int, every: int, near_m: float
+) -> Floats:
+    """At every so many steps, how many oncoming trains are within `near_m` of the radios."""
+    count = np.zeros(len(motion_of(scenario).positions_m[::every]))
+    if oncoming := scenario.oncoming:
+        gone_m = -near_m - oncoming.length_m - max(scenario.train.offsets_m)
+        for ahead_m in _oncoming(scenario, oncoming, seed, train, every):
+            count += (ahead_m < near_m) & (ahead_m > gone_m)
+    return count
 
 
 def passings(scenario: Scenario, seed: int, train: int) -> list[Passing]:
@@ -112,10 +130,10 @@ def _lasting(scenario: Scenario) -> Table:
         places_m = np.array([_places_m(scenario, motion, n, steps) for n in range(radios)])
         if motion.recording:
             times_s = (np.arange(stretch.first, stretch.end) * STEP_S).clip(max=motion.duration_s)
-            mean_dbm = motion.recording.rss_dbm(ap.name, times_s)
+            mean_dbm = motion.recording.rss_dbm(ap.name, times_s) + ap.power_db
         else:
             distance_m = np.hypot(_to_ap_m(scenario, ap, places_m), ap.off_track_m)
-            mean_dbm = _path_loss_dbm(scenario, distance_m)
+            mean_dbm = path_loss_dbm(scenario, distance_m, ap.power_db)
         shadow_db = _fixed_shadowing_db(scenario, index, places_m)
         table[:, stretch.at : stretch.at + stretch.end - stretch.first] = mean_dbm + shadow_db
     return table
@@ -132,6 +150,7 @@ def _to_ap_m(scenario: Scenario, ap: AccessPoint, places_m: Floats) -> Floats:
     return ap.position_m - places_m
 
 
+@lru_cache(maxsize=2)
 def reach_m(scenario: Scenario) -> float:
     """How far from an AP the train's front can be while one of its radios may still hear it."""
     signal = scenario.signal
@@ -141,16 +160,17 @@ def reach_m(scenario: Scenario) -> float:
     luck_db = (
         _REACH_SIGMAS * math.hypot(*(each.sigma_db for each in shadows if each)) + _REACH_FADE_DB
     )
-    decades = (signal.rss_at_1m_dbm + luck_db - signal.sensitivity_dbm) / (10 * signal.exponent)
+    strongest_dbm = signal.rss_at_1m_dbm + max(ap.power_db for ap in scenario.line.access_points)
+    decades = (strongest_dbm + luck_db - signal.sensitivity_dbm) / (10 * signal.exponent)
     return math.pow(10, min(decades, 9)) + max(
         scenario.train.radio_spacing_m, *scenario.train.offsets_m
     )
 
 
-def _path_loss_dbm(scenario: Scenario, distance_m: Floats) -> Floats:
+def path_loss_dbm(scenario: Scenario, distance_m: Floats, power_db: float = 0.0) -> Floats:
     at_1m_dbm, exponent = scenario.signal.rss_at_1m_dbm or 0.0, scenario.signal.exponent or 0.0
     loss_db: Floats = 10 * exponent * np.log10(distance_m.clip(min=1))
-    return (at_1m_dbm - loss_db).clip(max=MAX_DBM)
+    return (at_1m_dbm + power_db - loss_db).clip(max=MAX_DBM)
 
 
 def _fixed_shadowing_db(scenario: Scenario, ap: int, places_m: Floats) -> Floats | float:
@@ -181,13 +201,17 @@ def _correlated(random: np.random.Generator, length: int, steps: float) -> Float
     return noise
 
 
-def _oncoming(scenario: Scenario, oncoming: Oncoming, seed: int, train: int) -> Iterator[Floats]:
+def _oncoming(
+    scenario: Scenario, oncoming: Oncoming, seed: int, train: int, every: int = 1
+) -> Iterator[Floats]:
     """For each train that is met: how far its nose is ahead of the front radio, at each step."""
     motion = motion_of(scenario)
-    steps = np.arange(len(motion.positions_m))
-    onward_m = motion.heading * motion.positions_m
-    for met in np.random.default_rng([seed, 4, train]).integers(len(steps), size=oncoming.per_trip):
-        yield onward_m[met] - (steps - met) * STEP_S * oncoming.speed_kmh / 3.6 - onward_m
+    steps = np.arange(0, len(motion.positions_m), every)
+    onward_m = motion.heading * motion.positions_m[::every]
+    random = np.random.default_rng([seed, 4, train])
+    for met in random.integers(len(motion.positions_m), size=oncoming.per_trip):
+        met_m = motion.heading * motion.positions_m[met]
+        yield met_m - (steps - met) * STEP_S * oncoming.speed_kmh / 3.6 - onward_m
 
 
 def _block(
@@ -213,8 +237,10 @@ def _block(
         row[steps[has_come_between & has_not_left] - stretch.first] -= oncoming.loss_db
 
 
-def _fades(scenario: Scenario, seed: int) -> Fades:
+def fades_of(scenario: Scenario, seed: int) -> Fades | None:
     """Clarke's model: rays from all round, whose Doppler shifts make a U-shaped spectrum."""
+    if scenario.signal.fading != "doppler":
+        return None
     random, signal = np.random.default_rng([seed, 5]), scenario.signal
     samples = _FADE_WAVELENGTHS * FADE_SAMPLES_PER_WAVELENGTH
     shifts = np.arange(-_FADE_WAVELENGTHS, _FADE_WAVELENGTHS + 1)

@@ -1,6 +1,8 @@
 """A scenario file: the line, the train, the signal, the traffic and the faults."""
 
 import math
+from collections.abc import Sequence
+from itertools import filterfalse
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -17,7 +19,9 @@ from trainlink.protocol.wire import MAX_PAYLOAD_BYTES
 from trainlink.routing_config import Caps, ControlRule, Groups, require_groups
 from trainlink.settings import CONTROL_PORT
 from userfiles import yamlfile
+from userfiles.complaints import type_at
 from userfiles.errors import InputError
+from userfiles.overrides import Override
 from userfiles.schema import (
     Dbm,
     FileName,
@@ -43,6 +47,8 @@ MAX_TRAINS = 60
 
 _Decibels = Annotated[float, Meta(ge=0, le=200)]
 _Delay = Annotated[float, Meta(ge=0, le=500)]
+_Rate = Annotated[float, Meta(ge=0, le=1e6)]
+_Hours = Annotated[float, Meta(gt=0, le=1e5)]
 
 
 class AccessPoint(Section, frozen=True):
@@ -54,6 +60,10 @@ class AccessPoint(Section, frozen=True):
     network: Network | None = None
     off_track_m: NotNegative = 0.0
     """To the side, as beside another arm of a branch."""
+    power_db: Annotated[float, Meta(ge=-100, le=100)] = 0.0
+    """How much stronger this AP is than the scenario's `signal` says."""
+    fixed: bool = False
+    """`railhop plan` keeps this AP as it is."""
 
     def __post_init__(self) -> None:
         require_channel(self.channel, "channel")
@@ -89,8 +99,12 @@ class Line(Section, frozen=True):
     """The groups that both daemons carry."""
     monitored: bool = False
     """The waysides feed a monitor, and so the trains send their summaries."""
+    forbidden_m: tuple[tuple[float, float], ...] = ()
+    """From where to where `railhop plan` may put no AP."""
 
     def __post_init__(self) -> None:
+        for index, (from_m, to_m) in enumerate(self.forbidden_m):
+            require(from_m < to_m, f"forbidden_m[{index}]", "ends before it begins. Swap the two.")
         aps = len(self.access_points)
         require(
             aps <= MAX_APS, "access_points", f"{aps} APs, where the limit is {MAX_APS}. List fewer."
@@ -281,6 +295,17 @@ class Driving(Section, frozen=True):
     """An authority, or a report, older than this is stale."""
 
 
+class Failures(Section, frozen=True):
+    """How often each AP and each of a train's radios fails, and how long a repair takes."""
+
+    ap_per_year: _Rate = 0.0
+    ap_repair_h: _Hours = 24.0
+    """The default is chosen: a tunnel is entered once a night."""
+    radio_per_year: _Rate = 0.0
+    radio_repair_h: _Hours = 8.0
+    """The default is chosen: a train rides on for half a day, and then is in the depot."""
+
+
 class Scenario(Section, frozen=True):
     line: Line
     signal: Signal
@@ -293,6 +318,9 @@ class Scenario(Section, frozen=True):
     interference: tuple[Interference, ...] = ()
     oncoming: Oncoming | None = None
     cellular: cellulars.Name | cellulars.Cellular | None = None
+    failures: Failures | None = None
+    measured: tuple[Name, ...] = ()
+    """The keys whose values come from measurements, such as `signal.exponent`."""
 
     def __post_init__(self) -> None:
         length_m = self.line.length_m
@@ -315,6 +343,9 @@ class Scenario(Section, frozen=True):
         has_the_cabs = network is None or max(network.cabs) <= self.train.cabs
         require(has_the_cabs, "cellular.cabs", "the train has one cab. Set `train.cabs: 2`.")
         self._require_sound_events()
+        for index, key in enumerate(self.measured):
+            exists = type_at(Scenario, [*key.split(".")]) is not None
+            require(exists, f"measured[{index}]", "is no key. Write one such as signal.exponent.")
 
     def _require_sound_events(self) -> None:
         length_m = self.line.length_m
@@ -373,13 +404,18 @@ def locate(file_or_name: str) -> Path:
     raise InputError(f"{file_or_name}: no such scenario. Give a file, or one of: {names}.")
 
 
-def load(file_or_name: str) -> Scenario:
+def load(file_or_name: str, overrides: Sequence[Override] = ()) -> Scenario:
     path = locate(file_or_name)
-    scenario = yamlfile.load(path, Scenario)
+    scenario = yamlfile.load(path, Scenario, overrides)
+
+    def is_overridden(key: str) -> bool:
+        return any(each.concerns([*key.split(".")]) for each in overrides)
+
     if trace := scenario.signal.trace:
-        trace = replace(trace, file=str((path.parent / trace.file).resolve()))
+        folder = Path() if is_overridden("signal.trace.file") else path.parent
+        trace = replace(trace, file=str((folder / trace.file).resolve()))
         scenario = replace(scenario, signal=replace(scenario.signal, trace=trace))
-    return scenario
+    return replace(scenario, measured=tuple(filterfalse(is_overridden, scenario.measured)))
 
 
 def with_driven_trains(scenario: Scenario) -> Scenario:

@@ -10,7 +10,7 @@ import numpy as np
 from onboard.core.events import Position
 from policies.arrays import Floats
 from policies.maps.profile import Direction
-from testbed import propagation
+from testbed import failures, propagation
 from testbed.air.signals import STEP_S, Signals
 from testbed.fault import Fault
 from testbed.limits import require_within_limits
@@ -32,6 +32,8 @@ class Trip:
     signals: Signals
     feed_offsets_m: list[float]
     """By train, the error of its position feed on this trip."""
+    failed: failures.Failed
+    """The APs and radios that fail on this trip by chance."""
 
     @property
     def heading(self) -> int:
@@ -79,4 +81,7 @@ def prepare(scenario: Scenario, seed: int, with_fades: bool = True) -> Trip:
     motion, train = motion_of(scenario), scenario.train
     signals = propagation.signals(scenario, seed, with_fades)
     offsets_m = np.random.default_rng([seed, 2]).normal(0, train.position_error_m, train.count)
-    return Trip(scenario, seed, motion.duration_s, motion.positions_m, signals, offsets_m.tolist())
+    failed = failures.draw(scenario, seed, motion.duration_s)
+    return Trip(
+        scenario, seed, motion.duration_s, motion.positions_m, signals, offsets_m.tolist(), failed
+    )

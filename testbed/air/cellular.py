@@ -5,9 +5,11 @@ Times count from the first train's departure.
 
 import math
 import random
-from bisect import bisect_right
 from collections.abc import Callable
 
+import numpy as np
+
+from policies.arrays import Floats
 from testbed.cellular import Cellular
 
 _STEP_S = 0.01
@@ -37,32 +39,26 @@ def uncovered_stretches_m(network: Cellular, from_m: float, to_m: float, seed: s
 
 def interruptions(
     network: Cellular,
-    position_m: Callable[[float], float],
+    position_m: Callable[[Floats], Floats],
     ride_s: Span,
     uncovered_m: list[Span],
     seed: str,
 ) -> tuple[list[Span], list[Span]]:
     """When a modem's packets wait, and when they are lost."""
     chance, pauses, outages = random.Random(seed), [], []
-    phase_m, starts_m = chance.random() * network.handover_every_m, [m for m, _ in uncovered_m]
-    cell: float | None = None
-    uncovered_since_s: float | None = None
-    for step in range(round((ride_s[1] - ride_s[0]) / _STEP_S) + 1):
-        time_s = ride_s[0] + step * _STEP_S
-        here_m = position_m(time_s)
-        cell_before, cell = cell, (here_m + phase_m) // network.handover_every_m
-        if cell_before not in (None, cell) and chance.random() < network.failed_handovers:
+    times_s = ride_s[0] + np.arange(round((ride_s[1] - ride_s[0]) / _STEP_S) + 1) * _STEP_S
+    here_m = position_m(times_s)
+    cells = (here_m + chance.random() * network.handover_every_m) // network.handover_every_m
+    for time_s in times_s[1:][np.diff(cells) != 0].tolist():
+        if chance.random() < network.failed_handovers:
             outages.append((time_s, time_s + chance.uniform(*_FAILED_HANDOVER_S)))
-        elif cell_before not in (None, cell):
+        else:
             pauses.append((time_s, time_s + network.handover_ms / 1000))
-        behind = bisect_right(starts_m, here_m)
-        is_uncovered = behind > 0 and here_m < uncovered_m[behind - 1][1]
-        if is_uncovered and uncovered_since_s is None:
-            uncovered_since_s = time_s if step else -math.inf
-        elif uncovered_since_s is not None and not is_uncovered:
-            outages.append((uncovered_since_s, time_s))
-            uncovered_since_s = None
-    return pauses, outages + ([] if uncovered_since_s is None else [(uncovered_since_s, math.inf)])
+    is_uncovered = np.searchsorted(np.ravel(uncovered_m), here_m, "right") % 2 == 1
+    # Where the ride begins or ends without service, so does all the time before or after it.
+    edges_s = np.r_[-math.inf, times_s[1:], math.inf]
+    changes_s = edges_s[np.diff(is_uncovered, prepend=False, append=False)].tolist()
+    return pauses, outages + list(zip(changes_s[::2], changes_s[1::2], strict=True))
 
 
 class CellularLink:

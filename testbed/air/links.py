@@ -109,12 +109,15 @@ class Air:
         cuts = self.cut[ap]
         return not cuts or not any(cut.from_s <= time_s < cut.until_s for cut in cuts)
 
+    def silence(self, ap: int, from_s: float, until_s: float) -> None:
+        self.weakened[ap].append(Spell(from_s, until_s, -SILENT_DBM))
+
     def strike(self, fault: Fault, serving_ap: int, time_s: float) -> None:
         """Begin a fault of an AP, of a network's, or of all."""
         if fault.kind in ("network-down", "wifi-down"):
             everywhere = range(len(self._names))
             for ap in self._line.aps_of(fault.network) if fault.network else everywhere:
-                self.weakened[ap].append(Spell(time_s, time_s + fault.lasts_s, -SILENT_DBM))
+                self.silence(ap, time_s, time_s + fault.lasts_s)
             return
         ap = serving_ap if fault.ap == "serving" else self._names.index(fault.ap or "")
         spell = Spell(time_s, time_s + fault.lasts_s, fault.by_db or -SILENT_DBM)

@@ -128,6 +128,8 @@ def require_runnable(scenario: Scenario, choice: configs.Choice) -> None:
         raise InputError(
             f"train.join_ms: the lab's kernel needs {JOIN_MS:g}. Raise it, or use `railhop sim`."
         )
+    if scenario.failures:
+        raise InputError("failures: only the simulator draws them. Add --set failures=null.")
     if scenario.driving:
         raise InputError("driving: the lab's trains keep their timetable. Use `railhop sim`.")
     if scenario.line.mode == "ocb" and (scenario.line.standby or scenario.line.has_networks):

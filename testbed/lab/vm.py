@@ -82,7 +82,10 @@ def prepare(
     """Write the job into `folder`, and return QEMU's command line. The job prints to its output."""
     require_tools("qemu-system-x86_64", "setpriv")
     guest = kernel.cached(package)
-    environment = [f"{name}={os.environ[name]}" for name in _PASSED_ON if name in os.environ]
+    passed_on = {name: os.environ[name] for name in _PASSED_ON if name in os.environ}
+    if folders := passed_on.get("PYTHONPATH"):  # The daemons run in folders of their own.
+        passed_on["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, folders.split(os.pathsep)))
+    environment = [f"{name}={value}" for name, value in passed_on.items()]
     script = _JOB_SCRIPT.format(
         modules=shlex.quote(str(guest.modules)),
         systemd="yes" if systemd else "",

@@ -26,7 +26,9 @@ class Rider(ABC):
         self.radios = list(chain(*self.radios_by_cab))
         """A ride numbers them in this order."""
         self._index, self._line, self._trip, self._clock = index, line, trip, line.clock
-        self._requests: list[Request] = []
+        self.requests: list[Request] = []
+        self.answered_s = 0.0
+        """When the latest answer came, counted from the departure."""
         self._paths: list[tuple[float, tuple[int, ...]]] = []
         self._airtime_s = 0.0
         self._phase = random.Random(f"{trip.seed} {index}").random
@@ -48,7 +50,7 @@ class Rider(ABC):
         numbered = list(enumerate(self.radios))
         joins = [(t - start_s, at, ap) for at, radio in numbered for t, ap in radio.associations]
         return Ride(
-            requests=self._requests,
+            requests=self.requests,
             associations=sorted(joins, key=lambda join: join[0]),
             paths=self._paths,
             messages_on_wire=len(set(sent)),
@@ -95,8 +97,9 @@ class Rider(ABC):
             self._arrive()
             return
         self._clock.at(now_s + self._period_s, self._ask)
-        self._requests.append(Request(now_s - self.start_s))
-        self._send(len(self._requests) - 1)
+        self.requests.append(Request(now_s - self.start_s))
+        self._send(len(self.requests) - 1)
 
     def _answered(self, number: int) -> None:
-        self._requests[number].answers_s.append(self._clock.now_s - self.start_s)
+        self.answered_s = self._clock.now_s - self.start_s
+        self.requests[number].answers_s.append(self.answered_s)

@@ -33,8 +33,12 @@ class Simulation:
         choice: configs.Choice,
         recording: bool = False,
         from_s: float = 0.0,
+        keeps_the_timetable: bool = False,
     ) -> None:
-        """One that begins `from_s` after the first departure can have no faults, and no score."""
+        """It may begin `from_s` after the first departure, and then has no score.
+
+        Of the faults before that, only those that change nothing but the signal still hold.
+        """
         self._line = Line(trip, from_s)
         self.trip, self.air, self.clock = trip, self._line.air, self._line.clock
         self.trains: list[Rider] = []
@@ -43,13 +47,17 @@ class Simulation:
         indexes = range(trip.scenario.train.count)
         if choice.policy == "prp":
             self.trains += (PrpTrain(index, self._line) for index in indexes)
-        elif trip.scenario.driving:
+        elif trip.scenario.driving and not keeps_the_timetable:
             self._add_driven_trains(choice, recording)
         else:
             self._zc = zc = SimZc(self._line)
             self.trains += (SimTrain(at, self._line, choice, zc, recording) for at in indexes)
         for at_s, fault in trip.faults():
-            self.clock.at(DEPARTURE_S + at_s, self._strike, fault)
+            if DEPARTURE_S + at_s >= self.clock.now_s:
+                self.clock.at(DEPARTURE_S + at_s, self._strike, fault)
+            elif fault.only_changes_the_signal:
+                self.air.strike(fault, 0, at_s)
+        self._fail_radios()
 
     @property
     def waysides(self) -> Waysides:
@@ -69,6 +77,13 @@ class Simulation:
             ahead = driven[-1] if driven else None
             driven.append(DrivenTrain(ahead, index, self._line, choice, zc, recording))
         self.trains += driven
+
+    def _fail_radios(self) -> None:
+        radios = [radio for train in self.trains for radio in train.radios]
+        for index, from_s, to_s in self.trip.failed.radios:
+            fails_s = max(DEPARTURE_S + from_s, self.clock.now_s)
+            if (for_s := DEPARTURE_S + to_s - fails_s) > 0:
+                self.clock.at(fails_s, radios[index].go_down, for_s)
 
     def _strike(self, fault: Fault) -> None:
         if self._zc and fault.kind == "network-down":

@@ -11,8 +11,8 @@ from onboard.config import OnboardConfig
 from onboard.core import events
 from onboard.core.controller import Controller
 from onboard.records import record_file
-from policies import registry
-from policies.interface import streams_of
+from policies.interface import Policy, streams_of
+from policies.setup import Setup
 from testbed import configs, eavesdropping
 from testbed.addresses import on_train_ethernet, pc_name, train_address, train_name
 from testbed.fault import Fault
@@ -45,9 +45,9 @@ class SimTrain(Rider):
     ) -> None:
         scenario = line.trip.scenario
         its_configs = [_config(line, index, cab, choice) for cab in range(scenario.train.cabs)]
-        super().__init__(
-            index, line, streams_of(registry.create(its_configs[0].policy_setup(Path())))
-        )
+        self._choice = choice
+        self._unused_policies = [choice.create(its_configs[0].policy_setup(Path()))]
+        super().__init__(index, line, streams_of(self._unused_policies[0]))
         self.entries: dict[SimPc, list[record_file.Entry]] = {}
         """The record of each run of a daemon."""
         self._is_recording = recording
@@ -57,7 +57,9 @@ class SimTrain(Rider):
         self._control_sent: list[tuple[float, int, int]] = []
         self._bulk_bytes = self._bulk_sent = self._cellular_bytes = 0
         keys = zc.keys[train_name(index)]
-        self.cabs = Cabs(zc.waysides, its_configs, self.radios_by_cab, keys, self, self._phase)
+        self.cabs = Cabs(
+            zc.waysides, its_configs, self.radios_by_cab, keys, self, self._phase, self._policy_for
+        )
         self.cabs.observer = self
         self._add_modems(zc)
         line.clock.at(line.clock.now_s + self._phase() * FIX_EVERY_S, self._feed)
@@ -105,6 +107,10 @@ class SimTrain(Rider):
             daemon = cluster.hosts[cab].daemon
             carrying = daemon.controller.paths.carrying if daemon else ()
             self._strike_the_air(fault, self._as_numbered_by(cab), carrying)
+
+    def _policy_for(self, setup: Setup) -> Policy:
+        """The first daemon gets the policy that was made to learn how many streams it needs."""
+        return self._unused_policies.pop() if self._unused_policies else self._choice.create(setup)
 
     def _add_modems(self, zc: SimZc) -> None:
         network = self._trip.scenario.cellular_network

@@ -17,7 +17,8 @@ from onboard.core.train_host import PathEnds
 from onboard.fleet.ap_reports import HELLO_EVERY_S, ApReports
 from onboard.reporting import reporter_of
 from policies import registry
-from policies.interface import EPOCH_S
+from policies.interface import EPOCH_S, Policy
+from policies.setup import Setup
 from testbed.fault import NETWORKS
 from testbed.sim.hosts.cluster import CABS, Cluster
 from testbed.sim.hosts.modem import SimModem
@@ -89,10 +90,11 @@ class Cabs:
         keys: Keys | None,
         equipment: Equipment,
         phase: Callable[[], float],
+        make_policy: Callable[[Setup], Policy] = registry.create,
     ) -> None:
         """`configs` and `radios` are by cab. `phase` gives random shares of a period."""
         self.waysides, self.configs, self.radios = waysides, configs, radios
-        self.equipment, self.phase = equipment, phase
+        self.equipment, self.phase, self.make_policy = equipment, phase, make_policy
         self.key_files = [keys] * len(configs)
         self.observer: Observer | None = None
         self.modems: list[list[SimModem]] = [[] for _ in configs]
@@ -126,7 +128,7 @@ class SimPc:
         self._host, self._waysides = cabs.cluster.hosts[index], cabs.waysides
         self.process = process = Process(cabs.waysides.clock)
         self.controller = Controller(
-            registry.create(config.policy_setup(Path())), config.settings()
+            cabs.make_policy(config.policy_setup(Path())), config.settings()
         )
         self._inbox: deque[events.Event] = deque()
         self._sockets: list[TrainSocket] = []
