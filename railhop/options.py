@@ -14,6 +14,7 @@ import msgspec
 from policies.maps.handoff_map import MapOptions
 from policies.registry import BUILT_IN, DEFAULT_POLICY
 from userfiles.names import printable
+from userfiles.overrides import Override
 
 F = TypeVar("F", bound=Callable[..., None])
 
@@ -42,6 +43,24 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print only J
 strict_option = click.option(
     "--strict", is_flag=True, help="Exit 1 unless every message was answered once and in time."
 )
+set_option = click.option(
+    "--set",
+    "overrides",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=lambda _context, _option, texts: [Override.typed(text) for text in texts],
+    help="Change a key of the scenario, such as train.speed_kmh=100.",
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="A Dask scheduler, in place of this machine's cores."
+)
+seed_option = click.option("--seed", type=click.IntRange(0, 2**32), default=1, show_default=True)
+policy_option = click.option(
+    "--policy",
+    default=DEFAULT_POLICY,
+    show_default=True,
+    help=f"One of {', '.join(BUILT_IN)}, or package.module:Class. NAME[KEY=VALUE] has parameters.",
+)
 config_option = click.option("-c", "--config", type=PATH, required=True, help="The config file.")
 
 
@@ -68,7 +87,8 @@ def riding_options(function: F) -> F:
     """The scenario, and what every policy that rides it is given."""
     for decorator in (
         click.option("--out", type=PATH, metavar="DIR", help="Where the record goes."),
-        click.option("--seed", type=click.IntRange(0, 2**32), default=1, show_default=True),
+        seed_option,
+        set_option,
         click.option("--map", "map_file", type=PATH, help="A map, in place of the earlier trips'."),
         click.option("--copy-price", type=Finite(0, 1), help="For predictive. Lower copies more."),
         click.argument("scenario"),
@@ -79,11 +99,10 @@ def riding_options(function: F) -> F:
 
 def policy_options(function: F) -> F:
     """The riding options, for a single policy."""
-    names = f"One of {', '.join(BUILT_IN)}, or package.module:Class."
     for decorator in (
         click.option("--radios", type=click.IntRange(1, 2), help="In place of the scenario's."),
         click.option("--table", type=PATH, help="A policy table, in place of the shipped one."),
-        click.option("--policy", default=DEFAULT_POLICY, show_default=True, help=names),
+        policy_option,
     ):
         function = decorator(function)
     return riding_options(function)

@@ -1,10 +1,7 @@
-"""Several entrants on the same trips and seeds, in either engine, on all cores."""
+"""Several entrants on the same trips and seeds, in either engine, on all cores or a cluster."""
 
-import multiprocessing
-import os
-import signal
-import sys
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -12,19 +9,24 @@ from typing import Literal
 import msgspec
 import numpy as np
 
-from testbed import configs, trip_folder
+from testbed import configs, intervals, trip_folder
+from testbed.entrants import choice_of
+from testbed.intervals import Interval
 from testbed.lab import run as lab
 from testbed.limits import require_few_trips, require_memory_to_simulate
 from testbed.scenario import Scenario
 from testbed.score import Result, Tally
 from testbed.sim import run as sim
 from testbed.trip import prepare
+from testbed.workers import Progress, collect, workers_at
+from userfiles.errors import InputError
 from userfiles.files import read_json, write_whole
 
 Engine = Literal["lab", "sim"]
-Interval = tuple[float, float]
 
 _RESAMPLES = 2000
+_LONGEST_NAME = 200
+"""In bytes, of a folder. File systems allow 255."""
 _TRIPS_TO_TELL = 3
 """By chance, all three of one entrant's beat all three of another's once in 20 races."""
 
@@ -90,6 +92,8 @@ class _Heat:
     entrant: str
     choice: configs.Choice
     seed: int
+    race: int
+    """Which of a sweep's it belongs to."""
     out: Path | None
 
     def ride(self) -> Tally:
@@ -107,7 +111,27 @@ def read(folder: Path) -> Race:
 
 
 def folder_of(entrant: str, seed: int) -> Path:
-    return Path("entrants", entrant.replace("/", "-"), f"seed-{seed}")
+    return Path("entrants", folder_name(entrant), f"seed-{seed}")
+
+
+def folder_name(name: str) -> str:
+    """Names with paths in them get a checksum, as two could otherwise come out the same."""
+    plain = name.replace("/", "-")
+    if len(plain.encode()) <= _LONGEST_NAME and "/" not in name.removesuffix("/1"):
+        return plain
+    return f"{plain[: _LONGEST_NAME // 4]}-{zlib.crc32(name.encode()):08x}"
+
+
+def choices_of(
+    scenario: Scenario, entrants: Sequence[str], shared: configs.Choice, engine: Engine, kept: bool
+) -> dict[str, configs.Choice]:
+    """Refuses an entrant that cannot ride. `kept` is whether the trips leave records."""
+    choices = {name: choice_of(replace(shared, policy=name)) for name in entrants}
+    for choice in choices.values():
+        (sim if engine == "sim" else lab).require_runnable(choice.fitted(scenario), choice)
+        if engine == "sim":
+            require_memory_to_simulate(choice.fitted(scenario), is_recorded=kept)
+    return choices
 
 
 def run(
@@ -117,22 +141,26 @@ def run(
     engine: Engine,
     seeds: Sequence[int],
     out: Path | None,
-    progress: Callable[[str, float], None],
+    progress: Progress,
+    scheduler: str | None = None,
 ) -> Race:
-    """An entrant is a policy or a rival. `NAME/1` rides with one radio."""
+    """An entrant is a policy or a rival, named as `testbed/entrants.py` reads it."""
+    return run_each([(scenario, out)], entrants, shared, engine, seeds, progress, scheduler)[0]
+
+
+def run_each(
+    courses: Sequence[tuple[Scenario, Path | None]],
+    entrants: Sequence[str],
+    shared: configs.Choice,
+    engine: Engine,
+    seeds: Sequence[int],
+    progress: Progress,
+    scheduler: str | None,
+) -> list[Race]:
+    """A race for each scenario and its folder. All their trips share the workers."""
     require_few_trips(seeds)
-    choices = {}
-    for entrant in entrants:
-        choice = replace(
-            shared, policy=entrant.removesuffix("/1"), radios=1 if entrant.endswith("/1") else None
-        )
-        (sim if engine == "sim" else lab).require_runnable(choice.fitted(scenario), choice)
-        if engine == "sim":
-            require_memory_to_simulate(choice.fitted(scenario), is_recorded=out is not None)
-        choices[entrant] = choice
-    if out:
-        trip_folder.make_room(out)
-    # The simulator keeps each entrant's first trip, which is enough to draw it.
+    if scheduler and engine == "lab":
+        raise InputError("--scheduler: the lab runs only on this machine. Remove one of the two.")
     heats = [
         _Heat(
             scenario,
@@ -140,17 +168,49 @@ def run(
             entrant,
             choice,
             seed,
-            out / folder_of(entrant, seed)
-            if out and (engine == "lab" or seed == seeds[0])
-            else None,
+            race,
+            _kept_in(out, engine, entrant, seed, seeds),
         )
+        for race, (scenario, out) in enumerate(courses)
+        for choices in [choices_of(scenario, entrants, shared, engine, out is not None)]
         for seed in seeds
         for entrant, choice in choices.items()
     ]
-    tallies = _ride_all(heats, progress)
-    totals = {entrant: Tally(entrant) for entrant in choices}
-    by_trip: dict[str, list[Result]] = {entrant: [] for entrant in choices}
-    for heat, tally in zip(heats, tallies, strict=True):
+    # A cluster's workers cannot write on this machine, so the trips that are kept are ridden here.
+    away = [heat for heat in heats if scheduler and not heat.out]
+    here = [heat for heat in heats if not scheduler or heat.out]
+    with workers_at(scheduler) as cluster:
+        tallies = collect(cluster, _Heat.ride, away, "Racing", progress) if away else []
+    for _, out in courses:
+        if out:
+            trip_folder.make_room(out)
+    with workers_at() as cores:
+        tallies += collect(cores, _Heat.ride, here, "Racing", progress) if here else []
+    ridden = sorted(zip(away + here, tallies, strict=True), key=lambda each: each[0].seed)
+    return [
+        _summed([each for each in ridden if each[0].race == race], entrants, engine, seeds, out)
+        for race, (_, out) in enumerate(courses)
+    ]
+
+
+def _kept_in(
+    out: Path | None, engine: Engine, entrant: str, seed: int, seeds: Sequence[int]
+) -> Path | None:
+    """The simulator keeps each entrant's first trip, which is enough to draw it."""
+    is_kept = engine == "lab" or seed == seeds[0]
+    return out / folder_of(entrant, seed) if out and is_kept else None
+
+
+def _summed(
+    ridden: list[tuple[_Heat, Tally]],
+    entrants: Sequence[str],
+    engine: Engine,
+    seeds: Sequence[int],
+    out: Path | None,
+) -> Race:
+    totals = {entrant: Tally(entrant) for entrant in entrants}
+    by_trip: dict[str, list[Result]] = {entrant: [] for entrant in entrants}
+    for heat, tally in ridden:
         totals[heat.entrant].merge(tally)
         by_trip[heat.entrant].append(tally.result())
     race = Race(
@@ -165,30 +225,23 @@ def run(
     return race
 
 
-def _ride_all(heats: list[_Heat], progress: Callable[[str, float], None]) -> list[Tally]:
-    cores = min(len(os.sched_getaffinity(0)), len(heats))
-    context = multiprocessing.get_context("spawn")
-    with context.Pool(cores, _unwind_when_stopped) as pool:
-        tallies = []
-        for tally in pool.imap(_Heat.ride, heats):
-            tallies.append(tally)
-            progress("Racing", len(tallies) / len(heats))
-        # Left to the `with`, a worker that is already ending would get SIGTERM, and complain.
-        pool.close()
-        pool.join()
-        return tallies
-
-
-def _unwind_when_stopped() -> None:
-    """The pool stops its workers by SIGTERM, and each may have a VM and files to clear away."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-
-
 def _confidence(trips: list[Result]) -> Confidence:
     figures = np.array([(r.missed_per_1000, r.copied_share, r.handoffs, r.timeouts) for r in trips])
     resampled = figures[
         np.random.default_rng(0).integers(len(trips), size=(_RESAMPLES, len(trips)))
     ]
-    bounds = np.percentile(resampled.mean(axis=1), (2.5, 97.5), axis=0).round(5).T.tolist()
-    return Confidence(*map(tuple, bounds))
+    bounds = np.percentile(resampled.mean(axis=1), (2.5, 97.5), axis=0).T.tolist()
+    messages, count = max(sum(each.messages for each in trips), 1), len(trips)
+    # By figure, what one more miss, copy, handoff or timeout in the race would add to it.
+    steps = 1000 / messages, 1 / (2 * messages), 1 / count, 1 / count
+    are_rare = True, False, False, True
+    found = []
+    for (low, high), mean, step, is_rare in zip(
+        bounds, figures.mean(axis=0).tolist(), steps, are_rare, strict=True
+    ):
+        # Resampling cannot show what no trip has had, so the bare count's interval is the least.
+        if is_rare or high - low < step:
+            fewest, most = intervals.of_a_count(mean / step)
+            low, high = min(low, fewest * step), max(high, most * step)
+        found.append(intervals.rounded_outward((low, high), 5))
+    return Confidence(*found)

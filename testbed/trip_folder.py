@@ -31,6 +31,8 @@ _OURS = (
     "seed-[0-9]*",
     "race.json",
     "entrants",
+    "sweep.json",
+    "races",
     "report.html",
     "wayside",
     "wayside-2",
@@ -117,6 +119,10 @@ def write(
     write_whole(folder / "air.json", msgspec.json.encode(_AirFile(trains=trains)) + b"\n")
     write_whole(folder / "messages.csv", _fates(trip, rides, hindsights))
     write_whole(folder / "trip.json", msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
+
+
+def messages_csv(trip: Trip, rides: Sequence[Ride], air: Air) -> bytes:
+    return _fates(trip, rides, [Hindsight(trip, at, ride, air) for at, ride in enumerate(rides)])
 
 
 def _fates(trip: Trip, rides: Sequence[Ride], hindsights: Sequence[Hindsight]) -> bytes:

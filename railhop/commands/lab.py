@@ -15,6 +15,7 @@ from railhop.options import (
 )
 from railhop.running import lab_errors
 from userfiles.errors import blaming
+from userfiles.overrides import Override
 
 
 @click.command("lab", epilog="Example: railhop lab open-line --policy smdp --seed 2")
@@ -28,6 +29,7 @@ from userfiles.errors import blaming
 @json_option
 def command(
     scenario: str,
+    overrides: list[Override],
     seed: int,
     out: Path | None,
     on_train: str | None,
@@ -48,10 +50,11 @@ def command(
     from testbed import scenario as scenarios
     from testbed import trip
     from testbed.configs import Choice
+    from testbed.entrants import choice_of
     from testbed.lab import run
 
-    choice, out = Choice(**chosen), out or run_folder(scenario)
-    loaded = choice.fitted(scenarios.load(scenario))
+    choice, out = choice_of(Choice(**chosen)), out or run_folder(scenario)
+    loaded = choice.fitted(scenarios.load(scenario, overrides))
     with blaming(scenario):
         run.require_runnable(loaded, choice)
         prepared = trip.prepare(loaded, seed)

@@ -30,7 +30,7 @@ def command(
     runs = [run for each in runs_by_train(folder).values() for run in each]
     changes: dict[str, object] = {} if copy_price is None else {"copy_price": copy_price}
     if policy not in (None, runs[0].header.setup.name):
-        changes |= {"name": policy, "table": None}
+        changes |= {"name": policy, "table": None, "parameters": {}}
     if table:
         changes["table"] = str(table.resolve())
     result = replay(runs, changes, MAP_FILE.load(map_file) if map_file else None)

@@ -6,6 +6,7 @@ import click
 
 from railhop.options import json_option, policy_options, print_json, strict_option
 from userfiles.errors import blaming
+from userfiles.overrides import Override
 
 
 @click.command("sim", epilog="Example: railhop sim dense-line --policy map --trips 20")
@@ -16,6 +17,7 @@ from userfiles.errors import blaming
 @json_option
 def command(
     scenario: str,
+    overrides: list[Override],
     seed: int,
     out: Path | None,
     trips: int,
@@ -28,10 +30,11 @@ def command(
     from railhop.views.result import print_result
     from testbed import scenario as scenarios
     from testbed.configs import Choice
+    from testbed.entrants import choice_of
     from testbed.sim import run
 
-    choice = Choice(**chosen)
-    loaded = choice.fitted(scenarios.load(scenario))
+    choice = choice_of(Choice(**chosen))
+    loaded = choice.fitted(scenarios.load(scenario, overrides))
     with blaming(scenario):
         loaded = scenarios.with_driven_trains(loaded) if trains else loaded
         result = run.run(loaded, choice, range(seed, seed + trips), out)

@@ -11,6 +11,9 @@ import plotly.graph_objects as go
 from plotly.colors import qualitative
 from plotly.offline import get_plotlyjs
 
+from userfiles.errors import InputError
+from userfiles.files import write_whole
+
 GOOD, BAD, WARN, GREY = "#1a7f37", "#cf222e", "#bf8700", "#8c959f"
 
 _PLOT_OPTIONS = {"responsive": True, "displaylogo": False, "displayModeBar": False}
@@ -38,7 +41,23 @@ class Page:
         template = jinja2.Template(
             Path(__file__).with_name("page.html").read_text(), autoescape=True
         )
-        return str(template.render(page=self, plotly_js=get_plotlyjs(), draw=_draw)).encode()
+        plotly_js = get_plotlyjs() if any(each.figure for each in self.sections) else ""
+        return str(template.render(page=self, plotly_js=plotly_js, draw=_draw)).encode()
+
+    def save(self, file: Path) -> None:
+        require_room_for_a_page(file)
+        write_whole(file, self.render())
+
+
+def report_beside(file: Path) -> Path:
+    if file.is_dir() or not file.name:
+        raise InputError(f"{file}: is a folder. Name a file in it.")
+    return file.with_suffix(".report.html" if file.suffix == ".html" else ".html")
+
+
+def require_room_for_a_page(file: Path) -> None:
+    if file.exists() and file.suffix not in (".html", ".htm"):
+        raise InputError(f"{file}: it exists, and is no report. Give a name that ends in .html.")
 
 
 def label(text: str) -> str:

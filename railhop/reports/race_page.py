@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from railhop.reports import journey, loading, trip_page
 from railhop.reports.page import Page, Section, colour, label, styled, tip
+from testbed import intervals
 from testbed import race as races
 from testbed.score import Result
 
@@ -17,7 +18,7 @@ def build(folder: Path) -> Page:
     firsts = {
         r.policy: loading.load(folder / races.folder_of(r.policy, race.seeds[0]))[0] for r in ranked
     }
-    best, figures = ranked[0], [_figures_of(race, result) for result in ranked]
+    best, figures = ranked[0], [figures_of(race, result) for result in ranked]
     sections = [
         Section(
             "The entrants",
@@ -46,7 +47,7 @@ def build(folder: Path) -> Page:
     )
 
 
-def _figures_of(race: races.Race, result: Result) -> dict[str, object]:
+def figures_of(race: races.Race, result: Result) -> dict[str, object]:
     figures: dict[str, object] = {"Entrant": result.policy}
     if result.timeouts is not None:
         figures["Timeouts"] = result.timeouts
@@ -67,7 +68,7 @@ def _silences(ranked: list[Result]) -> Iterator[Section]:
 
 def _missed(race: races.Race, result: Result) -> str:
     spread = race.confidence.get(result.policy)
-    bounds = " ({:.2f} to {:.2f})".format(*spread.missed_per_1000) if spread else ""
+    bounds = f" ({intervals.in_words(spread.missed_per_1000, 2)})" if spread else ""
     return f"{result.missed_per_1000:.2f}{bounds}"
 
 

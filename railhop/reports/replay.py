@@ -97,11 +97,12 @@ def _steps(run: Run) -> Iterator[tuple[float, events.Event, list[events.Command]
 
 
 def _again(run: Run, log: _Log) -> None:
-    controller = Controller(registry.create(run.header.setup), run.header.settings)
+    policy = registry.create(run.header.setup, must_go_on=True)
+    controller = Controller(policy, run.header.settings)
     for now_s, event, recorded in _steps(run):
         log.result.epochs += isinstance(event, events.Tick)
         if isinstance(event, events.Reloaded):
-            controller.policy = registry.create(event.setup)
+            controller.policy = registry.create(event.setup, must_go_on=True)
         if (commands := controller.handle(event, now_s)) != recorded:
             told = [
                 ", ".join(repr(c) for c in ours if c not in theirs) or "nothing"

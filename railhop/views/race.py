@@ -1,49 +1,79 @@
-"""A race as one table, best first."""
+"""A race or a sweep as one table, best first."""
 
 from rich.box import SIMPLE_HEAD
 from rich.console import Console
+from rich.markup import escape
 from rich.table import Table
 from rich.text import Text
 
-from testbed.race import Interval, Race
+from testbed import intervals
+from testbed.intervals import Interval
+from testbed.race import Race
+from testbed.score import Result
 from testbed.silences import THRESHOLDS_MS
+from testbed.sweep import Sweep
 from userfiles.names import printable
+
+_HEAD = (
+    "Entrant",
+    "Timeouts",
+    "Missed per 1000",
+    "Lost",
+    "Late",
+    "Avoidable",
+    "Air, s a trip",
+    "Copied share",
+    "Handoffs a trip",
+)
 
 
 def print_race(race: Race, scenario: str) -> None:
+    table = _empty_table(race, scenario)
+    for result in race.ranked:
+        table.add_row(*_row(race, result))
+    _console().print(table, _silences(race), Text(race.verdict))
+
+
+def print_sweep(sweep: Sweep, scenario: str) -> None:
+    first = sweep.points[0]
+    table = _empty_table(first.race, scenario, *first.values)
+    for point in sweep.points:
+        values = [Text(printable(text)) for text in point.values.values()]
+        for result in point.race.ranked:
+            table.add_row(*values, *_row(point.race, result))
+    _console().print(table)
+
+
+def _console() -> Console:
+    console = Console(highlight=False)
+    console.width = max(console.width, 0 if console.is_terminal else 180)
+    return console
+
+
+def _empty_table(race: Race, scenario: str, *swept_keys: str) -> Table:
     where = "lab" if race.engine == "lab" else "simulator"
-    table = Table(
-        "Entrant",
-        "Timeouts",
-        "Missed per 1000",
-        "Lost",
-        "Late",
-        "Avoidable",
-        "Air, s a trip",
-        "Copied share",
-        "Handoffs a trip",
+    return Table(
+        *map(escape, swept_keys),
+        *_HEAD,
         title=Text(f"{printable(scenario)} in the {where}, {len(race.seeds)} trips each"),
         caption="Brackets hold 95% intervals." if race.confidence else None,
         box=SIMPLE_HEAD,
     )
-    for result in race.ranked:
-        spread = race.confidence.get(result.policy)
-        table.add_row(
-            Text(printable(result.policy)),
-            str(result.timeouts),
-            _figure(result.missed_per_1000, spread.missed_per_1000 if spread else None, 2),
-            str(result.lost),
-            str(result.late),
-            str(result.avoidable),
-            f"{(result.airtime_s or 0) / result.trips:.1f}",
-            _figure(result.copied_share, spread.copied_share if spread else None, 3),
-            _figure(
-                result.handoffs / result.trips, spread.handoffs_per_trip if spread else None, 1
-            ),
-        )
-    console = Console(highlight=False)
-    console.width = max(console.width, 0 if console.is_terminal else 150)
-    console.print(table, _silences(race), Text(race.verdict))
+
+
+def _row(race: Race, result: Result) -> list[Text | str]:
+    spread = race.confidence.get(result.policy)
+    return [
+        Text(printable(result.policy)),
+        str(result.timeouts),
+        _figure(result.missed_per_1000, spread.missed_per_1000 if spread else None, 2),
+        str(result.lost),
+        str(result.late),
+        str(result.avoidable),
+        f"{(result.airtime_s or 0) / result.trips:.1f}",
+        _figure(result.copied_share, spread.copied_share if spread else None, 3),
+        _figure(result.handoffs / result.trips, spread.handoffs_per_trip if spread else None, 1),
+    ]
 
 
 def _silences(race: Race) -> Table:
@@ -57,5 +87,5 @@ def _silences(race: Race) -> Table:
 
 
 def _figure(value: float, interval: Interval | None, places: int) -> str:
-    bounds = f" ({interval[0]:.{places}f}-{interval[1]:.{places}f})" if interval else ""
+    bounds = f" ({intervals.in_words(interval, places, '-')})" if interval else ""
     return f"{value:.{places}f}{bounds}"
