@@ -14,6 +14,7 @@ from policies.offline import control_solver, mdp
 from railhop.papers.claims import Claim, bars, drawing, listed
 from railhop.papers.ridden import is_clearly_lowest, ride_each
 from testbed import scenario
+from testbed.workers import Progress
 
 CHOSEN = (
     "B's link, a 0.2 s period, 2 outage epochs, the cost's weights, the train ahead's "
@@ -57,9 +58,10 @@ def three_trains() -> scenario.Scenario:
     )
 
 
-def run(out: Path) -> Iterator[Claim]:
+def run(out: Path, progress: Progress) -> Iterator[Claim]:
+    progress("Solving", 0.0)
     modelled = cell_runs(ControlModel(model="control")).items()
-    driven = ride_each(three_trains(), RULES, _TRIPS).items()
+    driven = ride_each(three_trains(), RULES, _TRIPS, progress).items()
     in_the_model, of_trains = "in one cell of the model", "of three simulated trains"
     figures: dict[tuple[str, str], dict[str, list[float]]] = {
         ("H2 norm", in_the_model): {rule: [each.h2] for rule, each in modelled},

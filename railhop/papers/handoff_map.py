@@ -7,9 +7,9 @@ import numpy as np
 
 from policies.maps.handoff_map import HandoffMap
 from railhop.papers.claims import Claim, bars, drawing, listed
-from testbed import earlier, scenario
+from testbed import earlier, race, scenario
 from testbed.configs import Choice
-from testbed.sim import run as sim
+from testbed.workers import Progress
 
 CHOSEN = (
     "50 km/h, 30 survey trips, and the sites' spacing and power, which were fitted to the "
@@ -21,9 +21,11 @@ _HANDOVERS = {"map": 4, "threshold": 7, "location": 20}
 _INCIDENTS = {"map": 24, "threshold": 116, "location": 0}
 
 
-def run(out: Path) -> Iterator[Claim]:
+def run(out: Path, progress: Progress) -> Iterator[Claim]:
     line = scenario.load("dense-line")
-    results = {rule: sim.run(line, Choice(rule), range(1, _TRIPS + 1), None) for rule in _HANDOVERS}
+    seeds = range(1, _TRIPS + 1)
+    ridden = race.run(line, list(_HANDOVERS), Choice(""), "sim", seeds, None, progress)
+    results = {result.policy: result for result in ridden.results}
     handovers = {rule: result.handoffs / _TRIPS for rule, result in results.items()}
     incidents = {rule: result.low_qos_incidents / _TRIPS for rule, result in results.items()}
     with drawing(

@@ -12,6 +12,7 @@ from policies.parameters.channel import Levels
 from policies.pomdp.belief import Chooser
 from policies.pomdp.model import PomdpModel
 from railhop.papers.claims import Claim, bars, drawing, listed
+from testbed.workers import Progress
 
 CHOSEN = (
     "the channel matrices (paper A's), 2 by 2 antennas, the gains, K_c, K_p, the probe and "
@@ -60,8 +61,12 @@ def cell_runs(model: PomdpModel, policy: str, runs: int = 2000) -> CellRuns:
     )
 
 
-def run(out: Path) -> Iterator[Claim]:
-    found = {policy: cell_runs(_MODEL, policy) for policy in ("QMDP", "naive", "SISO")}
+def run(out: Path, progress: Progress) -> Iterator[Claim]:
+    found = {}
+    for policy in ("QMDP", "naive", "SISO"):
+        progress(f"Solving {policy}", 0.0)
+        found[policy] = cell_runs(_MODEL, policy)
+    progress("Solving point-based", 0.0)
     found["point-based"] = cell_runs(replace(_MODEL, solver="point-based"), "point-based")
     latency, handoffs, per_handoff, reward = (
         {policy: figures[at] for policy, figures in found.items()} for at in range(4)

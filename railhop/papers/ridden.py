@@ -8,11 +8,14 @@ from testbed import race
 from testbed.configs import Choice
 from testbed.scenario import Scenario
 from testbed.score import Result
+from testbed.workers import Progress
 
 
-def ride_each(line: Scenario, policies: Sequence[str], trips: int) -> dict[str, list[Result]]:
+def ride_each(
+    line: Scenario, policies: Sequence[str], trips: int, progress: Progress
+) -> dict[str, list[Result]]:
     seeds = range(1, trips + 1)
-    return race.run(line, policies, Choice(""), "sim", seeds, None, lambda *_: None).by_trip
+    return race.run(line, policies, Choice(""), "sim", seeds, None, progress).by_trip
 
 
 def is_clearly_lowest(name: str, by_trip: Mapping[str, Sequence[float]]) -> bool:

@@ -13,6 +13,7 @@ from policies.smdp.model import AHEAD, BEHIND, BOTH, Reward, SmdpModel
 from railhop.papers.claims import Claim, drawing, listed, never_falls
 from railhop.papers.ridden import is_clearly_lowest, ride_each
 from testbed import scenario
+from testbed.workers import Progress
 
 CHOSEN = (
     "the levels' SNR, 6 MHz of bandwidth, 7 attempts, the window's limits, the reward's "
@@ -69,10 +70,13 @@ def cell_run(policy: str, penalty: float = 0.02, weight: float = 0.5) -> CellRun
     )
 
 
-def run(out: Path) -> Iterator[Claim]:
+def run(out: Path, progress: Progress) -> Iterator[Claim]:
+    progress("Solving for rewards", 0.0)
     yield from _reward_claims()
+    progress("Solving for behaviour", 0.0)
     yield from _behaviour_claims()
-    yield _ridden_claim()
+    yield _ridden_claim(progress)
+    progress("Drawing", 0.0)
     _draw_sweeps(out)
     _draw_structure(out)
 
@@ -171,9 +175,9 @@ def _behaviour_claims() -> Iterator[Claim]:
     )
 
 
-def _ridden_claim() -> Claim:
+def _ridden_claim(progress: Progress) -> Claim:
     """By a measure that the table was not solved for."""
-    trips = ride_each(scenario.load("rough-line"), ("smdp", "best-snr"), _TRIPS)
+    trips = ride_each(scenario.load("rough-line"), ("smdp", "best-snr"), _TRIPS, progress)
     missed = {name: [each.lost + each.late for each in its] for name, its in trips.items()}
     return Claim(
         "A",
