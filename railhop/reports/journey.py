@@ -91,6 +91,9 @@ class Journey:
     passings: list[Span] = field(default_factory=list)
     standby: list[Span] = field(default_factory=list)
     """From a record alone, this is when both paths were ready, scanning or not."""
+    breaks: list[Span] = field(default_factory=list)
+    """The times of which the record has nothing, as between two runs of the daemon."""
+    shares_radios: bool = False
 
     def miss(self, time_s: float, lost: int, late: int = 0) -> Spell:
         if not self.spells or time_s - self.spells[-1].to_s > _SAME_SPELL_S:
@@ -150,6 +153,12 @@ class Axis:
     def at(self, times_s: object) -> Floats:
         times = np.asarray(times_s, float)
         return np.interp(times, self._times_s, self._places_m) if self.by_position else times
+
+    def moved_m(self, from_s: float, to_s: float) -> float:
+        """Between the last fix before one time and the first after the other."""
+        before, after = np.searchsorted(self._times_s, (from_s, to_s))
+        places_m = self._places_m.take([before - 1, after], mode="clip")
+        return float(abs(places_m[1] - places_m[0]))
 
     def where(self, time_s: float) -> str:
         known = np.abs(self._times_s - time_s).min() < 5 and len(self._times_s) > 1

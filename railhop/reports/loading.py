@@ -126,13 +126,16 @@ def _from_runs(runs: list[Run], start_s: float, from_s: float, to_s: float) -> J
     header = runs[-1].header
     journey = Journey(header.train, header.setup.name, observed=header.settings.observing)
     journey.sensitivity_dbm, last_s = header.setup.sensitivity_dbm, -math.inf
-    journey.epoch_s = _epoch_s(start_s)
+    journey.epoch_s, journey.shares_radios = _epoch_s(start_s), header.setup.shares_radios
     if shared := _partners_radios(runs):
         own = header.settings.radios
         journey.radio_names = radio_names(own)[: own + shared]
     for run in runs:
         # If the clock was set back between two runs, the later one follows straight on.
         shift_s = max(run.clock_moved_s - start_s, last_s - run.entries[0][0])
+        if last_s > -math.inf:
+            journey.breaks.append((last_s, _first_answer_s(run) + shift_s))
+        journey.breaks += [(a + shift_s, b + shift_s) for a, b in silences.holes_in(run.entries)]
         last_s = run.entries[-1][0] + shift_s
         for time_s, entry in run.entries:
             journey.end_s = max(time_s + shift_s, 0.0)
@@ -146,6 +149,11 @@ def _from_runs(runs: list[Run], start_s: float, from_s: float, to_s: float) -> J
         journey.incidents += incidents.in_run(run, shift_s, from_s, to_s)
     journey.silences = journey.link_silences
     return journey
+
+
+def _first_answer_s(run: Run) -> float:
+    answers_s = (t for t, e in run.entries if isinstance(e, events.PathReply | events.ModemReply))
+    return next(answers_s, run.entries[-1][0])
 
 
 def _partners_radios(runs: list[Run]) -> int:

@@ -1,6 +1,7 @@
 """What a report says of silences: how long they were, and where each timeout came."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from onboard.core import events
 from onboard.core.tracer import IDLE_INCIDENT_S, INCIDENT_S
@@ -37,6 +38,11 @@ def in_record(entries: Sequence[Entry]) -> list[Silence]:
         if is_an_answer or is_last:
             answered_s, was_idle = None if is_last else time_s, is_idle
     return found
+
+
+def holes_in(entries: Sequence[Entry]) -> list[tuple[float, float]]:
+    times_s = (time_s for time_s, _ in entries)
+    return [(a, b) for a, b in pairwise(times_s) if b - a > _HOLE_IN_A_RECORD_S]
 
 
 def timeouts_of(journeys: list[Journey], timeout_ms: float) -> list[tuple[Journey, Silence]]:

@@ -15,6 +15,10 @@ T = TypeVar("T", bound=tuple[Any, ...])
 _HALF_A_DAY_S = 43200
 
 
+class EmptyWindowError(InputError):
+    pass
+
+
 class Window(NamedTuple):
     """Each end is a clock time, or a number of seconds from the start."""
 
@@ -30,7 +34,7 @@ class Window(NamedTuple):
                 f"{s:.0f} s" if epoch_s is None else Clock().text(epoch_s + s)
                 for s in (0, length_s)
             ]
-            raise InputError(
+            raise EmptyWindowError(
                 f"nothing lies between --from and --to. It runs from {ends[0]} to {ends[1]}."
             )
         return max(from_s, 0.0), to_s
@@ -86,4 +90,5 @@ def clipped(journey: Journey, from_s: float, to_s: float) -> Journey:
         bursts=[each for each in journey.bursts if each.to_s > from_s and each.from_s < to_s],
         passings=spans(journey.passings),
         standby=spans(journey.standby),
+        breaks=spans(journey.breaks),
     )
