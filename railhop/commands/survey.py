@@ -6,7 +6,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
 
-from railhop.options import DBM, PATH, Finite, coverage_options, json_option, print_json, say, warn
+from railhop.commands.survey_fit import fit
+from railhop.options import PATH, Finite, coverage_options, json_option, print_json, say, warn
 from railhop.quick_start import loading_tables
 
 _SHOWN_FILES = 30
@@ -203,27 +204,4 @@ def baseline(
         say(f"The baseline of {', '.join((*aps, *trains)) or 'everything'} begins with {begins}.")
 
 
-@command.command(epilog="Example: railhop survey fit store --noise-dbm -92 -o model.yaml")
-@click.argument("store", type=PATH)
-@click.option("-o", "--out", type=PATH, required=True, help="The model to write.")
-@click.option("--model", type=PATH, help="A model whose levels, epoch and other keys to keep.")
-@click.option("--noise-dbm", type=DBM, default=-95.0, show_default=True, help="The noise floor.")
-@json_option
-def fit(store: Path, out: Path, model: Path | None, noise_dbm: float, as_json: bool) -> None:
-    """Fit the FSMC matrices to STORE, and write a model for `policy solve`."""
-    from policies.offline import model_files
-    from policies.smdp.model import SmdpModel
-    from surveys.fit import fit_model
-    from surveys.store import Store
-    from userfiles import yamlfile
-    from userfiles.files import write_whole
-
-    base = model_files.load_model(model) if model else SmdpModel("smdp")
-    fitted, found = fit_model(Store(store), base, noise_dbm)
-    remark = f"# Fitted to a survey, with a noise floor of {noise_dbm:g} dBm.\n"
-    write_whole(out, remark.encode() + yamlfile.dump(fitted))
-    warn(found.warnings)
-    if as_json:
-        print_json(found)
-    else:
-        say(f"Fitted {sum(map(sum, found.counts.values()))} transitions into {out}.")
+command.add_command(fit)
