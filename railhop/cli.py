@@ -10,6 +10,7 @@ from userfiles.errors import InputError
 from userfiles.names import printable_lines
 
 _COMMANDS = (
+    "availability",
     "check",
     "fleet",
     "init",
@@ -19,6 +20,7 @@ _COMMANDS = (
     "monitor",
     "onboard",
     "papers",
+    "plan",
     "policy",
     "race",
     "replay",
@@ -70,6 +72,10 @@ class _Commands(click.Group):
         except InputError as error:
             raise _BadInput(printable_lines(str(error))) from None
         except ModuleNotFoundError as error:
+            if error.name == "distributed":
+                raise _BadInput(
+                    "--scheduler needs Dask. Run `pip install '.[cluster]'` in the checkout."
+                ) from None
             if error.name not in _TOOLS:
                 raise
             raise _BadInput(

@@ -1,0 +1,143 @@
+"""`availability`, `plan` and `survey fit`, on lines and trips that nothing was tuned on.
+
+PARTS may name some of agreement, metro, rare, plan and fit.
+"""
+
+import os
+import resource
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from benchmarks._commands import railhop
+from testbed import scenario, scenario_file
+from testbed.availability import summing
+from testbed.availability.estimate import hours_of_a_trip
+from testbed.configs import Choice
+from testbed.scenario import AccessPoint, Scenario
+from testbed.score import Tally
+from testbed.sim.run import Simulation
+from testbed.trip import prepare
+from testbed.workers import workers_at
+from userfiles.overrides import Override
+
+FIRST_SEED = 5001
+"""Tuning used lower seeds, and `fixed_shadowing` seeds 11 to 18."""
+AGREEMENT = {
+    "rough-line, 10 dB weaker": ("rough-line", ["signal.rss_at_1m_dbm=15"], 1.5, 1.5),
+    "rough-line": ("rough-line", [], 6, 20),
+    "rough-line, 6 dB stronger": ("rough-line", ["signal.rss_at_1m_dbm=31"], 24, 150),
+}
+"""The scenario, its settings, and the hours of plain simulation and of the estimate."""
+_FIVE_A_SECOND = ["traffic.period_ms=200", "traffic.deadline_ms=300"]
+
+
+def _cpu_s() -> float:
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def _timeouts(line: Scenario, seed: int) -> int:
+    simulation, tally = Simulation(prepare(line, seed), Choice("predictive")), Tally("")
+    tally.add(simulation.trip, simulation.run(), simulation.air)
+    return tally.result().timeouts or 0
+
+
+def _plain(line: Scenario, hours: float) -> tuple[summing.Rate, float]:
+    """The timeouts in 1,000 hours, and the CPU seconds that one hour took."""
+    seeds, before_s = range(FIRST_SEED, FIRST_SEED + round(hours / hours_of_a_trip(line))), _cpu_s()
+    with workers_at() as workers:
+        counts = list(workers.map(partial(_timeouts, line), seeds))
+    events = [(seed, 1.0) for seed, count in zip(seeds, counts, strict=True) for _ in range(count)]
+    hours = len(seeds) * hours_of_a_trip(line)
+    return summing.count_of(events, len(seeds)).times(1000 / hours), (_cpu_s() - before_s) / hours
+
+
+def _estimated(*arguments: object) -> str:
+    """Its trips are others than those of the plain simulation."""
+    before_s, start_s = _cpu_s(), time.perf_counter()
+    found = railhop("availability", *arguments, "--seed", 100 * FIRST_SEED).output
+    rate, took_s = summing.Rate(**found["timeouts_per_1000_hours"]), time.perf_counter() - start_s
+    unscreened = found["by_timeout"][0]["high_without_the_screen"]
+    return (
+        f"{rate} in {found['work']['hours']:,.0f} h, or up to {unscreened:g} without the screen; "
+        f"{took_s:.0f} s, {_cpu_s() - before_s:.0f} s of CPU"
+    )
+
+
+def agreement(folder: Path) -> Iterator[str]:
+    for name, (base, settings, hours, estimated_hours) in AGREEMENT.items():
+        line = scenario.load(base, [Override.typed(each) for each in settings + _FIVE_A_SECOND])
+        scenario_file.write(folder / "line.yaml", line, [])
+        estimated = _estimated(folder / "line.yaml", "--hours", estimated_hours)
+        yield f"{name}: plain {_plain(line, hours)[0]} in {hours} h; estimated {estimated}"
+
+
+def metro(folder: Path) -> Iterator[str]:
+    yield f"metro-line: {_estimated('metro-line')}"
+
+
+def rare(folder: Path) -> Iterator[str]:
+    """With no timeout, plain simulation needs 3,690 hours for the same upper end."""
+    line = _evenly(scenario.load("metro-line"), 200)
+    line = replace(line, oncoming=None)
+    scenario_file.write(folder / "rare.yaml", line, [])
+    yield f"200 APs and no passing trains: {_estimated(folder / 'rare.yaml', '--hours', 4000)}"
+    yield f"plain simulation: {3690 * _plain(line, 3)[1]:,.0f} s of CPU, from 3 hours of it"
+
+
+def _evenly(line: Scenario, count: int) -> Scenario:
+    """Red and blue alternate, on the channels that each has."""
+    length_m, pools = line.line.length_m or 0, [line.line.channels_of(r) for r in (0, 1)]
+    aps = (
+        AccessPoint(
+            f"ap{n + 1}",
+            round((n + 0.5) * length_m / count),
+            pools[n % 2][n // 2 % len(pools[n % 2])],
+            network=line.line.network_of(n % 2),
+        )
+        for n in range(count)
+    )
+    return replace(line, line=replace(line.line, access_points=tuple(aps)))
+
+
+def plan(folder: Path) -> Iterator[str]:
+    before_s, file = _cpu_s(), folder / "planned.yaml"
+    done = railhop("plan", "metro-line", "--timeouts-per-1000-hours", 10, "-o", file)
+    found = done.output
+    yield (
+        f"plan: {found['aps']} APs, {found['verdict']} after {found['checks']} checks, "
+        f"{summing.Rate(**found['timeouts_per_1000_hours'])}; {done.wall_s:.0f} s, "
+        f"{_cpu_s() - before_s:.0f} s of CPU; with other shadows {found['with_other_shadows']}; "
+        + ", ".join(f"{each['name']} saves {each['saves_aps']}" for each in found["options"])
+    )
+    planned = scenario.load(str(file))
+    scenario_file.write(folder / "even.yaml", _evenly(planned, found["aps"]), [])
+    even = _estimated(folder / "even.yaml", "--hours", 2000)
+    yield f"as many APs, evenly spaced on the same channels: {even}"
+
+
+def fit(folder: Path) -> Iterator[str]:
+    for name in ("rough-line", "harsh-line"):
+        for shadows in (1, 2, 3):
+            trips, store = folder / f"{name}-{shadows}", folder / f"{name}-{shadows}-store"
+            setting = "--set", f"signal.fixed_shadowing.seed={shadows}"
+            railhop("sim", name, *setting, "--trips", 6, "--seed", FIRST_SEED, "--out", trips)
+            railhop("survey", "add", store, *trips.glob("seed-*/train-1/record"))
+            found = railhop("survey", "fit", store, "--scenario", folder / "fit.yaml").output
+            signal = found["signal"]
+            yield (
+                f"{name} {shadows}: exponent {signal['exponent']}, fixed "
+                f"{signal['fixed_shadowing']['sigma_db']} dB, varying "
+                f"{signal['varying_shadowing']['sigma_db']} dB, {found['held_out']}"
+            )
+
+
+def run() -> Iterator[str]:
+    parts = {part.__name__: part for part in (agreement, metro, rare, plan, fit)}
+    with tempfile.TemporaryDirectory() as folder:
+        for name in os.environ.get("PARTS", ",".join(parts)).split(","):
+            yield from parts[name](Path(folder))
