@@ -1,0 +1,1 @@
+"""What `import railhop` and `railhop.envs` offer. The names in this package are private."""
