@@ -34,14 +34,14 @@ def build(planned: Planned, name: str) -> Page:
         Section(
             "What other equipment would save",
             "These counts are searched for briefly, and not checked. Plan again with the --set.",
-            ("With", "--set", "APs", "Saved", "Timeouts in 1,000 hours on a thinner line"),
+            ("With", "--set", "APs", "Saved", "Reckoned from this ride"),
             [
                 (
                     each.name,
                     each.setting,
                     f"about {each.aps}",
                     each.saves_aps,
-                    f"{each.thin_with} for {each.thin_without}, with {each.thin_aps} APs",
+                    f"{each.tried} timeouts in 1,000 hours with {each.tried_aps} APs",
                 )
                 for each in plan.options
             ],

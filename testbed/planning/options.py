@@ -5,22 +5,22 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from testbed.planning.plan import Option
-from testbed.planning.search import Search, Trial
+from testbed.planning.search import Search
 from testbed.scenario import Scenario
 
-_MOST_TRIALS, _WORK_S = 3, 12.0
+_MOST_TRIALS, _WORK_S = 3, 15.0
 """An option gets a twentieth of the plan's work, and no check."""
 
 
-def savings(search: Search, thin: Trial, planned_aps: int) -> Iterator[Option]:
-    """Each starts from the plan's first trial, where there are enough timeouts to compare."""
-    thin_aps, before = len(thin.layout.aps), thin.evidence.per_1000_hours()
+def savings(search: Search, first_aps: int, planned_aps: int) -> Iterator[Option]:
     for name, setting, scenario in _options_of(search.placer.scenario):
         placer, stage = search.placer.on(scenario), f"{name},"
         its = Search(placer, search.rides, search.target, _MOST_TRIALS, _WORK_S, stage)
-        needs, trials = its.run(thin_aps)
-        aps, after = min(needs, planned_aps), trials[0].evidence.per_1000_hours()
-        yield Option(name, setting, aps, planned_aps - aps, thin_aps, before, after)
+        needs, trials = its.run(first_aps)
+        aps, (layout, evidence) = min(needs, planned_aps), trials[-1]
+        yield Option(
+            name, setting, aps, planned_aps - aps, len(layout.aps), evidence.per_1000_hours()
+        )
 
 
 def _options_of(scenario: Scenario) -> Iterator[tuple[str, str, Scenario]]:

@@ -29,10 +29,9 @@ class Option(msgspec.Struct, frozen=True):
     """As `--set` takes it."""
     aps: int
     saves_aps: int
-    thin_aps: int
-    """The count at which the next two were measured."""
-    thin_without: Rate
-    thin_with: Rate
+    tried_aps: int
+    tried: Rate
+    """What was measured with so many. The quick model leads from there to the aim."""
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True):

@@ -24,7 +24,7 @@ _MARGIN = 0.5
 """The search goes for this share of the aim. Nearer to the aim, a check could seldom prove it."""
 _TIMEOUTS_OF_A_CHECK = 30
 """A check has the hours in which the aim would bring so many. Up to 19 then prove the aim."""
-_MOST_TRIALS, _MOST_CHECKS = 4, 3
+_MOST_TRIALS, _MOST_CHECKS = 3, 3
 _TRIAL_S, _CHECK_S, _FAILURES_S, _ASIDE_S = 80.0, 600.0, 100.0, 20.0
 """The most work for each, in seconds of one core. Chosen to keep a 20 km line to minutes."""
 _SURVIVAL_S = 1500.0
@@ -101,7 +101,7 @@ class Planner:
                 for loss, its in zip(each_down, modelled, strict=True)
             ],
             network_failures=dict(networks),
-            options=list(options.savings(search, trials[0], len(layout.aps))),
+            options=list(options.savings(search, len(trials[0].layout.aps), len(layout.aps))),
         )
         by_place = scale * placer.outage.risk_by_place(*sites)
         return Planned(layout.scenario, plan, placer.outage.places_m, by_place)

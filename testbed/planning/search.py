@@ -80,8 +80,13 @@ class Search(NamedTuple):
         trials: list[Trial] = []
         for _ in range(self.most_trials):
             layout, stage = self.placer.layout(aps), f"{self.stage} {aps} APs"
-            trials.append(Trial(layout, self.rides.ride(layout.scenario, effort, stage)))
-            tried, aps = aps, fewest_for(self.placer, self.target / scale_of(trials))
+            trials.append(
+                Trial(layout, evidence := self.rides.ride(layout.scenario, effort, stage))
+            )
+            # A rate that is too low to count within the work is reached by the model's slope.
+            affordable_hours = evidence.hours * self.work_s / evidence.work_s
+            countable = max(self.target, 1000 * _TIMEOUTS_OF_A_TRIAL / affordable_hours)
+            tried, aps = aps, fewest_for(self.placer, countable / scale_of(trials))
             if abs(aps - tried) <= _SETTLED * tried:
                 break
-        return aps, trials
+        return fewest_for(self.placer, self.target / scale_of(trials)), trials

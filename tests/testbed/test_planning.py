@@ -4,11 +4,13 @@ import pytest
 from msgspec.structs import replace
 
 from testbed import scenario as scenarios
+from testbed.availability.estimate import Evidence, hours_of_a_trip
+from testbed.availability.riding import Found, Sums
 from testbed.availability.summing import Rate
 from testbed.planning import channels, losses
 from testbed.planning.placing import Placer, as_sites
 from testbed.planning.plan import verdict_of
-from testbed.planning.search import fewest_for
+from testbed.planning.search import Search, fewest_for
 from testbed.scenario import Scenario
 from tests.lines import line, shipped, shortened
 from tests.rides import SimTrip
@@ -58,6 +60,29 @@ def test_fixed_sites_stay_and_forbidden_ones_stay_empty():
 def test_surviving_a_failure_takes_more_aps():
     usual, surviving = (fewest_for(placer_of(metro(), each), 100) for each in (False, True))
     assert 2 < usual < surviving
+
+
+class CountingRides:
+    """Stands in for the controller, with a tenth of the quick model's timeouts."""
+
+    def __init__(self, placer):
+        self.placer = placer
+
+    def ride(self, scenario, effort, stage):
+        hours, sums = 20, Sums.empty(1)
+        rate = self.placer.outage.rate(*as_sites(scenario.line.access_points)) / 10
+        sums.trips, sums.ridden_s = round(hours / hours_of_a_trip(scenario)), 5000
+        count = round(rate * hours / 1000)
+        sums.found = [Found(seed, 1.0, 2000, 0, "", (0,)) for seed in range(count)]
+        return Evidence(scenario, (1800,), sums)
+
+
+def test_a_target_too_rare_to_count_is_reached_from_a_thinner_line():
+    placer = placer_of(metro())
+    right = fewest_for(placer, 10 * 2)
+    found, trials = Search(placer, CountingRides(placer), 2, 4, 10, "").run(right)
+    assert trials[0].timeouts == 0 < trials[-1].timeouts
+    assert abs(found - right) <= 2
 
 
 @pytest.mark.parametrize("survives", [False, True])
