@@ -1,6 +1,6 @@
 """`availability`, `plan` and `survey fit`, on lines and trips that nothing was tuned on.
 
-PARTS may name some of agreement, metro, rare, plan and fit.
+PARTS may name some of agreement, metro, rare, plan, even and fit.
 """
 
 import os
@@ -90,12 +90,12 @@ def rare(folder: Path) -> Iterator[str]:
 
 
 def _evenly(line: Scenario, count: int) -> Scenario:
-    """Red and blue alternate, on the channels that each has."""
+    """From end to end. Red and blue alternate, on the channels that each has."""
     length_m, pools = line.line.length_m or 0, [line.line.channels_of(r) for r in (0, 1)]
     aps = (
         AccessPoint(
             f"ap{n + 1}",
-            round((n + 0.5) * length_m / count),
+            round(n * length_m / (count - 1)),
             pools[n % 2][n // 2 % len(pools[n % 2])],
             network=line.line.network_of(n % 2),
         )
@@ -114,10 +114,19 @@ def plan(folder: Path) -> Iterator[str]:
         f"{_cpu_s() - before_s:.0f} s of CPU; with other shadows {found['with_other_shadows']}; "
         + ", ".join(f"{each['name']} saves {each['saves_aps']}" for each in found["options"])
     )
-    planned = scenario.load(str(file))
-    scenario_file.write(folder / "even.yaml", _evenly(planned, found["aps"]), [])
-    even = _estimated(folder / "even.yaml", "--hours", 2000)
-    yield f"as many APs, evenly spaced on the same channels: {even}"
+
+
+def even(folder: Path) -> Iterator[str]:
+    """The 18 stations are evenly spaced too, so the best even spacings put an AP at each.
+
+    They avoid the disturbed channel, as a plan does.
+    """
+    line = scenario.load("metro-line")
+    quiet = tuple(ap for ap in line.line.access_points if ap.channel != 6)
+    line = replace(line, line=replace(line.line, access_points=quiet))
+    for count in (17 * 8 + 1, 17 * 9 + 1):
+        scenario_file.write(folder / "even.yaml", _evenly(line, count), [])
+        yield f"{count} APs, evenly: {_estimated(folder / 'even.yaml', '--hours', 2000)}"
 
 
 def fit(folder: Path) -> Iterator[str]:
@@ -137,7 +146,7 @@ def fit(folder: Path) -> Iterator[str]:
 
 
 def run() -> Iterator[str]:
-    parts = {part.__name__: part for part in (agreement, metro, rare, plan, fit)}
+    parts = {part.__name__: part for part in (agreement, metro, rare, plan, even, fit)}
     with tempfile.TemporaryDirectory() as folder:
         for name in os.environ.get("PARTS", ",".join(parts)).split(","):
             yield from parts[name](Path(folder))

@@ -32,7 +32,7 @@ class CheckedPolicy:
         except Exception as error:
             is_refused = isinstance(error, decisions.BadDecisionError)
             if self._must_go_on:
-                return self._decide_instead(seen, str(error) if is_refused else repr(error))
+                return self._decide_instead(seen, str(error) if is_refused else f"{error!r}.")
             if is_refused:
                 raise decisions.BadDecisionError(f"policy {self._name}: {error}") from None
             raise

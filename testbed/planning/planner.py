@@ -20,12 +20,14 @@ from testbed.planning.search import THIN, Search, Trial, fewest_for, scale_of
 from testbed.scenario import Scenario
 from userfiles.errors import InputError
 
-_MARGIN = 0.5
-"""The search goes for this share of the aim. Nearer to the aim, a check could seldom prove it."""
-_TIMEOUTS_OF_A_CHECK = 30
-"""A check has the hours in which the aim would bring so many. Up to 19 then prove the aim."""
+_MARGIN = 0.7
+"""The search goes for this share of the aim: about the most that a check can still prove."""
+_MENDED_ABOVE = 0.8
+"""Of the aim. A plan that truly just misses the aim looks better than this in one check of ten."""
+_TIMEOUTS_OF_A_CHECK = 45
+"""A check has the hours in which the aim would bring so many. Up to 31 then prove the aim."""
 _MOST_TRIALS, _MOST_CHECKS = 3, 3
-_TRIAL_S, _CHECK_S, _FAILURES_S, _ASIDE_S = 80.0, 600.0, 100.0, 20.0
+_TRIAL_S, _CHECK_S, _FAILURES_S, _ASIDE_S = 80.0, 700.0, 80.0, 20.0
 """The most work for each, in seconds of one core. Chosen to keep a 20 km line to minutes."""
 _SURVIVAL_S = 1500.0
 """For the failures, where the aim must hold with each."""
@@ -139,8 +141,8 @@ class Planner:
         return self._placer.mended(layout, troubles_m) if troubles_m else None
 
     def _needs_mending(self, rate: Rate) -> bool:
-        """Below the target, only the hours are too few."""
-        return rate.high > self._limit and rate.estimate > self._target
+        """Well below the aim, only the hours are too few."""
+        return rate.high > self._limit and rate.estimate > _MENDED_ABOVE * self._limit
 
     def _with_other_shadows(self, scenario: Scenario) -> Rate | None:
         """Nobody knows the shadows of an AP that has not been built."""

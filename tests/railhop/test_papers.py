@@ -20,6 +20,18 @@ def test_every_paper_gets_computed_verdicts_and_figures(cli, tmp_path, monkeypat
     assert len(list(tmp_path.glob("*.png"))) == 6
 
 
+def test_one_paper_is_done_alone_and_shows_its_progress(cli, tmp_path, monkeypatch):
+    def run(out, progress):
+        progress("Solving", 0.0)
+        return []
+
+    monkeypatch.setattr(cross_layer, "run", run)
+    done = cli.run("papers", "c", "--out", tmp_path)
+    assert "Paper C: Solving" in done.stderr
+    assert "Paper A" not in done.stderr
+    assert "paper A" in cli.refusal("papers", "C", "--lab", "--out", tmp_path)
+
+
 @pytest.mark.parametrize(
     ("theirs", "is_lowest"), [([2, 6, 11], True), ([1, 5, 9], False), ([0, 12, 9], False)]
 )
