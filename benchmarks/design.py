@@ -1,6 +1,6 @@
 """`availability`, `plan` and `survey fit`, on lines and trips that nothing was tuned on.
 
-PARTS may name some of agreement, metro, rare, plan, even and fit.
+PARTS may name some of agreement, metro, rare, plan, even, fit_scans and fit_records.
 """
 
 import os
@@ -14,7 +14,9 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from benchmarks._commands import railhop
-from testbed import scenario, scenario_file
+from surveys.channel import model
+from testbed import earlier, scenario, scenario_file
+from testbed.air.signals import MAX_DBM
 from testbed.availability import summing
 from testbed.availability.estimate import hours_of_a_trip
 from testbed.configs import Choice
@@ -28,7 +30,12 @@ from userfiles.overrides import Override
 FIRST_SEED = 5001
 """Tuning used lower seeds, and `fixed_shadowing` seeds 11 to 18."""
 AGREEMENT = {
-    "rough-line, 10 dB weaker": ("rough-line", ["signal.rss_at_1m_dbm=15"], 1.5, 1.5),
+    "rough-line, 6 dB weaker, with 12 trains": (
+        "rough-line",
+        ["signal.rss_at_1m_dbm=19", "oncoming.per_trip=12"],
+        1.5,
+        1.5,
+    ),
     "rough-line": ("rough-line", [], 6, 20),
     "rough-line, 6 dB stronger": ("rough-line", ["signal.rss_at_1m_dbm=31"], 24, 150),
 }
@@ -129,7 +136,20 @@ def even(folder: Path) -> Iterator[str]:
         yield f"{count} APs, evenly: {_estimated(folder / 'even.yaml', '--hours', 2000)}"
 
 
-def fit(folder: Path) -> Iterator[str]:
+def fit_scans(folder: Path) -> Iterator[str]:
+    """A scanner logs every AP five times a second."""
+    for name in ("rough-line", "harsh-line", "metro-line"):
+        for shadows in (1, 2, 3):
+            settings = f"signal.fixed_shadowing.seed={shadows}", "survey.trips=10"
+            line = scenario.load(name, [Override.typed(each) for each in settings])
+            found = model.fit(list(earlier.trips(line)), MAX_DBM)
+            yield (
+                f"{name} {shadows}: exponent {found.path_loss.exponent:.2f}, fixed "
+                f"{found.fixed_db:.1f} dB, varying {found.variation.shadowing_db:.1f} dB"
+            )
+
+
+def fit_records(folder: Path) -> Iterator[str]:
     for name in ("rough-line", "harsh-line"):
         for shadows in (1, 2, 3):
             trips, store = folder / f"{name}-{shadows}", folder / f"{name}-{shadows}-store"
@@ -146,7 +166,9 @@ def fit(folder: Path) -> Iterator[str]:
 
 
 def run() -> Iterator[str]:
-    parts = {part.__name__: part for part in (agreement, metro, rare, plan, even, fit)}
+    parts = {
+        part.__name__: part for part in (agreement, metro, rare, plan, even, fit_scans, fit_records)
+    }
     with tempfile.TemporaryDirectory() as folder:
         for name in os.environ.get("PARTS", ",".join(parts)).split(","):
             yield from parts[name](Path(folder))
