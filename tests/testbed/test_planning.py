@@ -116,7 +116,7 @@ def test_an_aim_is_met_only_if_every_interval_lies_below_it(worst, verdict):
 def test_a_plan_closes_a_hole_and_survives_any_one_failure(cli, write, tmp_path):
     file, out = write(line([0, 1700], **QUICK)), tmp_path / "new" / "planned.yaml"
     sites = "--fixed", "ap1", "--forbid", "750-850", "--channels", "36,44", "--survive", 1
-    plan = cli.json("plan", file, "-o", out, *EASY_AIM, *sites)
+    plan = cli.json("plan", file, "-o", out, *EASY_AIM, *sites, "--hours", 1)
     assert plan["verdict"] == "met"
     assert plan["timeouts_per_1000_hours"]["high"] <= 30_000
 
