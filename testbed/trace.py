@@ -12,6 +12,7 @@ from policies.arrays import Floats
 from policies.offline.samples import Samples
 from policies.offline.series import interpolate
 from testbed.air.signals import SILENT_DBM
+from testbed.memory import share_one_heap_under_a_cap
 from testbed.scenario import Trace
 from userfiles.errors import InputError
 
@@ -69,6 +70,7 @@ def _chosen(trace: Trace) -> "Trip":
 
 @lru_cache(maxsize=1)
 def _trips(file: str) -> dict[str, "Trip"]:
+    share_one_heap_under_a_cap()
     from surveys.importing import read_trips  # Only a trace needs the tools.
 
     return {trip.name: trip for trip in read_trips(Path(file))}
