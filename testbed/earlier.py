@@ -24,13 +24,8 @@ _FIRST_SEED = 2**40
 """Beyond any that --seed can give."""
 
 
-def handoff_map(scenario: Scenario) -> HandoffMap | None:
-    """Earlier trips have no faults, so lines that differ only in those share one map."""
-    return _handoff_map(replace(scenario, faults=()))
-
-
 @lru_cache(maxsize=4)
-def _handoff_map(scenario: Scenario) -> HandoffMap | None:
+def handoff_map(scenario: Scenario) -> HandoffMap | None:
     ride = motion_of(scenario)
     options = map_options(scenario)
     span = span_of(ride.positions_m.min(), ride.positions_m.max(), options.segment_m)
