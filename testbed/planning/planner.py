@@ -23,14 +23,15 @@ from userfiles.errors import InputError
 _MARGIN = 0.7
 """The search goes for this share of the aim: about the most that a check can still prove."""
 _MENDED_ABOVE = 0.8
-"""Of the aim. A plan that truly just misses the aim looks better than this in one check of ten."""
+"""An unproven plan gets more APs if its estimate is above this share of the aim. A plan that truly
+just misses the aim looks better than that in one check of ten."""
 _TIMEOUTS_OF_A_CHECK = 45
 """A check has the hours in which the aim would bring so many. Up to 31 then prove the aim."""
 _MOST_TRIALS, _MOST_CHECKS = 3, 3
 _TRIAL_S, _CHECK_S, _FAILURES_S, _ASIDE_S = 80.0, 700.0, 80.0, 20.0
 """The most work for each, in seconds of one core. Chosen to keep a 20 km line to minutes."""
 _SURVIVAL_S = 1500.0
-"""For the failures, where the aim must hold with each."""
+"""The most work for riding each AP's failure, where the aim must hold with any one down."""
 _SHARP = 2.0
 """A ride that only informs ends once its interval's ends are within this factor."""
 _TROUBLE_M = 100.0

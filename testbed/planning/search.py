@@ -14,7 +14,7 @@ THIN = 20.0
 _TIMEOUTS_OF_A_TRIAL = 8
 """A trial has the hours in which the target would bring so many."""
 _SHARP = 2.5
-"""It ends sooner once its interval's ends are within this factor, which takes 20 timeouts."""
+"""A trial ends once its interval's ends are within this factor, which takes 20 timeouts."""
 _SETTLED = 0.06
 """The search ends when it would change the count of APs by less than this share."""
 _WORTH_IT = 1.2
