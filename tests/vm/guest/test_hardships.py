@@ -188,6 +188,13 @@ def test_stuck_metrics_clients_neither_pile_up_nor_keep_a_scrape_out(line):
     line.start("wayside")
 
 
+def files_of(daemon):
+    """The daemon runs on, so a descriptor may be closed between the listing and its reading."""
+    for number in descriptors_of(daemon):
+        with suppress(FileNotFoundError):
+            yield os.readlink(f"/proc/{daemon.process.pid}/fd/{number}")
+
+
 @contextmanager
 def limited(daemon, limit=None):
     """By default it may keep the descriptors that it has, and open no more."""
@@ -213,8 +220,7 @@ def test_control_goes_on_with_no_descriptor_at_all(line):
 @pytest.mark.parametrize(("short", "other"), [("wayside", "onboard"), ("onboard", "wayside")])
 def test_a_daemon_that_is_out_of_descriptors_says_so_and_connects_again(line, short, other):
     # A train's daemon that has only just started has yet to open its record, and would say so.
-    open_files = Path(f"/proc/{line.daemons['onboard'].process.pid}/fd")
-    assert wait(lambda: "disk/record/" in run("ls", "-l", open_files))
+    assert wait(lambda: any("disk/record/" in each for each in files_of(line.daemons["onboard"])))
     with limited(line.daemons[short]):
         assert_troubles(short, "the daemon is out of file descriptors")
         line.start(other)
