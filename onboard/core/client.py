@@ -137,7 +137,7 @@ class Client:
 
     def take_role(self, is_active: bool, now_s: float) -> None:
         """This PC is one of two cabs. In a takeover, the standby lets the active one go first."""
-        self.radios.fast_reconnect.gives_way = not is_active
+        self.radios.fast_reconnect.take_role(is_active, now_s)
         other_cab_may_have_failed = is_active and self.link.other_cab
         if other_cab_may_have_failed:
             self._doubt_the_relay(OTHER_CABS_PATHS, now_s)
@@ -148,6 +148,11 @@ class Client:
         self._doubt_the_relay(changed, now_s)
         if any(map(self.link.reaches, changed)):
             self.session.side_reconnected()
+        elif self.session.peer_has_a_standby and self.radios.is_up:
+            # The standby wayside may have hung up on the other cab. Only a frame from this one
+            # would make it do the same here.
+            for path in self._paths.usable.among(OWN_PATHS).working:
+                self.probe(path, now_s)
         self.link.flush(now_s)
 
     def probe(self, path: int, now_s: float) -> None:
@@ -159,8 +164,9 @@ class Client:
             self._modems.probe(path, self.keys, now_s)
         else:
             # The new wayside has every train's backlog to serve, and relayed paths can wait.
-            is_settling_after_a_takeover = self.radios.fast_reconnect.is_on and self.link.connection
-            if self.link.reaches(path) and not is_settling_after_a_takeover:
+            takeover = self.radios.fast_reconnect
+            is_settling = takeover.is_on and self.link.connection
+            if self.link.reaches(path) and not (is_settling or takeover.gives_way(now_s)):
                 self.session.probe(path)
 
     def use_keys(self, keys: Keys | None, now_s: float) -> None:

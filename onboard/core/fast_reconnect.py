@@ -11,9 +11,10 @@ _ROUND_TRIPS_PER_TRY = 2.5
 """Opening an association takes two."""
 _TRIES = 12
 """After this many, the controller is told that the link is down."""
-_GIVE_WAY_S = 0.04
+_GIVE_WAY_S = 0.08
 """A standby cab waits this long before its first try, so that the new wayside serves the active
-cabs first. Chosen: about what one connection takes behind a fast backbone."""
+cabs first. Behind a fast backbone, an active cab takes 45 ms to connect in the lab, and another
+15 ms to have its waiting messages answered."""
 _SETTLING_TRIES = 5
 """The tries that follow once the link is up. The other path needs a heartbeat each way before a
 probe passes, and meanwhile every train's backlog makes answers slow."""
@@ -28,10 +29,8 @@ class FastReconnect:
     ) -> None:
         """`try_again` takes whether the try is the first, and the time."""
         self.pause_s = 0.0
-        self.gives_way = False
-        """Whether this PC is a standby cab."""
-        self.first_try_s = 0.0
-        """No connection is dialled before this time."""
+        self._is_a_standby_cab = False
+        self._first_try_s = 0.0
         self._try_again, self._emit = try_again, emit
         self._timer = Timer(scheduler, self._try)
         self._outcome: events.Event = events.Takeover(is_under_way=False)
@@ -42,11 +41,21 @@ class FastReconnect:
     def is_on(self) -> bool:
         return self._timer.is_running
 
+    def gives_way(self, now_s: float) -> bool:
+        """Whether this cab must leave the new wayside alone for now, even by the other's radios."""
+        return self.is_on and now_s < self._first_try_s
+
+    def take_role(self, is_active: bool, now_s: float) -> None:
+        self._is_a_standby_cab = not is_active
+        if is_active and self.gives_way(now_s):
+            self._first_try_s = now_s
+            self._timer.start(now_s)
+
     def begin(self, cause: str, round_trip_s: float, now_s: float) -> None:
         self.pause_s = max(_LEAST_PAUSE_S, _ROUND_TRIPS_PER_TRY * round_trip_s)
         self._outcome, self._tries_left = events.LinkDown(cause), _TRIES
-        self.first_try_s = now_s + (_GIVE_WAY_S if self.gives_way else 0.0)
-        self._timer.start(self.first_try_s)
+        self._first_try_s = now_s + (_GIVE_WAY_S if self._is_a_standby_cab else 0.0)
+        self._timer.start(self._first_try_s)
         self._emit(events.Takeover(is_under_way=True))
 
     def succeed(self) -> None:

@@ -223,7 +223,7 @@ class RadioAssociation:
 
     def _dial(self, now_s: float) -> None:
         hurry = self.fast_reconnect
-        if hurry.is_on and now_s < hurry.first_try_s:
+        if hurry.gives_way(now_s):
             return
         every_s = 0.9 * hurry.pause_s if hurry.is_on else EVERY_S  # So that each try is due.
         # A path is tried again only if it is probed again, so one that has lost its AP is not.
