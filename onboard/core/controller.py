@@ -28,11 +28,8 @@ from policies.interface import EPOCH_S, Decision, Observation, Policy, max_radio
 from policies.maps.profile import HEADING
 from trainlink.protocol.wire import Paths
 
-_REST_WITH_PARTNER_S = 0.3
-"""The pause between searches while another radio works. Chosen: a train at 80 km/h covers 7 m in
-it, which delays no roam, and the driver is idle more than half of the time."""
-_LEAST_REST_S = 2 * EPOCH_S
-"""One epoch to send a probe, and one for its answer."""
+_SEARCH_REST_S = 2 * EPOCH_S
+"""The pause between a radio's searches: one epoch to send a probe, and one for its answer."""
 _EAGER_SCANS = 40
 """Searches in a row that may find nothing before the radio pauses between them. Chosen: they take
 at least 4 s, which is about as long as a passing train hides the APs."""
@@ -366,11 +363,11 @@ class Controller:
         return is_a_team and any(radio.phase is Phase.JOINING for radio in self._seen_radios)
 
     def _search_rest_s(self, radio: RadioState) -> float:
-        if any(other.delivers for other in self._seen_radios):
-            return _REST_WITH_PARTNER_S
+        another_radio_delivers = any(other.delivers for other in self._seen_radios)
         must_probe_its_ap = radio.associated
         searches_in_vain = radio.fruitless_scans > _EAGER_SCANS
-        return _LEAST_REST_S if must_probe_its_ap or searches_in_vain else 0.0
+        rests = another_radio_delivers or must_probe_its_ap or searches_in_vain
+        return _SEARCH_REST_S if rests else 0.0
 
     def _settle(self, now_s: float) -> list[Command]:
         """Report what has changed, and fit the paths to the radios as they now are."""

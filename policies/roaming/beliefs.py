@@ -143,11 +143,10 @@ class Beliefs:
         track, rss_dbm = self._tracks[index].get(ap), sighting.rss_dbm
         if track and sighting.heard_s <= track.heard_s:
             return track
-        if ap != self._seen.radios[index].ap:
-            # Near the sensitivity, a scan finds an AP only when a fade flatters it.
-            above_db = max(rss_dbm - self._sensitivity_dbm, 0)
-            rss_dbm -= self.spread_db * math.exp(-above_db / self.spread_db)
-        elif track:
+        # Near the sensitivity, a frame or a scan's answer is heard only when a fade flatters it.
+        above_db = max(rss_dbm - self._sensitivity_dbm, 0)
+        rss_dbm -= self.spread_db * math.exp(-above_db / self.spread_db)
+        if track and ap == self._seen.radios[index].ap:
             surprise_db2 = (rss_dbm - track.quick_dbm) ** 2
             self._scatter_db2 += _SCATTER_WEIGHT * (surprise_db2 - self._scatter_db2)
         track = self._add(index, ap, rss_dbm, sighting.heard_s)

@@ -11,9 +11,9 @@ from policies.roaming.moves import Prospects
 from policies.roaming.search import Search
 from policies.roaming.team import MAX_RADIOS, others_of, partner_of
 
-_REST_S = 0.25
-"""At least, after a scan that took a radio away. One takes 75 ms, so a standby is there 3/4 of
-the time or more."""
+_REST_S = 0.12
+"""At least, after a scan that took a radio away. One takes 75 ms, so a standby is there 3/5 of
+the time even where scans are most urgent. Tuned: at twice this, 3% more messages are missed."""
 _SCAN_PRICE_S, _EXPOSURE_S = 0.001, 0.15
 """A radio's scan is due when the risk since its last has added up to the first, and to the second
 times the chance that it alone could have carried a message. Tuned."""

@@ -4,7 +4,9 @@ import pytest
 
 from benchmarks import failures
 from onboard.core import events
+from policies import Observation, RadioView, Sighting
 from policies.roaming import risk
+from policies.roaming.beliefs import Beliefs
 from testbed import trip
 from tests.lines import assert_all_answered, line, shipped
 from tests.rides import SimTrip
@@ -103,3 +105,14 @@ def test_the_maps_ap_gives_way_where_the_radios_find_it_poor():
     assert any(" ap2 from " in note.text for _, note in ridden.entries(events.Note))
     assert any("ap2 is poor here" in use.reason for _, use in ridden.entries(events.UsePaths))
     assert ridden.result["lost"] == 0
+
+
+def test_frames_heard_just_above_the_sensitivity_are_taken_for_lucky_fades():
+    def believed_margin_db(rss_dbm):
+        beliefs, heard = Beliefs(sensitivity_dbm=-85), {"ap1": Sighting(rss_dbm, rss_dbm, 0.0)}
+        radio = RadioView(ap="ap1", ready=True, rss_dbm=rss_dbm, mean_dbm=rss_dbm, heard=heard)
+        beliefs.update(Observation(time_s=0.0, radios=(radio, RadioView())))
+        return beliefs.margin_now_db(0)
+
+    assert believed_margin_db(-84) < 0
+    assert believed_margin_db(-65) == pytest.approx(20, abs=0.1)

@@ -138,10 +138,37 @@ def test_after_a_takeover_the_standby_cab_lets_the_active_one_connect_first():
     old, network.wayside = network.wayside, Wayside(network)
     for end in old.ends:
         end.close()
-    network.run(0.03)
+    network.run(0.07)
     assert (active.client.radios.state, standby.client.radios.state) == (State.UP, State.IDLE)
     network.run(0.04)
     assert standby.client.radios.state is State.UP
+
+
+def test_a_standby_cab_that_becomes_active_gives_way_no_longer():
+    network = Network()
+    cab = Pc(network, cab=2, is_active=False)
+    cab.client.take_role(False, network.now_s)
+    network.run(0.5)
+    old, network.wayside = network.wayside, Wayside(network)
+    for end in old.ends:
+        end.close()
+    network.run(0.01)
+    cab.client.take_role(True, network.now_s)
+    network.run(0.03)
+    assert cab.client.radios.state is State.UP
+
+
+def test_a_cab_finds_the_new_wayside_as_soon_as_its_partner_has_been_hung_up_on():
+    """The old wayside has lost power, so only a frame from this cab brings an answer."""
+    network = Network()
+    cab = Pc(network, cab=1)
+    network.run(0.5)
+    cab.is_on, [end] = False, cab.ends
+    network.run(0.02)
+    sent = []
+    end.send = lambda data, *_: sent.append(data)
+    cab.client.use_relay(None, RELAYED_PATHS, network.now_s)
+    assert len(sent) == len(cab.client.session.paths.working) > 0
 
 
 def frames_to_say(how, and_then=lambda _: None):

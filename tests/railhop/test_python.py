@@ -33,8 +33,9 @@ def episode(env, action, seed=1):
 
 
 def test_simulate_gives_what_the_command_prints_and_leaves(cli, tmp_path):
-    found = railhop.simulate("open-line", trips=2, seed=5, overrides=SHORT)
-    options = "--trips", 2, "--seed", 5, "--set", "line.length_m=400", "--out", tmp_path / "out"
+    past_a_handoff = {"line.length_m": 1000}
+    found = railhop.simulate("open-line", trips=2, seed=5, overrides=past_a_handoff)
+    options = "--trips", 2, "--seed", 5, "--set", "line.length_m=1000", "--out", tmp_path / "out"
     assert found.summary == cli.json("sim", "open-line", *options)
     assert len(found.messages) == found.summary["messages"]
     assert len(found.handoffs.filter(pl.col("time_s") >= 0)) == found.summary["handoffs"] > 0

@@ -38,9 +38,10 @@ def test_one_radio_in_each_cab_hands_off_without_a_miss(policy):
 
 
 def test_a_retry_calls_the_other_cabs_only_radio_back_from_its_scan():
-    scenario = line([0, 100], length_m=200, line={"routed": True}, train=TWO_CABS | {"radios": 1})
+    scenario = line([0, 100], length_m=400, line={"routed": True}, train=TWO_CABS | {"radios": 1})
     cut = {"kind": "backhaul-cut", "ap": "ap1", "for_s": 0.05}
-    scenario["faults"] = [cut | {"at_m": at_m} for at_m in range(20, 200, 9)]
+    # The cuts are unevenly spaced, or all might fall into the same part of the scans' round.
+    scenario["faults"] = [cut | {"at_m": at_m + at_m % 4} for at_m in range(20, 400, 9)]
     trip = SimTrip(scenario, "tests.vm.programs.policies_for_tests:SpareScans")
     # Each cab calls its own radio 0.
     request, cut_short = events.Steered(events.AbortScan(0)), events.ScanDone(0, ())

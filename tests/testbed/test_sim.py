@@ -62,7 +62,9 @@ def test_a_failure_is_withdrawn_when_the_ap_recovers():
 
 
 def test_a_train_acts_alone_when_the_wayside_does_not_answer():
-    faults = [*weak_ap.SCENARIO["faults"], {"at_m": 245, "kind": "wayside-restart", "for_s": 60}]
+    """The AP weakens while a radio is on it, as a train that has no wayside seldom scans."""
+    weakens = weak_ap.SCENARIO["faults"][0] | {"at_m": 520}
+    faults = [weakens, {"at_m": 515, "kind": "wayside-restart", "for_s": 60}]
     trip = SimTrip(weak_ap.SCENARIO | {"faults": faults}, "map")
     assert not trip.entries(events.News)
     assert trip.simulation.trains[0].controller.watch.failed == {"ap3"}

@@ -4,9 +4,11 @@ import pytest
 
 from tests.trainlink.test_session import carry, offer, pair, paths_of
 from tests.trainlink.test_slow_paths import Line
+from trainlink.protocol.pacing import Pacing
 from trainlink.protocol.path_backlog import PathBacklog
 from trainlink.protocol.path_window import PathWindow
 from trainlink.protocol.pending import Pending
+from trainlink.protocol.rtt import PathTiming
 from trainlink.protocol.session import Session
 from trainlink.protocol.wire import Kind, Message, Paths, session_number
 
@@ -59,11 +61,12 @@ def test_a_new_wayside_gets_the_messages_that_never_left_for_the_old_one():
 
 
 def window_after(round_trips_s, every_s=0.1):
-    """A path that was prompt, and then gave these answers. None is a pair of lost frames."""
+    """A path that was prompt, and then gave these answers. None is three lost frames."""
     window, now_s = PathWindow(), 0.0
     for round_trip_s in [ROUND_TRIP_S, *round_trips_s]:
         window.see_sent(400, now_s)
         if round_trip_s is None:
+            window.see_sent(400, now_s)
             window.see_sent(400, now_s)
         else:
             window.see_answer(round_trip_s, 1, now_s + round_trip_s)
@@ -72,8 +75,21 @@ def window_after(round_trips_s, every_s=0.1):
     return window, now_s
 
 
-def test_one_lost_frame_is_no_jam_and_two_are():
+def test_on_a_jammed_path_only_a_young_message_is_retried_without_earning_it():
+    pacing, pending = Pacing([PathTiming()]), Pending(Kind.CONTROL, Message(1, 1), 10.0)
+    pacing.let_pass(pending, 0, 0.0)
+    pacing.hear(0, (0, ROUND_TRIP_S, 0.0), ROUND_TRIP_S)
+    pending.tries[0], pending.young_until_s = (1, 1.0, 1.012), 1.07
+    for _ in range(3):
+        pacing.let_pass(pending, 0, 1.0)
+    assert pacing.is_shut(0, 1.03)
+    assert [pacing.take_a_retry(pending, 0, 1.03) for _ in range(3)] == [True] * 3
+    assert [pacing.take_a_retry(pending, 0, 1.08) for _ in range(2)] == [True, False]
+
+
+def test_two_lost_frames_are_no_jam_and_three_are():
     window, now_s = window_after([])
+    window.see_sent(400, now_s)
     window.see_sent(400, now_s)
     assert not window.is_jammed(now_s + 1)
     window.see_sent(400, now_s + 1)

@@ -3,7 +3,7 @@
 A frame that fails holds its channel twenty times as long as one that arrives. So:
 
 - Control waits in a backlog while its path is jammed, and leaves as the path's window allows.
-- Retries go by the clock only while a message is young and its path neither jammed nor silent.
+- Retries go by the clock only while a message is young and its channel is not crowded.
   Otherwise each must be earned by a frame that has come by that path.
 - A path that comes back into use with a prompt answer begins afresh. It takes each message that
   waits once.
@@ -67,8 +67,8 @@ class Pacing:
 
     def take_a_retry(self, pending: Pending, path: int, now_s: float) -> bool:
         """Whether a message whose answer is overdue may go on this path now."""
-        is_failing = self._timings[path].is_silent(now_s) or self._windows[path].is_jammed(now_s)
-        if (now_s <= pending.young_until_s and not is_failing) or not pending.has_left:
+        can_be_in_time = now_s <= pending.young_until_s
+        if (can_be_in_time and not self._windows[path].is_crowded(now_s)) or not pending.has_left:
             return True
         if pending.last_tried_s(path) < self._afresh_s[path]:
             return True

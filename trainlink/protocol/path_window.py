@@ -2,8 +2,8 @@
 
 A frame that fails holds its channel for about 10 ms, twenty times as long as one that arrives. So
 100 messages a second can jam a fading path, and those that do get through are then late. A path
-counts as jammed once two frames have waited longer than they would with no queue. It is then given
-only as much as it has just delivered, until its answers are prompt again.
+counts as jammed once three frames have waited longer than they would with no queue. It is then
+given only as much as it has just delivered, until its answers are prompt again.
 """
 
 from collections import deque
@@ -13,8 +13,8 @@ from trainlink.protocol.rtt import NEVER, S_PER_BYTE
 _QUEUE_S = 0.006
 """A frame that takes this much longer than the path's least round trip has waited in a queue, or
 has failed. Tuned: half of one failed frame's air time."""
-_LATE_FRAMES = 2
-"""So many make a jam. One may be a mere loss, which a retry mends."""
+_LATE_FRAMES = 3
+"""So many make a jam. Two may be one message and its retry, which a further retry mends."""
 _LEAST_FRAMES = 2
 """A jammed path may have these under way beyond what it delivers, or it could never speed up."""
 _TRICKLE_S = 0.05

@@ -30,8 +30,6 @@ class PathTiming:
     """RFC 6298's own first timeout."""
     _FIRST_RETRY_S = 0.05
     """Until the path is measured. One epoch: a needless retry costs less than a late message."""
-    _SILENT_S = 0.05
-    """Past the time for a retry, with no answer at all. Chosen: the next message failed too."""
     _IDLE_S = 5.0
     """A path that works is answered more often than this: even an idle train's spare is probed."""
 
@@ -67,9 +65,6 @@ class PathTiming:
 
     def is_in_doubt(self, now_s: float) -> bool:
         return now_s - self.asked_s > self.retry_s or now_s - self.answered_s > self._IDLE_S
-
-    def is_silent(self, now_s: float) -> bool:
-        return now_s - self.asked_s > self.retry_s + self._SILENT_S
 
     def take_overdue(self, now_s: float) -> bool:
         """Whether a frame has been lost since the last call, or an answer is overdue now."""
