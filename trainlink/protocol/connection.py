@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from trainlink.protocol import wire, wire_v2
 from trainlink.protocol.bundling import unbundle
 from trainlink.protocol.handshake import Handshake
-from trainlink.protocol.seal import ENCRYPTED, ForgedError
+from trainlink.protocol.seal import ENCRYPTED, EncryptingSeal, ForgedError
 from trainlink.protocol.transport import Datagram, Transport
 
 UNMEASURED_LIFE_MS = 600
@@ -32,19 +32,23 @@ class Connection:
 
     def seal(self, frame: wire.Frame) -> bytes:
         """The frame as this connection sends it."""
-        encode = wire_v2.encode if self.speaks_version_2 else wire.encode
-        return self.handshake.close(encode(frame))
+        if type(seal := self.handshake.seal) is EncryptingSeal:
+            return seal.close(wire_v2.encode(frame))
+        return self.handshake.close(wire.encode(frame))
 
     def read(self, datagrams: list[Datagram], now_s: float) -> list[Arrival]:
         """A step of the handshake is answered here, and is no frame."""
         arrivals = []
         for data, source in datagrams:
             try:
-                if frame := self._frame_in(data, source):
-                    for each in unbundle(frame):
-                        arrivals.append((each, source))
+                frame = self._frame_in(data, source)
             except wire.GarbageError as error:
                 self._counts[error.counted_as] += 1
+                continue
+            if frame and frame.bundled:
+                arrivals += [(each, source) for each in unbundle(frame)]
+            elif frame:
+                arrivals.append((frame, source))
         if arrivals:
             self.heard_s = now_s
         return arrivals
@@ -78,7 +82,7 @@ class Connection:
 
     def _frame_in(self, data: bytes, source: str) -> wire.Frame | None:
         seal = self.handshake.seal
-        if seal and data[:1] == ENCRYPTED and self.speaks_version_2:
+        if type(seal) is EncryptingSeal and data[:1] == ENCRYPTED:
             return wire_v2.decode(seal.open(data), seal.train)
         opened, answer = self.handshake.open(data)
         if answer:

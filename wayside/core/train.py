@@ -80,6 +80,8 @@ class Train:
         self.cab = cab
         """1 or 2, or 0 for a train's only PC."""
         self.state = State.DISCONNECTED
+        self.is_connected = False
+        """It follows `state`. A property would cost a hundredth of the work on each frame."""
         self.heard_s = now_s
         self.is_active = False
         """Whether this PC says that it has the train's gateway address."""
@@ -122,10 +124,6 @@ class Train:
         if self.seal is None:
             return "0.2 or later"
         return "0.3 or later" if isinstance(self.seal, EncryptingSeal) else "0.2"
-
-    @property
-    def is_connected(self) -> bool:
-        return self.state is not State.DISCONNECTED
 
     @property
     def is_drained(self) -> bool:
@@ -301,6 +299,7 @@ class Train:
 
     def _step(self, event: Event) -> None:
         self.state = TRANSITIONS.get((self.state, event), self.state)
+        self.is_connected = self.state is not State.DISCONNECTED
 
     def _take_role(self, is_active: bool, now_s: float) -> None:
         if is_active and not self.is_active:
