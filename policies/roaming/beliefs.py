@@ -6,7 +6,7 @@ heard will change, and which AP is worth looking for.
 
 import math
 
-from policies.interface import Observation, RadioView, Sighting
+from policies.interface import FALTERING, Observation, RadioView, Sighting
 from policies.roaming import risk
 from policies.roaming.shortfalls import Shortfalls
 from policies.roaming.survey import Survey
@@ -15,6 +15,9 @@ from policies.roaming.track import Track
 
 _STALE_DB = -8.0
 """The margin of an AP whose beacons have stopped, at the most."""
+_UNANSWERED_DB = -4.0
+"""The margin of an AP by which probes have gone unanswered, at the most. Chosen: in Rayleigh
+fading, such a link loses about every second frame."""
 _MISSED_DB = -5.0
 """The margin of an AP that a scan has missed, at the most."""
 _NOT_FIRST_HAND_DB = 3.0
@@ -113,6 +116,9 @@ class Beliefs:
         has_gone_quiet = radio.rss_dbm is None and (radio.ready or radio.silent_s)
         if ap == radio.ap and has_gone_quiet:
             margin_db = min(margin_db, _STALE_DB)
+        has_stopped_answering = not radio.ready and radio.delivered < FALTERING
+        if ap == radio.ap and has_stopped_answering:
+            margin_db = min(margin_db, _UNANSWERED_DB)
         if ap != radio.ap or self.is_behind(index, ap):
             margin_db -= max(_LEAST_ROOM_DB - self.spread_db, 0.0)
         return risk.link(ap, channel, margin_db, self.spread_db)

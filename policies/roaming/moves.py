@@ -3,7 +3,7 @@
 from collections.abc import Container
 from typing import NamedTuple
 
-from policies.interface import Observation
+from policies.interface import FALTERING, Observation
 from policies.roaming import risk
 from policies.roaming.beliefs import Beliefs
 from policies.roaming.team import others_of, partner_of
@@ -20,6 +20,8 @@ _FAILED_PRICE_S = 0.02
 """More, for an AP that is reported as failed. It is still taken if the train needs it."""
 _MOST_RISK_KEPT = 0.45
 """A move must cut the risk to this share, or the forecast's own error would cause moves. Tuned."""
+_MOST_RISK_KEPT_IF_FALTERING = 0.8
+"""The same for a radio that is leaving messages unanswered, which is no forecast. Tuned."""
 _OTHER_CAB_WEIGHT = 0.25
 """A radio is weighed with its partner, so that each cab can do without the other. Its risk with
 each further radio counts this much, which spreads the cabs over APs and channels. Tuned."""
@@ -51,7 +53,8 @@ def weigh(
     own, others = beliefs.link(index, radio.ap), _weighted_links(seen, beliefs, index)
     staying = _risk_beside(others, own)
     alone = max(sum([weight * risk.of_one(other) for weight, other in others]), staying)
-    budget_s = _HORIZON_S * staying * _MOST_RISK_KEPT - join_s * (alone - staying) - _JOIN_PRICE_S
+    most_kept = _MOST_RISK_KEPT_IF_FALTERING if radio.delivered < FALTERING else _MOST_RISK_KEPT
+    budget_s = _HORIZON_S * staying * most_kept - join_s * (alone - staying) - _JOIN_PRICE_S
     has_nothing_to_lose = radio.ap is None
     if budget_s <= 0 and not has_nothing_to_lose:
         return Prospects(staying)

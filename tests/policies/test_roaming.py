@@ -5,7 +5,7 @@ import pytest
 from benchmarks import failures
 from onboard.core import events
 from policies import Observation, RadioView, Sighting
-from policies.roaming import risk
+from policies.roaming import moves, risk
 from policies.roaming.beliefs import Beliefs
 from testbed import trip
 from tests.lines import assert_all_answered, line, shipped
@@ -116,3 +116,27 @@ def test_frames_heard_just_above_the_sensitivity_are_taken_for_lucky_fades():
 
     assert believed_margin_db(-84) < 0
     assert believed_margin_db(-65) == pytest.approx(20, abs=0.1)
+
+
+def test_a_radio_that_falters_takes_an_ap_that_is_only_somewhat_better():
+    def move_of_a_radio_that_delivers(share):
+        heard = {ap: Sighting(dbm, dbm, 0.0) for ap, dbm in (("ap1", -82.0), ("ap2", -80.0))}
+        radio = RadioView(
+            ap="ap1", ready=True, rss_dbm=-82, heard=heard, delivered=share, scanned_s=0.0
+        )
+        seen, beliefs = Observation(time_s=0.0, radios=(radio, RadioView())), Beliefs(-85)
+        beliefs.update(seen)
+        return moves.weigh(seen, beliefs, 0, left=(), join_s=0.05).move
+
+    assert move_of_a_radio_that_delivers(1.0) is None
+    assert move_of_a_radio_that_delivers(0.6).ap == "ap2"
+
+
+def test_an_ap_that_has_stopped_answering_is_believed_poor_unless_it_is_excused():
+    def chance_to_fail(delivered):
+        beliefs, heard = Beliefs(-85), {"ap1": Sighting(-70, -70, 0.0)}
+        radio = RadioView(ap="ap1", rss_dbm=-70, heard=heard, delivered=delivered, silent_s=0.1)
+        beliefs.update(Observation(time_s=0.0, radios=(radio, RadioView())))
+        return beliefs.link(0, "ap1").fails
+
+    assert chance_to_fail(0.6) > 0.5 > 0.01 > chance_to_fail(1.0)

@@ -58,7 +58,7 @@ def test_endless_retries_do_not_bring_a_probe_in_every_epoch():
         assert set(pauses_s(probed_s)) == {0.2}
 
 
-@pytest.mark.parametrize(("has_a_standby", "eager"), [(False, 3), (True, 20)])
+@pytest.mark.parametrize(("has_a_standby", "eager"), [(False, 8), (True, 20)])
 def test_a_dead_paths_probes_back_off(has_a_standby, eager):
     tick = events.Tick(has_a_standby=has_a_standby)
     pauses = pauses_s(probes_s(Bench().connect(0, 1), tick, 4, answering=(0,))[1])
