@@ -19,12 +19,11 @@ def build(folder: Path) -> Page:
         for result in point.race.ranked
     ]
     head = list(dict.fromkeys(key for row in rows for key in row))
-    best = min(points, key=lambda point: point.race.ranked[0].badness)
     return Page(
-        f"{folder.resolve().name}: a sweep of {', '.join(best.values)}",
-        f"The best race has {best.label}. {best.race.verdict}",
+        f"{folder.resolve().name}: a sweep of {', '.join(points[0].values)}",
+        _verdict(points),
         True,
-        {"Races": len(points), "Trips each": len(best.race.seeds)},
+        {"Races": len(points), "Trips each": len(points[0].race.seeds)},
         [
             Section("Timeouts", figure=_curves(points, lambda each: each.timeouts or 0)),
             Section("Missed per 1000", figure=_curves(points, lambda each: each.missed_per_1000)),
@@ -36,6 +35,14 @@ def build(folder: Path) -> Page:
             ),
         ],
     )
+
+
+def _verdict(points: list[sweeps.Point]) -> str:
+    least = min(point.race.ranked[0].badness for point in points)
+    best, *level = [point for point in points if point.race.ranked[0].badness == least]
+    if level:
+        return f"{len(level) + 1} of the {len(points)} races tie for the best result."
+    return f"The best race has {best.label}. {best.race.verdict}"
 
 
 def _curves(points: list[sweeps.Point], figure_of: Callable[[Result], float]) -> go.Figure:

@@ -82,7 +82,9 @@ def test_a_sweep_has_the_race_of_each_combination_and_a_report(cli, tmp_path):
     alone = cli.json(*race, "--set", "train.speed_kmh=160", "--set", "traffic.period_ms=50")
     assert points[2]["race"] == alone
     cli.json("report", tmp_path / "sweep", "-o", tmp_path / "sweep.html")
-    assert "train.speed_kmh" in (tmp_path / "sweep.html").read_text()
+    page = (tmp_path / "sweep.html").read_text()
+    assert "train.speed_kmh" in page
+    assert "4 of the 4 races tie for the best result" in page
 
 
 def test_a_sweep_with_one_bad_value_rides_nothing(cli, tmp_path):
