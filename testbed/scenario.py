@@ -137,6 +137,11 @@ class Line(Section, frozen=True):
     def ring_m(self) -> float | None:
         return self.length_m if self.ring else None
 
+    def apart_m(self, one_m: float, other_m: float) -> float:
+        """On a ring, by the shorter way round."""
+        along_m = abs(one_m - other_m)
+        return min(along_m, abs(self.ring_m - along_m)) if self.ring_m else along_m
+
     @property
     def has_networks(self) -> bool:
         return any(ap.network for ap in self.access_points)

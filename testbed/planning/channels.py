@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from onboard.radios.wifi_channels import FREQUENCY_MHZ, band_of
 from testbed.fault import NETWORKS, Network
-from testbed.scenario import AccessPoint, Scenario
+from testbed.scenario import AccessPoint, Line, Scenario
 from userfiles.errors import InputError
 
 Pools = dict[Network | None, tuple[int, ...]]
@@ -53,13 +53,12 @@ def _quietest(scenario: Scenario, channels: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def furthest_in_use(
-    position_m: float, pool: Sequence[int], others: Sequence[AccessPoint], ring_m: float | None
+    position_m: float, pool: Sequence[int], others: Sequence[AccessPoint], line: Line
 ) -> int:
     """The channel whose nearest AP is furthest from this place."""
 
     def nearest_m(channel: int) -> float:
-        apart_m = [abs(ap.position_m - position_m) for ap in others if ap.channel == channel]
-        apart_m += [abs(ring_m - each_m) for each_m in apart_m] if ring_m else []
-        return min(apart_m, default=float("inf"))
+        places_m = [ap.position_m for ap in others if ap.channel == channel]
+        return min((line.apart_m(each_m, position_m) for each_m in places_m), default=float("inf"))
 
     return max(pool, key=nearest_m)

@@ -1,10 +1,8 @@
 """What a layout's timeouts become while one AP is down, or a whole network."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
 from msgspec.structs import replace
 
 from testbed.availability.estimate import Effort, Evidence
@@ -55,7 +53,7 @@ def far_apart(line: Line, least_m: float) -> list[list[AccessPoint]]:
         with_room = (
             group
             for group in groups
-            if all(_apart_m(line, ap, other.position_m) >= least_m for other in group)
+            if all(line.apart_m(ap.position_m, other.position_m) >= least_m for other in group)
         )
         if (group := next(with_room, None)) is None:
             groups.append(group := [])
@@ -67,17 +65,12 @@ def _loss_of(ap: AccessPoint, group: list[AccessPoint], down: Evidence, intact: 
     line = intact.scenario.line
 
     def is_near(position_m: float) -> bool:
-        return group[int(np.argmin([_apart_m(line, each, position_m) for each in group]))] == ap
+        return min(group, key=lambda each: line.apart_m(each.position_m, position_m)) == ap
 
     rate = down.per_1000_hours(where=is_near)
     if len(group) > 1:
         rate = rate.plus(intact.per_1000_hours(where=lambda position_m: not is_near(position_m)))
     return Loss(ap, rate, [each.position_m for each in down.found() if is_near(each.position_m)])
-
-
-def _apart_m(line: Line, ap: AccessPoint, position_m: float) -> float:
-    apart_m = abs(ap.position_m - position_m)
-    return min(apart_m, abs((line.ring_m or math.inf) - apart_m))
 
 
 def _without(scenario: Scenario, aps: Sequence[AccessPoint]) -> Scenario:

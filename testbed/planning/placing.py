@@ -172,7 +172,7 @@ class Placer:
         for position_m, network in sorted(zip(positions_m.tolist(), networks, strict=True)):
             taken = {ap.name for ap in aps}
             name = next(name for n in count(1) if (name := f"{network or 'ap'}{n}") not in taken)
-            channel = channels.furthest_in_use(position_m, self._pools[network], aps, line.ring_m)
+            channel = channels.furthest_in_use(position_m, self._pools[network], aps, line)
             zone = min(line.access_points, key=lambda ap: abs(ap.position_m - position_m)).zone
             aps.append(
                 AccessPoint(
