@@ -17,6 +17,9 @@ from onboard.radios.radio import Radio
 
 _LISTEN_S = 0.22
 """Two of a unit's announcements, 100 ms apart: the kernel keeps no signal from the first."""
+_SETTLE_S = 0.04
+"""A scan ends this long after the radio is back on its channel. In the lab, half of the probes
+that leave in the first 15 ms go unanswered, and their loss would be held against the unit."""
 _PERMANENT = 0x80
 
 
@@ -44,7 +47,7 @@ class OcbRadio(Radio):
         for frequency_mhz in frequencies_mhz:
             self._ask(partial(self._tune, frequency_mhz), None, self._scan_failed)
             self._ask(partial(self._listen, frequency_mhz), heard.extend, self._scan_failed)
-        back_home = partial(self._turn_to, self._joined) if self._joined else lambda _: None
+        back_home = partial(self._return_to, self._joined) if self._joined else lambda _: None
         self._ask(back_home, lambda _: self._scan_done(heard), self._scan_failed)
 
     def _tune_association(self, rates_are_limited: bool) -> None:
@@ -75,6 +78,12 @@ class OcbRadio(Radio):
     def _turn_to(self, place: Place, interface: Interface) -> None:
         self._tune(place.frequency_mhz, interface)
         self._route_by(place.bssid, interface.index)
+
+    def _return_to(self, place: Place, interface: Interface) -> None:
+        has_been_away = place.frequency_mhz != self._tuned_mhz
+        self._turn_to(place, interface)
+        if has_been_away:
+            time.sleep(_SETTLE_S)
 
     def _route_by(self, unit: bytes, ifindex: int) -> None:
         """Retuning drops the carrier, and with it the neighbours."""

@@ -33,6 +33,14 @@ def test_a_roam_loses_nothing_on_any_kind_of_network(changes, algorithms, tmp_pa
 
 
 @pytest.mark.thorough
+def test_a_scan_in_802_11p_costs_the_radios_own_unit_no_probe(tmp_path):
+    scenario = line([0, 100], length_m=200, line={"mode": "ocb"})
+    trip = ride(tmp_path, scenario, "--policy", "tests.vm.programs.policies_for_tests:SpareScans")
+    assert len([at_s for at_s, _ in trip.entries(events.ScanDone) if at_s > 0]) >= 10
+    assert [at_s for at_s, tick in trip.entries(events.Tick) if at_s > 0 and tick.overdue] == []
+
+
+@pytest.mark.thorough
 @pytest.mark.parametrize("security", ["open", "wpa2-ft"])
 def test_a_radio_joins_the_same_ap_again_when_its_first_join_gives_no_path(security, tmp_path):
     cut = {"at_m": 5, "kind": "backhaul-cut", "ap": "ap2", "for_s": 2.5}
