@@ -130,14 +130,18 @@ def test_relayed_frames_that_wait_together_get_one_answer():
     assert (len(train.came), relay.acks) == (3, [(100, 101, 102)])
 
 
-def test_after_a_takeover_the_standby_cab_lets_the_active_one_connect_first():
-    network = Network()
-    active, standby = Pc(network, cab=1), Pc(network, cab=2, is_active=False)
-    standby.client.take_role(False, network.now_s)
+def connect_and_change_waysides(network):
     network.run(0.5)
     old, network.wayside = network.wayside, Wayside(network)
     for end in old.ends:
         end.close()
+
+
+def test_after_a_takeover_the_standby_cab_lets_the_active_one_connect_first():
+    network = Network()
+    active, standby = Pc(network, cab=1), Pc(network, cab=2, is_active=False)
+    standby.client.take_role(False, network.now_s)
+    connect_and_change_waysides(network)
     network.run(0.07)
     assert (active.client.radios.state, standby.client.radios.state) == (State.UP, State.IDLE)
     network.run(0.04)
@@ -148,10 +152,7 @@ def test_a_standby_cab_that_becomes_active_gives_way_no_longer():
     network = Network()
     cab = Pc(network, cab=2, is_active=False)
     cab.client.take_role(False, network.now_s)
-    network.run(0.5)
-    old, network.wayside = network.wayside, Wayside(network)
-    for end in old.ends:
-        end.close()
+    connect_and_change_waysides(network)
     network.run(0.01)
     cab.client.take_role(True, network.now_s)
     network.run(0.03)

@@ -81,7 +81,7 @@ class Train:
         """1 or 2, or 0 for a train's only PC."""
         self.state = State.DISCONNECTED
         self.is_connected = False
-        """It follows `state`. A property would cost a hundredth of the work on each frame."""
+        """This follows `state`. It is no property, as it is read for every frame."""
         self.heard_s = now_s
         self.is_active = False
         """Whether this PC says that it has the train's gateway address."""
