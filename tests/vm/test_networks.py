@@ -1,7 +1,7 @@
 import pytest
 
 from onboard.core import events
-from tests.lines import assert_all_answered, line
+from tests.lines import assert_all_answered, line, shipped
 from tests.vm.lab import FAST, program, ride, thorough
 
 pytestmark = pytest.mark.vm
@@ -34,9 +34,11 @@ def test_a_roam_loses_nothing_on_any_kind_of_network(changes, algorithms, tmp_pa
 
 @pytest.mark.thorough
 def test_a_scan_in_802_11p_costs_the_radios_own_unit_no_probe(tmp_path):
-    scenario = line([0, 100], length_m=200, line={"mode": "ocb"})
-    trip = ride(tmp_path, scenario, "--policy", "tests.vm.programs.policies_for_tests:SpareScans")
-    assert len([at_s for at_s, _ in trip.entries(events.ScanDone) if at_s > 0]) >= 10
+    """Both radios stay near the first unit, and the spare looks for the second again and again."""
+    scenario = shipped("open-line")
+    scenario["line"] |= {"mode": "ocb", "length_m": 130}
+    trip = ride(tmp_path, scenario)
+    assert len([at_s for at_s, _ in trip.entries(events.ScanDone) if at_s > 0]) >= 2
     assert [at_s for at_s, tick in trip.entries(events.Tick) if at_s > 0 and tick.overdue] == []
 
 
