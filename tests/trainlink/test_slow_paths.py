@@ -59,7 +59,7 @@ def test_a_slow_spare_is_tried_once_while_the_quick_path_is_tried_again():
     line = Line(0.002, 0.1)
     line.passes = lambda path, _: path == 1
     line.run(0.4, 1)
-    assert (line.sent[:4], line.sent.count(1), len(line.delivered)) == ([0, 0, 1, 0], 1, 1)
+    assert (line.sent, len(line.delivered)) == ([0, 0, 1, 0, 0, 0, 0], 1)
 
 
 def test_a_message_whose_answer_outlasts_its_life_is_not_counted_as_lost():
