@@ -149,8 +149,8 @@ class Client:
         if any(map(self.link.reaches, changed)):
             self.session.side_reconnected()
         elif self.session.peer_has_a_standby and self.radios.is_up:
-            # The standby wayside may have hung up on the other cab. Only a frame from this one
-            # would make it do the same here.
+            # The other cab may have lost its association to a takeover. This cab learns of one
+            # only when the new wayside answers one of its own frames with an ABORT.
             for path in self._paths.usable.among(OWN_PATHS).working:
                 self.probe(path, now_s)
         self.link.flush(now_s)

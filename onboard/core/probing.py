@@ -25,8 +25,8 @@ _ANSWERED_PAUSE_S = 0.18
 """After a probe that was answered. Tuned: on a crowded channel retries never end, and a probe for
 each would keep it crowded."""
 _EAGER_PROBES = 8
-"""So many may go unanswered before the pauses between them grow. Tuned: two declare a path dead,
-but a weak link often answers again within these 0.4 s."""
+"""So many probes may go unanswered before the pauses between them grow. Tuned: two declare a path
+dead, but a weak link often answers again within the 0.4 s that these take."""
 _EAGER_PROBES_BESIDE_A_STANDBY = 20
 """In their place. Only a probe finds a standby that has taken over, which it does within 1 s."""
 _LONGEST_PAUSE_S = 0.4

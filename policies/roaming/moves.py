@@ -21,7 +21,8 @@ _FAILED_PRICE_S = 0.02
 _MOST_RISK_KEPT = 0.45
 """A move must cut the risk to this share, or the forecast's own error would cause moves. Tuned."""
 _MOST_RISK_KEPT_IF_FALTERING = 0.8
-"""The same for a radio that is leaving messages unanswered, which is no forecast. Tuned."""
+"""A radio that is leaving messages unanswered need only cut the risk to this share, since its
+link's failure is measured, and not forecast. Tuned."""
 _OTHER_CAB_WEIGHT = 0.25
 """A radio is weighed with its partner, so that each cab can do without the other. Its risk with
 each further radio counts this much, which spreads the cabs over APs and channels. Tuned."""
