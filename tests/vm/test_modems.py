@@ -59,7 +59,9 @@ def test_a_train_starts_on_its_modem_alone_and_outlasts_a_new_port_and_address(c
     since_the_start = [row for row in trip.messages() if float(row["sent_s"]) > 4.5]
     assert len(since_the_start) > 100
     assert all(row["answers"] == "1" for row in since_the_start)
-    assert log_of(trip, "wayside").count("connected by modem") == 2
+    # The daemon's first run has Wi-Fi too, so either path may be the first to connect there.
+    _, second_run = log_of(trip, "wayside").split("the train connected again")
+    assert second_run.count(": connected") == second_run.count(": connected by modem") == 1
     sources = modem_sources(trip.folder / "wayside" / "capture.pcap", trip.departure_s + 4.5)
     assert len({address for address, _ in sources}) == 2
     assert len(sources) >= (3 if cellular == "public" else 2)
