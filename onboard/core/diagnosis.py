@@ -11,8 +11,10 @@ _SHOWN_S = 5.0
 _NAT_S = 60.0
 """A path behind NAT is left alone for this long while another works: its packets come from an
 address that the association does not have, and the wayside's kernel answers with an ABORT."""
-_VAIN_PROBES = 60
-"""On one path, in a row, while the other works: 3 s with an AP, and so several APs."""
+_PROBED_IN_VAIN_S = 3.0
+"""On one path, while the other works. Chosen: in this time a radio tries several APs."""
+_LONGEST_PROBE_PAUSE_S = 0.5
+"""Of a longer pause between two probes, the rest was spent without an AP, and does not count."""
 
 TWIN = "another PC is using this train's name. Switch it off, or give it its own name and key"
 CANNOT_ENCRYPT = "the wayside's release cannot encrypt. Upgrade it, or remove require_encryption"
@@ -28,7 +30,8 @@ class Diagnosis:
     def __init__(self, interfaces: list[str]) -> None:
         self._interfaces = interfaces
         self._until_s: dict[str, float] = {}
-        self._vain_probes = [0] * len(interfaces)
+        self._vain: dict[int, tuple[float, float]] = {}
+        """By path, for how long it has been probed in vain, and when it last was."""
         self._nat: dict[int, str] = {}
         """By path, the trouble that names it."""
 
@@ -61,12 +64,14 @@ class Diagnosis:
 
     def probed_while_up(self, path: int, now_s: float) -> None:
         """The wayside can name NAT only on the path that the association was opened by."""
-        self._vain_probes[path] += 1
-        if self._vain_probes[path] >= _VAIN_PROBES:
+        vain_s, last_s = self._vain.get(path, (0.0, now_s))
+        vain_s += min(now_s - last_s, _LONGEST_PROBE_PAUSE_S)
+        self._vain[path] = vain_s, now_s
+        if vain_s >= _PROBED_IN_VAIN_S:
             self._until_s[self._one_path_is_silent(path)] = now_s + _SHOWN_S
 
     def answered(self, path: int) -> None:
-        self._vain_probes[path] = 0
+        self._vain.pop(path, None)
         if self._until_s:
             on_this_path = self._nat.pop(path, ""), self._one_path_is_silent(path)
             for cured in (CANNOT_ENCRYPT, _FULL, _NO_KEY, _NO_PROBE, *on_this_path):

@@ -37,3 +37,21 @@ def test_a_silence_blames_the_key_only_if_the_wayside_has_not_taken_it(key_was_t
     assert [words in trouble for trouble in diagnosis.troubles(101)] == [True]
     diagnosis.answered(0)
     assert diagnosis.troubles(101) == []
+
+
+@pytest.mark.parametrize("pause_s", [0.05, 0.4])
+def test_a_silent_path_is_named_after_3_s_however_seldom_it_is_probed(pause_s):
+    diagnosis = Diagnosis(["wlan0", "wlan1"])
+    for probe in range(round(4 / pause_s)):
+        diagnosis.probed_while_up(1, now_s := 100 + probe * pause_s)
+        if diagnosis.troubles(now_s):
+            break
+    assert now_s == pytest.approx(103, abs=0.4)
+    assert ["wlan1 has an AP" in trouble for trouble in diagnosis.troubles(now_s)] == [True]
+
+
+def test_the_time_without_an_ap_does_not_make_a_path_silent():
+    diagnosis = Diagnosis(["wlan0", "wlan1"])
+    diagnosis.probed_while_up(1, 100)
+    diagnosis.probed_while_up(1, 160)
+    assert diagnosis.troubles(160) == []
