@@ -17,9 +17,10 @@ from onboard.radios.radio import Radio
 
 _LISTEN_S = 0.22
 """Two of a unit's announcements, 100 ms apart: the kernel keeps no signal from the first."""
-_SETTLE_S = 0.04
-"""A scan ends this long after the radio is back on its channel. In the lab, half of the probes
-that leave in the first 15 ms go unanswered, and their loss would be held against the unit."""
+_ANNOUNCED_WITHIN_S = 0.12
+"""A unit that can be heard announces itself within this time."""
+_POLL_S = 0.01
+"""Chosen: a fifth of an epoch, so the wait for a unit seldom costs one."""
 _PERMANENT = 0x80
 
 
@@ -83,7 +84,18 @@ class OcbRadio(Radio):
         has_been_away = place.frequency_mhz != self._tuned_mhz
         self._turn_to(place, interface)
         if has_been_away:
-            time.sleep(_SETTLE_S)
+            self._await_the_unit(place.bssid, interface)
+
+    def _await_the_unit(self, unit: bytes, interface: Interface) -> None:
+        """Retuning makes the kernel forget the unit, and it drops a stranger's first frame.
+
+        If that were a probe's answer, its loss would be held against the unit.
+        """
+        for _ in range(round(_ANNOUNCED_WITHIN_S / _POLL_S)):
+            time.sleep(_POLL_S)
+            with suppress(FileNotFoundError):
+                interface.station(unit)
+                return
 
     def _route_by(self, unit: bytes, ifindex: int) -> None:
         """Retuning drops the carrier, and with it the neighbours."""

@@ -1,6 +1,7 @@
 import pytest
 
 from onboard.core import events
+from policies.interface import EPOCH_S
 from tests.lines import assert_all_answered, line, shipped
 from tests.vm.lab import FAST, program, ride, thorough
 
@@ -39,7 +40,18 @@ def test_a_scan_in_802_11p_costs_the_radios_own_unit_no_probe(tmp_path):
     scenario["line"] |= {"mode": "ocb", "length_m": 130}
     trip = ride(tmp_path, scenario)
     assert len([at_s for at_s, _ in trip.entries(events.ScanDone) if at_s > 0]) >= 2
-    assert [at_s for at_s, tick in trip.entries(events.Tick) if at_s > 0 and tick.overdue] == []
+    assert unanswered_probes_s(trip) == []
+    assert [join for at_s, join in trip.entries(events.Join) if at_s > 0] == []
+
+
+def unanswered_probes_s(trip):
+    replies = trip.entries(events.PathReply)
+    return [
+        at_s
+        for at_s, probe in trip.entries(events.Probe)
+        if 0 < at_s < replies[-1][0]
+        and not any(at_s < s < at_s + EPOCH_S and r.radio == probe.radio for s, r in replies)
+    ]
 
 
 @pytest.mark.thorough
