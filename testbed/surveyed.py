@@ -214,6 +214,11 @@ def _warnings(
     if not model.variation.is_measured:
         why = "One trip" if trips == 1 else "So few strong readings"
         yield f"{why} cannot tell fading and varying shadowing from fixed shadowing."
+    if not model.knows_the_weak_places:
+        yield (
+            "The survey has few readings and does not tell where an AP went unheard, so the "
+            "exponent is likely too low. Add more trips."
+        )
     if not _PLAUSIBLE_EXPONENTS[0] <= model.path_loss.exponent <= _PLAUSIBLE_EXPONENTS[1]:
         yield "The exponent is not plausible. Survey from each AP to where it is no longer heard."
     if not base:

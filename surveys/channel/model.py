@@ -10,7 +10,7 @@ from scipy import stats
 from policies.offline.samples import Samples
 from surveys.channel import alignment, path_loss, scatter
 from surveys.channel.path_loss import PathLoss
-from surveys.channel.places import Pass, Places, passes_by_ap, places_of
+from surveys.channel.places import Pass, Places, has_gaps_only_where_weak, passes_by_ap, places_of
 from surveys.channel.scatter import Variation
 from userfiles.errors import InputError
 
@@ -20,6 +20,8 @@ _WEAKEST_PERCENT, _FLOOR_PERCENT = 1.0, 5.0
 """Of the readings. The first is about where hearing ends, and the second is safely above that."""
 _CLEAR_DEVIATIONS = 2.0
 """A train's record lacks most misses, so its medians are too high within this of the limit."""
+_HIGHEST_FLOOR_PERCENT = 75.0
+"""Of the readings. Chosen: a survey that is weak throughout keeps a quarter of them to fit."""
 _FADED_SHARE = 0.1
 """With this share of places too weak, the survey has reached the limit of the radio's hearing."""
 
@@ -37,6 +39,8 @@ class Model:
     position_error_m: float
     left_out: list[str]
     """The APs that were heard at too few places."""
+    knows_the_weak_places: bool
+    """False for a sparse log without misses, in which an unheard AP leaves no trace."""
 
     @property
     def scatter_db(self) -> float:
@@ -75,10 +79,14 @@ def fit(trips: Sequence[Samples], strongest_dbm: float) -> Model:
     weakest_dbm, floor_dbm = np.percentile(readings_dbm, (_WEAKEST_PERCENT, _FLOOR_PERCENT))
     kept = list(places.values())
     varying = scatter.variation([(passes[ap], places[ap]) for ap in places], weakest_dbm)
-    if not all(trip.whole_scans for trip in trips):
+    knows_the_weak_places = all(trip.whole_scans for trip in trips)
+    if not knows_the_weak_places:
         scatter_db = np.hypot(varying.shadowing_db, varying.fading_db)
-        clear_dbm = min(weakest_dbm + _CLEAR_DEVIATIONS * scatter_db, np.median(readings_dbm))
+        highest_dbm = np.percentile(readings_dbm, _HIGHEST_FLOOR_PERCENT)
+        clear_dbm = min(weakest_dbm + _CLEAR_DEVIATIONS * scatter_db, highest_dbm)
         floor_dbm = max(floor_dbm, clear_dbm)
+        if knows_the_weak_places := has_gaps_only_where_weak(kept, floor_dbm):
+            kept = [each.with_gaps_as_unheard() for each in kept]
     doubts_db2 = np.concatenate([scatter.doubts_db2(each, varying) for each in kept])
     loss = path_loss.fit(kept, doubts_db2, floor_dbm, strongest_dbm)
     return Model(
@@ -91,6 +99,7 @@ def fit(trips: Sequence[Samples], strongest_dbm: float) -> Model:
         bool(np.concatenate([~each.is_heard for each in kept]).mean() >= _FADED_SHARE),
         float(offsets_m.std()),
         [ap for ap in passes if ap not in places],
+        knows_the_weak_places,
     )
 
 

@@ -17,6 +17,9 @@ _REACH_M = 300.0
 """Scans count as misses of an AP for this far beyond where it was ever heard."""
 _BEST_SHARE = 0.1
 """An AP's misses at its strongest places, this share of them, are not due to a weak signal."""
+_MOST_STRONG_GAPS = 0.1
+"""A log that has a gap after more than this share of its strong places has too few readings to be
+in every place. Chosen: even one trip of a train's record has fewer."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,23 @@ class Places:
         """NaN beside a place where the AP is mostly not heard."""
         known_dbm = np.where(self.is_heard, self.median_dbm, np.nan)
         return np.interp(position_m, self.position_m, known_dbm, np.nan, np.nan)
+
+    def with_gaps_as_unheard(self) -> "Places":
+        """Each place without a reading, between the first and the last, counts as one miss."""
+        at = (_place(self.position_m) - _place(self.position_m[:1])).astype(int)
+        position_m = self.position_m[0] + PLACE_M * np.arange(at[-1] + 1)
+        median_dbm = np.full(len(position_m), -np.inf)
+        readings, trips = np.ones((2, len(position_m)))
+        median_dbm[at], readings[at], trips[at] = self.median_dbm, self.readings, self.trips
+        return Places(position_m, median_dbm, readings, trips)
+
+
+def has_gaps_only_where_weak(aps: Sequence[Places], strong_dbm: float) -> bool:
+    """Whether a place without a reading tells of a weak signal, and not of a sparse log."""
+    gap_follows = np.concatenate(
+        [(np.diff(_place(ap.position_m)) > 1)[ap.median_dbm[:-1] >= strong_dbm] for ap in aps]
+    )
+    return bool(gap_follows.sum() < _MOST_STRONG_GAPS * len(gap_follows))
 
 
 def passes_by_ap(trips: Sequence[Samples]) -> dict[str, list[Pass]]:

@@ -88,10 +88,21 @@ def variation(aps: Sequence[tuple[Sequence[Pass], Places]], floor_dbm: float) ->
     time_s = (far - 1) * step_s / math.log(near / later) if has_a_decay else _USUAL_TIME_S
     time_s = min(max(time_s, step_s), 60.0)
     shadowing = min(max(near, 0.0) * math.exp(step_s / time_s), whole)
-    measured = Variation(math.sqrt(shadowing), time_s, math.sqrt(whole - shadowing), True)
+    kept = _kept_by_few_trips([places for _, places in aps], floor_dbm + clear_db)
+    measured = Variation(math.sqrt(shadowing / kept), time_s, math.sqrt(whole - shadowing), True)
     if measured.has_fading and not _has_deep_fades(np.concatenate(scatters), measured):
-        return Variation(math.sqrt(whole), step_s / 4, 0.0, True)  # It is gone by the next reading.
+        gone_by_the_next_reading_s = step_s / 4
+        return Variation(math.sqrt(whole / kept), gone_by_the_next_reading_s, 0.0, True)
     return measured
+
+
+def _kept_by_few_trips(aps: Sequence[Places], least_dbm: float) -> float:
+    """The share of the shadowing's variance that is left around a place's median.
+
+    That median has followed each trip's own shadow, and the more so the fewer the trips are.
+    """
+    trips = np.median(np.concatenate([each.trips[each.median_dbm >= least_dbm] for each in aps]))
+    return 1 - 1 / max(float(trips), 2.0)
 
 
 def _has_deep_fades(scatter_db: Floats, measured: Variation) -> bool:
@@ -150,4 +161,8 @@ def fixed_shadowing(
     length_m = min(max(length_m, PLACE_M), 500.0)
     # A place is not a point, so its median has lost the shadows within it.
     kept = 1 - PLACE_M / length_m / 3
+    # Each AP's fitted power has taken up the mean of its shadows, which counts where they are few.
+    seen_m = PLACE_M * sum(np.count_nonzero(each.median_dbm >= floor_dbm) for each in aps)
+    shadows_of_an_ap = max(seen_m / (2 * length_m) / len(aps), 1.0)
+    kept *= shadows_of_an_ap / (shadows_of_an_ap + 1)
     return path_loss.spread_db / math.sqrt(kept), length_m
