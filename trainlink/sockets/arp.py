@@ -18,8 +18,9 @@ def announce_every_address() -> None:
 
     This may block, takes CAP_NET_RAW, and may raise OSError.
     """
-    for address, index in rtnetlink.interfaces_by_address().items():
-        with socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM) as sock:
+    # One socket serves them all, since the kernel takes some 10 ms to close a packet socket.
+    with socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM) as sock:
+        for address, index in rtnetlink.interfaces_by_address().items():
             sock.bind((interface := socket.if_indextoname(index), 0))
             *_, hardware, own_mac = sock.getsockname()
             if hardware == _ETHERNET:
