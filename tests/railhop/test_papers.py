@@ -7,8 +7,8 @@ from railhop.papers.ridden import is_clearly_lowest
 @pytest.mark.slow
 @pytest.mark.thorough
 def test_every_paper_gets_computed_verdicts_and_figures(cli, tmp_path, monkeypatch):
-    for paper in (cross_layer, sctp_smdp):
-        monkeypatch.setattr(paper, "_TRIPS", 3)
+    monkeypatch.setattr(sctp_smdp, "_TRIPS", 3)
+    monkeypatch.setattr(cross_layer, "_TRIPS", 6)  # Policies tie if no authority is ever stale.
     claims = cli.json("papers", "--out", tmp_path)["claims"]
     verdicts = {claim["claim"]: claim["holds"] for claim in claims}
     assert {claim["model"] for claim in claims} == set("ABCD")

@@ -30,7 +30,7 @@ class Download:
     """One TCP connection, from before the first fault until after the last."""
 
     def __init__(self, seconds):
-        self.pieces, self.came, self.is_right = round(seconds / PIECE_EVERY_S), 0, True
+        self.pieces, self.came_s, self.is_right = round(seconds / PIECE_EVERY_S), [], True
         with at("zc"):
             door = socket.create_server((ZCS[0], 80))
         self.socket = socket.create_connection((ZCS[0], 80), 10)
@@ -49,8 +49,8 @@ class Download:
 
     def receive(self):
         while data := self.socket.recv(PIECE_BYTES, socket.MSG_WAITALL):
-            self.is_right &= data == piece(self.came)
-            self.came += 1
+            self.is_right &= data == piece(len(self.came_s))
+            self.came_s.append(time.time())
 
 
 def status(host, role):
@@ -100,7 +100,9 @@ def main(seconds, *moments_s):
                 else:
                     call["delivered"] += 1
                     sock.sendto(payload, peer)
-    is_whole = download.is_right and download.came == download.pieces
+    is_whole = download.is_right and len(download.came_s) == download.pieces
+    if not is_whole:
+        print("the download's pieces came at", [round(s - start_s, 2) for s in download.came_s])
     return {"calls": calls, "standing": [*before, standing()], "download is whole": is_whole}
 
 
