@@ -123,8 +123,9 @@ def test_networks_that_reach_different_waysides_agree_again_at_once(tmp_path):
     )
     unheard = "--on-wayside", f"nsenter --net=/run/netns/wayside-2 nft -f {rules}"
     outcome = through(tmp_path, 6, (0.2, "wayside-split", {"for_s": 4}), options=unheard)
-    # Each of the two resets the association that the train has with the other.
-    assert log_of(outcome.trip, "train-1").count("link down") > 3
+    # By blue the second resets the association, and by red the train comes back to the first.
+    assert "link down (Connection reset by peer)" in log_of(outcome.trip, "train-1")
+    assert log_of(outcome.trip, "wayside").count("train-1: connected") > 1
     # Well before keepalived's next announcement. There are 20 calls a second each way.
     assert_costs(outcome.costs[0], 10, 500)
 
