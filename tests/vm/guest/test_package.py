@@ -436,6 +436,7 @@ def test_the_manual_adds_a_second_cab(traffic, tmp_path):
     # hands back if it has no answer by them within a tenth of a second.
     assert wait(lambda: status_of("onboard")), journal("onboard")
     assert wait(both_kinds_pass, 5), second.log.read_text()
+    assert wait(lambda: pair_at(PC, "onboard").partner != "silent", 1), journal("onboard")
     first = pair_at(PC, "onboard")
     has_handed_back = "since the standby is better connected" in second.log.read_text()
     assert first.active if has_handed_back else first.partner == "active", second.log.read_text()
