@@ -18,7 +18,7 @@ def announce_every_address() -> None:
 
     This may block, takes CAP_NET_RAW, and may raise OSError.
     """
-    # One socket serves them all, since the kernel takes some 10 ms to close a packet socket.
+    # One socket serves them all, since closing a packet socket waits out an RCU grace period.
     with socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM) as sock:
         for address, index in rtnetlink.interfaces_by_address().items():
             sock.bind((interface := socket.if_indextoname(index), 0))
