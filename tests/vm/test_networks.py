@@ -39,7 +39,8 @@ def test_a_scan_in_802_11p_costs_the_radios_own_unit_no_probe(tmp_path):
     scenario = shipped("open-line")
     scenario["line"] |= {"mode": "ocb", "length_m": 130}
     trip = ride(tmp_path, scenario)
-    assert len([at_s for at_s, _ in trip.entries(events.ScanDone) if at_s > 0]) >= 2
+    assert len([at_s for at_s, _ in trip.entries(events.ScanDone) if at_s > 0]) >= 10
+    assert [at_s for at_s, tick in trip.entries(events.Tick) if at_s > 0 and tick.overdue] == []
     assert unanswered_probes_s(trip) == []
     assert [join for at_s, join in trip.entries(events.Join) if at_s > 0] == []
 
