@@ -87,9 +87,8 @@ class OcbRadio(Radio):
             self._await_the_unit(place.bssid, interface)
 
     def _await_the_unit(self, unit: bytes, interface: Interface) -> None:
-        """Retuning makes the kernel forget the unit, and it drops a stranger's first frame.
-
-        If that were a probe's answer, its loss would be held against the unit.
+        """Retuning deletes the unit's station entry, and the kernel drops the frame that makes a
+        new one. If that frame were a probe's answer, its loss would be held against the unit.
         """
         for _ in range(round(_ANNOUNCED_WITHIN_S / _POLL_S)):
             time.sleep(_POLL_S)

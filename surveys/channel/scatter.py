@@ -161,7 +161,8 @@ def fixed_shadowing(
     length_m = min(max(length_m, PLACE_M), 500.0)
     # A place is not a point, so its median has lost the shadows within it.
     kept = 1 - PLACE_M / length_m / 3
-    # Each AP's fitted power has taken up the mean of its shadows, which counts where they are few.
+    # Each AP's fitted power has taken up the mean of its shadows, and so a part of their variance.
+    # The fewer the independent shadows within its reach, the larger is that part.
     seen_m = PLACE_M * sum(np.count_nonzero(each.median_dbm >= floor_dbm) for each in aps)
     shadows_of_an_ap = max(seen_m / (2 * length_m) / len(aps), 1.0)
     kept *= shadows_of_an_ap / (shadows_of_an_ap + 1)
