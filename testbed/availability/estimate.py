@@ -38,6 +38,8 @@ class Effort:
     """Of one core, as reckoned above."""
     is_enough: Callable[[Rate], bool] = lambda _: False
     """Takes the timeouts in 1,000 hours."""
+    is_checked_later: bool = False
+    """Then little of the work goes to what looks safe, however few the hours are."""
 
 
 @dataclass(frozen=True)
@@ -116,9 +118,12 @@ def gather(
         start, edges_db = first_seed + evidence.sums.trips, evidence.edges_db()
         round_s = trips * evidence.work_s / max(evidence.sums.trips, 1)
         size = math.ceil(trips / max(_BATCHES, round_s / _LONGEST_BATCH_S))
+        hours = evidence.hours + trips * hours_of_a_trip(scenario)
+        thinning = sampling.MOST_THINNING if effort.is_checked_later else sampling.thinning(hours)
+        seeds = range(start, start + trips)
         batches = [
-            Batch(scenario, choice, range(at, min(at + size, start + trips)), wanted_ms, edges_db)
-            for at in range(start, start + trips, size)
+            Batch(scenario, choice, seeds[at : at + size], wanted_ms, edges_db, thinning)
+            for at in range(0, trips, size)
         ]
         for sums in workers.map(riding.ride, batches):
             evidence.sums.add(sums)

@@ -37,7 +37,9 @@ class Batch(NamedTuple):
     seeds: range
     timeouts_ms: tuple[float, ...]
     edges_db: tuple[float, ...]
-    """By timeout, as `sampling.py` has them."""
+    """By timeout."""
+    thinning: float
+    """`sampling.py` explains this and the edges."""
 
 
 class Found(NamedTuple):
@@ -93,19 +95,18 @@ class Sums:
 def ride(batch: Batch) -> Sums:
     scenario, sums = batch.scenario, Sums.empty(len(batch.timeouts_ms))
     timeouts_s, edges_db = [ms / 1000 for ms in batch.timeouts_ms], np.array(batch.edges_db)
+    least_chance = sampling.LEAST_STRETCH_CHANCE / batch.thinning
     for seed in batch.seeds:
         sums.trips += 1
         random = np.random.default_rng([seed, 7])
         failed = failures.draw(scenario, seed, motion_of(scenario).duration_s, are_favoured=True)
         look_db = screen.first_look_db(scenario, seed, failed, min(timeouts_s))
-        chance = sampling.chance(np.array(look_db), edges_db.max(), sampling.LEAST_TRIP_CHANCE)
+        chance = sampling.trip_chance(look_db, edges_db.max(), batch.thinning)
         if random.random() >= chance:
             continue
         trip = changed(prepare(scenario, seed, with_fades=False), failed=failed)
         scores_db = screen.scores_db(trip, timeouts_s)
-        chances = sampling.chance(scores_db, edges_db[:, None], sampling.LEAST_STRETCH_CHANCE).max(
-            0
-        )
+        chances = sampling.chance(scores_db, edges_db[:, None], least_chance).max(axis=0)
         is_drawn = random.random(len(chances)) < chances
         weights = is_drawn * failed.weight / chance / chances
 
@@ -115,7 +116,7 @@ def ride(batch: Batch) -> Sums:
         sums.screened_trips += 1
         sums.screened_samples += len(trip.signals.table) // 4
         sums.stretches += int(is_drawn.sum())
-        sums.safe_stretches += int((is_drawn & (chances == sampling.LEAST_STRETCH_CHANCE)).sum())
+        sums.safe_stretches += int((is_drawn & (chances == least_chance)).sum())
         sums.heaviest = max(sums.heaviest, float(weights.max()))
         if is_drawn.any():
             signals = replace(trip.signals, fades=propagation.fades_of(scenario, seed))

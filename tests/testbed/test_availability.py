@@ -78,6 +78,19 @@ def test_the_work_stays_within_its_limit_where_every_stretch_must_be_ridden():
     )
 
 
+@pytest.mark.parametrize("is_checked_later", [False, True])
+def test_drawing_less_of_what_looks_safe_leaves_the_sums_true(is_checked_later, monkeypatch):
+    """A long estimate draws less, and so does one that is checked later."""
+    monkeypatch.setattr(sampling, "_LONG_H", 1e9 if is_checked_later else 0.01)
+    monkeypatch.setattr(sampling, "LEAST_STRETCH_CHANCE", 0.5)  # So that some are ridden.
+    scenario = msgspec.convert(COVERED, Scenario)
+    effort = Effort(hours=20, is_checked_later=is_checked_later)
+    sums = gather(scenario, Choice("predictive"), 1, effort, InThisProcess, lambda _: None).sums
+    assert sums.screened_trips < sums.trips * sampling.LEAST_TRIP_CHANCE / 2
+    messages = 20 * 3600_000 / scenario.traffic.period_ms
+    assert sums.round_trips.total == pytest.approx(messages, rel=0.5)
+
+
 def test_timeouts_where_the_signal_looked_safe_make_such_stretches_be_ridden():
     edge_db = sampling.edge_after(np.array([-3.0, 20.0]), np.array([1.0, 300.0]))
     assert sampling.chance(np.array([20.0]), edge_db, sampling.LEAST_STRETCH_CHANCE) == [1]
