@@ -57,6 +57,11 @@ class Placer:
         room = max(int(allowed_m / _LEAST_SPACING_M), 2 * len(self._allowed_m))
         return min(self.fewest + room, MAX_APS)
 
+    @property
+    def made(self) -> list[int]:
+        """The counts of APs whose layouts are at hand."""
+        return list(self._layouts)
+
     def on(self, scenario: Scenario) -> "Placer":
         """One with the same rules, for a variant of the line."""
         return Placer(scenario, self._pools, self._survives)
@@ -73,9 +78,12 @@ class Placer:
         return self._layouts[aps]
 
     def mended(self, layout: Layout, troubles_m: Sequence[float]) -> Layout:
-        """With one more AP as near as is allowed to each place. The others stay as they are."""
-        aps = list(layout.aps)
-        for position_m in self._nearest_allowed_m(np.array(troubles_m)).tolist():
+        """With one more AP as near as is allowed to each place, for as many as there is room.
+
+        The others stay as they are.
+        """
+        aps, room = list(layout.aps), self.most - len(layout.aps)
+        for position_m in self._nearest_allowed_m(np.array(troubles_m[:room])).tolist():
             nearest_m = {
                 network: min(abs(ap.position_m - position_m) for ap in aps if ap.network == network)
                 for network in self._pools

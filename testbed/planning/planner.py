@@ -1,7 +1,6 @@
 """Makes a plan: searches for a layout, checks it on new trips, and mends what the check finds."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,31 +10,30 @@ from policies.arrays import Floats
 from testbed.availability import figures
 from testbed.availability.estimate import Effort, Evidence
 from testbed.availability.summing import Rate
-from testbed.planning import channels, losses, options
+from testbed.planning import calibration, channels, losses, options, trouble
+from testbed.planning.calibration import Trial
 from testbed.planning.losses import Loss
 from testbed.planning.placing import Layout, Placer, as_sites
 from testbed.planning.plan import ApDown, Plan, verdict_of
 from testbed.planning.rides import Rides
-from testbed.planning.search import THIN, Search, Trial, fewest_for, scale_of
+from testbed.planning.search import THIN, Search, fewest_for, fine_trial, rough_trial
 from testbed.scenario import Scenario
 from userfiles.errors import InputError
 
-_MARGIN = 0.7
+_MARGIN = 0.75
 """The search goes for this share of the aim: about the most that a check can still prove."""
-_MENDED_ABOVE = 0.8
+_MENDED_ABOVE = 0.9
 """An unproven plan gets more APs if its estimate is above this share of the aim. A plan that truly
-just misses the aim looks better than that in one check of ten."""
-_TIMEOUTS_OF_A_CHECK = 45
-"""A check has the hours in which the aim would bring so many. Up to 31 then prove the aim."""
-_MOST_TRIALS, _MOST_CHECKS = 3, 3
-_TRIAL_S, _CHECK_S, _FAILURES_S, _ASIDE_S = 80.0, 700.0, 80.0, 20.0
+just misses the aim looks better than that in one whole check of ten."""
+_TIMEOUTS_OF_A_CHECK = 150
+"""A check has the hours in which the aim would bring so many. About 110 then still prove it."""
+_MOST_CHECKS = 3
+_ROUGH_S, _FINE_S, _CHECK_S, _FAILURES_S, _ASIDE_S = 30.0, 120.0, 480.0, 40.0, 20.0
 """The most work for each, in seconds of one core. Chosen to keep a 20 km line to minutes."""
 _SURVIVAL_S = 1500.0
 """The most work for riding each AP's failure, where the aim must hold with any one down."""
 _SHARP = 2.0
 """A ride that only informs ends once its interval's ends are within this factor."""
-_TROUBLE_M = 100.0
-"""One more AP mends the timeouts of a stretch this long."""
 
 
 class Aim(NamedTuple):
@@ -76,15 +74,18 @@ class Planner:
     def plan(self, policy: str) -> Planned:
         placer = self._placer
         self._rides.progress("Placing", 0.0)
-        search = Search(placer, self._rides, self._target, _MOST_TRIALS, _TRIAL_S, "Trying")
-        aps, trials = search.run(fewest_for(placer, THIN * self._target))
-        checks = [self._check(placer.layout(aps))]
+        rough = rough_trial(self._target, _ROUGH_S)
+        fine = fine_trial(self._target, _FINE_S, self._hours)
+        search = Search(placer, self._rides, self._target, (rough, rough, fine, fine), "Trying")
+        best, trials = search.run(fewest_for(placer, THIN * self._target))
+        checks = [self._check(best)]
         while len(checks) < _MOST_CHECKS and (mended := self._mended(checks[-1])):
             checks.append(self._check(mended))
 
         check = checks[-1]
-        layout, evidence = check.trial
-        scale, sites = scale_of([*trials, check.trial]), as_sites(layout.aps)
+        layout, evidence, _ = check.trial
+        scale = calibration.of([*trials, check.trial]).ridden(layout.intact) / layout.intact
+        sites = as_sites(layout.aps)
         modelled = scale * (layout.intact + placer.outage.excess_by_ap(*sites))
         each_down = check.losses or self._losses(evidence, _FAILURES_S)
         networks = losses.of_each_network(layout.scenario, self._rides, self._aside(_ASIDE_S / 2))
@@ -117,7 +118,7 @@ class Planner:
         evidence = self._rides.ride(layout.scenario, effort, stage)
         survives = self._aim.survives_a_failure
         each_down = self._losses(evidence, survival_s) if survives else []
-        return _Check(first_seed, Trial(layout, evidence), each_down)
+        return _Check(first_seed, Trial.of(layout, evidence, self._placer.outage), each_down)
 
     def _losses(self, intact: Evidence, work_s: float) -> list[Loss]:
         effort = self._aside(work_s)
@@ -130,20 +131,23 @@ class Planner:
 
     def _mended(self, check: _Check) -> Layout | None:
         """None if the check has passed, or if more APs would not help."""
-        (layout, evidence), troubles_m = check.trial, []
-        if self._needs_mending(rate := evidence.per_1000_hours()):
+        (layout, evidence, _), troubles_m = check.trial, []
+        # An aim that is only unproven is not worth doubling the time of a long plan.
+        is_quick = bool(self._aim.check_hours) or evidence.work_s < _CHECK_S / 2
+        most = _MENDED_ABOVE * self._limit if is_quick else self._limit
+        if self._needs_mending(rate := evidence.per_1000_hours(), most):
             share = 1 - self._target / rate.estimate
-            troubles_m += _worst_m([each.position_m for each in evidence.found()], share)
+            troubles_m += trouble.worst_m([each.position_m for each in evidence.found()], share)
         for loss in check.losses:
-            if self._needs_mending(loss.per_1000_hours):
+            if self._needs_mending(loss.per_1000_hours, most):
                 share = 1 - self._target / loss.per_1000_hours.estimate
-                troubles_m += _worst_m(loss.troubles_m, share)
-        troubles_m = _worst_m(troubles_m, 1.0)[: self._placer.most - len(layout.aps)]
-        return self._placer.mended(layout, troubles_m) if troubles_m else None
+                troubles_m += trouble.worst_m(loss.troubles_m, share)
+        mended = self._placer.mended(layout, trouble.worst_m(troubles_m, 1.0))
+        return mended if len(mended.aps) > len(layout.aps) else None
 
-    def _needs_mending(self, rate: Rate) -> bool:
-        """Well below the aim, only the hours are too few."""
-        return rate.high > self._limit and rate.estimate > _MENDED_ABOVE * self._limit
+    def _needs_mending(self, rate: Rate, most: float) -> bool:
+        """With an estimate of up to `most`, only the hours are too few."""
+        return rate.high > self._limit and rate.estimate > most
 
     def _with_other_shadows(self, scenario: Scenario) -> Rate | None:
         """Nobody knows the shadows of an AP that has not been built."""
@@ -152,17 +156,6 @@ class Planner:
         signal = replace(scenario.signal, fixed_shadowing=replace(shadows, seed=shadows.seed + 1))
         other = replace(scenario, signal=signal)
         return self._rides.ride(other, self._aside(2 * _ASIDE_S), "Other shadows").per_1000_hours()
-
-
-def _worst_m(timeouts_m: Sequence[float], share: float) -> list[float]:
-    """A place in each of the stretches that together have this share of the timeouts."""
-    a_place_in = {round(at_m / _TROUBLE_M): at_m for at_m in timeouts_m}
-    found, left = [], share * len(timeouts_m)
-    for stretch, count in Counter(round(at_m / _TROUBLE_M) for at_m in timeouts_m).most_common():
-        if left > 0:
-            found.append(a_place_in[stretch])
-        left -= count
-    return found
 
 
 def _require_plannable(scenario: Scenario) -> None:

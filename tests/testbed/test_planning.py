@@ -4,31 +4,17 @@ import pytest
 from msgspec.structs import replace
 
 from testbed import scenario as scenarios
-from testbed.availability.estimate import Evidence, hours_of_a_trip
-from testbed.availability.riding import Found, Sums
 from testbed.availability.summing import Rate
-from testbed.planning import channels, losses
-from testbed.planning.placing import Placer, as_sites
+from testbed.planning import losses
+from testbed.planning.placing import as_sites
 from testbed.planning.plan import verdict_of
-from testbed.planning.search import Search, fewest_for
-from testbed.scenario import Scenario
-from tests.lines import line, shipped, shortened
+from testbed.planning.search import fewest_for
+from tests.lines import line, shipped
 from tests.rides import SimTrip
+from tests.testbed.planned import metro, placer_of
 
 QUICK = {"traffic": {"period_ms": 500}, "survey": {"trips": 2}}
 EASY_AIM = "--timeouts-per-1000-hours", 30_000
-
-
-def metro(length_m=2500, **changes):
-    data = shortened(shipped("metro-line"), length_m)
-    data["train"]["stops"] = [s for s in data["train"]["stops"] if s["at_m"] < length_m]
-    data["oncoming"]["per_trip"] = 2
-    data["line"] |= changes
-    return msgspec.convert(data, Scenario)
-
-
-def placer_of(scenario, survives=False, allowed=()):
-    return Placer(scenario, channels.pools_of(scenario, allowed), survives)
 
 
 def test_a_layout_beats_even_spacing_and_keeps_both_networks_on_quiet_channels():
@@ -60,29 +46,6 @@ def test_fixed_sites_stay_and_forbidden_ones_stay_empty():
 def test_surviving_a_failure_takes_more_aps():
     usual, surviving = (fewest_for(placer_of(metro(), each), 100) for each in (False, True))
     assert 2 < usual < surviving
-
-
-class CountingRides:
-    """Stands in for the controller, with a tenth of the quick model's timeouts."""
-
-    def __init__(self, placer):
-        self.placer = placer
-
-    def ride(self, scenario, effort, stage):
-        hours, sums = 20, Sums.empty(1)
-        rate = self.placer.outage.rate(*as_sites(scenario.line.access_points)) / 10
-        sums.trips, sums.ridden_s = round(hours / hours_of_a_trip(scenario)), 5000
-        count = round(rate * hours / 1000)
-        sums.found = [Found(seed, 1.0, 2000, 0, "", (0,)) for seed in range(count)]
-        return Evidence(scenario, (1800,), sums)
-
-
-def test_a_target_too_rare_to_count_is_reached_from_a_thinner_line():
-    placer = placer_of(metro())
-    right = fewest_for(placer, 10 * 2)
-    found, trials = Search(placer, CountingRides(placer), 2, 4, 10, "").run(right)
-    assert trials[0].timeouts == 0 < trials[-1].timeouts
-    assert abs(found - right) <= 2
 
 
 @pytest.mark.parametrize("survives", [False, True])
