@@ -112,15 +112,20 @@ def _evenly(line: Scenario, count: int) -> Scenario:
 
 
 def plan(folder: Path) -> Iterator[str]:
-    before_s, file = _cpu_s(), folder / "planned.yaml"
-    done = railhop("plan", "metro-line", "--timeouts-per-1000-hours", 10, "-o", file)
-    found = done.output
-    yield (
-        f"plan: {found['aps']} APs, {found['verdict']} after {found['checks']} checks, "
-        f"{summing.Rate(**found['timeouts_per_1000_hours'])}; {done.wall_s:.0f} s, "
-        f"{_cpu_s() - before_s:.0f} s of CPU; with other shadows {found['with_other_shadows']}; "
-        + ", ".join(f"{each['name']} saves {each['saves_aps']}" for each in found["options"])
-    )
+    """A plan rides up to 100,000 trips, so these seeds share none. The first is the default."""
+    for seed in (1, 2_000_001, 3_000_001):
+        before_s, file = _cpu_s(), folder / f"planned-{seed}.yaml"
+        aim = "--timeouts-per-1000-hours", 10
+        done = railhop("plan", "metro-line", *aim, "--seed", seed, "-o", file)
+        found = done.output
+        yield (
+            f"plan, seed {seed}: {found['aps']} APs, {found['verdict']} after "
+            f"{found['checks']} checks, {summing.Rate(**found['timeouts_per_1000_hours'])} in "
+            f"{found['check']['work']['hours']:,.0f} h; {done.wall_s:.0f} s, "
+            f"{_cpu_s() - before_s:.0f} s of CPU; "
+            f"with other shadows {found['with_other_shadows']}; "
+            + ", ".join(f"{each['name']} saves {each['saves_aps']}" for each in found["options"])
+        )
 
 
 def even(folder: Path) -> Iterator[str]:
@@ -131,9 +136,10 @@ def even(folder: Path) -> Iterator[str]:
     line = scenario.load("metro-line")
     quiet = tuple(ap for ap in line.line.access_points if ap.channel != 6)
     line = replace(line, line=replace(line.line, access_points=quiet))
-    for count in (17 * 8 + 1, 17 * 9 + 1):
+    for between_stations, hours in ((7, 4000), (8, 12_000), (9, 12_000)):
+        count = 17 * between_stations + 1
         scenario_file.write(folder / "even.yaml", _evenly(line, count), [])
-        yield f"{count} APs, evenly: {_estimated(folder / 'even.yaml', '--hours', 2000)}"
+        yield f"{count} APs, evenly: {_estimated(folder / 'even.yaml', '--hours', hours)}"
 
 
 def fit_scans(folder: Path) -> Iterator[str]:
