@@ -113,7 +113,7 @@ def _evenly(line: Scenario, count: int) -> Scenario:
 
 def plan(folder: Path) -> Iterator[str]:
     """A plan rides up to 100,000 trips, so these seeds share none. The first is the default."""
-    for seed in (1, 2_000_001, 3_000_001):
+    for seed in (1, 2_000_001):
         before_s, file = _cpu_s(), folder / f"planned-{seed}.yaml"
         aim = "--timeouts-per-1000-hours", 10
         done = railhop("plan", "metro-line", *aim, "--seed", seed, "-o", file)

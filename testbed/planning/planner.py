@@ -27,8 +27,8 @@ _MENDED_ABOVE = 0.9
 just misses the aim looks better than that in one whole check of ten."""
 _TIMEOUTS_OF_A_CHECK = 150
 """A check has the hours in which the aim would bring so many. About 110 then still prove it."""
-_MOST_CHECKS = 3
-_ROUGH_S, _FINE_S, _CHECK_S, _FAILURES_S, _ASIDE_S = 30.0, 120.0, 480.0, 40.0, 20.0
+_FINE_TRIALS, _MOST_CHECKS = 3, 3
+_ROUGH_S, _FINE_S, _CHECK_S, _FAILURES_S, _ASIDE_S = 30.0, 115.0, 460.0, 40.0, 20.0
 """The most work for each, in seconds of one core. Chosen to keep a 20 km line to minutes."""
 _SURVIVAL_S = 1500.0
 """The most work for riding each AP's failure, where the aim must hold with any one down."""
@@ -76,7 +76,9 @@ class Planner:
         self._rides.progress("Placing", 0.0)
         rough = rough_trial(self._target, _ROUGH_S)
         fine = fine_trial(self._target, _FINE_S, self._hours)
-        search = Search(placer, self._rides, self._target, (rough, rough, fine, fine), "Trying")
+        search = Search(
+            placer, self._rides, self._target, (rough, *[fine] * _FINE_TRIALS), "Trying"
+        )
         best, trials = search.run(fewest_for(placer, THIN * self._target))
         checks = [self._check(best)]
         while len(checks) < _MOST_CHECKS and (mended := self._mended(checks[-1])):
