@@ -39,7 +39,7 @@ class Effort:
     is_enough: Callable[[Rate], bool] = lambda _: False
     """Takes the timeouts in 1,000 hours."""
     is_checked_later: bool = False
-    """Then little of the work goes to what looks safe, however few the hours are."""
+    """True for a planner's trial, which draws the fewest safe-looking trips and stretches."""
 
 
 @dataclass(frozen=True)

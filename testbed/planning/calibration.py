@@ -14,8 +14,8 @@ from testbed.planning.placing import Layout, as_sites
 from testbed.planning.trouble import DeepShadow
 
 _POWERS, _POWER_DOUBT = (0.5, 2.5), 0.25
-"""The power is within these, and without evidence about this near to 1, as on `metro-line`.
-Where a line has holes it is less, since a long silence is still one timeout."""
+"""The power law's exponent stays within these bounds, and has this prior deviation around 1.
+Chosen: rides of `metro-line` give about 1."""
 _UNSEEN = 0.5
 """Timeouts that are added to those found. Rides that saw none do not show that there are none."""
 

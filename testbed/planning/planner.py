@@ -135,8 +135,8 @@ class Planner:
         """None if the check has passed, or if more APs would not help."""
         (layout, evidence, _), troubles_m = check.trial, []
         # An aim that is only unproven is not worth doubling the time of a long plan.
-        is_quick = bool(self._aim.check_hours) or evidence.work_s < _CHECK_S / 2
-        most = _MENDED_ABOVE * self._limit if is_quick else self._limit
+        has_time_to_spare = bool(self._aim.check_hours) or evidence.work_s < _CHECK_S / 2
+        most = _MENDED_ABOVE * self._limit if has_time_to_spare else self._limit
         if self._needs_mending(rate := evidence.per_1000_hours(), most):
             share = 1 - self._target / rate.estimate
             troubles_m += trouble.worst_m([each.position_m for each in evidence.found()], share)

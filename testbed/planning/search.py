@@ -16,7 +16,7 @@ THIN = 20.0
 
 _FEWEST_TO_COUNT, _TIMEOUTS_OF_A_FINE_TRIAL = 8, 40
 """A trial has the hours in which the target would bring so many timeouts. Three fine trials find
-the rate to about a tenth, which on `metro-line` is 2% of the APs. Shadows add as much again."""
+the rate to about a tenth. Each layout's own fixed shadows add about as much error again."""
 _ROUGH_SPREAD, _FINE_SPREAD = 2.5, 2.0
 """A trial ends once its interval's ends are within this factor: after 20 timeouts, or 40."""
 _SETTLED = 0.03
